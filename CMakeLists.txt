@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.20...4.1)
+project(admm_core LANGUAGES CXX)
+
+set(ADMM_CORE_LEVELS "host" CACHE STRING
+    "Vector levels to build: host (baseline and this CPU's best), all, or a list")
+option(ADMM_CORE_PYTHON "Build the Python extensions" ${SKBUILD})
+option(ADMM_CORE_TESTS "Build the C++ tests" OFF)
+option(ADMM_CORE_BENCH "Build the C++ benchmarks (needs Google Benchmark)" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+find_package(Eigen3 3.4 REQUIRED NO_MODULE PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(Threads REQUIRED)
+include(cmake/VectorLevels.cmake)
+
+add_subdirectory(cpp)
+if(ADMM_CORE_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+if(ADMM_CORE_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()
+if(ADMM_CORE_BENCH)
+  add_subdirectory(bench/cpp)
+endif()

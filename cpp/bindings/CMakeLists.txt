@@ -1,0 +1,24 @@
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+
+foreach(level IN LISTS levels)
+  set(module _core_${level})
+  pybind11_add_module(${module} NO_EXTRAS ${sources})
+  # One translation unit: parsing pybind11 is most of the time.
+  set_target_properties(${module} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_definitions(${module} PRIVATE ADMM_CORE_MODULE=${module})
+  target_link_libraries(${module} PRIVATE core_${level})
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    # Otherwise a standard template compiled for one level could be bound by another.
+    target_link_options(${module} PRIVATE "LINKER:--exclude-libs,ALL" "LINKER:-Bsymbolic")
+  endif()
+  install(TARGETS ${module} LIBRARY DESTINATION admm_core)
+endforeach()
+
+# The wheel carries our headers and Eigen's, so that nobody needs a system Eigen.
+install(DIRECTORY ../linalg ../prox ../engines DESTINATION admm_core/include/admm_core
+        FILES_MATCHING PATTERN "*.hpp")
+get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+install(DIRECTORY "${eigen_headers}/Eigen" DESTINATION admm_core/include)
+install(FILES "${PROJECT_SOURCE_DIR}/NOTICE" DESTINATION admm_core/include)

@@ -1,0 +1,33 @@
+// The extension module. It is built once for each vector level, under that level's name.
+#include "bindings/bindings.hpp"
+#include "engines/burst.hpp"
+#include "linalg/vector_level.hpp"
+
+// Classes are local to the module, so that several levels can live in one process.
+PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
+  namespace py = pybind11;
+  using admm::Burst;
+  using admm::Progress;
+  using admm::bindings::Runner;
+
+  module.def("best_vector_level", &admm::best_vector_level);
+  py::register_local_exception<admm::NumericalError>(module, "NumericalError",
+                                                     PyExc_ArithmeticError);
+
+  py::class_<Runner>(module, "Runner", py::module_local()).def(py::init<int, py::object>());
+
+  py::class_<Burst>(module, "Burst", py::module_local())
+      .def(py::init<admm::Index, double, double, double, double>());
+
+  py::class_<Progress>(module, "Progress", py::module_local())
+      .def_readonly("iterations", &Progress::iterations)
+      .def_readonly("factorizations", &Progress::factorizations)
+      .def_readonly("work", &Progress::work)
+      .def_readonly("primal_residual", &Progress::primal_residual)
+      .def_readonly("dual_residual", &Progress::dual_residual)
+      .def_readonly("primal_scale", &Progress::primal_scale)
+      .def_readonly("dual_scale", &Progress::dual_scale);
+
+  admm::bindings::bind_design(module);
+  admm::bindings::bind_lasso(module);
+}

@@ -1,0 +1,15 @@
+# Allocations are counted by wrapping malloc, which needs a GNU-style linker.
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  add_executable(test_no_allocation test_no_allocation.cpp)
+  target_link_libraries(test_no_allocation PRIVATE admm_core::core)
+  target_link_options(test_no_allocation PRIVATE "LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc")
+  add_test(NAME no_allocation COMMAND test_no_allocation)
+endif()
+
+foreach(level baseline ${host_level})
+  if(NOT TARGET test_linalg_${level})
+    add_executable(test_linalg_${level} test_linalg.cpp)
+    target_link_libraries(test_linalg_${level} PRIVATE core_${level})
+    add_test(NAME linalg_${level} COMMAND test_linalg_${level})
+  endif()
+endforeach()

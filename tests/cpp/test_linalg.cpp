@@ -1,0 +1,103 @@
+// The kernels against the definitions of what they compute, at sizes that cross every block edge.
+#include <numeric>
+
+#include "expect.hpp"
+#include "linalg/cholesky.hpp"
+#include "linalg/dense_design.hpp"
+#include "linalg/gram_cache.hpp"
+#include "linalg/product.hpp"
+
+namespace admm::test {
+namespace {
+
+bool close(const Matrix& a, const Matrix& b) { return (a - b).norm() <= 1e-11 * (1 + b.norm()); }
+
+Matrix times_transpose(const Matrix& a, const Matrix& b) { return a.lazyProduct(b.transpose()); }
+
+void products() {
+  for (const int threads : {1, 3}) {
+    Context context(threads);
+    for (const Index rows : {1, 5, 13, 29, 101, 1570}) {
+      const Index depth = rows > 1000 ? 9 : 270;
+      const Matrix a = Matrix::Random(rows, depth);
+      const Matrix b = Matrix::Random(rows + 2, depth);
+      Matrix out = Matrix::Ones(rows, rows + 2);
+      add_product(Lines::rows_of(a), Lines::rows_of(b), -2, out, context);
+      expect(close(out, 1 - 2 * times_transpose(a, b).array()), "a product");
+
+      Matrix lower = Matrix::Zero(rows, rows);
+      add_lower_product(Lines::rows_of(a), 1, lower, context);
+      expect(close(lower, times_transpose(a, a).triangularView<Eigen::Lower>()),
+             "a lower product, with the rest untouched");
+    }
+  }
+}
+
+void expect_factor_of(const Cholesky& factor, const Matrix& h, const char* claim) {
+  Context context;
+  const Vector rhs = Vector::Random(h.rows());
+  Vector x = rhs;
+  factor.solve(x, context);
+  expect(factor.size() == h.rows() && close(h * x, rhs), claim);
+}
+
+void cholesky_updates() {
+  constexpr Index kOrder = 420;
+  Context context(2);
+  const Matrix a = Matrix::Random(kOrder, 2 * kOrder);
+  const Matrix h = times_transpose(a, a);
+  Cholesky factor;
+  for (const Index count : {1, 30, 2, 3, 4, 380}) {
+    const Index size = factor.size() + count;
+    factor.reserve(size);
+    factor.next_rows(count) = h.block(factor.size(), 0, count, size);
+    expect(factor.extend(count, context), "a definite matrix is accepted");
+    expect_factor_of(factor, h.topLeftCorner(size, size), "an extended factor");
+  }
+  Indices kept(kOrder);
+  std::iota(kept.begin(), kept.end(), 0);
+  for (const Index step : {1000, 419, 100, 7, 2}) {
+    Indices positions, rest;
+    for (Index k = 0; k < length(kept); ++k) {
+      (k + 1) % step <= 1 ? positions.push_back(k) : rest.push_back(kept[k]);
+    }
+    kept = rest;
+    factor.remove(positions, context);
+    expect_factor_of(factor, h(kept, kept), "a factor with rows removed");
+  }
+  factor.next_rows(1).setConstant(-1);
+  expect(!factor.extend(1, context) && factor.size() == 0, "an indefinite matrix is refused");
+}
+
+void interrupted_gram_update() {
+  const Matrix a = Matrix::Random(700, 1500);
+  Context context;
+  const auto design = dense_design({a.data(), a.rows(), a.cols(), 1, a.rows()}, {}, false);
+  design->survey(Vector::Zero(a.rows()), context);
+  Indices columns{9, 3, 5};
+  GramCache cache;
+  cache.update(*design, columns, context);
+  columns[1] = 7;
+  for (Index j = 10; j < a.cols(); ++j) columns.push_back(j);
+
+  bool interrupted = false;
+  try {
+    Context impatient(2, [] { throw std::runtime_error("stop"); });
+    cache.update(*design, columns, impatient);
+  } catch (const std::runtime_error&) {
+    interrupted = true;
+  }
+  expect(interrupted, "the poll's exception reaches the caller");
+  cache.update(*design, columns, context);
+  const Vector x = Vector::Random(length(columns));
+  const Matrix chosen = a(Eigen::all, columns);
+  expect(close(cache.matrix() * x, chosen.transpose() * (chosen * x)), "the update is made good");
+}
+
+}  // namespace
+}  // namespace admm::test
+
+int main() {
+  using namespace admm::test;
+  return run(products, cholesky_updates, interrupted_gram_update);
+}

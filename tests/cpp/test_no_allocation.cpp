@@ -1,0 +1,101 @@
+// Once prepared, no engine allocates during a burst.
+#include <atomic>
+#include <cstdlib>
+#include <numeric>
+
+#include "engines/lasso_admm.hpp"
+#include "engines/lasso_newton.hpp"
+#include "engines/lasso_newton_cg.hpp"
+#include "expect.hpp"
+#include "linalg/dense_design.hpp"
+
+namespace {
+std::atomic<long> allocations{0};
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming): the linker's names
+extern "C" {
+void* __real_malloc(std::size_t size);
+void* __real_calloc(std::size_t count, std::size_t size);
+void* __real_realloc(void* old, std::size_t size);
+void* __wrap_malloc(std::size_t size) { return ++allocations, __real_malloc(size); }
+void* __wrap_calloc(std::size_t count, std::size_t size) {
+  return ++allocations, __real_calloc(count, size);
+}
+void* __wrap_realloc(void* old, std::size_t size) {
+  return ++allocations, __real_realloc(old, size);
+}
+}
+// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+
+void* operator new(std::size_t size) { return __wrap_malloc(size); }
+void operator delete(void* memory) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t /*size*/) noexcept { std::free(memory); }
+
+namespace admm::test {
+namespace {
+
+template <class Run>
+void expect_quiet_burst(const LassoPoint& start, const char* claim, const Run& run) {
+  LassoPoint point = start;
+  const long before = allocations;
+  const Progress progress = run(point, Burst{30, 1e12});
+  expect(allocations == before, claim);
+  expect(progress.iterations > 1 && point.x != start.x, "the burst did some work");
+}
+
+void bursts(bool row_major) {
+  constexpr Index kRows = 150;
+  constexpr Index kCols = 400;
+  Context context;
+  const Vector entries = Vector::Random(kRows * kCols);
+  const Vector b = Vector::Random(kRows);
+  const DenseView view{entries.data(), kRows, kCols, row_major ? kCols : 1, row_major ? 1 : kRows};
+  const auto design = dense_design(view, Vector::Ones(kRows), false);
+  LassoPoint start;
+  start.correlation = design->survey(b, context);
+  start.x = Vector::Zero(kCols);
+  start.squared_residual = b.squaredNorm();
+  start.threshold = Vector::Constant(kCols, 0.02 * start.correlation.maxCoeff());
+  start.norm = design->squared_norms().cwiseSqrt();
+  Indices columns(kCols);
+  std::iota(columns.begin(), columns.end(), 0);
+
+  const long before = allocations;
+  GramCache gram;
+  gram.update(*design, columns, context);
+  expect(allocations > before, "allocations are seen");
+
+  LassoNewton newton;
+  newton.prepare(start, 1e-12);
+  expect_quiet_burst(start, "Newton", [&](LassoPoint& point, const Burst& burst) {
+    return newton.run(point, gram, burst, context);
+  });
+  LassoNewtonCg newton_cg;
+  newton_cg.prepare(*design, columns, b, 1e-12, context);
+  expect_quiet_burst(start, "Newton-CG", [&](LassoPoint& point, const Burst& burst) {
+    return newton_cg.run(point, burst, context);
+  });
+
+  LassoAdmm admm;
+  admm.prepare({5, 1, 1.5}, Vector::Ones(kCols), Vector::Zero(kCols));
+  CachedCholesky whole(*design);
+  whole.prepare(5, context);
+  SubsetCholesky subset;
+  subset.prepare(gram, admm.shift(), context);
+  WarmCg cg;
+  cg.prepare(*design, columns, admm.shift(), context);
+  for (ShiftedSolver* solver : std::initializer_list<ShiftedSolver*>{&whole, &subset, &cg}) {
+    expect_quiet_burst(start, "ADMM", [&](LassoPoint& point, const Burst& burst) {
+      return admm.run(point, *solver, burst, context);
+    });
+  }
+}
+
+}  // namespace
+}  // namespace admm::test
+
+int main() {
+  using admm::test::bursts;
+  return admm::test::run([] { bursts(false); }, [] { bursts(true); });
+}
