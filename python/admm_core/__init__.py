@@ -1,0 +1,23 @@
+"""Fast, checked solvers of the augmented Lagrangian family."""
+
+from admm_core import schedules
+from admm_core._core import vector_level
+from admm_core.control.result import ConvergenceWarning, Result, Status
+from admm_core.problems.lasso import Lasso
+from admm_core.problems.lasso_path import LassoPath
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Lasso",
+    "LassoPath",
+    "Result",
+    "Status",
+    "schedules",
+    "vector_level",
+]
+
+# Pickles name a class by its module, and must not depend on where it is defined.
+for _class in (ConvergenceWarning, Lasso, LassoPath, Result, Status):
+    _class.__module__ = __name__

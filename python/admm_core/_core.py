@@ -1,0 +1,13 @@
+"""The classes of the extension in use. Their types are in ``_core.pyi``."""
+
+from admm_core._levels import load
+
+_level, _extension = load()
+
+
+def vector_level() -> str:
+    """The vector instructions in use: ``"baseline"``, ``"avx2"`` or ``"avx512"``."""
+    return _level
+
+
+globals().update({name: item for name, item in vars(_extension).items() if name[0].isupper()})

@@ -1,0 +1,34 @@
+"""Picks the extension that suits this CPU."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import os
+from types import ModuleType
+
+LEVELS = ("baseline", "avx2", "avx512")
+VARIABLE = "ADMM_CORE_VECTOR_LEVEL"
+
+
+def _module_name(level: str) -> str:
+    return f"admm_core._core_{level}"
+
+
+def usable_levels() -> list[str]:
+    """The levels that are installed and that this CPU can run, the fastest last."""
+    best = importlib.import_module(_module_name("baseline")).best_vector_level()
+    runnable = LEVELS[: LEVELS.index(best) + 1]
+    return [level for level in runnable if importlib.util.find_spec(_module_name(level))]
+
+
+def load() -> tuple[str, ModuleType]:
+    """The level that the environment asks for, or else the fastest, and its extension."""
+    usable = usable_levels()
+    level = os.environ.get(VARIABLE, "").strip().lower() or usable[-1]
+    if level not in usable:
+        raise ImportError(
+            f"{VARIABLE}={level!r} is not a level that is installed and runs on this CPU; "
+            f"choose from {', '.join(usable)}"
+        )
+    return level, importlib.import_module(_module_name(level))

@@ -1,0 +1,1 @@
+"""The solve loop, and all that decides how it goes on."""

@@ -1,0 +1,127 @@
+"""The one solve loop. Limits, callbacks, history and display live here for every problem class."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, Protocol
+
+from admm_core import _core
+from admm_core.control.check import Check
+from admm_core.control.history import History
+from admm_core.control.options import Options
+from admm_core.control.progress import Display
+from admm_core.control.result import ConvergenceWarning, Result, Status
+from admm_core.control.stopping import ADVICE, Clock, OutOfTimeError
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class Driver(Protocol):
+    """Steers one engine through one solve."""
+
+    factorizations: int
+
+    def check(self) -> Check:
+        """Measure the current point on the user's problem."""
+
+    def verdict(self) -> Status | None:
+        """What the last check proves, or None to go on."""
+
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        """Run one burst of 1 to ``limit`` iterations. If it raises, the point has not moved."""
+
+    def rewind(self, status: Status) -> bool:
+        """Go back to the best point of an unfinished solve; False if it is the current one."""
+
+    def solution(self, status: Status) -> dict[str, Any]:
+        """The fields of `Result` that hold the point, as new arrays."""
+
+
+def solve(driver: Driver, options: Options) -> Result:
+    return _Loop(driver, options).run()
+
+
+class _Loop:
+    def __init__(self, driver: Driver, options: Options) -> None:
+        self._driver = driver
+        self._options = options
+        self._clock = Clock(options.time_limit)
+        self._runner = _core.Runner(options.threads, self._clock.poll)
+        self._history = History()
+        self._display = Display() if options.verbose else None
+
+    def run(self) -> Result:
+        status = None
+        while status is None:
+            check = self._driver.check()
+            status = self._driver.verdict() or self._limit_reached(check)
+            self._record(check, last=status is not None)
+            if self._callback_stops(check, status) and status is None:
+                status = Status.STOPPED
+            status = status or self._advance(check)
+        return self._finish(check, status)
+
+    def _limit_reached(self, check: Check) -> Status | None:
+        if check.iteration >= self._options.max_iter:
+            return Status.MAX_ITER
+        return Status.TIME_LIMIT if self._clock.expired() else None
+
+    def _record(self, check: Check, last: bool) -> None:
+        seconds = self._clock.seconds()
+        self._history.record(check, seconds)
+        if self._display:
+            self._display.show(check, seconds, last)
+
+    def _callback_stops(self, check: Check, status: Status | None) -> bool:
+        callback = self._options.callback
+        return callback is not None and bool(
+            callback(self._result(check, status or Status.STOPPED))
+        )
+
+    def _advance(self, check: Check) -> Status | None:
+        try:
+            self._driver.advance(check, self._options.max_iter - check.iteration, self._runner)
+        except OutOfTimeError:
+            return Status.TIME_LIMIT
+        except _core.NumericalError:
+            return Status.NUMERICAL_ERROR
+        return None
+
+    def _finish(self, check: Check, status: Status) -> Result:
+        if status in ADVICE and self._driver.rewind(status):
+            check = self._driver.check()
+        result = self._result(check, status)
+        if self._display:
+            self._display.close(result)
+        return result
+
+    def _result(self, check: Check, status: Status) -> Result:
+        return Result(
+            status=status,
+            objective=check.objective,
+            gap=check.gap,
+            primal_residual=check.primal_residual,
+            dual_residual=check.dual_residual,
+            iterations=check.iteration,
+            factorizations=self._driver.factorizations,
+            history=self._history.columns(),
+            **self._driver.solution(status),
+            seconds=self._clock.seconds(),
+        )
+
+
+def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
+    """Issue the warning, at the line outside this package that asked for the solve."""
+    if result.status not in ADVICE:
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "
+        f"gap of {result.gap:.2g}; {ADVICE[result.status]}",
+        ConvergenceWarning,
+        stacklevel=level,
+    )

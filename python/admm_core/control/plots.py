@@ -1,0 +1,51 @@
+"""Pictures of results. Matplotlib is imported only here, and only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from admm_core.inputs.dense import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plot() needs Matplotlib: install admm_core's `plot` extra") from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def history(columns: Mapping[str, NDArray[Any]], title: str, ax: Axes | None) -> Axes:
+    ax = _axes(ax)
+    for name in ("gap", "primal_residual", "dual_residual"):
+        shown = columns[name] > 0  # a logarithmic axis has no place for zero
+        if shown.any():
+            label = name.replace("_", " ")
+            ax.semilogy(columns["iteration"][shown], columns[name][shown], ".-", label=label)
+    ax.set(xlabel="iteration", title=title)
+    if ax.lines:
+        ax.legend()
+    return ax
+
+
+def coefficients(lams: Array, values: Array, ax: Axes | None) -> Axes:
+    """One line for each coefficient that is not always zero, with lam falling to the right."""
+    ax = _axes(ax)
+    order = np.argsort(lams)
+    used = values[:, values.any(axis=0)]
+    if used.size:
+        ax.plot(lams[order], used[order], linewidth=1)
+    if lams.size and lams.min() > 0:
+        ax.set_xscale("log")
+    ax.set(xlabel="lam", ylabel="coefficient")
+    ax.xaxis.set_inverted(True)
+    return ax

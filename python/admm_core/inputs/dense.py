@@ -1,0 +1,90 @@
+"""Vectors and dense matrices."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from admm_core.inputs import memory, scalars
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def require_real(name: str, dtype: np.dtype[Any]) -> None:
+    if dtype.kind == "c":
+        raise TypeError(f"{name} is complex ({dtype}); only real data is supported")
+    if dtype.kind not in "fiub":
+        raise TypeError(f"{name} has dtype {dtype}; it must hold real numbers")
+
+
+def _real_array(name: str, value: Any) -> NDArray[Any]:
+    if type(value) is not np.ndarray:
+        if np.ma.is_masked(value):
+            raise ValueError(f"{name} has masked entries; fill them or drop their rows")
+        try:
+            value = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if value.dtype.kind == "O":  # mixed or nullable pandas columns, fractions, huge integers
+        entries = [_object_entry(name, entry) for entry in value.flat]
+        return np.array(entries, dtype=np.float64).reshape(value.shape)
+    require_real(name, value.dtype)
+    return value
+
+
+def _object_entry(name: str, entry: Any) -> float:
+    try:
+        if not isinstance(entry, str | bytes | np.complexfloating):
+            return float(entry)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"{name} holds {scalars.describe(entry)}; it must hold real numbers")
+
+
+def require_finite(name: str, array: NDArray[Any]) -> None:
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        where = ", ".join(map(str, place))
+        raise ValueError(f"{name}[{where}] is {array[place]}; every entry must be finite")
+
+
+def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
+    """A finite copy, with one entry for each of ``size`` things called ``unit``."""
+    if sp.issparse(value) and value.shape in ((size,), (size, 1)):
+        value = value.toarray()
+    array = _real_array(name, value)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or size not in (None, array.size):
+        rule = "be a vector" if size is None else f"have shape ({size},), one entry for each {unit}"
+        raise ValueError(f"{name} has shape {np.shape(value)}; it must {rule}")
+    copy = np.array(array, dtype=np.float64)
+    require_finite(name, copy)
+    return copy
+
+
+def non_negative_vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
+    array = vector(name, value, size, unit)
+    if array.size and array.min() < 0:
+        place = np.argmin(array)
+        raise ValueError(f"{name}[{place}] is {array[place]}; every entry must be at least 0")
+    return array
+
+
+def matrix(name: str, value: Any) -> Array:
+    """Float64 with contiguous rows or columns: the user's own memory if that will do.
+
+    The entries are not read here. The core's first pass finds those that are not finite.
+    """
+    array = _real_array(name, value)
+    if array.ndim != 2:
+        raise ValueError(f"{name} has shape {array.shape}; it must have two dimensions")
+    small, large = sorted(array.strides)
+    if array.dtype == np.float64 and array.flags.aligned and small == 8 and large % 8 == 0:
+        return array.view()  # the user may reshape their own object in place
+    memory.require(8.0 * array.size, f"a float64 copy of {name}, of shape {array.shape},")
+    return np.array(array, dtype=np.float64, order="F" if array.flags.f_contiguous else "C")

@@ -1,0 +1,1 @@
+"""The problem classes: each checks its input and builds an engine."""

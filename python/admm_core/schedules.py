@@ -1,0 +1,13 @@
+"""Rules for the penalty ``rho``, to pass as ``solve(rho=...)``.
+
+A schedule is any callable that takes a `Check` and returns the ``rho`` of the next burst. If it
+has an attribute ``initial`` that is not None, the solve starts with that value.
+"""
+
+from admm_core.control.check import Check
+from admm_core.control.schedules import Fixed, ResidualBalancing
+
+__all__ = ["Check", "Fixed", "ResidualBalancing"]
+
+for _class in (Check, Fixed, ResidualBalancing):
+    _class.__module__ = __name__
