@@ -71,5 +71,5 @@ CONFIGURE = -G Ninja --log-level=WARNING "-DCMAKE_PREFIX_PATH=$(SITE);$(SITE)/py
 # adelie declares numpy<2 but runs on later ones, and the race uses one NumPy for all.
 .venv/adelie: .venv/group-bench
 	$(PIP) install --no-deps adelie
-	$(PIP) install matplotlib pandas
+	$(PIP) install matplotlib pandas 'ipython<9'
 	touch $@

@@ -6,15 +6,21 @@ lifted, so that the tolerance alone decides when a peer stops.
 
 from __future__ import annotations
 
+import importlib
+import os
 from collections.abc import Callable
 from typing import Any
 
-import adelie
 import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
 from sklearn import linear_model
+
+# Importing adelie pins the process to one core, which would slow every run on two threads.
+_cores = os.sched_getaffinity(0)
+adelie = importlib.import_module("adelie")
+os.sched_setaffinity(0, _cores)
 
 Peer = Callable[[Any, np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -85,13 +91,21 @@ def adelie_cd(A: Any, b: np.ndarray, lams: np.ndarray, tol: float) -> Any:
     return state.betas.toarray()
 
 
+def adelie_warm(A: Any, b: np.ndarray, lams: np.ndarray, tol: float) -> Any:
+    """adelie is built for paths, and often reaches one lam sooner by way of a short one."""
+    (lam,) = lams
+    top = np.abs(A.T @ b).max()
+    steps = 2 + int(np.log(top / lam) / np.log(2))
+    return adelie_cd(A, b, np.geomspace(top, lam, steps)[1:], tol)[-1:]
+
+
 def peers_for(A: Any, *, path: bool = False) -> dict[str, Peer]:
     """The peers that apply to this matrix, the usually fast ones first."""
     peers: dict[str, Peer] = {"adelie": adelie_cd, "lars": sklearn_lars, "celer": celer_cd}
     if not sp.issparse(A) and A.shape[0] > A.shape[1]:
         peers["sklearn-gram"] = sklearn_gram
     if not path:
-        peers["skglm"] = skglm_cd
+        peers |= {"adelie-warm": adelie_warm, "skglm": skglm_cd}
     peers["sklearn"] = sklearn_cd
     return peers
 
