@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_array_equal
-from reference import assert_optimal, objective, problem
 
 import admm_core as ac
 from admm_core import schedules
 from admm_core.control import lasso_rounds, stopping
+from reference import assert_optimal, objective, problem
 
 
 @pytest.fixture

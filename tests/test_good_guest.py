@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from numpy.testing import assert_array_equal
-from reference import assert_optimal, problem
 
 import admm_core as ac
+from reference import assert_optimal, problem
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import problem
 
 import admm_core as ac
+from reference import problem
 
 RNG = np.random.default_rng(0)
 A = RNG.integers(0, 5, (30, 12)) * (RNG.random((30, 12)) < 0.6) * 1.0

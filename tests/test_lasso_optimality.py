@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import assert_optimal, problem, relative_gap
 from sklearn import linear_model
 
 import admm_core as ac
+from reference import assert_optimal, problem, relative_gap
 
 LAYOUTS = [np.ascontiguousarray, np.asfortranarray, sp.csc_array]
 

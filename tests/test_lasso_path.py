@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import assert_optimal, problem, relative_gap
 
 import admm_core as ac
+from reference import assert_optimal, problem, relative_gap
 
 
 @pytest.mark.parametrize("shape", [(40, 300), (2000, 60)])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import admm_iterates, assert_optimal, problem
 
 import admm_core as ac
+from reference import admm_iterates, assert_optimal, problem
 
 PLAIN = {"method": "admm", "plain": True}
 

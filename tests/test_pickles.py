@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
-from reference import problem
 
 import admm_core as ac
+from reference import problem
 
 
 @pytest.mark.parametrize("layout", [np.array, sp.csr_array])

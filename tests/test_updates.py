@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import assert_optimal, problem
 
 import admm_core as ac
+from reference import assert_optimal, problem
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12, 1e-100, 1e100])

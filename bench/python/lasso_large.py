@@ -9,17 +9,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import lasso_peers as peers
-import lasso_suite as suite
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-import table
-import timing
-from lasso_race import LONGEST_RUN, Case
 from threadpoolctl import threadpool_limits
 
 import admm_core as ac
+import lasso_peers as peers
+import lasso_suite as suite
+import table
+import timing
+from lasso_race import Case, lead_over
 
 MB = 1e6
 
@@ -113,7 +113,8 @@ def sparse(_folder: Path) -> None:
         _, b = suite.planted(A, nonzeros, rng)
         result, _, _, peak = _watched_solve(A, b, suite.lam_max(A, b) / 10)
         case = Case(A, b, [0.1])
-        ours, celer = case.our_time(), case.peer_times({"celer": peers.celer_cd})["celer"]
+        ours = case.our_time()
+        times = case.peer_times({"celer": peers.celer_cd}, ours)
         cells = result.status, np.count_nonzero(result.x), f"{peak / MB:.0f}"
-        lead = min(celer, LONGEST_RUN) / ours
+        celer, lead = times["celer"], lead_over(times, ours)
         table.row(f"{nonzeros} nonzeros", *cells, table.ms(ours), table.ms(celer), f"{lead:.1f}×")

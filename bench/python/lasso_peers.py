@@ -101,13 +101,13 @@ def adelie_warm(A: Any, b: np.ndarray, lams: np.ndarray, tol: float) -> Any:
 
 def peers_for(A: Any, *, path: bool = False) -> dict[str, Peer]:
     """The peers that apply to this matrix, the usually fast ones first."""
-    peers: dict[str, Peer] = {"adelie": adelie_cd, "lars": sklearn_lars, "celer": celer_cd}
+    lars: dict[str, Peer] = {"lars": sklearn_lars}
+    peers = {} if sp.issparse(A) else dict(lars)
     if not sp.issparse(A) and A.shape[0] > A.shape[1]:
         peers["sklearn-gram"] = sklearn_gram
     if not path:
-        peers |= {"adelie-warm": adelie_warm, "skglm": skglm_cd}
-    peers["sklearn"] = sklearn_cd
-    return peers
+        peers |= {"skglm": skglm_cd, "adelie-warm": adelie_warm}
+    return peers | {"adelie": adelie_cd, "celer": celer_cd, "sklearn": sklearn_cd} | lars
 
 
 def warm_up() -> None:

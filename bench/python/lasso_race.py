@@ -8,17 +8,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import lasso_peers as peers
-import lasso_suite as suite
 import numpy as np
 import scipy.sparse as sp
+
+import admm_core as ac
+import lasso_peers as peers
+import lasso_suite as suite
 import table
 import timing
 
-import admm_core as ac
-
-LONGEST_RUN = 60.0  # seconds
 GIVE_UP = 3.0  # a peer's run ends once it has taken this many times as long as the best peer's
+LARGEST_LEAD = 30.0  # or this many times as long as ours; a lead is never counted as more
 PATH_SIZE = 100
 
 
@@ -57,16 +57,20 @@ class Case:
             return math.inf
         return timing.best_time(run)
 
-    def peer_times(self, entrants: dict[str, peers.Peer]) -> dict[str, float]:
+    def peer_times(self, entrants: dict[str, peers.Peer], ours: float) -> dict[str, float]:
         times: dict[str, float] = {}
         for name, peer in entrants.items():
             times[name], _ = timing.loosest_passing(
                 lambda tol, peer=peer: peer(self.A, self.b, self.lams, tol),
                 self.passes,
-                min(LONGEST_RUN, 0.5 + GIVE_UP * min(times.values(), default=math.inf)),
+                0.5 + min([LARGEST_LEAD * ours, 600, *(GIVE_UP * t for t in times.values())]),
                 exact=name == "lars",
             )
         return times
+
+
+def lead_over(times: dict[str, float], ours: float) -> float:
+    return min(min(times.values()) / ours, LARGEST_LEAD) if ours < math.inf else 0.0
 
 
 def _cases(folder: Path, extra: bool = False) -> Iterator[tuple[str, float, Case]]:
@@ -78,9 +82,9 @@ def _cases(folder: Path, extra: bool = False) -> Iterator[tuple[str, float, Case
 
 def _race(case: Case, labels: tuple[object, ...], names: list[str]) -> float:
     """Print one row, and return how many times faster we are than the fastest peer."""
-    times = case.peer_times(peers.peers_for(case.A, path=len(case.lams) > 1))
     ours = case.our_time()
-    lead = min(*times.values(), LONGEST_RUN) / ours
+    times = case.peer_times(peers.peers_for(case.A, path=len(case.lams) > 1), ours)
+    lead = lead_over(times, ours)
     cells = [table.ms(times[name]) if name in times else "" for name in names]
     table.row(*labels, table.ms(ours), *cells, f"{lead:.1f}×")
     return lead

@@ -7,11 +7,11 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-import lasso_large
-import lasso_race
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import admm_core as ac
+import lasso_large
+import lasso_race
 
 PARTS = {
     "lasso": lasso_race.single_solves,

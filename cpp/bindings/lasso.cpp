@@ -25,6 +25,7 @@ void bind_records(py::module_& module) {
       .def_readonly("gap", &LassoMeasure::gap)
       .def_readonly("violation", &LassoMeasure::violation)
       .def_readonly("dual_residual", &LassoMeasure::dual_residual)
+      .def_readonly("noise", &LassoMeasure::noise)
       .def_readonly("overshoot", &LassoMeasure::overshoot)
       .def_readonly("support", &LassoMeasure::support);
 

@@ -13,7 +13,7 @@ namespace admm {
 
 // Work is counted in dense entries streamed through a dot product. The prices below are rough
 // ratios of time. They are the same on every machine, so no decision depends on a clock.
-constexpr double kProductFlopWork = 0.1;  // a flop of a blocked matrix product
+constexpr double kProductFlopWork = 0.06;  // a flop of a blocked matrix product
 constexpr double kSparseEntryWork = 4;    // an entry reached through an index
 constexpr double kColumnWork = 30;        // starting on a column
 

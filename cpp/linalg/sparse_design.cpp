@@ -9,7 +9,7 @@ namespace admm {
 namespace {
 
 constexpr Index kColumnsPerCheckpoint = 256;
-constexpr double kGramEntryWork = 3;  // clearing, centring and storing one entry of a Gram matrix
+constexpr double kGramEntryWork = 40;  // an entry of a Gram matrix: fresh memory, written thrice
 
 // Column j of the design is s - offset * u, with s sparse and u = √w / ‖√w‖. It is orthogonal to u.
 struct SparseColumn {

@@ -56,6 +56,7 @@ class LassoMeasure:
     gap: float
     violation: float
     dual_residual: float
+    noise: float
     overshoot: float
     support: int
 

@@ -5,13 +5,21 @@ Work is in the core's unit: one dense entry streamed through a dot product.
 
 from __future__ import annotations
 
+import math
+
 from admm_core import _core
 from admm_core.inputs import memory
 
-_CHOLESKY_WORK = 0.1 / 3  # times the order cubed
+_FLOP_WORK = 0.06  # a flop of a blocked matrix product
+_CHOLESKY_WORK = _FLOP_WORK / 3  # times the order cubed
+_GRAM_ENTRY_WORK = 10.0  # storing an entry of a Gram matrix, and iterating on it
+_LEAST_SET = 40
+_SET_SHARE = 0.25  # of a pass over the data, spent on a first set large enough to save passes
+_ROUNDS_COUNTED = 3.0  # a factor is trusted to serve this many of the rounds to come
+_ROUNDS_PER_STAGE = 3.0  # as measured on collinear columns, where the choice matters
 _LEAST_FACTOR_BYTES = 2**29  # a Gram matrix and its factor may always take this much
 _ROUND_SWEEPS = 15.0  # a matrix-free round on well-conditioned columns
-_NEWTON_PASSES = 4.0  # a Newton round reads its Gram matrix about this often
+_NEWTON_PASSES = 15.0  # a Newton round reads its Gram matrix about this often
 
 
 class Costs:
@@ -30,16 +38,28 @@ class Costs:
         self._round_sweeps = _ROUND_SWEEPS
         self._rent = 0.0  # matrix-free work since a factor was last brought up to date
         self._rounds = 0
+        self._all_columns = False
+        entry_work = _FLOP_WORK * pass_work / max(self._cols, 1) + _GRAM_ENTRY_WORK
+        self._first_set = max(_LEAST_SET, int((_SET_SHARE * pass_work / entry_work) ** 0.5))
+
+    def quota(self, support: int) -> int:
+        """How many zero coefficients may join the next working set."""
+        # The support seldom outgrows the number of rows, so the set stops doubling near it.
+        growth = min(support, max(support // 4, (self._rows - support) // 2))
+        return max(self._first_set - support, self._first_set // 2, growth)
 
     def fits(self, plan: _core.LassoPlan) -> bool:
         return plan.size <= self._largest_factor
 
-    def factor_shortfall(self, plan: _core.LassoPlan, support: int) -> float:
+    def factor_shortfall(self, plan: _core.LassoPlan, support: int, rounds_ahead: float) -> float:
         """The matrix-free work after which a factor is due; 0 if it is due now."""
+        if not self.fits(plan):
+            return math.inf
         order = min(plan.size, support + plan.new_violators)
         growth = max(order**3 - plan.factor_size**3, 0)
         price = plan.gram_work + _CHOLESKY_WORK * growth + _NEWTON_PASSES * plan.size * order
-        if price <= self._rent + self._round_sweeps * plan.sweep_work:
+        coming = min(rounds_ahead, _ROUNDS_COUNTED) * self._round_sweeps * plan.sweep_work
+        if self._all_columns or price <= self._rent + coming:
             return 0.0
         return price - self._rent
 
@@ -47,16 +67,18 @@ class Costs:
         self._rent += work
         self._round_sweeps = max(_ROUND_SWEEPS, work / plan.sweep_work)
 
-    def record_factor(self) -> None:
+    def write_off_rent(self) -> None:
         self._rent = 0.0
 
-    def wants_all_columns(self, plan: _core.LassoPlan, rounds_ahead: float) -> bool:
+    def takes_all_columns(self, plan: _core.LassoPlan, rounds_ahead: float) -> bool:
         """Whether the whole Gram matrix is cheaper than the passes over the data that it spares."""
         self._rounds += 1
-        if plan.size == self._cols or self._cols > min(self._rows, self._largest_factor):
+        if self._all_columns or self._cols > min(self._rows, self._largest_factor):
             return False
-        spared = max(self._rounds, rounds_ahead) * (self._pass_work + 2 * plan.sweep_work)
-        return self._engine.completion_work() <= spared
+        rounds = max(self._rounds, _ROUNDS_PER_STAGE * rounds_ahead)
+        spared = rounds * (self._pass_work + 2 * plan.sweep_work)
+        self._all_columns = self._engine.completion_work() <= spared
+        return self._all_columns
 
     def admm_burst(self, order: int, done: int) -> int:
         """Iterations between checks: enough to outweigh a check, and more as the solve drags on."""

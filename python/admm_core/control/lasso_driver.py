@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from admm_core import _core
 from admm_core.control.check import Check
 from admm_core.control.lasso_costs import Costs
@@ -88,9 +90,8 @@ class LassoDriver:
     def rewind(self, status: Status) -> bool:
         if self._measured.objective <= self._best_objective and not math.isnan(self._measured.gap):
             return False
-        self._engine.set_point(
-            0 * self._workspace.design.means if self._best is None else self._best
-        )
+        best = np.zeros(self._workspace.shape[1]) if self._best is None else self._best
+        self._engine.set_point(best)
         self._admm = None
         return True
 

@@ -13,14 +13,13 @@ from admm_core.control.stopping import StallWatch
 
 # Each stage lowers the penalty to this share of the level at which the next coefficient would
 # enter. Larger shares cost more passes over the data; smaller ones let in columns that leave again.
-_STAGE_STEP = 0.3
+_STAGE_STEP = 0.2
 _SLOWEST_STAGE_STEP = 0.8
-_LAST_STAGE = 1.0  # a stage this close to the real penalty is skipped
+_LAST_STAGE = 2.5  # a stage this close to the real penalty is skipped
 _MAX_STAGES = 40
-_STAGE_REDUCTION = 0.04  # of the violation, in a round that cannot be the last
+_STAGE_REDUCTION = 0.06  # of the violation, in a round that cannot be the last
+_NEARLY_SOLVED = 1e-3  # from this gap on, what a factor could have saved no longer argues for one
 _GAP_SHARE = 0.3  # a burst aims below the tolerance, so that the check on all columns passes
-
-_FIRST_SET = 40
 
 # For columns of norm one.
 _ADMM_RHO = 0.1
@@ -46,6 +45,7 @@ class RoundsDriver(LassoDriver):
         self._solves_ahead = solves_ahead
         self._stage = math.inf
         self._stages = 0
+        self._nearly_solved = False
         self._watch = StallWatch()
         self._guard = NewtonGuard()
 
@@ -58,7 +58,9 @@ class RoundsDriver(LassoDriver):
         return check
 
     def verdict(self) -> Status | None:
-        patience = _ADMM_PATIENCE if self._only_admm else 2 * _NEWTON_PATIENCE + _ADMM_TURN
+        patience = 2 * _NEWTON_PATIENCE + _ADMM_TURN
+        if self._only_admm and self._measured.violation > self._measured.noise:
+            patience = _ADMM_PATIENCE
         return super().verdict() or (Status.STALLED if self._watch.idle > patience else None)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
@@ -76,16 +78,14 @@ class RoundsDriver(LassoDriver):
         if stage > 1 or self._stage > 1:
             self._watch.idle = 0  # a stage need not help the real objective
         self._stage = stage
-        support = self._measured.support
-        plan = self._engine.select(stage, max(_FIRST_SET - support, support, _FIRST_SET // 2))
-        rounds_ahead = 2 + math.log(stage, 1 / _STAGE_STEP) + self._solves_ahead
-        if not self._only_admm and self._costs.wants_all_columns(plan, rounds_ahead):
+        plan = self._engine.select(stage, self._costs.quota(self._measured.support))
+        if not self._only_admm and self._costs.takes_all_columns(plan, self._rounds_ahead()):
             plan = self._engine.select_all(stage)
-            self._costs.record_matrix_free(plan, 0.0)
-            self._all = True
         return plan
 
-    _all = False
+    def _rounds_ahead(self) -> float:
+        """At least: this one, one for each later stage and one for each later solve."""
+        return 1 + math.log(self._stage, 1 / _STAGE_STEP) + self._solves_ahead
 
     def _burst(self, iterations: int, work: float, reduction: float) -> _core.Burst:
         rule = self._rule
@@ -105,16 +105,15 @@ class RoundsDriver(LassoDriver):
             if self._iterations:
                 self._penalty.update(check)
             damping = self._penalty.value
-        shortfall = math.inf
-        if self._costs.fits(plan):
-            shortfall = (
-                0.0 if self._all else self._costs.factor_shortfall(plan, self._measured.support)
-            )
+        if check.gap < _NEARLY_SOLVED and not (self._nearly_solved or self._solves_ahead):
+            self._nearly_solved = True
+            self._costs.write_off_rent()
+        shortfall = self._costs.factor_shortfall(plan, self._measured.support, self._rounds_ahead())
         if shortfall == 0:
             reduction = _STAGE_REDUCTION if self._stage > 1 else 0.0
             burst = self._burst(min(limit, 100), plan.gram_work + BURST_WORK, reduction)
             progress = self._engine.newton(damping, burst, run)
-            self._costs.record_factor()
+            self._costs.write_off_rent()
             self._count("newton", progress)
         else:
             growing = self._stage > 1 or plan.new_violators > 0.02 * self._measured.support
