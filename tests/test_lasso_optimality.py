@@ -49,7 +49,7 @@ def test_random_problems(method, case):
 @given(lassos())
 def test_random_problems_without_a_factor(case):
     A, b, lam, model = case
-    result = ac.Lasso(A, b, lam, **model).solve()
+    result = ac.Lasso(A, b, lam, **model).solve(rtol=1e-9)
     assert_optimal(A, b, lam, result, **model)
     assert result.factorizations == 0
 

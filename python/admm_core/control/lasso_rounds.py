@@ -13,12 +13,12 @@ from admm_core.control.stopping import StallWatch
 
 # Each stage lowers the penalty to this share of the level at which the next coefficient would
 # enter. Larger shares cost more passes over the data; smaller ones let in columns that leave again.
-_STAGE_STEP = 0.2
+_STAGE_STEP = 0.25
 _SLOWEST_STAGE_STEP = 0.8
-_LAST_STAGE = 2.5  # a stage this close to the real penalty is skipped
+_LAST_STAGE = 1.6  # a stage this close to the real penalty is skipped
 _MAX_STAGES = 40
 _STAGE_REDUCTION = 0.06  # of the violation, in a round that cannot be the last
-_NEARLY_SOLVED = 1e-3  # from this gap on, what a factor could have saved no longer argues for one
+_NEARLY_SOLVED = 0.05  # from this gap on, what a factor could have saved no longer argues for one
 _GAP_SHARE = 0.3  # a burst aims below the tolerance, so that the check on all columns passes
 
 # For columns of norm one.
@@ -134,7 +134,7 @@ class RoundsDriver(LassoDriver):
 
 
 class NewtonGuard:
-    """Gives ADMM a turn when Newton's method stands still, or overspends without halving the gap."""
+    """Gives ADMM a turn when Newton stands still, or overspends without halving the gap."""
 
     def __init__(self) -> None:
         self._gap = math.inf

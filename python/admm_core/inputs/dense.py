@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from admm_core.inputs import memory, scalars
@@ -32,7 +31,7 @@ def _real_array(name: str, value: Any) -> NDArray[Any]:
         entries = [_object_entry(name, entry) for entry in value.flat]
         return np.array(entries, dtype=np.float64).reshape(value.shape)
     require_real(name, value.dtype)
-    return value
+    return np.asarray(value)
 
 
 def _object_entry(name: str, entry: Any) -> float:
@@ -54,7 +53,7 @@ def require_finite(name: str, array: NDArray[Any]) -> None:
 
 def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
     """A finite copy, with one entry for each of ``size`` things called ``unit``."""
-    if sp.issparse(value) and value.shape in ((size,), (size, 1)):
+    if hasattr(value, "toarray") and value.shape in ((size,), (size, 1)):
         value = value.toarray()
     array = _real_array(name, value)
     if array.ndim == 2 and array.shape[1] == 1:

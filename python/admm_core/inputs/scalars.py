@@ -46,7 +46,7 @@ def count(name: str, value: Any, least: int) -> int:
         value = int(number)
     if value < least:
         raise ValueError(f"{name}={value} must be at least {least}")
-    return value
+    return int(value)
 
 
 def switch(name: str, value: Any) -> bool:
