@@ -3,7 +3,7 @@ project(admm_core LANGUAGES CXX)
 
 set(ADMM_CORE_LEVELS "host" CACHE STRING
     "Vector levels to build: host (baseline and this CPU's best), all, or a list")
-option(ADMM_CORE_PYTHON "Build the Python extensions" ${SKBUILD})
+option(ADMM_CORE_PYTHON "Build the Python extensions; always on under pip" OFF)
 option(ADMM_CORE_TESTS "Build the C++ tests" OFF)
 option(ADMM_CORE_BENCH "Build the C++ benchmarks (needs Google Benchmark)" OFF)
 
@@ -21,7 +21,7 @@ find_package(Threads REQUIRED)
 include(cmake/VectorLevels.cmake)
 
 add_subdirectory(cpp)
-if(ADMM_CORE_PYTHON)
+if(SKBUILD OR ADMM_CORE_PYTHON)
   add_subdirectory(cpp/bindings)
 endif()
 if(ADMM_CORE_TESTS)

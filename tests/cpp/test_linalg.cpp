@@ -70,7 +70,7 @@ void cholesky_updates() {
 }
 
 void interrupted_gram_update() {
-  const Matrix a = Matrix::Random(700, 1500);
+  const Matrix a = Matrix::Random(3000, 1500);
   Context context;
   const auto design = dense_design({a.data(), a.rows(), a.cols(), 1, a.rows()}, {}, false);
   design->survey(Vector::Zero(a.rows()), context);
