@@ -1,5 +1,11 @@
 # The core, once for each vector level. admm_core::core is the best one that runs here.
-file(GLOB sources CONFIGURE_DEPENDS linalg/*.cpp prox/*.cpp engines/*.cpp)
+foreach(folder linalg prox engines)
+  file(GLOB own CONFIGURE_DEPENDS ${folder}/*.cpp)
+  set_source_files_properties(${own} PROPERTIES UNITY_GROUP ${folder})
+  list(APPEND sources ${own})
+endforeach()
+file(GLOB own engines/qp_*.cpp)
+set_source_files_properties(${own} PROPERTIES UNITY_GROUP qp)
 
 foreach(level IN LISTS levels)
   add_library(core_${level} STATIC ${sources})
@@ -7,6 +13,15 @@ foreach(level IN LISTS levels)
   target_link_libraries(core_${level} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_options(core_${level} PUBLIC ${flags_${level}})
   target_compile_definitions(core_${level} PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+  # Parsing and instantiating Eigen is most of the time, so each group is one translation unit.
+  # -DCMAKE_UNITY_BUILD=OFF makes the rebuild after an edit quicker.
+  if(NOT DEFINED CMAKE_UNITY_BUILD)
+    set_target_properties(core_${level} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC's own AVX-512 headers set this off.
+    target_compile_options(core_${level} PUBLIC -Wno-maybe-uninitialized)
+  endif()
   if(MSVC)
     target_compile_options(core_${level} PUBLIC /utf-8 /bigobj)
   else()

@@ -1,53 +1,15 @@
-"""Signals, threads, fork, exceptions and memory."""
+"""Threads, fork and memory, on lassos large enough to use worker threads."""
 
-import ctypes
-import gc
 import multiprocessing
 import os
-import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from numpy.testing import assert_array_equal
 
 import admm_core as ac
+from heap import allocated_bytes
 from reference import assert_optimal, problem
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-def test_ctrl_c_interrupts_and_leaves_the_problem_usable():
-    A, b, lam = problem(300, 2000)
-    lasso = ac.Lasso(A, b, lam)
-    timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def start_timer(step):
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if step.iterations == 0:
-            timer.start()
-
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            lasso.solve(plain=True, rho=1e9, max_iter=10**9, time_limit=60, callback=start_timer)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert_optimal(A, b, lam, lasso.solve())
-
-
-@pytest.mark.parametrize("keyword", ["callback", "rho"])
-def test_an_exception_in_the_users_callable_arrives_unchanged(keyword):
-    error = ArithmeticError("mine")
-
-    def fail(_):
-        raise error
-
-    data = problem(40, 60)
-    lasso = ac.Lasso(*data)
-    with pytest.raises(ArithmeticError) as caught:
-        lasso.solve(**{keyword: fail})
-    assert caught.value is error
-    assert_optimal(*data, lasso.solve())
 
 
 def solve_large(seed):
@@ -76,20 +38,6 @@ def test_threads_work_after_fork():
     expected = solve_large(0)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(solve_large, (0,)).get(timeout=120), expected)
-
-
-class MallocInfo(ctypes.Structure):
-    _fields_ = [("sizes", ctypes.c_size_t * 10)]
-
-
-def allocated_bytes():
-    report = getattr(ctypes.CDLL(None), "mallinfo2", None) if os.name == "posix" else None
-    if report is None:
-        pytest.skip("needs glibc's mallinfo2")
-    report.restype = MallocInfo
-    gc.collect()
-    sizes = report().sizes
-    return sizes[4] + sizes[7]  # mapped blocks, and those in use on the heap
 
 
 def test_many_solves_leak_nothing():

@@ -30,9 +30,16 @@ def public(item):
 def test_the_public_surface_is_deliberate():
     assert set(ac.__all__) == {
         *("ConvergenceWarning", "Lasso", "LassoPath", "Result", "Status"),
-        *("schedules", "vector_level"),
+        *("Separable", "TwoBlock", "diagnostics", "functions", "schedules", "vector_level"),
     }
-    assert set(ac.schedules.__all__) == {"Check", "Fixed", "ResidualBalancing"}
+    assert set(ac.schedules.__all__) == {
+        "Check",
+        "Diminishing",
+        "Fixed",
+        "ResidualBalancing",
+        "Spectral",
+    }
+    assert public(ac.functions.Function) == {"prox", "conjugate", "shift", "restrict"}
     assert public(ac.Lasso) == {"solve", "update", "path", "lam_max"}
     assert list(inspect.signature(ac.Lasso).parameters) == [
         *("A", "b", "lam", "ridge", "weights", "groups", "positive", "intercept", "sample_weight")
@@ -49,7 +56,11 @@ def test_demo_on_each_vector_level(level):
 
 @pytest.mark.parametrize("level", [n for n in _levels.usable_levels() if n != ac.vector_level()])
 def test_numerical_tests_pass_on_the_other_levels(level):
-    files = ["tests/test_lasso_plain.py", "tests/test_lasso_optimality.py"]
+    files = [
+        "tests/test_lasso_plain.py",
+        "tests/test_lasso_optimality.py",
+        "tests/test_functions.py",
+    ]
     run = python("-m", "pytest", "-x", "-p", "no:cacheprovider", *files, level=level)
     assert run.returncode == 0, run.stdout
 
@@ -65,10 +76,13 @@ def test_import_needs_only_numpy_and_scipy():
     assert run.stdout == "set()\n"
 
 
-def test_docstring_example():
-    runner = doctest.DocTestRunner()
-    example = doctest.DocTestParser().get_doctest(ac.Lasso.__doc__, vars(ac).copy(), "Lasso", "", 0)
-    assert runner.run(example) == (0, 1)
+@pytest.mark.parametrize("name", ["Lasso", "TwoBlock", "Separable"])
+def test_docstring_example(name):
+    example = doctest.DocTestParser().get_doctest(
+        getattr(ac, name).__doc__, vars(ac).copy(), name, "", 0
+    )
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > failed == 0
 
 
 PAGES = [

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import admm_core as ac
 import lasso_large
 import lasso_race
+import split_race
 
 PARTS = {
     "lasso": lasso_race.single_solves,
@@ -19,13 +20,15 @@ PARTS = {
     "kernels": lasso_large.kernels,
     "memory": lasso_large.memory,
     "sparse": lasso_large.sparse,
+    "split": split_race.against_pyproximal,
+    "rho": split_race.adaptive_rho,
 }
 ON_REQUEST = {
     "lasso-extra": lambda folder: lasso_race.single_solves(folder, extra=True),
     "lasso-methods": lasso_race.methods,
 }
 NEED_DATA = {"lasso", "path", "lasso-extra", "lasso-methods"}
-PACKAGES = ("numpy", "scipy", "scikit-learn", "skglm", "celer", "adelie")
+PACKAGES = ("numpy", "scipy", "scikit-learn", "skglm", "celer", "adelie", "pyproximal")
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include "linalg/context.hpp"
 
@@ -29,7 +30,27 @@ struct Runner {
   }
 };
 
+// A NumPy array that owns its memory.
+inline py::array_t<double> copy(const ConstVectorRef& v) {
+  return py::array_t<double>(v.size(), v.data());
+}
+
+// Sets `out` to callable(copies of the arguments), from code that runs without the GIL.
+template <class... Vectors>
+void call_into(VectorRef out, const py::object& callable, const Vectors&... arguments) {
+  const py::gil_scoped_acquire gil;
+  const auto answer = callable(copy(arguments)...).template cast<Vector>();
+  require(answer.size() == out.size(), "a callable returned a vector of the wrong size");
+  out = answer;
+}
+
+// The work that a call into Python is counted as.
+inline double call_work(Index size) { return 2e4 + 10 * static_cast<double>(size); }
+
 void bind_design(py::module_& module);
+void bind_operators(py::module_& module);
+void bind_functions(py::module_& module);
+void bind_splitting(py::module_& module);
 void bind_lasso(py::module_& module);
 
 }  // namespace admm::bindings

@@ -1,33 +1,20 @@
 // Designs over NumPy arrays. The arrays are borrowed, and live as long as the design.
-#include <pybind11/numpy.h>
-
 #include "bindings/bindings.hpp"
-#include "linalg/dense_design.hpp"
-#include "linalg/sparse_design.hpp"
+#include "bindings/views.hpp"
 
 namespace admm::bindings {
 namespace {
 
-template <class T>
-using Contiguous = py::array_t<T, py::array::c_style>;
-
 std::shared_ptr<Design> from_dense(const py::array_t<double, 0>& matrix, Vector row_weights,
                                    bool centred) {
-  constexpr auto kItem = static_cast<Index>(sizeof(double));
-  // NumPy leaves the stride of an axis of length one undefined.
-  const auto stride = [&](int axis) {
-    return matrix.shape(axis) > 1 ? matrix.strides(axis) / kItem : 1;
-  };
-  DenseView view{matrix.data(), matrix.shape(0), matrix.shape(1), stride(0), stride(1)};
-  return dense_design(view, std::move(row_weights), centred);
+  return dense_design(view_of(matrix), std::move(row_weights), centred);
 }
 
 std::shared_ptr<Design> from_sparse(Index rows, const Contiguous<std::int64_t>& starts,
                                     const Contiguous<std::int32_t>& row_indices,
                                     const Contiguous<double>& values, Vector row_weights,
                                     bool centred) {
-  const SparseView view{rows, starts.size() - 1, starts.data(), row_indices.data(), values.data()};
-  return sparse_design(view, std::move(row_weights), centred);
+  return sparse_design(view_of(rows, starts, row_indices, values), std::move(row_weights), centred);
 }
 
 }  // namespace

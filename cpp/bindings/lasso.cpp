@@ -37,9 +37,6 @@ void bind_records(py::module_& module) {
       .def_readonly("sweep_work", &LassoPlan::sweep_work);
 }
 
-// A NumPy array that owns its memory.
-py::array_t<double> copy(const Vector& v) { return py::array_t<double>(v.size(), v.data()); }
-
 }  // namespace
 
 void bind_lasso(py::module_& module) {

@@ -6,9 +6,7 @@
 namespace admm {
 namespace {
 
-constexpr double kWorkPerPoll = 5e7;    // some tens of milliseconds
 constexpr double kWorkPerThread = 4e5;  // about 0.1 ms: less does not repay a wake-up
-constexpr int kMaxThreads = 256;
 
 }  // namespace
 

@@ -14,8 +14,10 @@ namespace admm {
 // Work is counted in dense entries streamed through a dot product. The prices below are rough
 // ratios of time. They are the same on every machine, so no decision depends on a clock.
 constexpr double kProductFlopWork = 0.06;  // a flop of a blocked matrix product
-constexpr double kSparseEntryWork = 4;    // an entry reached through an index
-constexpr double kColumnWork = 30;        // starting on a column
+constexpr double kSparseEntryWork = 4;     // an entry reached through an index
+constexpr double kColumnWork = 30;         // starting on a column
+
+constexpr double kWorkPerPoll = 5e7;  // some tens of milliseconds
 
 struct Range {
   Index begin, end;
@@ -29,6 +31,8 @@ inline Range share(Index count, int part, int parts) {
 
 class Context {
  public:
+  static constexpr int kMaxThreads = 256;
+
   // `poll` is called now and then on the constructing thread, and interrupts by throwing.
   // An interrupted context is not used again.
   explicit Context(int threads = 1, std::function<void()> poll = {});

@@ -22,6 +22,10 @@ Index length(const std::vector<T>& items) {
   return static_cast<Index>(items.size());
 }
 
+inline void require(bool condition, const char* rule) {
+  if (!condition) throw std::invalid_argument(rule);
+}
+
 // A matrix that should be positive definite is not, in floating point.
 class NumericalError : public std::runtime_error {
  public:

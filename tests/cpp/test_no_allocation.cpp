@@ -3,11 +3,16 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "engines/dual_ascent.hpp"
 #include "engines/lasso_admm.hpp"
 #include "engines/lasso_newton.hpp"
 #include "engines/lasso_newton_cg.hpp"
+#include "engines/two_block.hpp"
 #include "expect.hpp"
 #include "linalg/dense_design.hpp"
+#include "linalg/selection.hpp"
+#include "prox/catalogue.hpp"
+#include "prox/quadratic.hpp"
 
 namespace {
 std::atomic<long> allocations{0};
@@ -92,10 +97,46 @@ void bursts(bool row_major) {
   }
 }
 
+// Least squares on the left; on the right an element-wise term, a penalty and a set.
+void general_bursts(Index rows) {
+  constexpr Index kCols = 60;
+  Context context;
+  const Matrix entries = Matrix::Random(rows, kCols);
+  const auto matrix = [&] { return dense_operator({entries.data(), rows, kCols, 1, rows}); };
+  const auto squares = [&] {
+    const Vector zero = Vector::Zero(kCols);
+    const QuadraticTerms terms{
+        {},   {{matrix()}}, Vector::Ones(rows), Vector::Random(rows), Vector::Ones(kCols),
+        zero, zero};
+    return std::make_shared<Quadratic>(terms, 1e9, false, context);
+  };
+  const Placed same{std::make_shared<Selection>(kCols, 1.0)};
+  const std::vector<Placed> minus = {{std::make_shared<Selection>(kCols, -1.0)}};
+  std::vector<StepPtr> right;
+  for (const FunctionPtr& f :
+       {FunctionPtr(logistic(kCols, 1.0, 1.0)), total_variation(kCols, 0.1), simplex(kCols, 1)}) {
+    right.push_back(std::make_shared<Step>(f, minus));
+  }
+  const auto left = std::make_shared<Step>(squares(), std::vector<Placed>(3, same));
+  TwoBlockAdmm admm({left}, right, Vector::Zero(3 * kCols));
+  admm.set_acceleration(10);
+  admm.run({}, context);
+  long before = allocations;
+  expect(admm.run({30}, context).iterations == 30 && allocations == before, "two-block ADMM");
+
+  DualAscent ascent({squares()}, Vector::Ones(1), matrix(), Vector::Ones(rows));
+  const AscentBurst burst{30, kInfinity, 1e-3};
+  ascent.run(burst, context);
+  before = allocations;
+  expect(ascent.run(burst, context).iterations == 30 && allocations == before, "dual ascent");
+}
+
 }  // namespace
 }  // namespace admm::test
 
 int main() {
   using admm::test::bursts;
-  return admm::test::run([] { bursts(false); }, [] { bursts(true); });
+  using admm::test::general_bursts;
+  return admm::test::run([] { bursts(false); }, [] { bursts(true); }, [] { general_bursts(100); },
+                         [] { general_bursts(20); });
 }

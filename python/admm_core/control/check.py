@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -21,6 +22,11 @@ class Check:
         How far the point is from feasible, and from stationary.
     primal_scale, dual_scale
         The sizes of the terms that make up each residual.
+    curvature
+        How far the multiplier has moved since the last check, over how far the point has. It has
+        the units of ``rho``, and is NaN where it is not known.
+    dual_bound
+        The best lower bound on the optimum so far, for dual ascent; else None.
     rho, initial_rho
         The penalty of the last burst, and of the first.
     rho_changes
@@ -35,6 +41,8 @@ class Check:
     dual_residual: float = 0.0
     primal_scale: float = 1.0
     dual_scale: float = 1.0
+    curvature: float = math.nan
+    dual_bound: float | None = None
     rho: float = 1.0
     initial_rho: float = 1.0
     rho_changes: int = 0

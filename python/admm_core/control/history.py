@@ -24,8 +24,11 @@ _COLUMNS = (
 class History:
     def __init__(self) -> None:
         self._rows: list[tuple[Any, ...]] = []
+        self._bounds: list[float] = []
 
     def record(self, check: Check, seconds: float) -> None:
+        if check.dual_bound is not None:
+            self._bounds.append(check.dual_bound)
         self._rows.append(
             (
                 check.iteration,
@@ -40,4 +43,7 @@ class History:
         )
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        return dict(zip(_COLUMNS, map(np.array, zip(*self._rows, strict=True)), strict=True))
+        columns = dict(zip(_COLUMNS, map(np.array, zip(*self._rows, strict=True)), strict=True))
+        if self._bounds:
+            columns["dual_bound"] = np.array(self._bounds)
+        return columns

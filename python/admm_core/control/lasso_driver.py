@@ -14,11 +14,10 @@ from admm_core.control.lasso_costs import Costs
 from admm_core.control.options import Options
 from admm_core.control.result import Status
 from admm_core.control.schedules import Penalty, ResidualBalancing
-from admm_core.control.stopping import GapRule
+from admm_core.control.stopping import BURST_WORK, GapRule
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
 
-BURST_WORK = 2e9  # under a second, so that callbacks and progress stay live
 _BALANCING = ResidualBalancing()
 
 

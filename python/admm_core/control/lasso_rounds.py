@@ -6,10 +6,10 @@ import math
 
 from admm_core import _core
 from admm_core.control.check import Check
-from admm_core.control.lasso_driver import BURST_WORK, LassoDriver, Workspace
+from admm_core.control.lasso_driver import LassoDriver, Workspace
 from admm_core.control.options import Options
 from admm_core.control.result import Status
-from admm_core.control.stopping import StallWatch
+from admm_core.control.stopping import BURST_WORK, StallWatch
 
 # Each stage lowers the penalty to this share of the level at which the next coefficient would
 # enter. Larger shares cost more passes over the data; smaller ones let in columns that leave again.

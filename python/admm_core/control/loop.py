@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -43,6 +44,22 @@ def solve(driver: Driver, options: Options) -> Result:
     return _Loop(driver, options).run()
 
 
+def first_burst(
+    options: Options, burst: Callable[[_core.Runner], None], fields: dict[str, Any]
+) -> Status | None:
+    """For a driver whose first check needs an iteration. A failure's message goes to ``fields``."""
+    clock = Clock(options.time_limit)
+    try:
+        clock.poll()
+        burst(_core.Runner(options.threads, clock.poll))
+    except OutOfTimeError:
+        return Status.TIME_LIMIT
+    except _core.NumericalError as error:
+        fields["message"] = f"{error}; {ADVICE[Status.NUMERICAL_ERROR]}"
+        return Status.NUMERICAL_ERROR
+    return None
+
+
 class _Loop:
     def __init__(self, driver: Driver, options: Options) -> None:
         self._driver = driver
@@ -50,6 +67,7 @@ class _Loop:
         self._clock = Clock(options.time_limit)
         self._runner = _core.Runner(options.threads, self._clock.poll)
         self._history = History()
+        self._cause = ""
         self._display = Display() if options.verbose else None
 
     def run(self) -> Result:
@@ -85,7 +103,8 @@ class _Loop:
             self._driver.advance(check, self._options.max_iter - check.iteration, self._runner)
         except OutOfTimeError:
             return Status.TIME_LIMIT
-        except _core.NumericalError:
+        except _core.NumericalError as error:
+            self._cause = f"{error}; "
             return Status.NUMERICAL_ERROR
         return None
 
@@ -107,7 +126,7 @@ class _Loop:
             iterations=check.iteration,
             factorizations=self._driver.factorizations,
             history=self._history.columns(),
-            **self._driver.solution(status),
+            **{"message": self._cause + ADVICE.get(status, ""), **self._driver.solution(status)},
             seconds=self._clock.seconds(),
         )
 
@@ -121,7 +140,7 @@ def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
         frame, level = frame.f_back, level + 1
     warnings.warn(
         f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "
-        f"gap of {result.gap:.2g}; {ADVICE[result.status]}",
+        f"gap of {result.gap:.2g}; {result.message}",
         ConvergenceWarning,
         stacklevel=level,
     )

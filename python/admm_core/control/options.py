@@ -35,6 +35,10 @@ class SolveKeywords(TypedDict, total=False):
     verbose: bool
 
 
+class SplitKeywords(SolveKeywords, total=False):
+    keep_iterates: bool
+
+
 @dataclass(slots=True)
 class Options:
     """None means that the user left the choice to the solver."""
@@ -52,11 +56,14 @@ class Options:
     threads: int = 0
     callback: Callable[[Result], bool | None] | None = None
     verbose: bool = False
+    keep_iterates: bool = False
 
 
-def parse(keywords: Mapping[str, Any], methods: Collection[str]) -> Options:
-    """Check ``keywords`` for a problem class that has these methods."""
-    reject_unknown("solve", keywords, _PARSERS)
+def parse(
+    keywords: Mapping[str, Any], methods: Collection[str], known: type = SolveKeywords
+) -> Options:
+    """Check ``keywords`` for a problem class that has these methods, and those of ``known``."""
+    reject_unknown("solve", keywords, known.__annotations__)
     options = Options()
     for name, value in keywords.items():
         if value is not None:
@@ -64,6 +71,11 @@ def parse(keywords: Mapping[str, Any], methods: Collection[str]) -> Options:
     if not (isinstance(options.method, str) and options.method in methods):
         choices = ", ".join(map(repr, methods))
         raise ValueError(f"method={scalars.describe(options.method)} is not one of {choices}")
+    if options.method == "alm":
+        _require_below("tau", options.tau, 2.0, "ALM")
+    else:
+        _require_below("tau", options.tau, GOLDEN_RATIO, "ADMM")
+    _require_below("relax", options.relax, 2.0, "ADMM")
     if options.tau not in (None, 1) and options.relax not in (None, 1):
         raise ValueError(
             f"tau={options.tau} and relax={options.relax} cannot be combined: "
@@ -94,26 +106,22 @@ def _schedule(name: str, value: Any) -> Schedule:
     return schedule
 
 
-def _below(limit: float) -> Callable[[str, Any], float]:
-    def parser(name: str, value: Any) -> float:
-        number = scalars.real(name, value)
-        if not 0 < number < limit:
-            raise ValueError(
-                f"{name}={number} is outside (0, {limit:.4g}), the range in which ADMM converges"
-            )
-        return number
+def _require_below(name: str, value: float | None, limit: float, method: str) -> None:
+    if value is not None and not 0 < value < limit:
+        raise ValueError(
+            f"{name}={value} is outside (0, {limit:.4g}), the range in which {method} converges"
+        )
 
-    return parser
+
+def refuse(options: Options, *names: str) -> None:
+    """Raise if one of these step lengths is given to a method that has none."""
+    for name in names:
+        if (value := getattr(options, name)) not in (None, 1):
+            raise ValueError(f"{name}={value} belongs to ADMM, not to method={options.method!r}")
 
 
 def _time_limit(name: str, value: Any) -> float:
     return math.inf if scalars.real(name, value) == math.inf else scalars.non_negative(name, value)
-
-
-def _callback(name: str, value: Any) -> Any:
-    if not callable(value):
-        raise TypeError(f"{name}={scalars.describe(value)} is not callable")
-    return value
 
 
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
@@ -122,12 +130,13 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "rtol": scalars.non_negative,
     "atol": scalars.non_negative,
     "rho": _schedule,
-    "tau": _below(GOLDEN_RATIO),
-    "relax": _below(2.0),
+    "tau": scalars.real,
+    "relax": scalars.real,
     "max_iter": lambda name, value: scalars.count(name, value, 0),
     "time_limit": _time_limit,
     "start": lambda _, value: value,
     "threads": lambda name, value: min(scalars.count(name, value, 1), _LARGEST_COUNT),
-    "callback": _callback,
+    "callback": scalars.function,
     "verbose": scalars.switch,
+    "keep_iterates": scalars.switch,
 }

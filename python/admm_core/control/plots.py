@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("plot() needs Matplotlib: install admm_core's `plot` extra") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
 def history(columns: Mapping[str, NDArray[Any]], title: str, ax: Axes | None) -> Axes:
@@ -35,6 +37,24 @@ def history(columns: Mapping[str, NDArray[Any]], title: str, ax: Axes | None) ->
     if ax.lines:
         ax.legend()
     return ax
+
+
+def comparison(
+    runs: Mapping[str, Mapping[str, NDArray[Any]]], names: Sequence[str], against: str
+) -> list[Axes]:
+    """One panel for each of the history's columns ``names``, and in it one line for each run."""
+    figure = _pyplot().figure(figsize=(4 * len(names), 3.5), layout="constrained")
+    panels: list[Axes] = list(figure.subplots(1, len(names), squeeze=False)[0])
+    for ax, name in zip(panels, names, strict=True):
+        for label, columns in runs.items():
+            ax.plot(columns[against], columns[name], ".-", label=label)
+        if name not in ("objective", "dual_bound") and any(
+            (c[name] > 0).any() for c in runs.values()
+        ):
+            ax.set_yscale("log", nonpositive="mask")
+        ax.set(xlabel=against, title=name.replace("_", " "))
+    panels[0].legend()
+    return panels
 
 
 def coefficients(lams: Array, values: Array, ax: Axes | None) -> Axes:

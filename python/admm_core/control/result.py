@@ -42,7 +42,7 @@ class Result:
     status
         Only ``"solved"`` vouches for the answer.
     x
-        The answer.
+        The answer: an array, or a list of them where there are several blocks.
     z, y
         The second block of the splitting, and the unscaled multiplier of its constraint.
     objective, gap
@@ -53,15 +53,21 @@ class Result:
         The cost of this solve. An update of a factor is not a factorisation.
     history
         One array for each quantity, with one entry for each check.
+    y_bounds
+        The multipliers of the bounds on ``x``, for a QP or an NLP.
     certificate
         The proof of infeasibility, for the statuses that claim it.
     intercept
         For regressions; 0 if none was fitted.
+    message
+        For a solve that ended short: why, and what to try.
+    iterates
+        With ``keep_iterates=True``: ``x``, ``z``, ``y`` and ``rho``, one row for each iteration.
     """
 
     status: Status
-    x: Array
-    z: Array
+    x: Any
+    z: Any
     y: Array
     objective: float
     gap: float
@@ -71,8 +77,12 @@ class Result:
     factorizations: int
     seconds: float
     history: dict[str, NDArray[Any]]
+    y_bounds: Array | None = None
     certificate: Array | None = None
     intercept: float | None = None
+    message: str = ""
+    iterates: dict[str, Array] | None = None
+    _state: dict[str, Any] | None = None  # what a later solve needs to go on from here
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the gap and the residuals against the iteration, and return the axes."""

@@ -7,6 +7,8 @@ import time
 
 from admm_core.control.result import Status
 
+BURST_WORK = 2e9  # under a second, so that callbacks and progress stay live
+
 ADVICE = {
     Status.MAX_ITER: "raise max_iter, loosen rtol, or leave method and rho at their defaults",
     Status.TIME_LIMIT: "raise time_limit or loosen rtol; solving again goes on from here",

@@ -44,11 +44,48 @@ def _object_entry(name: str, entry: Any) -> float:
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
-    finite = np.isfinite(array)
-    if not finite.all():
-        place = np.unravel_index(np.argmin(finite), array.shape)
-        where = ", ".join(map(str, place))
-        raise ValueError(f"{name}[{where}] is {array[place]}; every entry must be finite")
+    require_all(name, array, np.isfinite(array), "finite")
+
+
+def require_all(name: str, array: NDArray[Any], passes: Any, rule: str) -> None:
+    if passes.all():
+        return
+    if array.ndim == 0:
+        raise ValueError(f"{name}={array} must be {rule}")
+    place = np.unravel_index(np.argmin(passes), array.shape)
+    where = ", ".join(map(str, place))
+    raise ValueError(f"{name}[{where}] is {array[place]}; every entry must be {rule}")
+
+
+def require_ordered(low_name: str, lower: Array, high_name: str, upper: Array) -> None:
+    """Each pair of limits must leave room for a real number."""
+    room = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not room.all():
+        k = int(np.argmin(room))
+        low, high = (np.broadcast_to(limit, room.shape)[k] for limit in (lower, upper))
+        raise ValueError(
+            f"{low_name}[{k}] is {low} and {high_name}[{k}] is {high}; no number lies between "
+            "them: a lower limit may not exceed its upper limit"
+        )
+
+
+def flat(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """A flattened copy of an array that has this shape, or is already flat."""
+    array = np.atleast_1d(shaped(name, value))
+    if array.size != np.prod(shape) or (array.ndim > 1 and array.shape != shape):
+        raise ValueError(f"{name} has shape {np.shape(value)}; it must have shape {shape}")
+    return array.ravel()
+
+
+def returned(source: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """What a user's callable returned, flattened."""
+    array = _real_array(f"what {source} returned", value)
+    if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
+        raise ValueError(f"{source} returned shape {array.shape}; it must return shape {shape}")
+    if not np.isfinite(array).all():
+        fault = "NaN" if np.isnan(array).any() else "an infinity"
+        raise ValueError(f"{source} returned {fault}; every entry must be finite")
+    return np.array(array, dtype=np.float64).ravel()
 
 
 def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
@@ -66,11 +103,23 @@ def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Ar
     return copy
 
 
+def shaped(name: str, value: Any, finite: bool = True) -> Array:
+    """A C-ordered copy of a number or an array of any shape. A column becomes a vector."""
+    array = np.array(_real_array(name, value), dtype=np.float64, order="C")
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    require_all(
+        name,
+        array,
+        np.isfinite(array) if finite else ~np.isnan(array),
+        "finite" if finite else "a number",
+    )
+    return array
+
+
 def non_negative_vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
     array = vector(name, value, size, unit)
-    if array.size and array.min() < 0:
-        place = np.argmin(array)
-        raise ValueError(f"{name}[{place}] is {array[place]}; every entry must be at least 0")
+    require_all(name, array, array >= 0, "at least 0")
     return array
 
 

@@ -27,9 +27,9 @@ def build(A: Matrix, row_weights: Array | None = None, centred: bool = False) ->
     return _core.Design.dense(A, weights, centred)
 
 
-def require_finite(name: str, A: Matrix, surveyed: _core.Design) -> None:
+def require_finite(name: str, A: Matrix, squared_norms: Array) -> None:
     """Raise if the first pass met an entry that is not finite, or too large to square."""
-    finite = np.isfinite(surveyed.squared_norms)
+    finite = np.isfinite(squared_norms)
     if finite.all():
         return
     j = int(np.argmin(finite))

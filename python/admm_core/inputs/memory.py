@@ -28,6 +28,11 @@ def installed() -> float:
     return size if 0 < size < math.inf else _ASSUMED
 
 
+def factor_budget() -> float:
+    """The bytes that one factor may take before an iterative solver replaces it."""
+    return installed() / 4
+
+
 def require(size: float, purpose: str, advice: str = "") -> None:
     """Raise unless ``size`` bytes can fit."""
     if size > installed():

@@ -55,6 +55,12 @@ def switch(name: str, value: Any) -> bool:
     raise TypeError(f"{name}={describe(value)} must be True or False")
 
 
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name}={describe(value)} is not callable")
+    return value
+
+
 def describe(value: Any) -> str:
     """A value as an error message shows it: whole if short, else by its type."""
     text = repr(value)

@@ -42,8 +42,14 @@ def matrix(name: str, value: Any) -> Compressed:
         k = np.argmin(np.isfinite(values))
         where = f"{columns.indices[k]}, {np.searchsorted(columns.indptr, k, side='right') - 1}"
         raise ValueError(f"{name}[{where}] is {values[k]}; every entry must be finite")
+    return adopt(columns)
+
+
+def adopt(columns: Any) -> Compressed:
+    """Take over the arrays of a float64 CSC matrix that is known to be in canonical form."""
     starts = columns.indptr.astype(np.int64, copy=False)
-    return Compressed((rows, cols), starts, columns.indices.astype(np.int32, copy=False), values)
+    indices = columns.indices.astype(np.int32, copy=False)
+    return Compressed((int(columns.shape[0]), int(columns.shape[1])), starts, indices, columns.data)
 
 
 def _checked_copy(name: str, value: Any) -> Any:

@@ -239,9 +239,7 @@ class Lasso:
 def _parse(keywords: Mapping[str, Any]) -> Options:
     settings = options.parse(keywords, _METHODS)
     if settings.method == "alm":
-        for name, value in (("tau", settings.tau), ("relax", settings.relax)):
-            if value not in (None, 1):
-                raise ValueError(f"{name}={value} belongs to ADMM, not to the lasso's method='alm'")
+        options.refuse(settings, "tau", "relax")
         if settings.plain:
             raise ValueError("plain=True is textbook ADMM; the lasso has no plain method='alm'")
     return settings

@@ -12,10 +12,10 @@ from admm_core import _core
 from admm_core.control.lasso_driver import Workspace
 from admm_core.inputs import dense, design, memory, scalars, sparse
 from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD
 
 _BYTES_PER_COLUMN = 150.0  # the vectors of the engine and of a result
 _BYTES_PER_ROW = 80.0
-_ONE_THREAD = _core.Runner(1, None)  # `threads` belongs to solve(), which comes later
 _SMALLEST_SQUARE = 1e-280  # below this, the squares that make up a gap underflow
 
 
@@ -105,6 +105,6 @@ def build_workspace(data: LassoData) -> Workspace:
     memory.require(size, f"a lasso with A of shape {data.A.shape}")
     response, mean, zero_objective = data.response()
     matrix = design.build(data.A, data.sample_weight, data.intercept)
-    engine = _core.LassoEngine(matrix, response, _ONE_THREAD)
-    design.require_finite("A", data.A, matrix)
+    engine = _core.LassoEngine(matrix, response, ONE_THREAD)
+    design.require_finite("A", data.A, matrix.squared_norms)
     return Workspace(matrix, engine, (rows, cols), data.intercept, mean, zero_objective)

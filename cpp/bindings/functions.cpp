@@ -1,0 +1,167 @@
+// The catalogue. Its factories are static methods of Function.
+#include "bindings/bindings.hpp"
+#include "engines/nested.hpp"
+#include "prox/calculus.hpp"
+#include "prox/catalogue.hpp"
+
+namespace admm::bindings {
+namespace {
+
+using FunctionClass = py::class_<Function, FunctionPtr>;
+using Values = const ConstVectorRef&;
+
+// minimise(w, rho) and value(x) are Python's.
+class PythonFunction final : public Function {
+ public:
+  PythonFunction(Index size, py::object minimise, py::object value)
+      : Function(size), minimise_(std::move(minimise)), value_(std::move(value)) {}
+
+  Value value(const ConstVectorRef& x, Context& /*context*/) override {
+    const py::gil_scoped_acquire gil;
+    const auto [finite, outside] = value_(copy(x)).cast<std::pair<double, double>>();
+    return {finite, outside};
+  }
+  void prepare(const ConstVectorRef& rho, Context& /*context*/) override { rho_ = rho; }
+  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
+    call_into(x, minimise_, w, rho_);
+    context.spend(call_work(size()));
+  }
+
+ private:
+  py::object minimise_, value_;
+  Vector rho_;
+};
+
+ElementwisePtr as_elementwise(const FunctionPtr& f) {
+  auto elementwise = std::dynamic_pointer_cast<Elementwise>(f);
+  require(elementwise != nullptr, "the function is not element-wise");
+  return elementwise;
+}
+
+template <class Method>
+auto evaluation(Method method) {
+  return [method](Function& f, Values x, const Runner& run) {
+    require(x.size() == f.size(), "a point has the wrong size");
+    const Value value = run([&](Context& context) { return (f.*method)(x, context); });
+    return std::pair(value.finite, value.outside);
+  };
+}
+
+py::array_t<double> minimiser(Function& f, Values w, Values rho, const Runner& run) {
+  require(w.size() == f.size() && rho.size() == f.size(), "a point has the wrong size");
+  Vector x(f.size());
+  run([&](Context& context) {
+    f.prepare(rho, context);
+    f.minimise(w, x, context);
+  });
+  return copy(x);
+}
+
+// A parameter is an array with one entry, or one for each term.
+void bind_elementwise(FunctionClass& type) {
+  type.def_static("piecewise",
+                  [](Index size, Values curvature, Values centre, Values lower_slope,
+                     Values upper_slope, Values lower, Values upper) -> FunctionPtr {
+                    return piecewise(size,
+                                     {curvature, centre, lower_slope, upper_slope, lower, upper});
+                  })
+      .def_static("huber",
+                  [](Index size, Values weight, Values centre, double delta) -> FunctionPtr {
+                    return huber(size, weight, centre, delta);
+                  })
+      .def_static("logistic",
+                  [](Index size, Values weight, Values label) -> FunctionPtr {
+                    return logistic(size, weight, label);
+                  })
+      .def_static("poisson",
+                  [](Index size, Values weight, Values count) -> FunctionPtr {
+                    return poisson(size, weight, count);
+                  })
+      .def_static("negative_entropy",
+                  [](Index size) -> FunctionPtr { return negative_entropy(size); })
+      .def_static("negative_log", [](Index size, Values weight) -> FunctionPtr {
+        return negative_log(size, weight);
+      });
+}
+
+void bind_coupled(FunctionClass& type) {
+  type.def_static("group_norm", &group_norm)
+      .def_static("max_norm", &max_norm)
+      .def_static("total_variation", &total_variation)
+      .def_static("simplex", &simplex)
+      .def_static("l1_ball", &l1_ball)
+      .def_static("l2_ball", &l2_ball)
+      .def_static("half_space", &half_space)
+      .def_static("second_order_cone", &second_order_cone)
+      .def_static("fixed_sum", &fixed_sum)
+      .def_static("nuclear_norm", &nuclear_norm)
+      .def_static("semidefinite_cone", &semidefinite_cone)
+      .def_static("negative_log_det", &negative_log_det)
+      .def_static("affine_set",
+                  [](const OperatorPtr& a, const OperatorPtr& transposed, Values b, double bytes,
+                     const Runner& run) {
+                    return run([&](Context& context) {
+                      return affine_set(a, transposed, b, bytes, context);
+                    });
+                  })
+      .def_static(
+          "python",
+          [](Index size, const py::object& minimise, const py::object& value) -> FunctionPtr {
+            return std::make_shared<PythonFunction>(size, minimise, value);
+          });
+}
+
+void bind_calculus(FunctionClass& type) {
+  type.def("transformed",
+           [](const FunctionPtr& f, double scale, Values shift, Values curvature, Values centre,
+              Values linear, double constant) {
+             return transformed(f, {scale, shift, curvature, centre, linear, constant});
+           })
+      .def("clipped", [](const FunctionPtr& f, Values lower,
+                         Values upper) { return clipped(as_elementwise(f), lower, upper); })
+      .def("composed", [](const FunctionPtr& f, const OperatorPtr& a,
+                          double bytes) { return composed(as_elementwise(f), a, bytes); })
+      .def("conjugated", &conjugate_of)
+      .def_static("stacked", &stacked);
+}
+
+void bind_composites(py::module_& module) {
+  py::class_<Quadratic, Function, std::shared_ptr<Quadratic>>(
+      module, "Quadratic", py::module_local(), py::multiple_inheritance())
+      .def(py::init([](const std::vector<Placed>& p, const std::vector<Placed>& w, Values weights,
+                       Values target, Values curvature, Values centre, Values linear,
+                       double constant, double bytes, bool exact, const Runner& run) {
+        const QuadraticTerms terms{p, w, weights, target, curvature, centre, linear, constant};
+        return run([&](Context& context) {
+          return std::make_shared<Quadratic>(terms, bytes, exact, context);
+        });
+      }))
+      .def("diagonal", [](const Quadratic& f) { return copy(f.own_diagonal()); })
+      .def("descent_at_zero", [](const Quadratic& f) { return copy(f.descent_at_zero()); });
+
+  py::class_<Nested, Function, std::shared_ptr<Nested>>(module, "Nested", py::module_local())
+      .def(py::init<std::shared_ptr<Quadratic>, std::vector<FunctionPtr>, std::vector<Placed>,
+                    Indices, bool>())
+      .def("tidy",
+           [](const Nested& f, VectorRef x) {
+             require(x.size() == f.size(), "a point has the wrong size");
+             f.tidy(x);
+           })
+      .def("loosen", &Nested::loosen)
+      .def("error", &Nested::error);
+}
+
+}  // namespace
+
+void bind_functions(py::module_& module) {
+  FunctionClass type(module, "Function", py::module_local());
+  type.def("value", evaluation(&Function::value))
+      .def("conjugate", evaluation(&Function::conjugate))
+      .def("minimise", &minimiser);
+  bind_elementwise(type);
+  bind_coupled(type);
+  bind_calculus(type);
+  bind_composites(module);
+}
+
+}  // namespace admm::bindings

@@ -1,0 +1,101 @@
+// The engines of TwoBlock and Separable.
+#include "bindings/bindings.hpp"
+#include "engines/dual_ascent.hpp"
+#include "engines/two_block.hpp"
+
+namespace admm::bindings {
+namespace {
+
+// Binds a method whose last argument in C++ is the context and in Python the runner.
+template <class Engine, class Out, class... Arguments>
+struct Running {
+  template <class Method>
+  static auto of(Method method) {
+    return [method](Engine& engine, Arguments... arguments, const Runner& run) -> Out {
+      return run([&](Context& context) { return (engine.*method)(arguments..., context); });
+    };
+  }
+};
+
+template <class Engine>
+auto copy_of(const Vector& (Engine::*getter)() const) {
+  return [getter](const Engine& engine) { return copy((engine.*getter)()); };
+}
+
+void bind_step(py::module_& module) {
+  py::class_<Step, StepPtr>(module, "Step", py::module_local())
+      .def(py::init<FunctionPtr, std::vector<Placed>>())
+      .def("point", [](Step& step) { return copy(step.x()); })
+      .def("set_point", [](Step& step, const ConstVectorRef& x) {
+        require(x.size() == step.cols(), "a point has the wrong size");
+        step.x() = x;
+      });
+}
+
+void bind_two_block(py::module_& module) {
+  py::class_<SplitBurst>(module, "SplitBurst", py::module_local())
+      .def(py::init<Index, double, double, double, double, bool>());
+  py::class_<SplitProgress>(module, "SplitProgress", py::module_local())
+      .def_readonly("iterations", &SplitProgress::iterations)
+      .def_readonly("work", &SplitProgress::work)
+      .def_readonly("factor_work", &SplitProgress::factor_work)
+      .def_readonly("step", &SplitProgress::step)
+      .def_readonly("finished", &SplitProgress::finished);
+  py::class_<SplitMeasure>(module, "SplitMeasure", py::module_local())
+      .def_readonly("objective", &SplitMeasure::objective)
+      .def_readonly("objective_scale", &SplitMeasure::objective_scale)
+      .def_readonly("primal", &SplitMeasure::primal)
+      .def_readonly("primal_scale", &SplitMeasure::primal_scale)
+      .def_readonly("dual", &SplitMeasure::dual)
+      .def_readonly("dual_scale", &SplitMeasure::dual_scale)
+      .def_readonly("unscaled_primal", &SplitMeasure::unscaled_primal)
+      .def_readonly("unscaled_dual", &SplitMeasure::unscaled_dual)
+      .def_readonly("gap", &SplitMeasure::gap);
+
+  using Admm = TwoBlockAdmm;
+  using Values = const ConstVectorRef&;
+  py::class_<Admm>(module, "TwoBlockAdmm", py::module_local())
+      .def(py::init<std::vector<StepPtr>, std::vector<StepPtr>, Vector>())
+      .def("factorizations", &Admm::factorizations)
+      .def("set_penalty", &Admm::set_penalty)
+      .def("set_acceleration", &Admm::set_acceleration)
+      .def("set_state", &Admm::set_state)
+      .def("set_norm", Running<Admm, void, Values, Values, Values>::of(&Admm::set_norm))
+      .def("t", copy_of(&Admm::t))
+      .def("y", copy_of(&Admm::y))
+      .def("t_before", copy_of(&Admm::t_before))
+      .def("y_before", copy_of(&Admm::y_before))
+      .def("run", Running<Admm, SplitProgress, const SplitBurst&>::of(&Admm::run))
+      .def("measure", Running<Admm, SplitMeasure, bool>::of(&Admm::measure))
+      .def("drift", &Admm::drift, py::return_value_policy::copy);
+}
+
+void bind_dual_ascent(py::module_& module) {
+  py::class_<AscentBurst>(module, "AscentBurst", py::module_local())
+      .def(py::init<Index, double, double, double, double, bool>());
+  py::class_<AscentProgress>(module, "AscentProgress", py::module_local())
+      .def_readonly("iterations", &AscentProgress::iterations)
+      .def_readonly("size", &AscentProgress::size)
+      .def_readonly("unbounded", &AscentProgress::unbounded);
+  py::class_<DualAscent>(module, "DualAscent", py::module_local())
+      .def(py::init<std::vector<FunctionPtr>, Vector, OperatorPtr, Vector>())
+      .def("start", &DualAscent::start)
+      .def("run", Running<DualAscent, AscentProgress, const AscentBurst&>::of(&DualAscent::run))
+      .def("x", copy_of(&DualAscent::x))
+      .def("y", copy_of(&DualAscent::y))
+      .def("y_before", copy_of(&DualAscent::y_before))
+      .def("residual", copy_of(&DualAscent::residual))
+      .def("take_average", [](DualAscent& engine) { return copy(engine.take_average()); })
+      .def("values", Running<DualAscent, Vector, const ConstVectorRef&>::of(&DualAscent::values))
+      .def("factorizations", &DualAscent::factorizations);
+}
+
+}  // namespace
+
+void bind_splitting(py::module_& module) {
+  bind_step(module);
+  bind_two_block(module);
+  bind_dual_ascent(module);
+}
+
+}  // namespace admm::bindings

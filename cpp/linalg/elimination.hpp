@@ -1,0 +1,31 @@
+// The symbolic half of a sparse LDLᵀ: an ordering, and the shape of the factor that it gives.
+#pragma once
+
+#include "linalg/operator.hpp"
+
+namespace admm {
+
+struct Elimination {
+  // `upper` is the upper triangle of a symmetric matrix, with every diagonal entry stored.
+  Elimination(const SparseMatrix& upper, Context& context);
+
+  [[nodiscard]] Index size() const { return length(order); }
+
+  Indices order;   // row k of the factor is row order[k] of the matrix; the tree is in postorder
+  Indices place;   // the inverse of `order`
+  Indices parent;  // in the elimination tree; -1 at a root
+  Indices counts;  // entries of each column of L below the diagonal
+  double entries = 0, flops = 0;
+};
+
+// One triangle of a symmetric matrix with its rows and columns renumbered.
+struct Permuted {
+  enum Triangle { kUpper, kLower };
+  Permuted(const SparseMatrix& upper, const Indices& place, Triangle triangle);
+
+  Indices starts;
+  std::vector<std::int32_t> rows;  // not sorted within a column
+  Indices sources;                 // each entry's position among the values of `upper`
+};
+
+}  // namespace admm

@@ -1,0 +1,212 @@
+#include "linalg/normal_solver.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "linalg/conjugate_gradient.hpp"
+#include "linalg/ldl.hpp"
+
+namespace admm {
+namespace {
+
+// A sparse entry costs about this many dense ones, and a small dense factor costs next to nothing.
+constexpr double kSparsePrice = 5;
+constexpr double kSmallMatrix = 2500;
+
+// CG is preferred to a sparse factor that costs more than this many products with the matrix.
+constexpr double kDearestFactor = 2e4;
+
+class DiagonalSolver final : public NormalSolver {
+ public:
+  void prepare(const Vector& shift, const Vector& /*weights*/, Context& /*context*/) override {
+    inverse_ = shift.cwiseInverse();
+  }
+  void solve(VectorRef v, double /*accuracy*/, Context& /*context*/) override {
+    v.array() *= inverse_.array();
+  }
+
+ private:
+  Vector inverse_;
+};
+
+// Blocks with entries, as one sparse matrix; diagonal blocks if `square`, and else transposed.
+SparseMatrix assemble(const std::vector<Placed>& blocks, Index rows, Index cols, bool square) {
+  std::vector<Eigen::Triplet<double, Index>> entries;
+  Index next = 0;
+  for (const Placed& block : blocks) {
+    const SparseMatrix part = to_sparse(*block.matrix);
+    const Index first = square ? block.first_col : std::exchange(next, next + part.rows());
+    for (Index j = 0; j < part.cols(); ++j) {
+      for (SparseMatrix::InnerIterator entry(part, j); entry; ++entry) {
+        entries.emplace_back(block.first_col + j, first + entry.row(), entry.value());
+      }
+    }
+  }
+  SparseMatrix whole(rows, cols);
+  whole.setFromTriplets(entries.begin(), entries.end());
+  return whole;
+}
+
+// Factorises the matrix itself if the rows of W are short, and else the larger but sparser
+// [P + diag(shift), Wᵀ; W, -diag(weights)⁻¹].
+class SparseSolver final : public NormalSolver {
+ public:
+  SparseSolver(const std::vector<Placed>& p, const Stacked& w, Context& context)
+      : p_(assemble(p, w.cols(), w.cols(), true)),
+        transposed_(assemble(w.blocks(), w.cols(), w.rows(), false)),
+        reduced_(has_short_columns(transposed_)),
+        upper_(reduced_ ? reduced(Vector::Ones(w.rows())) : saddle_point_matrix(p_, transposed_)),
+        diagonal_(upper_.diagonal()),
+        factor_(upper_, context),
+        long_(upper_.rows()) {}
+
+  [[nodiscard]] const SparseLdl& factor() const { return factor_; }
+
+  void prepare(const Vector& shift, const Vector& weights, Context& context) override {
+    long_.head(shift.size()) = shift;
+    if (reduced_) {
+      upper_ = reduced(weights);
+      diagonal_ = upper_.diagonal();
+    } else {
+      long_.tail(weights.size()) = -weights.cwiseInverse();
+    }
+    for (Index j = 0; j < long_.size(); ++j) diagonal_entry(upper_, j) = diagonal_[j] + long_[j];
+    factor_.factorise(upper_, long_ /= 2, context);
+  }
+
+  void solve(VectorRef v, double /*accuracy*/, Context& context) override {
+    if (reduced_) return factor_.solve(v, context);
+    long_.setZero().head(v.size()) = v;
+    factor_.solve(long_, context);
+    v = long_.head(v.size());
+  }
+
+  [[nodiscard]] bool bears_small_shifts() const override { return reduced_; }
+
+ private:
+  static bool has_short_columns(const SparseMatrix& matrix) {
+    constexpr Index kShort = 4;
+    Index pairs = 0;
+    for (Index j = 0; j < matrix.cols(); ++j)
+      pairs += matrix.col(j).nonZeros() * matrix.col(j).nonZeros();
+    return pairs <= kShort * matrix.nonZeros();
+  }
+
+  // Eigen's product keeps entries that cancel, so the pattern does not depend on the weights.
+  [[nodiscard]] SparseMatrix reduced(const Vector& weights) const {
+    const SparseMatrix weighted = transposed_ * weights.asDiagonal();
+    const SparseMatrix gram = weighted * SparseMatrix(transposed_.transpose());
+    return saddle_point_matrix(p_ + gram, SparseMatrix(p_.rows(), 0));
+  }
+
+  SparseMatrix p_, transposed_;
+  bool reduced_;
+  SparseMatrix upper_;
+  Vector diagonal_;
+  SparseLdl factor_;
+  Vector long_;
+};
+
+class CgSolver final : public NormalSolver {
+ public:
+  CgSolver(std::vector<Placed> p, Stacked w, Context& context)
+      : p_(std::move(p)),
+        w_(std::move(w)),
+        cg_(w_.cols()),
+        diagonal_(block_diagonal(p_, w_.cols(), context)),
+        row_image_(w_.rows()),
+        scratch_(w_.cols()) {}
+
+  void prepare(const Vector& shift, const Vector& weights, Context& context) override {
+    shift_ = shift;
+    weights_ = weights;
+    inverse_diagonal_ = (diagonal_ + shift + w_.adjoint_squares(weights, context)).cwiseInverse();
+  }
+
+  void solve(VectorRef v, double accuracy, Context& context) override {
+    const auto apply = [&](const Vector& x, Vector& out) {
+      out = shift_.cwiseProduct(x);
+      add_block_product(p_, x, out, scratch_, context);
+      w_.multiply(x, row_image_, context);
+      row_image_.array() *= weights_.array();
+      w_.add_adjoint(row_image_, out, context);
+    };
+    cg_.solve(apply, inverse_diagonal_, accuracy, v, context);
+  }
+
+  [[nodiscard]] bool iterative() const override { return true; }
+
+ private:
+  std::vector<Placed> p_;
+  Stacked w_;
+  ConjugateGradient cg_;
+  Vector diagonal_, shift_, weights_, inverse_diagonal_, row_image_, scratch_;
+};
+
+// Infinite if an operator has none.
+double stored_entries(const std::vector<Placed>& blocks) {
+  double count = 0;
+  for (const Placed& block : blocks) {
+    const Operator& matrix = *block.matrix;
+    if (!matrix.dense() && !matrix.sparse()) return std::numeric_limits<double>::infinity();
+    count += static_cast<double>(matrix.dense() ? matrix.rows() * matrix.cols()
+                                                : matrix.sparse()->starts[matrix.cols()]);
+  }
+  return count;
+}
+
+}  // namespace
+
+std::unique_ptr<NormalSolver> normal_solver(const std::vector<Placed>& p, const Stacked& w,
+                                            double bytes, Context& context) {
+  const double entries = stored_entries(p) + stored_entries(w.blocks());
+  if (p.empty() && w.rows() == 0) return std::make_unique<DiagonalSolver>();
+  if (std::isinf(entries)) return std::make_unique<CgSolver>(p, w, context);
+
+  // A solve on the rows' side also reads W twice, so it has to be clearly the smaller.
+  const auto cols = static_cast<double>(w.cols());
+  const bool by_rows = p.empty() && 1.5 * static_cast<double>(w.rows()) < cols;
+  const double order = by_rows ? static_cast<double>(w.rows()) : cols;
+  if (order * cols <= kSparsePrice * entries + kSmallMatrix) {
+    if (16 * order * order > bytes) return std::make_unique<CgSolver>(p, w, context);
+    return by_rows ? row_cholesky(w) : column_cholesky(p, w);
+  }
+  auto sparse = std::make_unique<SparseSolver>(p, w, context);
+  const double product = kSparseEntryWork * entries + kColumnWork * cols;
+  if (sparse->factor().bytes() <= bytes &&
+      sparse->factor().factor_work() <= kDearestFactor * product) {
+    return sparse;
+  }
+  return std::make_unique<CgSolver>(p, w, context);
+}
+
+void add_block_product(const std::vector<Placed>& p, const ConstVectorRef& x, VectorRef out,
+                       Vector& scratch, Context& context) {
+  for (const Placed& block : p) {
+    const Index size = block.matrix->cols();
+    block.matrix->multiply(x.segment(block.first_col, size), scratch.head(size), context);
+    out.segment(block.first_col, size) += scratch.head(size);
+  }
+}
+
+Vector block_diagonal(const std::vector<Placed>& p, Index size, Context& context) {
+  Vector diagonal = Vector::Zero(size);
+  for (const Placed& block : p) {
+    Operator& matrix = *block.matrix;
+    auto part = diagonal.segment(block.first_col, matrix.cols());
+    if (const DenseView* view = matrix.dense()) {
+      for (Index j = 0; j < part.size(); ++j) {
+        part[j] += view->data[j * (view->row_stride + view->col_stride)];
+      }
+    } else if (matrix.sparse()) {
+      part += to_sparse(matrix).diagonal();
+    } else {  // the norm of a column bounds its diagonal entry
+      Vector squares(part.size());
+      matrix.adjoint_squares(Vector::Ones(part.size()), squares, context);
+      part += squares.cwiseSqrt();
+    }
+  }
+  return diagonal;
+}
+
+}  // namespace admm

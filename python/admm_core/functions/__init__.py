@@ -1,0 +1,79 @@
+"""The catalogue of convex functions and sets from which objectives are written."""
+
+from admm_core.functions.custom import Prox, Smooth, Subproblem
+from admm_core.functions.function import Function, SeparableSum
+from admm_core.functions.losses import (
+    Hinge,
+    Huber,
+    LeastSquares,
+    Linear,
+    Logistic,
+    NegativeEntropy,
+    NegativeLog,
+    NegativeLogDet,
+    Poisson,
+    Quadratic,
+    Quantile,
+    Zero,
+)
+from admm_core.functions.penalties import (
+    L1,
+    L2,
+    ElasticNet,
+    GroupNorm,
+    LInf,
+    NuclearNorm,
+    SquaredL2,
+    TotalVariation,
+)
+from admm_core.functions.sets import (
+    Affine,
+    Box,
+    HalfSpace,
+    L1Ball,
+    L2Ball,
+    NonNegative,
+    PSDCone,
+    SecondOrderCone,
+    Simplex,
+)
+
+__all__ = [
+    "Affine",
+    "Box",
+    "ElasticNet",
+    "Function",
+    "GroupNorm",
+    "HalfSpace",
+    "Hinge",
+    "Huber",
+    "L1",
+    "L1Ball",
+    "L2",
+    "L2Ball",
+    "LInf",
+    "LeastSquares",
+    "Linear",
+    "Logistic",
+    "NegativeEntropy",
+    "NegativeLog",
+    "NegativeLogDet",
+    "NonNegative",
+    "NuclearNorm",
+    "PSDCone",
+    "Poisson",
+    "Prox",
+    "Quadratic",
+    "Quantile",
+    "SecondOrderCone",
+    "SeparableSum",
+    "Simplex",
+    "Smooth",
+    "SquaredL2",
+    "Subproblem",
+    "TotalVariation",
+    "Zero",
+]
+
+for _name in __all__:
+    globals()[_name].__module__ = __name__

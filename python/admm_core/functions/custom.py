@@ -1,0 +1,152 @@
+"""The user's own functions. Their callables get arrays that they may keep or change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.functions.function import Function
+from admm_core.functions.lbfgs import SmoothMinimiser
+from admm_core.functions.leaf import OneTerm
+from admm_core.functions.parts import Hint, Parts, Term, rms
+from admm_core.inputs import dense, scalars, shapes
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import Map
+from admm_core.inputs.shapes import Shape
+
+_PROBE = 1e-3  # the step along which a smooth function's curvature is sampled
+
+
+def _value_of(value: Any, shape: Shape, name: str) -> Callable[[Array], tuple[float, float]]:
+    """The core's form of a value: a finite part, and a distance from the domain."""
+
+    def evaluate(x: Array) -> tuple[float, float]:
+        if value is None:
+            return math.nan, 0.0
+        answer = value(x.reshape(shape))
+        if np.ndim(answer) == 0 and answer == math.inf:
+            return 0.0, math.inf
+        return float(dense.returned(f"the value of {name}", answer, ())[0]), 0.0
+
+    return evaluate
+
+
+class Prox(OneTerm):
+    """A convex function given by ``prox(v, step) = argmin f(x) + ‖x - v‖² / (2 step)``.
+
+    Without ``value(x)``, objectives are NaN. ``shape`` is needed if nothing else tells it.
+    """
+
+    def __init__(
+        self,
+        prox: Callable[[Array, float], Any],
+        value: Callable[[Array], float] | None = None,
+        *,
+        shape: int | Shape | None = None,
+    ) -> None:
+        self._prox = scalars.function("prox", prox)
+        self._value = None if value is None else scalars.function("value", value)
+        known = shapes.checked("shape", shape)
+        super().__init__(known, prox=prox, value=value, shape=known)
+
+    def _term(self, size: int, shape: Shape, name: str) -> Term:
+        def minimise(w: Array, rho: Array) -> Array:
+            x = self._prox((w / rho).reshape(shape), 1 / float(rho[0]))
+            return dense.returned(f"the prox of {name}", x, shape)
+
+        value = _value_of(self._value, shape, name)
+        return Term(partial(_core.Function.python, size, minimise, value), size, finite=False)
+
+
+class Smooth(OneTerm):
+    """A convex function that is differentiable everywhere, given by its value and its gradient.
+
+    Its proximal map is found by L-BFGS, from the one before.
+    """
+
+    def __init__(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Any],
+        *,
+        shape: int | Shape | None = None,
+    ) -> None:
+        self._value = scalars.function("value", value)
+        self._gradient = scalars.function("gradient", gradient)
+        known = shapes.checked("shape", shape)
+        super().__init__(known, value=value, gradient=gradient, shape=known)
+
+    def _term(self, size: int, shape: Shape, name: str) -> Term:
+        def gradient(x: Array) -> Array:
+            return dense.returned(
+                f"the gradient of {name}", self._gradient(x.reshape(shape).copy()), shape
+            )
+
+        at_zero = gradient(np.zeros(size))
+        slope = rms(at_zero)
+        probe = -_PROBE * at_zero / slope if slope else np.full(size, _PROBE)
+        curvature = rms(gradient(probe) - at_zero) / _PROBE
+
+        def build() -> _core.Function:
+            minimiser = SmoothMinimiser(gradient, at_zero, curvature)
+            return _core.Function.python(size, minimiser, _value_of(self._value, shape, name))
+
+        hint = Hint(slope, curvature and slope / curvature, curvature)
+        return Term(build, size, hint, separable=True, smooth=True)
+
+
+class Subproblem(Function):
+    """One side of a `TwoBlock`, given by ``solve(v, rho) = argmin f(x) + (rho/2) ‖Mx - v‖²``.
+
+    ``M`` is that side's matrix, ``A`` or ``B``. Without ``value(x)``, objectives are NaN. It takes
+    no part in the calculus.
+    """
+
+    def __init__(
+        self,
+        solve: Callable[[Array, float], Any],
+        value: Callable[[Array], float] | None = None,
+        *,
+        shape: int | Shape | None = None,
+    ) -> None:
+        self._solve = scalars.function("solve", solve)
+        self._value = None if value is None else scalars.function("value", value)
+        known = shapes.checked("shape", shape)
+        super().__init__(known, solve=solve, value=value, shape=known)
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        raise TypeError(
+            f"{name} uses a Subproblem, which can only be the whole f or g of a TwoBlock"
+        )
+
+
+class SubproblemImage:
+    """``a ↦ min {f(x): Mx = a}``, whose proximal map is M times the subproblem's solution."""
+
+    def __init__(self, f: Subproblem, matrix: Map, shape: Shape, image: Shape, name: str) -> None:
+        self._solve, self.matrix, self._shape, self._image, self._name = (
+            f._solve,
+            matrix,
+            shape,
+            image,
+            name,
+        )
+        self.value = _value_of(f._value, shape, name)
+        self.x = np.zeros(matrix.cols)
+
+    def parts(self) -> Parts:
+        rows = self.matrix.rows
+        build = partial(
+            _core.Function.python, rows, self._minimise, lambda _: self.value(self.x.copy())
+        )
+        return Parts(rows, (Term(build, rows, finite=False),))
+
+    def _minimise(self, w: Array, rho: Array) -> Array:
+        x = self._solve((w / rho).reshape(self._image), float(rho[0]) if rho.size else 1.0)
+        self.x = dense.returned(f"the solver of {self._name}", x, self._shape)
+        return self.matrix.multiply(self.x)

@@ -1,0 +1,243 @@
+"""The class of all functions, and the calculus that makes new ones from old."""
+
+from __future__ import annotations
+
+import abc
+import functools
+import math
+import numbers
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admm_core import _core
+from admm_core.functions import assembly
+from admm_core.functions.parts import Hint, Parts, Term, concatenated
+from admm_core.inputs import dense, scalars, shapes
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD, Map
+from admm_core.inputs.shapes import Shape
+
+_ROUNDING = 1e-9  # how far outside its domain, relatively, a point still counts as inside
+
+
+class Function(abc.ABC):
+    """A closed convex function of an array. Functions are immutable, and can be shared.
+
+    ``a * f`` scales by a positive number, and ``f + g`` adds a function or a constant. To write
+    your own, use `Prox`, `Smooth` or `Subproblem`, and do not subclass.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number times a function comes here
+
+    def __init__(self, required_shape: Shape | None, /, **arguments: Any) -> None:
+        self._shape = required_shape
+        self._arguments = arguments
+        self._idle: dict[Shape, tuple[_core.Function, Parts]] = {}
+
+    @abc.abstractmethod
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        """The normal form for a variable of this shape. Errors call the function ``name``."""
+
+    def __call__(self, x: ArrayLike) -> float:
+        """The value at ``x``. It is infinite outside the domain, give or take rounding error."""
+        point, shape = self._point("x", x)
+        core, parts = self._borrow(shape)
+        value, outside = core.value(point.ravel(), ONE_THREAD)
+        self._idle[shape] = core, parts
+        size = max([np.abs(point).max(initial=0), *(np.abs(t.shift).max() for t in parts.terms)])
+        return math.inf if outside > _ROUNDING * size else value
+
+    def prox(self, v: ArrayLike, step: float = 1.0) -> Array:
+        """``argmin f(x) + ‖x - v‖² / (2 step)``. A factor is kept for the last ``step``."""
+        point, shape = self._point("v", v)
+        rho = np.full(point.size, 1 / scalars.positive("step", step))
+        core, parts = self._borrow(shape)
+        x = core.minimise(rho * point.ravel(), rho, ONE_THREAD)
+        self._idle[shape] = core, parts
+        return x.reshape(np.shape(v))
+
+    def _point(self, name: str, value: ArrayLike) -> tuple[Array, Shape]:
+        point = dense.shaped(name, value)
+        shape = shapes.common({name: point.shape or (1,), type(self).__name__: self._shape})
+        assert shape is not None
+        return point, shape
+
+    def _borrow(self, shape: Shape) -> tuple[_core.Function, Parts]:
+        """The core's function has work space, so a caller holds it alone until it is put back."""
+        if (held := self._idle.pop(shape, None)) is not None:
+            return held
+        self._idle.clear()
+        parts = self._parts(shape, "the function")
+        return assembly.function(parts), parts
+
+    def conjugate(self) -> Function:
+        """``y ↦ sup yᵀx - f(x)``. Its value is in closed form where there is one."""
+        return _Conjugate(self)
+
+    def shift(self, offset: ArrayLike) -> Function:
+        """``x ↦ f(x - offset)``."""
+        return _Shifted(self, offset)
+
+    def restrict(self, region: Function) -> Function:
+        """``f`` where ``x`` lies in the set ``region``, and infinite elsewhere."""
+        return self + checked("region", region)
+
+    def __mul__(self, factor: float) -> Function:
+        return _Scaled(self, factor)
+
+    __rmul__ = __mul__
+
+    def __add__(self, other: Function | float) -> Function:
+        return _Sum([self, other]) if isinstance(other, Function | numbers.Real) else NotImplemented
+
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, Map):
+                return f"<{value.rows} x {value.cols}>"
+            if isinstance(value, np.ndarray):
+                return f"<{' x '.join(map(str, value.shape))}>" if value.ndim else f"{value:.6g}"
+            return scalars.describe(value)
+
+        shown = (f"{k}={show(v)}" for k, v in self._arguments.items() if v is not None)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle is the public call that makes the function, so every release can open it."""
+        arguments = {k: v.raw() if isinstance(v, Map) else v for k, v in self._arguments.items()}
+        return functools.partial(type(self), **arguments), ()
+
+
+def checked(name: str, value: Any) -> Function:
+    if not isinstance(value, Function):
+        raise TypeError(
+            f"{name}={scalars.describe(value)} is not a function object; take one from "
+            "admm_core.functions, or wrap your own in Prox, Smooth or Subproblem"
+        )
+    return value
+
+
+def checked_list(name: str, values: Any) -> list[Function]:
+    if not isinstance(values, Iterable):
+        raise TypeError(f"{name}={scalars.describe(values)} is not a list of functions")
+    functions = [checked(f"{name}[{k}]", value) for k, value in enumerate(values)]
+    if not functions:
+        raise ValueError(f"{name} is empty; it must hold at least one function")
+    return functions
+
+
+class _Scaled(Function):
+    def __init__(self, f: Function, factor: float) -> None:
+        super().__init__(f._shape)
+        self._f, self._factor = f, scalars.positive("the factor of a function", factor)
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        return self._f._parts(shape, name).scaled(self._factor)
+
+    def __repr__(self) -> str:
+        return f"{self._factor:.6g} * {self._f!r}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.mul, (self._f, self._factor)
+
+
+class _Shifted(Function):
+    def __init__(self, f: Function, offset: ArrayLike) -> None:
+        self._f, self._offset = f, dense.shaped("offset", offset)
+        super().__init__(shapes.common({repr(f): f._shape, "offset": shapes.of(self._offset)}))
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        parts = self._f._parts(shape, name)
+        return parts.shifted(self._offset.ravel()) if parts.size else parts
+
+    def __repr__(self) -> str:
+        return f"({self._f!r}).shift(...)"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.methodcaller("shift", self._offset), (self._f,)
+
+
+class _Sum(Function):
+    def __init__(self, items: list[Any]) -> None:
+        self._functions: list[Function] = []
+        self._constant = 0.0
+        for item in items:
+            if isinstance(item, _Sum):
+                self._functions += item._functions
+                self._constant += item._constant
+            elif isinstance(item, Function):
+                self._functions.append(item)
+            else:
+                self._constant += float(dense.shaped("a constant", item))
+        claims = {f"term {k} of the sum": f._shape for k, f in enumerate(self._functions)}
+        super().__init__(shapes.common(claims))
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        start = Parts(math.prod(shape), constant=self._constant)
+        return functools.reduce(Parts.plus, (f._parts(shape, name) for f in self._functions), start)
+
+    def __repr__(self) -> str:
+        constant = f" + {self._constant:.6g}" if self._constant else ""
+        return f"({' + '.join(map(repr, self._functions))}{constant})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return sum, (self._functions, self._constant)
+
+
+class _Conjugate(Function):
+    def __init__(self, f: Function) -> None:
+        super().__init__(f._shape)
+        self._f = f
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        inner = self._f._parts(shape, name)
+        if inner.size == 0:
+            return Parts(0, constant=-inner.constant)
+        hint = inner.terms[0].hint if inner.terms else Hint(curvature=float(inner.curvature.max()))
+        term = Term(
+            lambda: assembly.function(inner).conjugated(),
+            inner.size,
+            Hint(hint.extent, hint.slope, hint.curvature and 1 / hint.curvature, hint.barrier),
+            separable=all(t.separable for t in inner.terms),
+            finite=False,
+        )
+        return Parts(inner.size, (term,))
+
+    def conjugate(self) -> Function:
+        return self._f
+
+    def __repr__(self) -> str:
+        return f"({self._f!r}).conjugate()"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator.methodcaller("conjugate"), (self._f,)
+
+
+class SeparableSum(Function):
+    """``Σ fs[i](xᵢ)``, where the ``xᵢ`` are consecutive blocks of the vector ``x``.
+
+    ``sizes`` has the size or shape of each block, and is needed where a function does not know it.
+    """
+
+    def __init__(self, fs: Iterable[Function], sizes: Iterable[Any] | None = None) -> None:
+        self._fs = checked_list("fs", fs)
+        given = [None] * len(self._fs) if sizes is None else list(sizes)
+        if len(given) != len(self._fs):
+            raise ValueError(f"sizes has {len(given)} entries, and fs has {len(self._fs)}")
+        self._blocks: list[Shape] = []
+        for k, (f, size) in enumerate(zip(self._fs, given, strict=True)):
+            name = f"sizes[{k}]"
+            shape = shapes.common({name: shapes.checked(name, size), f"fs[{k}]": f._shape})
+            if shape is None:
+                raise ValueError(f"fs[{k}]={f!r} fits any size; give it in sizes")
+            self._blocks.append(shape)
+        super().__init__((sum(map(math.prod, self._blocks)),), fs=self._fs, sizes=self._blocks)
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        blocks = enumerate(zip(self._fs, self._blocks, strict=True))
+        return concatenated([f._parts(own, f"block {k} of {name}") for k, (f, own) in blocks])

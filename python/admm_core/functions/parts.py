@@ -1,0 +1,213 @@
+"""The normal form of a function: one quadratic, plus terms that each have a cheap proximal map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import Map
+
+ZERO: Array = np.zeros(1)  # a parameter has one entry, or one for each entry of its variable
+ZERO.flags.writeable = False
+
+
+def rms(values: Array) -> float:
+    top = float(np.abs(values).max(initial=0))
+    return top * math.sqrt(np.square(values / top).mean()) if top > 0 else 0.0
+
+
+class Hint(NamedTuple):
+    """Typical sizes for one entry, from which the first penalty comes. Zero means unknown."""
+
+    slope: float = 0.0
+    extent: float = 0.0
+    curvature: float = 0.0
+    barrier: float = 0.0  # the weight of a logarithm, for which only slope × extent is known
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """``scale * h(matrix @ x[first:] - shift)``, where no matrix stands for the identity."""
+
+    build: Callable[[], _core.Function]
+    size: int
+    hint: Hint = field(default_factory=Hint)
+    elementwise: bool = False  # in the core's sense: it can be fused and clipped
+    separable: bool = False  # it takes a penalty for each entry
+    smooth: bool = False
+    finite: bool = True
+    is_set: bool = False
+    bounds: tuple[Array, Array] | None = None  # the domain of an element-wise h
+    hull: Callable[[], _core.Function] | None = None  # another set that holds the domain
+    matrix: Map | None = None
+    first: int = 0
+    scale: float = 1.0
+    shift: Array = field(default_factory=lambda: ZERO)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.first + (self.matrix.cols if self.matrix else self.size))
+
+    def core(self) -> _core.Function:
+        """The term as a function of ``matrix @ x``."""
+        if self.scale == 1 and self.shift is ZERO:
+            return self.build()
+        return self.build().transformed(self.scale, self.shift, ZERO, ZERO, ZERO, 0.0)
+
+    def domain(self) -> _core.Function | None:
+        """The indicator of a set that holds the domain, if one is known."""
+        if self.bounds:
+            return box(self.size, *(bound + self.shift for bound in self.bounds))
+        build = self.build if self.is_set else self.hull
+        return replace(self, build=build, scale=1.0).core() if build else None
+
+
+def box(size: int, lower: Array, upper: Array) -> _core.Function:
+    return _core.Function.piecewise(size, ZERO, ZERO, ZERO, ZERO, lower, upper)
+
+
+class Squares(NamedTuple):
+    """``½ Σ weights (matrix @ x[first:] - target)²``"""
+
+    matrix: Map
+    weights: Array
+    target: Array
+    first: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Parts:
+    """``½ Σ curvature (x - centre)² + linearᵀx + constant``, and the listed parts."""
+
+    size: int
+    terms: tuple[Term, ...] = ()
+    squares: tuple[Squares, ...] = ()
+    hessians: tuple[tuple[Map, int], ...] = ()  # ½xᵀPx, each with its first column
+    curvature: Array = field(default_factory=lambda: ZERO)
+    centre: Array = field(default_factory=lambda: ZERO)
+    linear: Array = field(default_factory=lambda: ZERO)
+    constant: float = 0.0
+
+    def full(self, parameter: Array) -> Array:
+        return parameter if parameter.size == self.size else np.full(self.size, parameter[0])
+
+    def scaled(self, factor: float) -> Parts:
+        def term(t: Term) -> Term:
+            hint = Hint(*(factor * size for size in t.hint))._replace(extent=t.hint.extent)
+            return replace(t, scale=1.0 if t.is_set else factor * t.scale, hint=hint)
+
+        return replace(
+            self,
+            terms=tuple(map(term, self.terms)),
+            squares=tuple(s._replace(weights=factor * s.weights) for s in self.squares),
+            hessians=tuple((P.times(factor), first) for P, first in self.hessians),
+            curvature=factor * self.curvature,
+            linear=factor * self.linear,
+            constant=factor * self.constant,
+        )
+
+    def shifted(self, offset: Array) -> Parts:
+        """The function ``x ↦ f(x - offset)``."""
+        offset = self.full(offset)
+
+        def image(matrix: Map, first: int) -> Array:
+            return matrix.multiply(offset[first : first + matrix.cols])
+
+        def term(t: Term) -> Term:
+            move = image(t.matrix, t.first) if t.matrix else offset[t.columns]
+            hint = t.hint._replace(extent=math.hypot(t.hint.extent, rms(move)))
+            return replace(t, shift=t.shift + move, hint=hint)
+
+        linear = self.full(self.linear).copy()
+        constant = self.constant - float((linear * offset).sum())
+        for P, first in self.hessians:
+            own, product = slice(first, first + P.cols), image(P, first)
+            linear[own] -= product
+            constant += float((product * offset[own]).sum()) / 2
+        squares = (s._replace(target=s.target + image(s.matrix, s.first)) for s in self.squares)
+        return replace(
+            self,
+            terms=tuple(map(term, self.terms)),
+            squares=tuple(squares),
+            centre=self.centre + offset,
+            linear=linear,
+            constant=constant,
+        )
+
+    def plus(self, other: Parts) -> Parts:
+        curvature = self.curvature + other.curvature
+        share = other.curvature / np.where(curvature > 0, curvature, 1)
+        apart = other.centre - self.centre
+        between = self.full(self.curvature * share * apart**2)
+        return Parts(
+            self.size,
+            _with_boxes_merged(self.terms + other.terms),
+            self.squares + other.squares,
+            self.hessians + other.hessians,
+            curvature,
+            (1 - share) * self.centre + share * other.centre,
+            self.linear + other.linear,
+            self.constant + other.constant + float(between.sum()) / 2,
+        )
+
+
+def concatenated(blocks: Sequence[Parts]) -> Parts:
+    """The sum of functions of consecutive blocks of the variable."""
+    terms: list[Term] = []
+    squares: list[Squares] = []
+    hessians: list[tuple[Map, int]] = []
+    size = 0
+    for block in blocks:
+        terms += (replace(t, first=size + t.first) for t in block.terms)
+        squares += (s._replace(first=size + s.first) for s in block.squares)
+        hessians += ((P, size + first) for P, first in block.hessians)
+        size += block.size
+    curvature, centre, linear = (
+        np.concatenate([block.full(getattr(block, name)) for block in blocks]) if size else ZERO
+        for name in ("curvature", "centre", "linear")
+    )
+    constant = math.fsum(block.constant for block in blocks)
+    return Parts(
+        size, tuple(terms), tuple(squares), tuple(hessians), curvature, centre, linear, constant
+    )
+
+
+def _with_boxes_merged(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    """An element-wise term takes in a box on the same entries, at no cost."""
+    kept: list[Term] = []
+    hosts: dict[tuple[int, int], int] = {}
+    for term in sorted(terms, key=lambda t: t.is_set):
+        if term.elementwise and term.matrix is None:
+            host = hosts.setdefault((term.first, term.size), len(kept))
+            if term.is_set and host < len(kept):
+                kept[host] = _within(kept[host], term)
+                continue
+        kept.append(term)
+    return tuple(kept)
+
+
+def _within(term: Term, limits: Term) -> Term:
+    lower, upper = np.array([-math.inf]), np.array([math.inf])
+    for t in (term, limits):
+        if t.bounds:
+            lower = np.maximum(lower, t.bounds[0] + t.shift)
+            upper = np.minimum(upper, t.bounds[1] + t.shift)
+    if (lower > upper).any():
+        raise ValueError("a function is restricted to a Box that misses its domain")
+    return Term(
+        lambda: term.core().clipped(lower, upper),
+        term.size,
+        term.hint._replace(extent=term.hint.extent or limits.hint.extent),
+        elementwise=True,
+        separable=True,
+        finite=False,
+        is_set=term.is_set,
+        bounds=(lower, upper),
+        first=term.first,
+    )

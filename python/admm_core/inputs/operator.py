@@ -1,0 +1,223 @@
+"""Linear maps: a number, a dense or sparse matrix, or a SciPy ``LinearOperator``."""
+
+from __future__ import annotations
+
+import abc
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core import _core
+from admm_core.inputs import dense, design, memory, sparse
+from admm_core.inputs.dense import Array
+
+ONE_THREAD = _core.Runner(1, None)  # for set-up work, which comes before solve() names a number
+_DENSE_SHARE = 0.3  # of nonzeros, from which dense storage is the faster
+_PROBES = 3
+
+
+class Map(abc.ABC):
+    """It is immutable, and may be shared between threads."""
+
+    rows: int
+    cols: int
+
+    @abc.abstractmethod
+    def core(self) -> _core.Operator:
+        """A new operator, with work space of its own."""
+
+    @abc.abstractmethod
+    def raw(self) -> Any:
+        """The map in NumPy's or SciPy's own types."""
+
+    @abc.abstractmethod
+    def times(self, factor: float) -> Map: ...
+
+    @abc.abstractmethod
+    def transposed(self) -> Map: ...
+
+    def multiply(self, x: Array) -> Array:
+        return self.core().multiply(x, ONE_THREAD)
+
+    def adjoint(self, v: Array) -> Array:
+        return self.core().adjoint(v, ONE_THREAD)
+
+    def multiply_squares(self, x: Array) -> Array:
+        """The product with each entry of the matrix squared."""
+        return self.core().multiply_squares(x, ONE_THREAD)
+
+    def adjoint_squares(self, v: Array) -> Array:
+        return self.core().adjoint_squares(v, ONE_THREAD)
+
+
+class Diagonal(Map):
+    """A multiple of the identity, or a diagonal matrix; no entry of the diagonal is zero."""
+
+    def __init__(self, size: int, values: float | Array) -> None:
+        self.rows = self.cols = size
+        self.values = values
+
+    def core(self) -> _core.Operator:
+        if isinstance(self.values, float):
+            return _core.Operator.scalar(self.rows, self.values)
+        return _core.Operator.selection(self.rows, range(self.rows), self.values)
+
+    def raw(self) -> Any:
+        return sp.dia_array((np.full((1, self.rows), self.values), [0]), (self.rows,) * 2).tocsc()
+
+    def times(self, factor: float) -> Map:
+        return Diagonal(self.rows, factor * self.values)
+
+    def transposed(self) -> Map:
+        return self
+
+    def multiply(self, x: Array) -> Array:
+        return self.values * x
+
+    def multiply_squares(self, x: Array) -> Array:
+        return self.values * (self.values * x)
+
+    adjoint = multiply  # type: ignore[assignment]
+    adjoint_squares = multiply_squares  # type: ignore[assignment]
+
+
+class Dense(Map):
+    def __init__(self, array: Array) -> None:
+        self.rows, self.cols = array.shape
+        self._array = array
+
+    def core(self) -> _core.Operator:
+        return _core.Operator.dense(self._array)
+
+    def raw(self) -> Any:
+        return self._array
+
+    def times(self, factor: float) -> Map:
+        return Dense(factor * self._array)
+
+    def transposed(self) -> Map:
+        return Dense(self._array.T)
+
+
+class Sparse(Map):
+    def __init__(self, columns: sparse.Compressed) -> None:
+        self.rows, self.cols = columns.shape
+        self._columns = columns
+
+    def core(self) -> _core.Operator:
+        return _core.Operator.sparse(self.rows, *self._columns[1:])
+
+    def raw(self) -> Any:
+        return self._columns.to_scipy()
+
+    def times(self, factor: float) -> Map:
+        return Sparse(self._columns._replace(values=factor * self._columns.values))
+
+    def transposed(self) -> Map:
+        return Sparse(sparse.adopt(self.raw().T.tocsc()))
+
+
+class MatrixFree(Map):
+    def __init__(self, name: str, operator: Any) -> None:
+        self.rows, self.cols = map(int, operator.shape)
+        self._name = name
+        self._operator = operator
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self.cols))
+        squares = sum(float(np.square(self.multiply(probe)).sum()) for probe in signs)
+        self._mean_square = squares / max(signs.size * self.rows, 1)
+
+    def core(self) -> _core.Operator:
+        return _core.Operator.python(
+            self.rows, self.cols, self.multiply, self.adjoint, self._mean_square
+        )
+
+    def raw(self) -> Any:
+        return self._operator
+
+    def times(self, factor: float) -> Map:
+        return MatrixFree(self._name, factor * self._operator)
+
+    def transposed(self) -> Map:
+        return MatrixFree(self._name, self._operator.T)
+
+    def multiply(self, x: Array) -> Array:
+        return dense.returned(f"{self._name}.matvec", self._operator.matvec(x), (self.rows,))
+
+    def adjoint(self, v: Array) -> Array:
+        try:
+            image = self._operator.rmatvec(v)
+        except NotImplementedError:
+            raise TypeError(
+                f"{self._name} is a LinearOperator without rmatvec; define it"
+            ) from None
+        return dense.returned(f"{self._name}.rmatvec", image, (self.cols,))
+
+
+def zero(rows: int, cols: int) -> Map:
+    starts = np.zeros(cols + 1, np.int64)
+    return Sparse(sparse.Compressed((rows, cols), starts, np.empty(0, np.int32), np.empty(0)))
+
+
+def scalar(size: int, factor: float) -> Map:
+    return Diagonal(size, factor) if factor else zero(size, size)
+
+
+def matrix(name: str, value: Any) -> Map:
+    """A checked map. A float64 array in C or Fortran order is borrowed."""
+    if hasattr(value, "matvec"):
+        dense.require_real(name, np.dtype(getattr(value, "dtype", None)))
+        return MatrixFree(name, value)
+    entries = design.matrix(name, value)
+    result = Sparse(entries) if isinstance(entries, sparse.Compressed) else Dense(entries)
+    memory.require(16.0 * (result.rows + result.cols), f"using {name}, of shape {entries.shape},")
+    design.require_finite(name, entries, result.adjoint_squares(np.ones(result.rows)))
+    return result
+
+
+def simplest(given: Map) -> Map:
+    """The same map as a `Diagonal`, if it is one."""
+    if given.rows != given.cols or not isinstance(given, Dense | Sparse) or given.rows == 0:
+        return given
+    entries = given.raw()
+    values = np.array(entries.diagonal())
+    if not values.all() or _count_nonzeros(entries) > given.rows:
+        return given
+    return Diagonal(given.rows, float(values[0]) if (values == values[0]).all() else values)
+
+
+def _count_nonzeros(entries: Any) -> int:
+    return int(np.count_nonzero(entries.data if sp.issparse(entries) else entries))
+
+
+def side_by_side(maps: Sequence[Map]) -> Map:
+    """The map ``[A₁ A₂ …]``."""
+    if len(maps) == 1:
+        return maps[0]
+    rows, cols = maps[0].rows, sum(part.cols for part in maps)
+    if any(isinstance(part, MatrixFree) for part in maps):
+        return _matrix_free_row(maps, rows, cols)
+    parts = [part.raw() for part in maps]
+    if sum(map(_count_nonzeros, parts)) >= _DENSE_SHARE * rows * cols:
+        memory.require(8.0 * rows * cols, f"the joined {rows} x {cols} constraint matrix")
+        return Dense(np.hstack([part.toarray() if sp.issparse(part) else part for part in parts]))
+    return Sparse(
+        sparse.matrix("the constraint", sp.hstack([sp.csc_array(p) for p in parts], format="csc"))
+    )
+
+
+def _matrix_free_row(maps: Sequence[Map], rows: int, cols: int) -> Map:
+    from scipy.sparse.linalg import LinearOperator  # a slow import, which a user of these has made
+
+    ends = list(itertools.accumulate(part.cols for part in maps))[:-1]
+
+    def multiply(x: Any) -> Any:
+        return sum(part.multiply(own) for part, own in zip(maps, np.split(x, ends), strict=True))
+
+    def adjoint(v: Any) -> Any:
+        return np.concatenate([part.adjoint(v) for part in maps])
+
+    operator = LinearOperator((rows, cols), matvec=multiply, rmatvec=adjoint, dtype=np.float64)
+    return MatrixFree("the constraint", operator)
