@@ -49,7 +49,15 @@ SEPARABLE = (
     {"b": -d},
     {"b": 2 * d, "As": [C]},
 )
+QP = (
+    ac.QP,
+    {"P": A.T @ A, "q": A.T @ b, "A": C, "lower": d - 0.1, "upper": d, "bounds": (-0.5, 0.5)},
+    {"P": np.eye(25), "q": -A.T @ b},
+    {"q": np.ones(25), "upper": b},
+)
 CASES = {
+    "QP": Case(*QP),
+    "QP admm": Case(*QP, {"method": "admm"}),
     "Lasso": Case(
         ac.Lasso, {"A": A, "b": b, "lam": 1}, {"b": -b}, {"lam": 2, "b": d}, {"method": "admm"}
     ),
@@ -154,7 +162,7 @@ def test_an_exception_in_the_users_callable_arrives_unchanged(case, keyword):
 
     problem = case.make()
     with pytest.raises(ArithmeticError) as caught:
-        case.solve(problem, **{keyword: fail})
+        case.solve(problem, **{keyword: fail}, **({"method": "alm"} if case.kind is ac.QP else {}))
     assert caught.value is error
     assert_same_answer(case.solve(problem), case.solve())
 
@@ -217,7 +225,7 @@ def test_memory_stays_flat(case):
     def cycles():
         for step in range(60):
             problem.update(**(case.change if step % 2 else case.arguments))
-            case.solve(problem, rtol=1e-3)
+            case.solve(problem, rtol=1e-3, threads=1)  # a new thread takes a buffer, once
         return allocated_bytes()
 
     cycles()

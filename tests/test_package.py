@@ -30,7 +30,7 @@ def public(item):
 def test_the_public_surface_is_deliberate():
     assert set(ac.__all__) == {
         *("ConvergenceWarning", "Lasso", "LassoPath", "Result", "Status"),
-        *("Separable", "TwoBlock", "diagnostics", "functions", "schedules", "vector_level"),
+        *("QP", "Separable", "TwoBlock", "diagnostics", "functions", "schedules", "vector_level"),
     }
     assert set(ac.schedules.__all__) == {
         "Check",
@@ -40,6 +40,7 @@ def test_the_public_surface_is_deliberate():
         "Spectral",
     }
     assert public(ac.functions.Function) == {"prox", "conjugate", "shift", "restrict"}
+    assert public(ac.QP) == {"solve", "update", "read"}
     assert public(ac.Lasso) == {"solve", "update", "path", "lam_max"}
     assert list(inspect.signature(ac.Lasso).parameters) == [
         *("A", "b", "lam", "ridge", "weights", "groups", "positive", "intercept", "sample_weight")
@@ -60,6 +61,7 @@ def test_numerical_tests_pass_on_the_other_levels(level):
         "tests/test_lasso_plain.py",
         "tests/test_lasso_optimality.py",
         "tests/test_functions.py",
+        "tests/test_qp.py",
     ]
     run = python("-m", "pytest", "-x", "-p", "no:cacheprovider", *files, level=level)
     assert run.returncode == 0, run.stdout
@@ -76,7 +78,7 @@ def test_import_needs_only_numpy_and_scipy():
     assert run.stdout == "set()\n"
 
 
-@pytest.mark.parametrize("name", ["Lasso", "TwoBlock", "Separable"])
+@pytest.mark.parametrize("name", ["Lasso", "TwoBlock", "Separable", "QP"])
 def test_docstring_example(name):
     example = doctest.DocTestParser().get_doctest(
         getattr(ac, name).__doc__, vars(ac).copy(), name, "", 0

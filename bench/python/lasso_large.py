@@ -1,9 +1,7 @@
-"""Large lassos: the kernels beside OpenBLAS, and memory. Peak memory is read from Linux's /proc."""
+"""Large lassos: the kernels beside OpenBLAS, and memory."""
 
 from __future__ import annotations
 
-import ctypes
-import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,9 +17,8 @@ import lasso_peers as peers
 import lasso_suite as suite
 import table
 import timing
+from footprint import MB, watched
 from lasso_race import Case, lead_over
-
-MB = 1e6
 
 
 def _in_turns(runs: list[Callable[[], Any]], turns: int = 12) -> list[float]:
@@ -78,18 +75,11 @@ def kernels(_folder: Path) -> None:
         table.row("Aᵀr, 5000 × 50000", order, table.ms(ours), table.ms(blas), f"{blas / ours:.2f}×")
 
 
-def _resident(field: str) -> float:
-    found = re.search(rf"{field}:\s+(\d+) kB", Path("/proc/self/status").read_text())
-    return 1024.0 * int(found[1])
-
-
 def _watched_solve(A: Any, b: np.ndarray, lam: float) -> tuple[ac.Result, float, float, float]:
-    """The result, the seconds, and the process's memory before and at its peak."""
-    ctypes.CDLL(None).malloc_trim(0)  # or the solve would reuse freed memory unseen
-    Path("/proc/self/clear_refs").write_text("5")  # resets this process's own peak
-    before, start = _resident("VmRSS"), time.perf_counter()
-    result = ac.Lasso(A, b, lam).solve(threads=1)
-    return result, time.perf_counter() - start, before, _resident("VmHWM")
+    """The result, the seconds, the process's peak memory, and how much of that the solve added."""
+    start = time.perf_counter()
+    result, peak, extra = watched(lambda: ac.Lasso(A, b, lam).solve(threads=1))
+    return result, time.perf_counter() - start, peak, extra
 
 
 def memory(_folder: Path) -> None:
@@ -98,8 +88,7 @@ def memory(_folder: Path) -> None:
     lam = suite.lam_max(A, b) / 10
     for order in "FC":
         A = np.asarray(A, order=order)
-        result, seconds, before, peak = _watched_solve(A, b, lam)
-        extra = peak - before
+        result, seconds, _, extra = _watched_solve(A, b, lam)
         cells = result.status, np.count_nonzero(result.x), table.ms(seconds), f"{extra / MB:.0f}"
         table.row(f"{order} order", *cells, f"{extra / A.nbytes:.1%}")
 
@@ -111,7 +100,7 @@ def sparse(_folder: Path) -> None:
     table.header("Signal", "Status", "Nonzeros", "Process peak MB", "admm_core", "celer", "Lead")
     for nonzeros in (1000, 20000):
         _, b = suite.planted(A, nonzeros, rng)
-        result, _, _, peak = _watched_solve(A, b, suite.lam_max(A, b) / 10)
+        result, _, peak, _ = _watched_solve(A, b, suite.lam_max(A, b) / 10)
         case = Case(A, b, [0.1])
         ours = case.our_time()
         times = case.peer_times({"celer": peers.celer_cd}, ours)

@@ -64,7 +64,7 @@ class Case:
                 lambda tol, peer=peer: peer(self.A, self.b, self.lams, tol),
                 self.passes,
                 0.5 + min([LARGEST_LEAD * ours, 600, *(GIVE_UP * t for t in times.values())]),
-                exact=name == "lars",
+                timing.TOLERANCES[:1] if name == "lars" else timing.TOLERANCES,  # LARS has none
             )
         return times
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import admm_core as ac
 import lasso_large
 import lasso_race
+import qp_race
+import qp_updates
 import split_race
 
 PARTS = {
@@ -22,13 +25,38 @@ PARTS = {
     "sparse": lasso_large.sparse,
     "split": split_race.against_pyproximal,
     "rho": split_race.adaptive_rho,
+    "maros-meszaros": partial(qp_race.race, name="maros_meszaros"),
+    "netlib": partial(qp_race.race, name="netlib"),
+    "infeasible": partial(qp_race.race, name="netlib_infeasible"),
+    "mpc": qp_updates.control_loops,
+    "banded": qp_updates.banded,
 }
 ON_REQUEST = {
     "lasso-extra": lambda folder: lasso_race.single_solves(folder, extra=True),
     "lasso-methods": lasso_race.methods,
 }
-NEED_DATA = {"lasso", "path", "lasso-extra", "lasso-methods"}
-PACKAGES = ("numpy", "scipy", "scikit-learn", "skglm", "celer", "adelie", "pyproximal")
+FOLDERS = {
+    **dict.fromkeys(("lasso", "path", "lasso-extra", "lasso-methods"), "regression"),
+    "maros-meszaros": "maros_meszaros",
+    "netlib": "netlib",
+    "infeasible": "netlib_infeasible",
+    "mpc": "mpc",
+}
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "skglm",
+    "celer",
+    "adelie",
+    "pyproximal",
+    "osqp",
+    "scs",
+    "qpalm",
+    "clarabel",
+    "piqp",
+    "daqp",
+)
 
 
 def main() -> None:
@@ -40,8 +68,9 @@ def main() -> None:
     chosen = arguments.parts or list(PARTS)
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part is called {', '.join(unknown)}; choose from {', '.join(parts)}")
-    if NEED_DATA & set(chosen) and not (arguments.data / "regression").is_dir():
-        parser.error(f"{arguments.data / 'regression'} is missing; docs/benchmarks.md describes it")
+    for folder in (arguments.data / FOLDERS[name] for name in chosen if name in FOLDERS):
+        if not folder.is_dir():
+            parser.error(f"{folder} is missing; docs/benchmarks.md describes it")
 
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"admm_core {ac.__version__} ({ac.vector_level()}), BLAS kernels {', '.join(kernels)}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 # Half-decade steps, so that no peer is made much more accurate than the race requires.
@@ -23,22 +23,26 @@ def best_time(run: Callable[[], Any], budget: float = 0.5, at_least: int = 2) ->
 
 
 def loosest_passing(
-    run: Callable[[float], Any], passes: Callable[[Any], bool], limit: float, *, exact: bool = False
+    run: Callable[[float], Any],
+    passes: Callable[[Any], bool],
+    limit: float,
+    tolerances: Sequence[float] = TOLERANCES,
+    budget: float = 0.5,
 ) -> tuple[float, float]:
     """The time and tolerance of the loosest run that passes; infinite time if there is none.
 
     The search runs in a child process, which is ended when one run exceeds ``limit`` seconds.
-    An ``exact`` method has no tolerance and gets one try.
+    The passing run is repeated for ``budget`` seconds.
     """
 
     def search() -> None:
-        for tol in TOLERANCES[:1] if exact else TOLERANCES:
+        for tol in tolerances:
             start = time.perf_counter()
             answer = run(tol)
             first = time.perf_counter() - start
             sender.send(None)
             if passes(answer):
-                again = best_time(lambda tol=tol: run(tol), at_least=1) if first < 3 else first
+                again = best_time(lambda tol=tol: run(tol), budget, 1) if first < 3 else first
                 sender.send((min(first, again), tol))
                 return
             sender.send(None)

@@ -51,6 +51,7 @@ void bind_design(py::module_& module);
 void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
+void bind_qp(py::module_& module);
 void bind_lasso(py::module_& module);
 
 }  // namespace admm::bindings

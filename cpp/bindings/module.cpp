@@ -33,4 +33,5 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   admm::bindings::bind_operators(module);
   admm::bindings::bind_functions(module);
   admm::bindings::bind_splitting(module);
+  admm::bindings::bind_qp(module);
 }

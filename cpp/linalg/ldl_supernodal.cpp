@@ -22,6 +22,35 @@ bool worth_merging(Index width, double zeros) {
   return width <= kWidest && zeros <= (width <= 4 ? 0.5 : width <= 16 ? 0.3 : 0.06);
 }
 
+// out -= Σ factors[k] * (the `count` entries at from + k * stride), for k below `depth`
+EIGEN_ALWAYS_INLINE void subtract_columns(const double* from, Index stride, const double* factors,
+                                          Index depth, Index count, double* out) {
+  simd::for_packs(count, [&](Index i, auto width) {
+    constexpr int kWidth = decltype(width)::value;
+    simd::Pack<kWidth> sum = simd::at<kWidth>(out + i);
+    for (Index k = 0; k < depth; ++k) sum -= factors[k] * simd::at<kWidth>(from + k * stride + i);
+    simd::at<kWidth>(out + i) = sum;
+  });
+}
+
+// Calls body(width as a constant) and returns true, if the width is that of a narrow panel. Most
+// panels are narrow, and on them setting up a vector kernel costs more than the arithmetic.
+template <class Body>
+EIGEN_ALWAYS_INLINE bool if_narrow(Index width, const Body& body) {
+  switch (width) {
+    case 1:
+      return body(std::integral_constant<Index, 1>{}), true;
+    case 2:
+      return body(std::integral_constant<Index, 2>{}), true;
+    case 3:
+      return body(std::integral_constant<Index, 3>{}), true;
+    case 4:
+      return body(std::integral_constant<Index, 4>{}), true;
+    default:
+      return false;
+  }
+}
+
 // out -= rows diag(pivots) (the first out.cols() of those rows)ᵀ, at least on and below the
 // diagonal
 void subtract_outer(const ConstMatrixRef& rows, const double* pivots, MatrixRef out,
@@ -34,11 +63,11 @@ void subtract_outer(const ConstMatrixRef& rows, const double* pivots, MatrixRef 
     return;
   }
   std::array<double, kWidest> factors;
+  const Index stride = rows.outerStride();
   for (Index j = 0; j < out.cols(); ++j) {
-    const Index count = rows.rows() - j;
-    for (Index k = 0; k < depth; ++k) factors[k] = -rows(j, k) * pivots[k];
-    add_lines([&](Index k) { return Segment(&rows.coeffRef(j, k), count); }, factors.data(), 0,
-              depth, out.col(j).tail(count));
+    const double* from = rows.data() + j;
+    for (Index k = 0; k < depth; ++k) factors[k] = from[k * stride] * pivots[k];
+    subtract_columns(from, stride, factors.data(), depth, rows.rows() - j, &out(j, j));
   }
   context.spend(static_cast<double>(out.size() * depth) / 2);
 }
@@ -77,6 +106,8 @@ class SupernodalLdl final : public NumericLdl {
         earlier = next;
       }
       eliminate(block(panel), &pivots_[panel.first], &floors[panel.first], replaced, context);
+      work_ += panel.height * panel.width * kPanelLeaf / 4;
+      context.spend(static_cast<double>(std::exchange(work_, 0)));
       panel.used_rows = panel.width;
       wait_for_next_target(p);
     }
@@ -174,20 +205,33 @@ class SupernodalLdl final : public NumericLdl {
     earlier.used_rows += width;
 
     const Index top = local_[rows[0]];
-    if (local_[rows[height - 1]] - top == height - 1) {
+    if (local_[rows[height - 1]] - top == height - 1 && height >= 2 * simd::kLanes) {
       subtract_outer(source, pivots, out.block(top, top, height, width), context);
       return;
     }
-    for (Index i = 0; i < height; ++i) targets_[i] = local_[rows[i]];
+    Index* targets = targets_.data();
+    for (Index i = 0; i < height; ++i) targets[i] = local_[rows[i]];
+    work_ += 2 * height * width + static_cast<Index>(kColumnWork);
+    const auto scatter = [&, from = source.data(), stride = earlier.height](auto depth) {
+      for (Index j = 0; j < width; ++j) {
+        std::array<double, depth> factors;
+        for (Index k = 0; k < depth; ++k) factors[k] = from[j + k * stride] * pivots[k];
+        double* to = &out(0, targets[j]);
+        for (Index i = j; i < height; ++i) {
+          double sum = to[targets[i]];
+          for (Index k = 0; k < depth; ++k) sum -= factors[k] * from[i + k * stride];
+          to[targets[i]] = sum;
+        }
+      }
+    };
+    if (if_narrow(earlier.width, scatter)) return;
     PanelMap change(scratch_.data(), height, width);
-    if (earlier.width > 1) subtract_outer(source, pivots, change.setZero(), context);
+    subtract_outer(source, pivots, change.setZero(), context);
     for (Index j = 0; j < width; ++j) {
-      const double* from = earlier.width > 1 ? &change(0, j) : source.data();
-      const double factor = earlier.width > 1 ? 1.0 : -from[j] * pivots[0];
-      double* to = &out(0, targets_[j]);
-      for (Index i = j; i < height; ++i) to[targets_[i]] += factor * from[i];
+      const double* from = &change(0, j);
+      double* to = &out(0, targets[j]);
+      for (Index i = j; i < height; ++i) to[targets[i]] += from[i];
     }
-    context.spend(2 * static_cast<double>(change.size()) + kColumnWork);
   }
 
   static void eliminate(MatrixRef panel, double* pivots, const double* floors, Index& replaced,
@@ -202,49 +246,68 @@ class SupernodalLdl final : public NumericLdl {
       eliminate(rest, pivots + head, floors + head, replaced, context);
       return;
     }
+    std::array<double, kPanelLeaf> factors;
+    const Index stride = panel.outerStride();
     for (Index j = 0; j < width; ++j) {
-      if (j > 0) {
-        subtract_outer(panel.bottomLeftCorner(height - j, j), pivots,
-                       panel.block(j, j, height - j, 1), context);
-      }
-      pivots[j] = guarded(panel(j, j), floors[j], replaced);
-      panel.col(j).tail(height - j - 1) *= 1 / pivots[j];
+      double* column = &panel(j, j);
+      for (Index k = 0; k < j; ++k) factors[k] = panel(j, k) * pivots[k];
+      if (j > 0) subtract_columns(&panel(j, 0), stride, factors.data(), j, height - j, column);
+      pivots[j] = guarded(column[0], floors[j], replaced);
+      const double inverse = 1 / pivots[j];
+      for (Index i = 1; i < height - j; ++i) column[i] *= inverse;
     }
   }
 
   void forward(const Panel& panel, double* v) {
     const std::int32_t* rows = &rows_[panel.first_row];
-    const PanelMap l = block(panel);
-    if (panel.width == 1) {
-      const double known = v[panel.first];
-      for (Index i = 1; i < panel.height; ++i) v[rows[i]] -= l(i, 0) * known;
-      return;
+    const double* l = &values_[panel.first_value];
+    const Index height = panel.height;
+    double* own = v + panel.first;
+    const auto narrow = [&](auto width) {
+      std::array<double, width> known;
+      for (Index j = 0; j < width; ++j) {
+        known[j] = own[j];
+        for (Index k = 0; k < j; ++k) known[j] -= l[j + k * height] * known[k];
+        own[j] = known[j];
+      }
+      for (Index i = width; i < height; ++i) {
+        double sum = v[rows[i]];
+        for (Index k = 0; k < width; ++k) sum -= l[i + k * height] * known[k];
+        v[rows[i]] = sum;
+      }
+    };
+    if (if_narrow(panel.width, narrow)) return;
+    const Index width = panel.width;
+    for (Index j = 0; j + 1 < width; ++j) {
+      subtract_columns(l + j + 1 + j * height, 0, own + j, 1, width - j - 1, own + j + 1);
     }
-    const Index below = panel.height - panel.width;
-    auto own = Vector::Map(v + panel.first, panel.width);
-    for (Index j = 0; j + 1 < panel.width; ++j) {
-      own.tail(panel.width - j - 1) -= own[j] * l.col(j).segment(j + 1, panel.width - j - 1);
-    }
-    auto sums = scratch_.head(below).setZero();
-    add_lines([&](Index j) { return Segment(l.col(j).data() + panel.width, below); }, own.data(), 0,
-              panel.width, sums);
-    for (Index i = 0; i < below; ++i) v[rows[panel.width + i]] -= sums[i];
+    auto sums = scratch_.head(height - width).setZero();
+    add_lines([&](Index j) { return Segment(l + width + j * height, height - width); }, own, 0,
+              width, sums);
+    for (Index i = width; i < height; ++i) v[rows[i]] -= sums[i - width];
   }
 
   void backward(const Panel& panel, double* v) {
     const std::int32_t* rows = &rows_[panel.first_row];
-    const PanelMap l = block(panel);
-    if (panel.width == 1) {
-      double sum = 0;
-      for (Index i = 1; i < panel.height; ++i) sum += l(i, 0) * v[rows[i]];
-      v[panel.first] -= sum;
-      return;
-    }
-    for (Index i = 0; i < panel.height; ++i) scratch_[i] = v[rows[i]];
+    const double* l = &values_[panel.first_value];
+    const Index height = panel.height;
+    double* own = v + panel.first;
+    const auto narrow = [&](auto width) {
+      std::array<double, width> sums{};
+      for (Index i = width; i < height; ++i) {
+        for (Index k = 0; k < width; ++k) sums[k] += l[i + k * height] * v[rows[i]];
+      }
+      for (Index j = width - 1; j >= 0; --j) {
+        own[j] -= sums[j];
+        for (Index k = 0; k < j; ++k) sums[k] += l[j + k * height] * own[j];
+      }
+    };
+    if (if_narrow(panel.width, narrow)) return;
+    for (Index i = 0; i < height; ++i) scratch_[i] = v[rows[i]];
     for (Index j = panel.width - 1; j >= 0; --j) {
-      const Index count = panel.height - j - 1;
-      scratch_[j] -= l.col(j).tail(count).dot(scratch_.segment(j + 1, count));
-      v[panel.first + j] = scratch_[j];
+      const Index count = height - j - 1;
+      own[j] = scratch_[j] -=
+          Vector::Map(l + j + 1 + j * height, count).dot(scratch_.segment(j + 1, count));
     }
   }
 
@@ -254,6 +317,7 @@ class SupernodalLdl final : public NumericLdl {
   Indices local_;    // each row's place in the panel at hand
   Indices waiting_;  // for each panel, the head of the list of those that update it next
   Indices targets_;
+  Index work_ = 0;  // that the context has not been told of
   std::vector<std::int32_t> rows_;
   Vector values_, pivots_, scratch_;
 };

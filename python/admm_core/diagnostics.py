@@ -28,7 +28,8 @@ __all__ = ["compare", "contraction", "dual_values", "h_norm_steps", "variational
 def h_norm_steps(problem: TwoBlock, result: Result) -> Array:
     """``‖v - v⁺‖_H``, with ``v = (z, y)`` and ``H = diag(rho BᵀB, I / rho)``. It never grows."""
     v, h = _images_and_norms(problem, result)
-    return np.sqrt((h * np.diff(v, axis=0) ** 2).sum(axis=1))
+    steps: Array = np.sqrt((h * np.diff(v, axis=0) ** 2).sum(axis=1))
+    return steps
 
 
 def contraction(problem: TwoBlock, result: Result, solution: Result) -> Array:
@@ -54,7 +55,8 @@ def variational_residuals(problem: TwoBlock | Separable, result: Result, solutio
         judged = problem._model.judge(point)
         return judged.objective + float(best.y @ judged.residual)
 
-    return np.array([*map(lagrangian, _points(result))]) - lagrangian(best)
+    least = lagrangian(best)
+    return np.array([lagrangian(point) - least for point in _points(result)])
 
 
 def dual_values(problem: TwoBlock | Separable, result: Result) -> Array:
@@ -73,7 +75,7 @@ def compare(
     columns: Sequence[str] = ("primal_residual", "dual_residual", "rho"),
     against: str = "iteration",
 ) -> list[Axes]:
-    """Plot these columns of several labelled histories, a panel for each, and return the axes."""
+    """Plot these columns of several labelled histories, and return a panel for each."""
     for label, result in results.items():
         if missing := {*columns, against} - result.history.keys():
             raise ValueError(

@@ -7,6 +7,7 @@
 #include "engines/lasso_admm.hpp"
 #include "engines/lasso_newton.hpp"
 #include "engines/lasso_newton_cg.hpp"
+#include "engines/qp_engine.hpp"
 #include "engines/two_block.hpp"
 #include "expect.hpp"
 #include "linalg/dense_design.hpp"
@@ -131,6 +132,30 @@ void general_bursts(Index rows) {
   expect(ascent.run(burst, context).iterations == 30 && allocations == before, "dual ascent");
 }
 
+void qp_bursts() {
+  constexpr Index kSize = 80;
+  Context context;
+  const Matrix a = Matrix::Random(kSize, kSize);
+  const Matrix p = a.transpose() * a;
+  const Vector q = 100 * Vector::Random(kSize);
+  QpEngine engine;
+  engine.set_matrices(*dense_operator({p.data(), kSize, kSize, 1, kSize}),
+                      *dense_operator({a.data(), kSize, kSize, 1, kSize}), q, 1e9, context);
+  engine.set_vectors(q, -Vector::Ones(2 * kSize), Vector::Ones(2 * kSize));
+  const BarrierSettings settings{1e-8, 1e-8, 1e-6, 0, {}, 2};
+  engine.barrier(settings, true, context);
+  engine.start_admm(10);
+  engine.start_active_set(1);
+  const long before = allocations;
+  expect(engine.barrier(settings, false, context).primal_step > 0 && allocations == before,
+         "barrier");
+  expect(engine.admm({1e-6, 1, 1.6}, 30, 1e12, context).iterations == 30 && allocations == before,
+         "the QP's ADMM");
+  expect(engine.active_set({1e-7, 1e7, 1, 1e-9}, 30, 1e12, context).iterations > 1 &&
+             allocations == before,
+         "active set");
+}
+
 }  // namespace
 }  // namespace admm::test
 
@@ -138,5 +163,5 @@ int main() {
   using admm::test::bursts;
   using admm::test::general_bursts;
   return admm::test::run([] { bursts(false); }, [] { bursts(true); }, [] { general_bursts(100); },
-                         [] { general_bursts(20); });
+                         [] { general_bursts(20); }, admm::test::qp_bursts);
 }

@@ -20,8 +20,8 @@ class Check:
         The objective and the relative duality gap at the current point.
     primal_residual, dual_residual
         How far the point is from feasible, and from stationary.
-    primal_scale, dual_scale
-        The sizes of the terms that make up each residual.
+    primal_scale, dual_scale, gap_scale
+        The sizes of the terms that make up each residual, and for a QP the gap.
     curvature
         How far the multiplier has moved since the last check, over how far the point has. It has
         the units of ``rho``, and is NaN where it is not known.
@@ -41,6 +41,7 @@ class Check:
     dual_residual: float = 0.0
     primal_scale: float = 1.0
     dual_scale: float = 1.0
+    gap_scale: float = 1.0
     curvature: float = math.nan
     dual_bound: float | None = None
     rho: float = 1.0

@@ -42,8 +42,30 @@ class History:
             )
         )
 
+    def copy(self) -> History:
+        twin = History()
+        twin._rows, twin._bounds = self._rows.copy(), self._bounds.copy()
+        return twin
+
     def columns(self) -> dict[str, NDArray[Any]]:
         columns = dict(zip(_COLUMNS, map(np.array, zip(*self._rows, strict=True)), strict=True))
         if self._bounds:
             columns["dual_bound"] = np.array(self._bounds)
         return columns
+
+
+class LazyColumns:
+    """A field that is given a `History`, and reads as its columns. They cost as much to build as a
+    small re-solve does, and most are never read."""
+
+    def __get__(self, owner: Any, kind: type | None = None) -> dict[str, NDArray[Any]]:
+        if owner is None:
+            raise AttributeError("the field has no default")
+        fields = vars(owner)
+        if isinstance(fields["history"], History):
+            fields["history"] = fields["history"].columns()
+        columns: dict[str, NDArray[Any]] = fields["history"]
+        return columns
+
+    def __set__(self, owner: Any, value: History | dict[str, NDArray[Any]]) -> None:
+        vars(owner)["history"] = value

@@ -22,7 +22,8 @@ _PACKAGE = str(Path(__file__).parents[1])
 class Driver(Protocol):
     """Steers one engine through one solve."""
 
-    factorizations: int
+    @property
+    def factorizations(self) -> int: ...
 
     def check(self) -> Check:
         """Measure the current point on the user's problem."""
@@ -65,7 +66,7 @@ class _Loop:
         self._driver = driver
         self._options = options
         self._clock = Clock(options.time_limit)
-        self._runner = _core.Runner(options.threads, self._clock.poll)
+        self._runner: _core.Runner | None = None
         self._history = History()
         self._cause = ""
         self._display = Display() if options.verbose else None
@@ -99,6 +100,7 @@ class _Loop:
         )
 
     def _advance(self, check: Check) -> Status | None:
+        self._runner = self._runner or _core.Runner(self._options.threads, self._clock.poll)
         try:
             self._driver.advance(check, self._options.max_iter - check.iteration, self._runner)
         except OutOfTimeError:
@@ -117,6 +119,9 @@ class _Loop:
         return result
 
     def _result(self, check: Check, status: Status) -> Result:
+        fields = self._driver.solution(status)
+        if status in ADVICE:
+            fields.setdefault("message", self._cause + ADVICE[status])
         return Result(
             status=status,
             objective=check.objective,
@@ -125,8 +130,8 @@ class _Loop:
             dual_residual=check.dual_residual,
             iterations=check.iteration,
             factorizations=self._driver.factorizations,
-            history=self._history.columns(),
-            **{"message": self._cause + ADVICE.get(status, ""), **self._driver.solution(status)},
+            history=self._history.copy() if self._options.callback else self._history,
+            **fields,
             seconds=self._clock.seconds(),
         )
 

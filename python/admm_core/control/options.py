@@ -71,6 +71,13 @@ def parse(
     if not (isinstance(options.method, str) and options.method in methods):
         choices = ", ".join(map(repr, methods))
         raise ValueError(f"method={scalars.describe(options.method)} is not one of {choices}")
+    options.threads = options.threads or _usable_cores()
+    if options.tau is not None or options.relax is not None:
+        _check_step_lengths(options)
+    return options
+
+
+def _check_step_lengths(options: Options) -> None:
     if options.method == "alm":
         _require_below("tau", options.tau, 2.0, "ALM")
     else:
@@ -81,8 +88,6 @@ def parse(
             f"tau={options.tau} and relax={options.relax} cannot be combined: "
             "ADMM is known to converge only if one of them is 1"
         )
-    options.threads = options.threads or _usable_cores()
-    return options
 
 
 def reject_unknown(function: str, given: Collection[str], known: Collection[str]) -> None:

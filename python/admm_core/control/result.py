@@ -6,9 +6,8 @@ import enum
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
-
 from admm_core.control import plots
+from admm_core.control.history import LazyColumns
 from admm_core.inputs import stored
 from admm_core.inputs.dense import Array
 
@@ -76,7 +75,7 @@ class Result:
     iterations: int
     factorizations: int
     seconds: float
-    history: dict[str, NDArray[Any]]
+    history: LazyColumns = LazyColumns()  # noqa: RUF009 - a descriptor, not a default
     y_bounds: Array | None = None
     certificate: Array | None = None
     intercept: float | None = None
@@ -95,7 +94,8 @@ class Result:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.stamp({**vars(self), "status": str(self.status)})
+        history = self.history
+        return stored.stamp({**vars(self), "history": history, "status": str(self.status)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(stored.unstamp("Result", state), status=Status(state["status"]))

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from admm_core import _core
 from admm_core.control.check import Check
 from admm_core.control.iterates import Iterates
@@ -81,15 +83,12 @@ class SplitDriver:
         return self._status
 
     def _begin(self) -> None:
-        blank = Point(*(0 * part for part in self._form.point(tidy=False)))
-        if self._start:
-            blank = Point(
-                *(b if s is None else s for b, s in zip(blank, self._start, strict=False))
-            )
-        unknown = dict.fromkeys(("objective", "gap", "primal_residual", "dual_residual"), math.inf)
-        self._now = self._best = _Snapshot(
-            replace(self._new_check(), method="start", **unknown), blank
-        )
+        x, z, y = (np.zeros(part.size) for part in self._form.point(tidy=False))
+        if start := self._start:
+            x, z, y = start.x, z if start.z is None else start.z, y if start.y is None else start.y
+        unknown = replace(self._new_check(), method="start")
+        unknown.objective = unknown.gap = unknown.primal_residual = unknown.dual_residual = math.inf
+        self._now = self._best = _Snapshot(unknown, Point(x, z, y))
         if self._options.max_iter > 0:
             self._status = first_burst(self._options, self._first, self._more) or self._status
 
@@ -157,7 +156,7 @@ class SplitDriver:
         self._inspect()
 
     def _inspect(self) -> None:
-        """Measure the engine's point; if it passes, verify the one that the user would get."""
+        """Measure the engine's point; if it passes, verify the one for the user."""
         form, engine, plain = self._form, self._engine, self._options.plain
         point = form.point(tidy=not plain)
         measured = engine.measure(bool(form.inner), self._untimed)

@@ -39,6 +39,8 @@ from admm_core.functions.sets import (
 )
 
 __all__ = [
+    "L1",
+    "L2",
     "Affine",
     "Box",
     "ElasticNet",
@@ -47,9 +49,7 @@ __all__ = [
     "HalfSpace",
     "Hinge",
     "Huber",
-    "L1",
     "L1Ball",
-    "L2",
     "L2Ball",
     "LInf",
     "LeastSquares",

@@ -22,7 +22,7 @@ _LONGEST_STEP = 4.0  # against the size of x: a gradient may overflow far away
 
 
 class SmoothMinimiser:
-    """``argmin f(x) + ½ Σ rho x² - wᵀx`` by L-BFGS. What it learns of f serves the next call too."""
+    """``argmin f(x) + ½ Σ rho x² - wᵀx`` by L-BFGS. What it learns of f serves later calls."""
 
     def __init__(
         self, gradient: Callable[[Array], Array], at_zero: Array, curvature: float

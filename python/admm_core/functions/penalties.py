@@ -99,7 +99,7 @@ class TotalVariation(_Norm):
 
 
 class GroupNorm(OneTerm):
-    """``lam Σ weights[g] ‖x[group g]‖₂ + l1 ‖x‖₁``: the group norm, or with ``l1`` the sparse one.
+    """``lam Σ weights[g] ‖x[group g]‖₂ + l1 ‖x‖₁``: the group or sparse-group norm.
 
     Parameters
     ----------

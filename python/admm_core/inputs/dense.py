@@ -90,7 +90,10 @@ def returned(source: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:
     """A finite copy, with one entry for each of ``size`` things called ``unit``."""
-    if hasattr(value, "toarray") and value.shape in ((size,), (size, 1)):
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.shape == (size,):
+        if np.count_nonzero(np.isfinite(value)) == size:  # a control loop comes here every step
+            return value.copy()
+    elif hasattr(value, "toarray") and value.shape in ((size,), (size, 1)):
         value = value.toarray()
     array = _real_array(name, value)
     if array.ndim == 2 and array.shape[1] == 1:

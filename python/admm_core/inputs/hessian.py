@@ -43,8 +43,8 @@ def _symmetric(name: str, entries: Any) -> Any:
         if abs(below).max() > 0 and abs(above).max() > 0:
             i, j = np.unravel_index(difference.argmax(), entries.shape)
             raise ValueError(
-                f"{name} is asymmetric: {name}[{i}, {j}] is {entries[i, j]} and {name}[{j}, {i}] is "
-                f"{entries[j, i]}; give a symmetric matrix, or one triangle"
+                f"{name} is asymmetric: {name}[{i}, {j}] is {entries[i, j]} and "
+                f"{name}[{j}, {i}] is {entries[j, i]}; give it whole, or one triangle"
             )
         whole = entries + (below + above).T
     return sp.csc_array(whole).sorted_indices() if is_sparse else whole

@@ -66,7 +66,7 @@ class Diagonal(Map):
         return _core.Operator.selection(self.rows, range(self.rows), self.values)
 
     def raw(self) -> Any:
-        return sp.dia_array((np.full((1, self.rows), self.values), [0]), (self.rows,) * 2).tocsc()
+        return sp.csc_array(sp.diags(np.full(self.rows, self.values), format="csc"))
 
     def times(self, factor: float) -> Map:
         return Diagonal(self.rows, factor * self.values)
@@ -189,7 +189,7 @@ def simplest(given: Map) -> Map:
 
 
 def _count_nonzeros(entries: Any) -> int:
-    return int(np.count_nonzero(entries.data if sp.issparse(entries) else entries))
+    return int(np.count_nonzero(entries if isinstance(entries, np.ndarray) else entries.data))
 
 
 def side_by_side(maps: Sequence[Map]) -> Map:
@@ -202,7 +202,7 @@ def side_by_side(maps: Sequence[Map]) -> Map:
     parts = [part.raw() for part in maps]
     if sum(map(_count_nonzeros, parts)) >= _DENSE_SHARE * rows * cols:
         memory.require(8.0 * rows * cols, f"the joined {rows} x {cols} constraint matrix")
-        return Dense(np.hstack([part.toarray() if sp.issparse(part) else part for part in parts]))
+        return Dense(np.hstack([p if isinstance(p, np.ndarray) else p.toarray() for p in parts]))
     return Sparse(
         sparse.matrix("the constraint", sp.hstack([sp.csc_array(p) for p in parts], format="csc"))
     )

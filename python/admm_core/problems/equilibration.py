@@ -1,7 +1,7 @@
 """Row weights and a first penalty for a two-block form, from the sizes of its data.
 
 A row's best penalty is about the curvature that the left function has along it, 1 / (A H⁻¹ Aᵀ)ᵢᵢ,
-and here H is replaced by its diagonal. Without curvature it is a typical slope over a typical extent.
+and here H is replaced by its diagonal. Without curvature it is a slope over an extent.
 """
 
 from __future__ import annotations

@@ -89,15 +89,9 @@ class Form:
             if curvature.all() and curvature.size:
                 blocks[0] = blocks[0]._replace(curvature=float(curvature.mean()))
         for term in self._terms:
-            curvature = term.hint.curvature if term.matrix or term.smooth else 0.0
+            own = term.hint.curvature if term.matrix or term.smooth else 0.0
             blocks.append(
-                Rows(
-                    assembly.map_of(term),
-                    term.first,
-                    np.ones(term.size),
-                    not term.separable,
-                    curvature,
-                )
+                Rows(assembly.map_of(term), term.first, np.ones(term.size), not term.separable, own)
             )
         return blocks
 
@@ -206,7 +200,7 @@ class Form:
         if not sum(terms) < -doubt - _MARGIN * sum(map(abs, terms)):
             return None
         user_ray = self._translation.to_user(np.concatenate(lefts), right, ray).y
-        return user_ray / np.abs(user_ray).max()
+        return user_ray / float(np.abs(user_ray).max())
 
 
 def _point(solver: Solver, tidy: bool) -> Array:

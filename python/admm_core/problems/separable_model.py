@@ -14,8 +14,7 @@ import scipy.sparse as sp
 from admm_core import _core
 from admm_core.control.options import Options
 from admm_core.control.result import Result
-from admm_core.control.split_form import Start
-from admm_core.control.split_form import Judgement, Metric, Point
+from admm_core.control.split_form import Judgement, Metric, Point, Start
 from admm_core.functions import assembly, function
 from admm_core.functions.function import Function
 from admm_core.functions.parts import Hint, Parts, Term, concatenated, rms
@@ -158,7 +157,7 @@ class SeparableModel:
         return self._forms[style]
 
     def _sharing(self) -> Form:
-        """``Aᵢxᵢ = tᵢ`` for each block, with ``Σ tᵢ = b``. All the ``tᵢ`` end with one multiplier."""
+        """``Aᵢxᵢ = tᵢ`` for each block, with ``Σ tᵢ = b``. All end with one multiplier."""
         count, rows = len(self.blocks), len(self.blocks) * self.b.size
         memory.require(BYTES_PER_ENTRY * rows, f"plain ADMM, with its {count} copies of b,")
         total = Term(

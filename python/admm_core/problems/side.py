@@ -74,8 +74,8 @@ class Side:
         self._solvers.clear()
 
     def solver(self, style: str) -> Solver:
-        """``"split"`` leaves the terms to copies. The others solve the whole subproblem: ``"plain"``
-        to rounding error, ``"joint"`` to a tolerance, and ``"direct"`` as closely as ADMM needs."""
+        """``"split"`` leaves the terms to copies. The others solve the whole subproblem:
+        ``"plain"`` to rounding error, ``"joint"`` to a tolerance, ``"direct"`` as ADMM needs."""
         if style not in self._solvers:
             self._solvers[style] = self._split() if style == "split" else self._whole(style)
         return self._solvers[style]

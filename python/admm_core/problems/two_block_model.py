@@ -11,8 +11,7 @@ import numpy as np
 
 from admm_core.control.options import Options
 from admm_core.control.result import Result
-from admm_core.control.split_form import Start
-from admm_core.control.split_form import Judgement, Point
+from admm_core.control.split_form import Judgement, Point, Start
 from admm_core.functions import function
 from admm_core.functions.function import Function
 from admm_core.functions.parts import concatenated

@@ -1,0 +1,113 @@
+#include "bindings/bindings.hpp"
+#include "bindings/views.hpp"
+#include "engines/qp_engine.hpp"
+
+namespace admm::bindings {
+namespace {
+
+// Records come back as tuples, in the order of their fields: a re-solve takes microseconds, and
+// reading a bound attribute takes a tenth of one.
+py::tuple measure(QpEngine& engine) {
+  const QpMeasure m = engine.measure();
+  return py::make_tuple(m.objective, m.primal, m.primal_scale, m.dual, m.dual_scale, m.gap,
+                        m.gap_scale, m.extent, m.largest_term, m.by_row);
+}
+
+py::tuple read(const QpEngine& engine) {
+  const Index n = engine.problem().cols();
+  const Index m = engine.problem().rows();
+  std::array<py::array_t<double>, 4> out = {py::array_t<double>(n), py::array_t<double>(m),
+                                            py::array_t<double>(m), py::array_t<double>(n)};
+  const auto map = [&](int k) { return Vector::Map(out[k].mutable_data(), out[k].size()); };
+  engine.read(map(0), map(1), map(2), map(3));
+  return py::make_tuple(out[0], out[1], out[2], out[3]);
+}
+
+py::tuple costs(const QpEngine& engine) {
+  const QpProblem& qp = engine.problem();
+  const SparseLdl& factor = qp.system.factor();
+  return py::make_tuple(qp.system.iterative(), factor.bytes(), factor.factor_work(),
+                        factor.solve_work(), qp.cost, qp.p_size);
+}
+
+py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double least_gap,
+                  double least_sigma, double least_delta, int correctors, bool first,
+                  const Runner& run) {
+  const BarrierProgress p = run([&](Context& context) {
+    return engine.barrier(
+        {sigma, delta, accuracy, least_gap, {least_sigma, least_delta}, correctors}, first,
+        context);
+  });
+  return py::make_tuple(p.mu, p.primal_step, p.dual_step, p.x_move, p.y_move, p.solve_error);
+}
+
+py::tuple run_admm(QpEngine& engine, double sigma, double tau, double relax, Index iterations,
+                   double work, const Runner& run) {
+  double spent = 0;
+  const QpAdmmProgress p = run([&](Context& context) {
+    const QpAdmmProgress progress = engine.admm({sigma, tau, relax}, iterations, work, context);
+    spent = context.work();
+    return progress;
+  });
+  return py::make_tuple(p.iterations, spent, p.primal, p.dual, p.moved, p.turned);
+}
+
+py::tuple active_set(QpEngine& engine, double sigma, double rho, Index bold_steps, double accuracy,
+                     Index iterations, double work, const Runner& run) {
+  double spent = 0;
+  const ActiveSetProgress p = run([&](Context& context) {
+    const ActiveSetProgress progress =
+        engine.active_set({sigma, rho, bold_steps, accuracy}, iterations, work, context);
+    spent = context.work();
+    return progress;
+  });
+  return py::make_tuple(p.iterations, spent, p.settled);
+}
+
+}  // namespace
+
+void bind_qp(py::module_& module) {
+  py::class_<QpEngine>(module, "QpEngine", py::module_local())
+      .def(py::init<>())
+      .def("set_matrices",
+           [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
+              const Runner& run) {
+             run([&](Context& context) { engine.set_matrices(p, a, q, bytes, context); });
+           })
+      .def("set_vectors",
+           [](QpEngine& engine, const Contiguous<double>& q, const Contiguous<double>& lower,
+              const Contiguous<double>& upper) {
+             return engine.set_vectors(flat(q), flat(lower), flat(upper));
+           })
+      .def_static("tidy_limits", &tidy_limits)
+      .def("set_point", &QpEngine::set_point)
+      .def("move_to", &QpEngine::move_to)
+      .def("point",
+           [](const QpEngine& engine) {
+             const QpProblem& qp = engine.problem();
+             const QpPoint& point = engine.scaled_point();
+             return py::make_tuple(copy(point.x.cwiseProduct(qp.col_scale)),
+                                   copy(point.y.cwiseProduct(qp.row_scale) / qp.cost));
+           })
+      .def("scaled_point",
+           [](const QpEngine& engine) {
+             return py::make_tuple(copy(engine.scaled_point().x), copy(engine.scaled_point().y));
+           })
+      .def("factorizations",
+           [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
+      .def("costs", &costs)
+      .def("measure", &measure)
+      .def("read", &read)
+      .def("keep", &QpEngine::keep)
+      .def("restore", &QpEngine::restore)
+      .def("infeasibility_certificate", &QpEngine::infeasibility_certificate)
+      .def("unboundedness_certificate", &QpEngine::unboundedness_certificate)
+      .def("barrier", &barrier)
+      .def("start_admm", &QpEngine::start_admm)
+      .def("set_penalty", &QpEngine::set_penalty)
+      .def("admm", &run_admm)
+      .def("start_active_set", &QpEngine::start_active_set)
+      .def("active_set", &active_set);
+}
+
+}  // namespace admm::bindings

@@ -1,0 +1,25 @@
+// Equilibration of a QP's matrices.
+#pragma once
+
+#include "linalg/operator.hpp"
+
+namespace admm {
+
+// Every factor is a power of two, so a product with the scaled data has the bits of the unscaled
+// one.
+struct Scaling {
+  Vector cols, rows;
+  double cost = 1;
+};
+
+// Scales the upper triangle of [P Aᵀ; A 0] in place, to [cost D P D, D AᵀE; E A D, 0], such that
+// each line's largest entry is about one, and so are those of the cost.
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q);
+
+// The largest entry of each line of P, of each column of A, and of each row of A.
+struct LineSizes {
+  Vector p, a_cols, a_rows;
+};
+LineSizes line_sizes(const SparseMatrix& upper, Index cols);
+
+}  // namespace admm

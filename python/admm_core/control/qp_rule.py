@@ -1,0 +1,53 @@
+"""When a QP is solved."""
+
+from __future__ import annotations
+
+import math
+
+from admm_core.control.check import Check
+from admm_core.control.options import Options
+
+_GAP_FLOOR = (
+    1e-3  # an objective can vanish, so the gap is relative to at least this share of cost × x
+)
+_NOISE = 1e-8  # of the terms that cancel; times the default rtol, that is their rounding error
+_TINY = 1e-300
+
+
+class QpRule:
+    """Each error is at most ``rtol`` times its largest term plus a floor, or at most ``atol``.
+
+    A floor is one, or the data's own scale if that is less: so the test is never looser than the
+    usual ``1e-6 + 1e-6 * terms``, and does not weaken when the data is scaled down.
+    """
+
+    __slots__ = ("_atol", "_cost", "_curvature", "_rtol")
+
+    def __init__(self, options: Options, cost: float, curvature: float) -> None:
+        """``cost`` is the size of the objective's coefficients, and ``curvature`` that of P."""
+        self._rtol, self._atol = options.rtol or _TINY, options.atol
+        self._cost, self._curvature = cost, curvature
+
+    def judge(self, measured: tuple[float, ...], check: Check) -> float:
+        """Fill in ``check``, and return the largest error in units of its tolerance."""
+        objective, primal, primal_scale, dual, dual_scale, gap, gap_scale, extent, term, by_row = (
+            measured
+        )
+        slope = max(dual_scale, _GAP_FLOOR * self._curvature * extent) or self._cost
+        check.objective = objective
+        check.primal_residual, check.dual_residual = primal, dual
+        check.primal_scale = primal_scale = primal_scale + max(1.0, _NOISE * term)
+        check.dual_scale = dual_scale = dual_scale + min(1.0, slope)
+        check.gap_scale = gap_scale + min(1.0, _GAP_FLOOR * slope * extent) + _TINY
+        check.gap = gap / check.gap_scale
+        if not math.isfinite(gap + primal + dual + by_row):
+            return math.nan
+        atol = self._atol
+        return (
+            max(
+                max(primal / primal_scale, by_row) if primal > atol else 0.0,
+                dual / dual_scale if dual > atol else 0.0,
+                check.gap if gap > atol else 0.0,
+            )
+            / self._rtol
+        )
