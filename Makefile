@@ -24,9 +24,8 @@ lint: .venv/installed .venv/group-lint
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
-		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON \
-		-DCMAKE_UNITY_BUILD=OFF
-	printf '%s\n' $(filter %.cpp,$(CPP)) | \
+		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON
+	printf '%s\n' $$(find build/lint -name 'unity_*.cxx') $(filter tests/%.cpp bench/%.cpp,$(CPP)) | \
 		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy --quiet -p build/lint
 
 format: .venv/group-lint

@@ -30,17 +30,21 @@ def public(item):
 def test_the_public_surface_is_deliberate():
     assert set(ac.__all__) == {
         *("ConvergenceWarning", "Lasso", "LassoPath", "Result", "Status"),
+        *("ClusterError", "Consensus", "Sharing", "row_blocks"),
+        *("NLP", "Optimality", "Verdict", "minimize_alm"),
         *("QP", "Separable", "TwoBlock", "diagnostics", "functions", "schedules", "vector_level"),
     }
     assert set(ac.schedules.__all__) == {
         "Check",
         "Diminishing",
         "Fixed",
+        "QuarterRule",
         "ResidualBalancing",
         "Spectral",
     }
     assert public(ac.functions.Function) == {"prox", "conjugate", "shift", "restrict"}
     assert public(ac.QP) == {"solve", "update", "read"}
+    assert public(ac.NLP) == {"solve", "update", "check", "check_derivatives"}
     assert public(ac.Lasso) == {"solve", "update", "path", "lam_max"}
     assert list(inspect.signature(ac.Lasso).parameters) == [
         *("A", "b", "lam", "ridge", "weights", "groups", "positive", "intercept", "sample_weight")
@@ -73,12 +77,14 @@ def test_an_unknown_level_is_refused():
 
 
 def test_import_needs_only_numpy_and_scipy():
-    extras = "{'matplotlib', 'sklearn', 'pandas'}"
+    extras = "{'matplotlib', 'sklearn', 'pandas', 'dask', 'mpi4py', 'highspy'}"
     run = python("-c", f"import admm_core, sys; print({extras} & set(sys.modules))")
     assert run.stdout == "set()\n"
 
 
-@pytest.mark.parametrize("name", ["Lasso", "TwoBlock", "Separable", "QP"])
+@pytest.mark.parametrize(
+    "name", ["Lasso", "TwoBlock", "Separable", "QP", "NLP", "Consensus", "Sharing"]
+)
 def test_docstring_example(name):
     example = doctest.DocTestParser().get_doctest(
         getattr(ac, name).__doc__, vars(ac).copy(), name, "", 0

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import warnings
 from functools import partial
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import admm_core as ac
+import cluster_race
 import lasso_large
 import lasso_race
 import qp_race
@@ -30,6 +31,10 @@ PARTS = {
     "infeasible": partial(qp_race.race, name="netlib_infeasible"),
     "mpc": qp_updates.control_loops,
     "banded": qp_updates.banded,
+    "scaling": cluster_race.scaling,
+    "dask": cluster_race.on_dask,
+    "nlp": lambda folder: import_module("nlp_race").hock_schittkowski(folder),
+    "control": lambda folder: import_module("nlp_race").optimal_control(folder),
 }
 ON_REQUEST = {
     "lasso-extra": lambda folder: lasso_race.single_solves(folder, extra=True),

@@ -52,6 +52,7 @@ void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
+void bind_consensus(py::module_& module);
 void bind_lasso(py::module_& module);
 
 }  // namespace admm::bindings

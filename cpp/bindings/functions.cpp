@@ -62,25 +62,29 @@ void bind_elementwise(FunctionClass& type) {
   type.def_static("piecewise",
                   [](Index size, Values curvature, Values centre, Values lower_slope,
                      Values upper_slope, Values lower, Values upper) -> FunctionPtr {
-                    return piecewise(size,
-                                     {curvature, centre, lower_slope, upper_slope, lower, upper});
+                    return piecewise(size, {{curvature, size},
+                                            {centre, size},
+                                            {lower_slope, size},
+                                            {upper_slope, size},
+                                            {lower, size},
+                                            {upper, size}});
                   })
       .def_static("huber",
                   [](Index size, Values weight, Values centre, double delta) -> FunctionPtr {
-                    return huber(size, weight, centre, delta);
+                    return huber(size, {weight, size}, {centre, size}, delta);
                   })
       .def_static("logistic",
                   [](Index size, Values weight, Values label) -> FunctionPtr {
-                    return logistic(size, weight, label);
+                    return logistic(size, {weight, size}, {label, size});
                   })
       .def_static("poisson",
                   [](Index size, Values weight, Values count) -> FunctionPtr {
-                    return poisson(size, weight, count);
+                    return poisson(size, {weight, size}, {count, size});
                   })
       .def_static("negative_entropy",
                   [](Index size) -> FunctionPtr { return negative_entropy(size); })
       .def_static("negative_log", [](Index size, Values weight) -> FunctionPtr {
-        return negative_log(size, weight);
+        return negative_log(size, {weight, size});
       });
 }
 
@@ -117,10 +121,12 @@ void bind_calculus(FunctionClass& type) {
               Values linear, double constant) {
              return transformed(f, {scale, shift, curvature, centre, linear, constant});
            })
-      .def("clipped", [](const FunctionPtr& f, Values lower,
-                         Values upper) { return clipped(as_elementwise(f), lower, upper); })
-      .def("composed", [](const FunctionPtr& f, const OperatorPtr& a,
-                          double bytes) { return composed(as_elementwise(f), a, bytes); })
+      .def("clipped",
+           [](const FunctionPtr& f, Values lower, Values upper) {
+             return clipped(as_elementwise(f), {lower, f->size()}, {upper, f->size()});
+           })
+      .def("composed", [](const FunctionPtr& f, const OperatorPtr& a, double bytes,
+                          bool exact) { return composed(as_elementwise(f), a, bytes, exact); })
       .def("conjugated", &conjugate_of)
       .def_static("stacked", &stacked);
 }

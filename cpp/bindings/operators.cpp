@@ -84,8 +84,9 @@ void bind_operators(py::module_& module) {
       .def("multiply_squares", product(&Operator::multiply_squares, false))
       .def("adjoint_squares", product(&Operator::adjoint_squares, true))
       .def("symmetric", [](const Operator& matrix) { return symmetric(matrix); })
-      .def("semidefinite", [](const Operator& matrix, const Runner& run) {
-        return run([&](Context& context) { return semidefinite(to_sparse(matrix), context); });
+      .def("semidefinite", [](const Operator& matrix, double share, const Runner& run) {
+        return run(
+            [&](Context& context) { return semidefinite(to_sparse(matrix), share, context); });
       });
 
   py::class_<Placed>(module, "Placed", py::module_local()).def(py::init<OperatorPtr, Index>());

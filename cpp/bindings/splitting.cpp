@@ -72,13 +72,19 @@ void bind_two_block(py::module_& module) {
 
 void bind_dual_ascent(py::module_& module) {
   py::class_<AscentBurst>(module, "AscentBurst", py::module_local())
-      .def(py::init<Index, double, double, double, double, bool>());
+      .def(py::init<Index, double, double, double, double, bool>())
+      .def_readonly("iterations", &AscentBurst::iterations)
+      .def_readonly("size", &AscentBurst::size)
+      .def_readonly("power", &AscentBurst::power)
+      .def_readonly("offset", &AscentBurst::offset)
+      .def_readonly("adaptive", &AscentBurst::adaptive);
   py::class_<AscentProgress>(module, "AscentProgress", py::module_local())
       .def_readonly("iterations", &AscentProgress::iterations)
       .def_readonly("size", &AscentProgress::size)
       .def_readonly("unbounded", &AscentProgress::unbounded);
   py::class_<DualAscent>(module, "DualAscent", py::module_local())
       .def(py::init<std::vector<FunctionPtr>, Vector, OperatorPtr, Vector>())
+      .def_static("next_growth", &DualAscent::next_growth)
       .def("start", &DualAscent::start)
       .def("run", Running<DualAscent, AscentProgress, const AscentBurst&>::of(&DualAscent::run))
       .def("x", copy_of(&DualAscent::x))

@@ -53,11 +53,14 @@ Index DualAscent::minimise_blocks(Context& context) {
 }
 
 // Malitsky and Mishchenko's rule (2024), which needs only a locally smooth dual.
+double DualAscent::next_growth(double growth, double change) {
+  const double most = std::sqrt(2.0 / 3 + growth);
+  return 2 * change > 1 ? std::min(most, 1 / std::sqrt(2 * change - 1)) : most;
+}
+
 double DualAscent::adaptive_size() {
-  const double ratio = (residual_ - last_residual_).cwiseAbs2().dot(weights_) /
-                       last_residual_.cwiseAbs2().dot(weights_);  // (size * curvature)²
-  growth_ = std::sqrt(2.0 / 3 + growth_);
-  if (2 * ratio > 1) growth_ = std::min(growth_, 1 / std::sqrt(2 * ratio - 1));
+  growth_ = next_growth(growth_, (residual_ - last_residual_).cwiseAbs2().dot(weights_) /
+                                     last_residual_.cwiseAbs2().dot(weights_));
   return growth_ * size_;
 }
 

@@ -43,6 +43,9 @@ class DualAscent {
   // about and only this mean converges.
   Vector take_average();
 
+  // The adaptive step's ratio to the last one, from the residual's squared relative change.
+  static double next_growth(double growth, double change);
+
   Vector values(const ConstVectorRef& x, Context& context);
   [[nodiscard]] Index factorizations() const;
 

@@ -35,7 +35,7 @@ class QpActiveSet {
  private:
   void find_direction(QpProblem& qp, const ActiveSetSettings& settings, Context& context);
   double search_line(const QpProblem& qp, const ActiveSetSettings& settings);
-  bool choose_set(const QpProblem& qp, double weight);
+  bool choose_set(const QpProblem& qp, double rho);
 
   Vector x_, centre_, y_;
   Vector side_;  // -1 or 1 for an active limit, and else 0

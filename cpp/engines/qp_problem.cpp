@@ -33,7 +33,7 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   Vector given_sizes = line_sizes(matrix, n).a_rows;
   const Scaling scaling = equilibrate(matrix, user_q);
   LineSizes scaled_sizes = line_sizes(matrix, n);
-  system.set_matrix(std::move(matrix), n, bytes, context);
+  system.set_matrix(matrix, n, bytes, context);
 
   sizes = std::move(scaled_sizes);
   user_row_sizes = std::move(given_sizes);

@@ -22,7 +22,7 @@ Index place(const std::vector<StepPtr>& steps, Index row, Indices& first_rows) {
 }  // namespace
 
 TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c)
-    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c) {
+    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()) {
   left_.steps = std::move(left);
   right_.steps = std::move(right);
   for (const StepPtr& step : right_.steps) fixed_rows_ -= step->rows();

@@ -17,13 +17,11 @@ constexpr double kStepRidge = 1e-8;
 }  // namespace
 
 void Anderson::reserve(Index size, int memory) {
-  memory_ = static_cast<int>(std::min<Index>({memory, kMaxMemory, size}));
+  memory_ = static_cast<int>(std::min<Index>({memory, AndersonWeights::kMaxMemory, size}));
   image_changes_.resize(size, memory_);
   step_changes_.resize(size, memory_);
   last_image_.resize(active() ? size : 0);
   last_step_.resize(active() ? size : 0);
-  gram_.resize(memory_, memory_);
-  products_.resize(memory_);
   clear();
 }
 
@@ -46,7 +44,7 @@ bool Anderson::advance(VectorRef image, const ConstVectorRef& step, bool extrapo
   last_step_ = step;
   last_square_ = square;
   Weights weights;
-  extrapolated_ = extrapolate && count_ > 0 && find_weights(square, weights);
+  extrapolated_ = extrapolate && count_ > 0 && weights_.find(square, weights);
   if (extrapolated_) {
     add_lines([&](Index k) { return image_changes_.col(k).array(); }, weights.data(), 0, count_,
               image);
@@ -55,21 +53,26 @@ bool Anderson::advance(VectorRef image, const ConstVectorRef& step, bool extrapo
   return true;
 }
 
-// One pass over the memory gives the new products, and their changes are the Gram matrix's new row.
 void Anderson::remember(const ConstVectorRef& image, const ConstVectorRef& step) {
   const int slot = std::exchange(next_, (next_ + 1) % memory_);
   count_ = std::max(count_, slot + 1);
   image_changes_.col(slot) = image - last_image_;
   step_changes_.col(slot) = step - last_step_;
-  const Weights before = products_;
-  products_.head(count_).noalias() = step_changes_.leftCols(count_).transpose() * step;
-  for (int k = 0; k < count_; ++k) {
-    gram_(k, slot) = gram_(slot, k) =
-        k == slot ? step_changes_.col(slot).squaredNorm() : products_[k] - before[k];
-  }
+  Weights products(count_);
+  products.noalias() = step_changes_.leftCols(count_).transpose() * step;
+  weights_.record(slot, step_changes_.col(slot).squaredNorm(), products);
 }
 
-bool Anderson::find_weights(double step_square, Weights& weights) const {
+void AndersonWeights::record(int slot, double square, const ConstVectorRef& products) {
+  count_ = products.size();
+  for (Index k = 0; k < count_; ++k) {
+    gram_(k, slot) = gram_(slot, k) = k == slot ? square : products[k] - products_[k];
+  }
+  products_.head(count_) = products;
+}
+
+bool AndersonWeights::find(double step_square, Weights& weights) const {
+  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxMemory, kMaxMemory>;
   Small gram = gram_.topLeftCorner(count_, count_);
   gram.diagonal() = (1 + kChangeRidge) * gram.diagonal().array() + kStepRidge * step_square;
   const Eigen::LLT<Small> factor(gram);

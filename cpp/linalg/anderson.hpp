@@ -5,10 +5,27 @@
 
 namespace admm {
 
-class Anderson {
+// The small least-squares problem of Anderson's method, which sees only inner products.
+class AndersonWeights {
  public:
   static constexpr int kMaxMemory = 16;
+  using Weights = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxMemory, 1>;
 
+  // A new change of the step, of this squared norm, is now in `slot`. `products` are those of all
+  // the changes with the latest step; their own changes are the Gram matrix's new row.
+  void record(int slot, double square, const ConstVectorRef& products);
+
+  // Of the image's changes, to add to the image. False if there are none to trust.
+  bool find(double step_square, Weights& weights) const;
+
+ private:
+  Eigen::Matrix<double, kMaxMemory, kMaxMemory, Eigen::DontAlign> gram_;
+  Eigen::Matrix<double, kMaxMemory, 1, Eigen::DontAlign> products_;
+  Index count_ = 0;
+};
+
+class Anderson {
+ public:
   // Allocates. A memory of zero turns it off.
   void reserve(Index size, int memory);
 
@@ -23,16 +40,13 @@ class Anderson {
   bool advance(VectorRef image, const ConstVectorRef& step, bool extrapolate, Context& context);
 
  private:
-  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxMemory, kMaxMemory>;
-  using Weights = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxMemory, 1>;
+  using Weights = AndersonWeights::Weights;
 
   void remember(const ConstVectorRef& image, const ConstVectorRef& step);
-  bool find_weights(double step_square, Weights& weights) const;
 
   Matrix image_changes_, step_changes_;
   Vector last_image_, last_step_;
-  Small gram_;
-  Weights products_;  // of the step's changes with the last step
+  AndersonWeights weights_;
   double last_square_ = 0;
   int memory_ = 0, count_ = 0, next_ = 0;
   bool started_ = false, extrapolated_ = false;

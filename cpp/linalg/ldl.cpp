@@ -55,15 +55,13 @@ SparseMatrix saddle_point_matrix(const SparseMatrix& p, const SparseMatrix& a_tr
   return upper;
 }
 
-bool semidefinite(const SparseMatrix& p, Context& context) {
-  // Of a row's absolute sum: data printed to six digits is indefinite by about this much.
-  constexpr double kOwnShare = 1e-5;
+bool semidefinite(const SparseMatrix& p, double share, Context& context) {
   constexpr double kLargestShare =
-      1e-9;                             // of the largest sum: a small row may be all rounding error
+      1e-4;                             // of the largest sum: a small row may be all rounding error
   constexpr double kLeastPivot = 1e-6;  // of the margin
   if (p.nonZeros() == 0) return true;
   const Vector sums = p.cwiseAbs() * Vector::Ones(p.cols());
-  const Vector margin = (kOwnShare * sums).cwiseMax(kLargestShare * sums.maxCoeff());
+  const Vector margin = (share * sums).cwiseMax(kLargestShare * share * sums.maxCoeff());
   if (((2 * Vector(p.diagonal()) + margin).array() >= sums.array()).all()) return true;
   SparseMatrix upper = saddle_point_matrix(p, SparseMatrix(p.rows(), 0));
   for (Index j = 0; j < upper.cols(); ++j) diagonal_entry(upper, j) += margin[j];

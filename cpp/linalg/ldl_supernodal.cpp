@@ -205,7 +205,7 @@ class SupernodalLdl final : public NumericLdl {
     earlier.used_rows += width;
 
     const Index top = local_[rows[0]];
-    if (local_[rows[height - 1]] - top == height - 1 && height >= 2 * simd::kLanes) {
+    if (local_[rows[height - 1]] - top == height - 1 && height >= Index{2} * simd::kLanes) {
       subtract_outer(source, pivots, out.block(top, top, height, width), context);
       return;
     }

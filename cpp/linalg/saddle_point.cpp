@@ -45,7 +45,7 @@ void multiply_symmetric(const SparseMatrix& upper, const Vector& diagonal, const
 
 }  // namespace
 
-void SaddlePoint::set_matrix(SparseMatrix upper, Index cols, double bytes, Context& context) {
+void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context) {
   if (!factor_ || !same_pattern(upper, upper_))
     factor_ = std::make_unique<SparseLdl>(upper, context);
   upper_.swap(upper);
@@ -59,7 +59,7 @@ void SaddlePoint::set_matrix(SparseMatrix upper, Index cols, double bytes, Conte
   images_.resize(size(), kMaxRefinements);
   cg_.reset();
   if (factor_->bytes() > bytes || factor_->factor_work() > kDearestSaddleFactor * product_work()) {
-    cg_.emplace(cols);
+    cg_ = std::make_unique<ConjugateGradient>(cols);
     inverse_diagonal_.resize(cols);
   }
 }

@@ -7,7 +7,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "linalg/conjugate_gradient.hpp"
 #include "linalg/ldl.hpp"
@@ -32,13 +31,13 @@ struct Diagonals {
 
 class SaddlePoint {
  public:
-  // `upper` comes from saddle_point_matrix(). CG replaces a factor of more than `bytes`.
-  void set_matrix(SparseMatrix upper, Index cols, double bytes, Context& context);
+  // Takes over `upper`, from saddle_point_matrix(). CG replaces a factor of more than `bytes`.
+  void set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context);
 
   [[nodiscard]] Index cols() const { return cols_; }
   [[nodiscard]] Index size() const { return upper_.cols(); }
   [[nodiscard]] Index rows() const { return size() - cols_; }
-  [[nodiscard]] bool iterative() const { return cg_.has_value(); }
+  [[nodiscard]] bool iterative() const { return cg_ != nullptr; }
   [[nodiscard]] const SparseLdl& factor() const { return *factor_; }
   [[nodiscard]] Index factorizations() const { return factorizations_; }
 
@@ -67,7 +66,7 @@ class SaddlePoint {
   Index cols_ = 0;
   Vector p_diagonal_;
   std::unique_ptr<SparseLdl> factor_;
-  std::optional<ConjugateGradient> cg_;
+  std::unique_ptr<ConjugateGradient> cg_;
   Index factorizations_ = 0;
 
   bool prepared_ = false;

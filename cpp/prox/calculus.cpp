@@ -14,15 +14,11 @@ class TransformedBase : public Base {
         f_(std::move(f)),
         scale_(t.scale),
         constant_(t.constant),
-        shift_(t.shift),
-        curvature_(t.curvature),
-        centre_(t.centre),
-        linear_(t.linear),
-        inner_(this->size()) {
-    for (const Parameter* p : {&shift_, &curvature_, &centre_, &linear_}) {
-      require(p->fits(this->size()), "a parameter does not fit its function");
-    }
-  }
+        shift_(t.shift, this->size()),
+        curvature_(t.curvature, this->size()),
+        centre_(t.centre, this->size()),
+        linear_(t.linear, this->size()),
+        inner_(this->size()) {}
 
   Value value(const ConstVectorRef& x, Context& context) final {
     double added = constant_;
@@ -221,7 +217,6 @@ FunctionPtr transformed(FunctionPtr f, const Transform& transform) {
 }
 
 FunctionPtr clipped(ElementwisePtr f, Parameter lower, Parameter upper) {
-  require(lower.fits(f->size()) && upper.fits(f->size()), "a bound does not fit its function");
   return std::make_shared<Clipped>(std::move(f), std::move(lower), std::move(upper));
 }
 

@@ -21,8 +21,9 @@ FunctionPtr affine_set(OperatorPtr a, OperatorPtr transposed, Vector b, double b
 
 FunctionPtr fixed_sum(Index blocks, Vector total);  // equal blocks that add up to `total`
 
-// loss(Ax), for a loss that has derivatives.
-FunctionPtr composed(ElementwisePtr loss, OperatorPtr a, double bytes);
+// loss(Ax), for a loss that has derivatives. Unless `exact`, a minimiser's error is a small share
+// of its distance from the one before.
+FunctionPtr composed(ElementwisePtr loss, OperatorPtr a, double bytes, bool exact);
 
 // Of matrices stored by rows. Eigen's eigensolver allocates, and cannot be interrupted.
 FunctionPtr nuclear_norm(Index rows, Index cols, double lam);

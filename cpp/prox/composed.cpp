@@ -11,6 +11,7 @@ namespace {
 
 constexpr double kAccuracy = 1e-13;  // of x, in the Hessian's norm
 constexpr double kTolerated = 1e-9;  // where rounding error ends progress first
+constexpr double kRoughly = 3e-2;
 constexpr double kCgAccuracy = 1e-3;
 constexpr double kFlatEnough = 0.1;  // the slope at which a line search ends, against its first
 constexpr double kLeastCurvature = 1e-100;
@@ -18,8 +19,12 @@ constexpr int kMaxNewtonSteps = 500, kMaxTrials = 80, kMaxStaleSteps = 12;
 
 class Composed final : public Function {
  public:
-  Composed(ElementwisePtr loss, OperatorPtr a, double bytes)
-      : Function(a->cols()), loss_(std::move(loss)), a_(std::move(a)), bytes_(bytes) {
+  Composed(ElementwisePtr loss, OperatorPtr a, double bytes, bool exact)
+      : Function(a->cols()),
+        loss_(std::move(loss)),
+        a_(std::move(a)),
+        bytes_(bytes),
+        exact_(exact) {
     require(loss_->size() == a_->rows(), "a loss does not fit its matrix");
     for (Vector* v : {&x_, &gradient_, &last_gradient_, &newton_, &direction_}) v->setZero(size());
     for (Vector* v : {&image_, &trial_, &along_, &first_, &second_}) v->setZero(a_->rows());
@@ -42,6 +47,7 @@ class Composed final : public Function {
     double since = context.work();
     double decrement = 0;
     double size_squared = 0;
+    double first = 0;
     for (int step = 0, stale = 0; step < kMaxNewtonSteps; ++step, ++stale) {
       if (context.work() - since > factor_work_ || stale > kMaxStaleSteps || solver_->iterative()) {
         factorise(context);
@@ -57,6 +63,11 @@ class Composed final : public Function {
         return;
       }
       if (!std::isfinite(decrement)) break;
+      if (step == 0) first = decrement;
+      if (!exact_ && decrement < kRoughly * kRoughly * first) {
+        x = x_ -= newton_;  // too short a step to need a search
+        return;
+      }
       const double turn = stale == 0 ? 0.0 : (decrement - newton_.dot(last_gradient_)) / before;
       direction_ = std::max(turn, 0.0) * direction_ - newton_;
       if (!(direction_.dot(gradient_) < 0)) direction_ = -newton_;
@@ -112,6 +123,7 @@ class Composed final : public Function {
   ElementwisePtr loss_;
   OperatorPtr a_;
   double bytes_;
+  bool exact_;
   std::unique_ptr<NormalSolver> solver_;
   double factor_work_ = -1;  // negative without a factor for this rho
   Index factorizations_ = 0;
@@ -121,8 +133,8 @@ class Composed final : public Function {
 
 }  // namespace
 
-FunctionPtr composed(ElementwisePtr loss, OperatorPtr a, double bytes) {
-  return std::make_shared<Composed>(std::move(loss), std::move(a), bytes);
+FunctionPtr composed(ElementwisePtr loss, OperatorPtr a, double bytes, bool exact) {
+  return std::make_shared<Composed>(std::move(loss), std::move(a), bytes, exact);
 }
 
 }  // namespace admm

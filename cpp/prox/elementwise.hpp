@@ -22,27 +22,34 @@ void for_pieces(Range range, const Body& body) {
 // One number for each entry. A constant takes the memory of one piece.
 class Parameter {
  public:
-  Parameter(double constant = 0) : values_(Vector::Constant(kPiece, constant)) {}
-  Parameter(const ConstVectorRef& values) { *this = values; }
+  Parameter() = default;
+  Parameter(double constant) : values_(Vector::Constant(kPiece, constant)) {}
+
+  // `values` has one entry, or `size`.
+  Parameter(const ConstVectorRef& values, Index size) { assign(values, size); }
 
   Parameter& operator=(const ConstVectorRef& values) {
-    varies_ = values.size() > 0 && (values.array() != values[0]).any();
-    if (varies_) {
-      values_ = values;
-    } else {
-      values_.setConstant(kPiece, values.size() > 0 ? values[0] : 0.0);
-    }
+    assign(values, values.size());
     return *this;
   }
 
   [[nodiscard]] bool is(double constant) const { return !varies_ && values_[0] == constant; }
-  [[nodiscard]] bool fits(Index size) const { return !varies_ || values_.size() == size; }
   double operator[](Index j) const { return values_[varies_ ? j : 0]; }
   Segment operator()(Range piece) const {
     return {values_.data() + (varies_ ? piece.begin : 0), piece.size()};
   }
 
  private:
+  void assign(const ConstVectorRef& values, Index size) {
+    require(values.size() == 1 || values.size() == size, "a parameter does not fit its function");
+    varies_ = values.size() > 0 && (values.array() != values[0]).any();
+    if (varies_) {
+      values_ = values;
+    } else {
+      values_.setConstant(std::clamp<Index>(size, 1, kPiece), values.size() > 0 ? values[0] : 0.0);
+    }
+  }
+
   Vector values_;
   bool varies_ = false;
 };

@@ -9,12 +9,7 @@ namespace {
 
 class PiecewiseFunction final : public Elementwise {
  public:
-  PiecewiseFunction(Index size, Piecewise terms) : Elementwise(size), t_(std::move(terms)) {
-    for (const Parameter* p :
-         {&t_.curvature, &t_.centre, &t_.lower_slope, &t_.upper_slope, &t_.lower, &t_.upper}) {
-      if (!p->fits(size)) throw std::invalid_argument("a parameter does not fit its function");
-    }
-  }
+  PiecewiseFunction(Index size, Piecewise terms) : Elementwise(size), t_(std::move(terms)) {}
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
     Value sum;

@@ -2,9 +2,15 @@
 
 from admm_core import diagnostics, functions, schedules
 from admm_core._core import vector_level
+from admm_core.control.cluster import ClusterError
 from admm_core.control.result import ConvergenceWarning, Result, Status
+from admm_core.control.second_order import Optimality, Verdict
+from admm_core.integrations.dask_cluster import row_blocks
+from admm_core.integrations.scipy_minimize import minimize_alm
+from admm_core.problems.consensus import Consensus, Sharing
 from admm_core.problems.lasso import Lasso
 from admm_core.problems.lasso_path import LassoPath
+from admm_core.problems.nlp import NLP
 from admm_core.problems.qp import QP
 from admm_core.problems.separable import Separable
 from admm_core.problems.two_block import TwoBlock
@@ -12,20 +18,29 @@ from admm_core.problems.two_block import TwoBlock
 __version__ = "0.1.0"
 
 __all__ = [
+    "NLP",
     "QP",
+    "ClusterError",
+    "Consensus",
     "ConvergenceWarning",
     "Lasso",
     "LassoPath",
+    "Optimality",
     "Result",
     "Separable",
+    "Sharing",
     "Status",
     "TwoBlock",
+    "Verdict",
     "diagnostics",
     "functions",
+    "minimize_alm",
+    "row_blocks",
     "schedules",
     "vector_level",
 ]
 
 # Pickles name a class by its module, and must not depend on where it is defined.
-for _class in (ConvergenceWarning, Lasso, LassoPath, QP, Result, Separable, Status, TwoBlock):
-    _class.__module__ = __name__
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

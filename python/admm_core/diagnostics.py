@@ -79,7 +79,8 @@ def compare(
     for label, result in results.items():
         if missing := {*columns, against} - result.history.keys():
             raise ValueError(
-                f"the history of {label!r} has no {min(missing)!r}; it has {', '.join(result.history)}"
+                f"the history of {label!r} has no {min(missing)!r}; "
+                f"it has {', '.join(result.history)}"
             )
     return plots.comparison({label: r.history for label, r in results.items()}, columns, against)
 

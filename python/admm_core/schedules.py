@@ -5,9 +5,9 @@ has an attribute ``initial`` that is not None, the solve starts with that value.
 """
 
 from admm_core.control.check import Check
-from admm_core.control.schedules import Diminishing, Fixed, ResidualBalancing, Spectral
+from admm_core.control.schedules import Diminishing, Fixed, QuarterRule, ResidualBalancing, Spectral
 
-__all__ = ["Check", "Diminishing", "Fixed", "ResidualBalancing", "Spectral"]
+__all__ = ["Check", "Diminishing", "Fixed", "QuarterRule", "ResidualBalancing", "Spectral"]
 
-for _class in (Check, Diminishing, Fixed, ResidualBalancing, Spectral):
+for _class in (Check, Diminishing, Fixed, QuarterRule, ResidualBalancing, Spectral):
     _class.__module__ = __name__

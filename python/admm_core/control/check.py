@@ -27,6 +27,9 @@ class Check:
         the units of ``rho``, and is NaN where it is not known.
     dual_bound
         The best lower bound on the optimum so far, for dual ascent; else None.
+    violation, previous_violation, branch
+        For an NLP: the violation V of this round and of the one before, and the schedule's last
+        decision. Else None.
     rho, initial_rho
         The penalty of the last burst, and of the first.
     rho_changes
@@ -44,6 +47,9 @@ class Check:
     gap_scale: float = 1.0
     curvature: float = math.nan
     dual_bound: float | None = None
+    violation: float | None = None
+    previous_violation: float | None = None
+    branch: str | None = None
     rho: float = 1.0
     initial_rho: float = 1.0
     rho_changes: int = 0

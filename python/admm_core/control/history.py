@@ -24,11 +24,13 @@ _COLUMNS = (
 class History:
     def __init__(self) -> None:
         self._rows: list[tuple[Any, ...]] = []
-        self._bounds: list[float] = []
+        self._more: list[dict[str, Any]] = []  # the columns that only some methods have
 
     def record(self, check: Check, seconds: float) -> None:
         if check.dual_bound is not None:
-            self._bounds.append(check.dual_bound)
+            self._more.append({"dual_bound": check.dual_bound})
+        elif check.branch is not None:
+            self._more.append({"violation": check.violation, "branch": check.branch})
         self._rows.append(
             (
                 check.iteration,
@@ -44,13 +46,13 @@ class History:
 
     def copy(self) -> History:
         twin = History()
-        twin._rows, twin._bounds = self._rows.copy(), self._bounds.copy()
+        twin._rows, twin._more = self._rows.copy(), self._more.copy()
         return twin
 
     def columns(self) -> dict[str, NDArray[Any]]:
         columns = dict(zip(_COLUMNS, map(np.array, zip(*self._rows, strict=True)), strict=True))
-        if self._bounds:
-            columns["dual_bound"] = np.array(self._bounds)
+        for name in self._more[0] if self._more else ():
+            columns[name] = np.array([row[name] for row in self._more])
         return columns
 
 

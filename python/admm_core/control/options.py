@@ -39,6 +39,14 @@ class SplitKeywords(SolveKeywords, total=False):
     keep_iterates: bool
 
 
+class ClusterKeywords(SolveKeywords, total=False):
+    cluster: Any
+
+
+class SeparableKeywords(SplitKeywords, ClusterKeywords, total=False):
+    pass
+
+
 @dataclass(slots=True)
 class Options:
     """None means that the user left the choice to the solver."""
@@ -57,6 +65,7 @@ class Options:
     callback: Callable[[Result], bool | None] | None = None
     verbose: bool = False
     keep_iterates: bool = False
+    cluster: Any = None
 
 
 def parse(
@@ -144,4 +153,5 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "callback": scalars.function,
     "verbose": scalars.switch,
     "keep_iterates": scalars.switch,
+    "cluster": lambda _, value: value,
 }

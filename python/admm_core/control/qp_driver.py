@@ -83,8 +83,8 @@ class QpDriver(QpJudge):
         super().__init__(workspace, options)
         if options.method == "alm" and workspace.costs.iterative:
             raise memory.TooLargeError(
-                f"method='alm' needs a factor of {workspace.costs.factor_bytes / 1e9:.2g} GB, which is "
-                "too large or too slow to make; 'auto' and 'admm' use CG instead"
+                f"method='alm' needs a factor of {workspace.costs.factor_bytes / 1e9:.2g} GB, "
+                "which is too large or too slow to make; 'auto' and 'admm' use CG instead"
             )
         self._warm = warm and not workspace.costs.iterative
         self._plan: Iterator[Method] | None = None

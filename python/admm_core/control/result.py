@@ -67,7 +67,7 @@ class Result:
     status: Status
     x: Any
     z: Any
-    y: Array
+    y: Any
     objective: float
     gap: float
     primal_residual: float

@@ -112,6 +112,41 @@ class Diminishing:
         return check.initial_rho / math.pow(check.iteration + 1, self.power)
 
 
+@dataclass(frozen=True)
+class QuarterRule:
+    """The classical schedule of an NLP: a round updates the multipliers, or raises ``rho``.
+
+    Parameters
+    ----------
+    initial
+        The first ``rho``; 10 if None.
+    gamma
+        The factor, above 1, by which ``rho`` is raised.
+    """
+
+    initial: float | None = None
+    gamma: float = 10.0
+
+    def __post_init__(self) -> None:
+        if self.initial is not None:
+            scalars.positive("initial", self.initial)
+        if scalars.positive("gamma", self.gamma) <= 1:
+            raise ValueError(f"gamma={self.gamma} must be above 1")
+
+    @staticmethod
+    def branch(check: Check) -> str:
+        """``"no progress"`` and ``"slow"`` raise ``rho``; ``"update"`` moves the multipliers."""
+        if check.violation is None or check.previous_violation is None:
+            raise ValueError("rho=QuarterRule() is a schedule for NLP only")
+        if check.violation >= check.previous_violation:
+            return "no progress"
+        raised = check.branch in ("no progress", "slow")
+        return "update" if raised or check.violation <= check.previous_violation / 4 else "slow"
+
+    def __call__(self, check: Check) -> float:
+        return check.rho if self.branch(check) == "update" else self.gamma * check.rho
+
+
 class Growth:
     """ALM's default: raise ``rho`` whenever a round fails to cut the violation enough."""
 

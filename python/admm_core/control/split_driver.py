@@ -131,7 +131,7 @@ class SplitDriver:
         self._run(min(self._burst_length(check), limit) if self._form.groups else 1, target, run)
 
     def _burst_length(self, check: Check) -> int:
-        """A check may cost a factorisation, so a burst is worth one, unless rho is still far off."""
+        """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""
         settling = check.iteration == 1 or not 1 / _FAR < self._penalty.rho.value / check.rho < _FAR
         worth = 0.0 if settling else min(self._factor_price, _DEAREST_FACTOR)
         return int(max(_LEAST_BURST, _BURST_SHARE * self._iterations, worth))

@@ -16,7 +16,7 @@ from admm_core.inputs.operator import ONE_THREAD, Diagonal, Map
 _NO_BOUNDS = np.array([-math.inf]), np.array([math.inf])
 
 
-def function(parts: Parts) -> _core.Function:
+def function(parts: Parts, exact: bool = True) -> _core.Function:
     """It takes a penalty for each entry if all the terms do, and else one for all."""
     if is_simple(parts):
         return simple(parts)
@@ -24,7 +24,7 @@ def function(parts: Parts) -> _core.Function:
         return quadratic(parts, exact=True)
     if is_smooth_loss(parts):
         (term,) = parts.terms
-        loss = term.build().composed(map_of(term).core(), memory.factor_budget())
+        loss = term.build().composed(map_of(term).core(), memory.factor_budget(), exact)
         return _folded(parts, slice(0, parts.size), loss, term.scale, ZERO, parts.constant)
     return nested(parts, quadratic(parts, exact=True), tidies=True)
 

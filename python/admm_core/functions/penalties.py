@@ -88,7 +88,7 @@ class LInf(_Norm):
 
 
 class TotalVariation(_Norm):
-    """``lam Σ |x[j + 1] - x[j]|`` for a vector. Its proximal map is exact, and takes linear time."""
+    """``lam Σ |x[j + 1] - x[j]|`` for a vector. Its proximal map is exact, in linear time."""
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
         if len(shape) > 1:

@@ -19,7 +19,7 @@ def require_real(name: str, dtype: np.dtype[Any]) -> None:
         raise TypeError(f"{name} has dtype {dtype}; it must hold real numbers")
 
 
-def _real_array(name: str, value: Any) -> NDArray[Any]:
+def real_array(name: str, value: Any) -> NDArray[Any]:
     if type(value) is not np.ndarray:
         if np.ma.is_masked(value):
             raise ValueError(f"{name} has masked entries; fill them or drop their rows")
@@ -79,7 +79,7 @@ def flat(name: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 def returned(source: str, value: Any, shape: tuple[int, ...]) -> Array:
     """What a user's callable returned, flattened."""
-    array = _real_array(f"what {source} returned", value)
+    array = real_array(f"what {source} returned", value)
     if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(f"{source} returned shape {array.shape}; it must return shape {shape}")
     if not np.isfinite(array).all():
@@ -95,7 +95,7 @@ def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Ar
             return value.copy()
     elif hasattr(value, "toarray") and value.shape in ((size,), (size, 1)):
         value = value.toarray()
-    array = _real_array(name, value)
+    array = real_array(name, value)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1 or size not in (None, array.size):
@@ -108,7 +108,7 @@ def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Ar
 
 def shaped(name: str, value: Any, finite: bool = True) -> Array:
     """A C-ordered copy of a number or an array of any shape. A column becomes a vector."""
-    array = np.array(_real_array(name, value), dtype=np.float64, order="C")
+    array = np.array(real_array(name, value), dtype=np.float64, order="C")
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     require_all(
@@ -131,7 +131,7 @@ def matrix(name: str, value: Any) -> Array:
 
     The entries are not read here. The core's first pass finds those that are not finite.
     """
-    array = _real_array(name, value)
+    array = real_array(name, value)
     if array.ndim != 2:
         raise ValueError(f"{name} has shape {array.shape}; it must have two dimensions")
     small, large = sorted(array.strides)

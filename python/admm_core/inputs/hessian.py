@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from admm_core.inputs import operator, sparse
 from admm_core.inputs.operator import Map
 
+_INDEFINITENESS = 1e-5  # of a row's absolute sum: data printed to six digits has this much
 _ASYMMETRY = 1e-6  # of the largest entry: a product formed in float32 passes
 
 
@@ -27,7 +28,7 @@ def checked(name: str, value: Any) -> Map:
             if sp.issparse(entries)
             else operator.Dense(entries)
         )
-    if not given.core().semidefinite(operator.ONE_THREAD):
+    if not given.core().semidefinite(_INDEFINITENESS, operator.ONE_THREAD):
         raise ValueError(f"{name} is indefinite; it must be positive semidefinite")
     return given
 

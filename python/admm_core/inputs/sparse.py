@@ -35,7 +35,7 @@ def matrix(name: str, value: Any) -> Compressed:
         raise ValueError(f"{name} has shape {value.shape}; a side may be at most {MAX_DIMENSION}")
     memory.require(16.0 * (rows + cols), f"indexing {name}, of shape {value.shape},")
 
-    columns = _checked_copy(name, value).tocsc()
+    columns = checked_copy(name, value).tocsc()
     columns.sum_duplicates()
     values = columns.data
     if not np.isfinite(values).all():
@@ -52,7 +52,7 @@ def adopt(columns: Any) -> Compressed:
     return Compressed((int(columns.shape[0]), int(columns.shape[1])), starts, indices, columns.data)
 
 
-def _checked_copy(name: str, value: Any) -> Any:
+def checked_copy(name: str, value: Any) -> Any:
     """A float64 copy made from the raw arrays, so that no cached claim about them is believed."""
     if value.format in ("csc", "csr", "bsr"):
         return _compressed_copy(name, value)

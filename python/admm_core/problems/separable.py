@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from admm_core.control import loop, options
 from admm_core.control.ascent_driver import AscentDriver
-from admm_core.control.options import Options, SplitKeywords
+from admm_core.control.options import Options, SeparableKeywords
 from admm_core.control.result import Result
 from admm_core.control.split_form import Start
 from admm_core.functions.function import Function
+from admm_core.problems import separable_cluster
 from admm_core.problems.problem import SplitProblem
 from admm_core.problems.separable_model import SeparableModel
 
@@ -42,7 +43,7 @@ class Separable(SplitProblem[SeparableModel]):
     def _checked(self, given: Mapping[str, Any], old: SeparableModel | None) -> SeparableModel:
         return SeparableModel(given, old)
 
-    def solve(self, **keywords: Unpack[SplitKeywords]) -> Result:
+    def solve(self, **keywords: Unpack[SeparableKeywords]) -> Result:
         """Solve until the residuals and the gap pass ``rtol``, from the last solution if any.
 
         Parameters
@@ -51,13 +52,22 @@ class Separable(SplitProblem[SeparableModel]):
             ``"auto"`` is ADMM, on a two-block form that converges for any number of blocks.
         rho : float or schedule, optional
             For dual ascent it is the step: a number, `schedules.Diminishing`, or None to adapt.
+        cluster : dask.distributed.Client or mpi4py communicator, optional
+            For ADMM and dual ascent; see `Consensus.solve`.
         **keywords
             The others are those of `TwoBlock.solve`.
         """
-        settings = options.parse(keywords, ("auto", "admm", "alm", "dual_ascent"), SplitKeywords)
+        settings = options.parse(
+            keywords, ("auto", "admm", "alm", "dual_ascent"), SeparableKeywords
+        )
         if settings.method == "dual_ascent":
             options.refuse(settings, "tau", "relax")
-        return self._solve(settings)
+        if settings.cluster is None:
+            return self._solve(settings)
+        with self._exclusive:
+            result = separable_cluster.solve(self._model, settings)
+        loop.warn_if_unfinished(result)
+        return result
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         if settings.method != "dual_ascent":

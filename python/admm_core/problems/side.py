@@ -73,6 +73,18 @@ class Side:
     def forget(self) -> None:
         self._solvers.clear()
 
+    def loosen(self, tolerance: float) -> None:
+        """For the inner iteration of the ``"joint"`` step, if it has one."""
+        if (solver := self._solvers.get("joint")) and solver.nested:
+            solver.nested.loosen(tolerance)
+
+    def tidy(self, x: Array) -> Array:
+        """The point of its only step, with exact zeros and bounds."""
+        for solver in self._solvers.values():
+            if solver.nested:
+                solver.nested.tidy(x)
+        return x
+
     def solver(self, style: str) -> Solver:
         """``"split"`` leaves the terms to copies. The others solve the whole subproblem:
         ``"plain"`` to rounding error, ``"joint"`` to a tolerance, ``"direct"`` as ADMM needs."""

@@ -1,0 +1,105 @@
+"""The Hock-Schittkowski problems, as S2MPJ states them, and the check that judges every answer."""
+
+from __future__ import annotations
+
+import csv
+import importlib
+import importlib.util
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+TIME_LIMIT = 30.0  # seconds; these statements of the functions are slow
+
+
+class Problem:
+    """It counts the distinct points at which anything is evaluated."""
+
+    def __init__(self, name: str, best: float) -> None:
+        self.name, self.best = name, best
+        self._source = source = getattr(importlib.import_module(f"python_problems.{name}"), name)()
+        self.x0 = source.x0.ravel().astype(float)
+        self.lo, self.hi = _limits(source.xlower, source.xupper)
+        rows = getattr(source, "m", 0)
+        self.lower, self.upper = _limits(source.clower, source.cupper) if rows else np.empty((2, 0))
+        self.deadline = np.inf
+        self.points: dict[bytes, Any] = {}
+
+    def _at(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        key = x.tobytes()
+        if key not in self.points:
+            if time.monotonic() > self.deadline:
+                raise TimeoutError
+            source, column = self._source, x.reshape(-1, 1)
+            with np.errstate(all="ignore"):
+                f, g = (
+                    source.fgx(column)
+                    if len(getattr(source, "objgrps", ()))
+                    else (0.0, np.zeros(x.size))
+                )
+                c, J = (
+                    source.cJx(column) if self.lower.size else (np.empty(0), np.empty((0, x.size)))
+                )
+            self.points[key] = float(np.squeeze(f)), _dense(g).ravel(), np.ravel(c), _dense(J)
+        return self.points[key]
+
+    def f(self, x: np.ndarray) -> float:
+        return self._at(x)[0]
+
+    def grad(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x)[1].copy()
+
+    def c(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x)[2].copy()
+
+    def jac(self, x: np.ndarray) -> np.ndarray:
+        return self._at(x)[3].copy()
+
+    def for_scipy(self) -> dict[str, Any]:
+        rows = scipy.optimize.NonlinearConstraint(self.c, self.lower, self.upper, self.jac)
+        return {
+            "bounds": scipy.optimize.Bounds(self.lo, self.hi),
+            "constraints": [rows] * bool(self.lower.size),
+        }
+
+    def _violation(self, x: np.ndarray) -> float:
+        c = self.c(x)
+        return np.max(np.r_[self.lower - c, c - self.upper, self.lo - x, x - self.hi], initial=0)
+
+    def passes(self, x: np.ndarray) -> bool:
+        return bool(
+            self._violation(x) <= 1e-6 and self.f(x) <= self.best + 1e-5 * max(1, abs(self.best))
+        )
+
+    def is_kkt(self, x: np.ndarray, y: np.ndarray, y_bounds: np.ndarray) -> bool:
+        values, both = np.r_[self.c(x), x], np.r_[y, y_bounds]
+        limits = np.where(both > 0, np.r_[self.upper, self.hi], np.r_[self.lower, self.lo])
+        residual = self.grad(x) + self.jac(x).T @ y + y_bounds
+        return bool(
+            self._violation(x) <= 1e-6
+            and np.abs(residual).max() <= 1e-6 * max(1, np.abs(self.grad(x)).max())
+            and np.abs(values - limits)[both != 0].max(initial=0) <= 1e-6
+        )
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+
+
+def _limits(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = np.ravel(lower).astype(float), np.ravel(upper).astype(float)
+    return np.where(lower <= -1e19, -np.inf, lower), np.where(upper >= 1e19, np.inf, upper)
+
+
+def problems(folder: Path) -> Iterator[Problem]:
+    package = Path(importlib.util.find_spec("optiprofiler").origin).parent
+    sys.path.append(str(package / "problem_libs" / "s2mpj" / "src"))
+    with (folder / "optima.csv").open() as file:
+        for row in csv.DictReader(file):
+            if row["set"] == "hock_schittkowski":
+                yield Problem(row["name"], float(row["objective"]))

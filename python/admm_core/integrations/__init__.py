@@ -1,0 +1,1 @@
+"""Translations to other libraries. They hold no numerics."""

@@ -1,0 +1,91 @@
+"""Problems split into blocks, beside their undivided answers. Under mpiexec it runs a scenario."""
+
+import sys
+import warnings
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+import admm_core as ac
+from admm_core import functions as fn
+
+COUNTS = (1, 5, 50)
+rng = np.random.default_rng(0)
+A = rng.standard_normal((300, 50))
+b = A[:, :4].sum(axis=1) + rng.standard_normal(300)
+LAM = 20.0
+LASSO = ac.Lasso(A, b, LAM).solve(rtol=1e-10).x
+
+
+def by_rows(count):
+    return [fn.LeastSquares(A[k::count], b[k::count]) for k in range(count)]
+
+
+def check_consensus(count, own=slice(None), **options):
+    result = ac.Consensus(by_rows(count)[own], fn.L1(LAM)).solve(**options)
+    assert_allclose(result.x, LASSO, atol=1e-5)
+    assert ((result.x == 0) == (LASSO == 0)).all()
+    for k, y in zip(range(count)[own], result.y, strict=True):
+        assert_allclose(y, A[k::count].T @ (b - A @ LASSO)[k::count], atol=1e-3)
+
+
+def check_sharing(count, own=slice(None), **options):
+    As = np.hsplit(A, count)[own]
+    result = ac.Sharing([fn.L1(LAM)] * len(As), fn.LeastSquares(None, b), As=As).solve(**options)
+    assert_allclose(np.ravel(result.x), np.ravel(np.split(LASSO, count)[own]), atol=1e-4)
+    assert_allclose(result.y, A @ LASSO - b, atol=1e-3)
+
+
+def check_prices(count, method, own=slice(None), **options):
+    w = np.arange(1.0, count + 1)
+    fs = [fn.NegativeLog(k).restrict(fn.Box(0, 2)) for k in w[own]]
+    result = ac.Separable(fs, [1] * len(fs), 1).solve(method=method, **options)
+    assert_allclose([*np.ravel(result.x), *result.y], [*(w / w.sum())[own], w.sum()], rtol=1e-3)
+
+
+def outcome(solve):
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = solve()
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return f"{result.status}: {result.message}"
+
+
+def mpi_scenario(name):
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    own, last = slice(comm.rank, None, 2), comm.rank == 1
+
+    def fail(*_):
+        raise KeyError("mine")
+
+    def solve(extra=(), **options):
+        fs = by_rows(4)[own] + list(extra) * last
+        return outcome(
+            lambda: ac.Consensus(fs, fn.L1(LAM)).solve(cluster=comm, **(options if last else {}))
+        )
+
+    if name == "answers":
+        for count in COUNTS:
+            check_consensus(count, own, cluster=comm)
+            check_sharing(count, own, cluster=comm)
+        for method in ("admm", "dual_ascent"):
+            check_prices(5, method, own, cluster=comm)
+        lines = ["right"]
+    else:
+        conflict = fn.Affine(np.ones((2, 50)), [0, 1])
+        lines = [
+            solve([fn.Prox(fail)]),
+            solve(callback=fail),
+            solve(start=[1, 2]),
+            solve([conflict]),
+        ]
+        lines += [solve(time_limit=0), solve(callback=lambda _: True), solve()]
+    for rank, own_lines in enumerate(comm.gather(lines) or ()):
+        print(*(f"{rank} {line}" for line in own_lines), sep="\n")
+
+
+if __name__ == "__main__":
+    mpi_scenario(sys.argv[1])
