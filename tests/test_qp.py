@@ -183,6 +183,13 @@ def test_any_sequence_of_updates_gives_fresh_answers(how):
         assert_optimal(arguments, result)
 
 
+@methods
+def test_a_problem_without_an_objective(how):
+    for seed in range(40):
+        arguments = planted(seed, 2, 6, 0)[0] | {"q": np.zeros(2)}
+        assert_optimal(arguments, ac.QP(**arguments).solve(method=how))
+
+
 def test_arguments_are_copied():
     arguments, best = planted(3)
     problem = ac.QP(**arguments)

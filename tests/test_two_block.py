@@ -178,6 +178,7 @@ def test_a_faulty_function_is_named(g, message):
         ({"f": fn.L2()}, {}, "nothing tells the size"),
         ({"g": np.abs}, {}, "g=.* is not a function object"),
         ({"c": np.nan}, {}, "c=nan"),
+        ({"c": 1e200}, {}, "squares overflow"),
         ({}, {"tau": 1.7}, r"tau=1.7 is outside \(0, 1.618\)"),
         ({}, {"tau": 2, "method": "alm"}, r"tau=2.0 is outside \(0, 2\)"),
         ({}, {"relax": 1.2, "method": "alm"}, "relax=1.2 belongs to ADMM"),

@@ -107,7 +107,7 @@ class LimitedBfgs:
         change = _damped(step, change, predicted)
         self._pairs.append((step, change))
         self._scale = float(np.linalg.norm(change) / np.linalg.norm(step))
-        Q = scipy.linalg.qr(
+        Q: Any = scipy.linalg.qr(
             np.column_stack([v for pair in self._pairs for v in pair]), mode="economic"
         )[0]
         core: Any = self._scale * np.eye(Q.shape[1])

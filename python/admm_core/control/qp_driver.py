@@ -38,7 +38,7 @@ class QpJudge:
     def __init__(self, workspace: Workspace, options: Options) -> None:
         self._workspace, self._engine, self._options = workspace, workspace.engine, options
         costs = workspace.costs
-        self._rule = QpRule(options, 1 / costs.cost_scale, costs.curvature / costs.cost_scale)
+        self._rule = QpRule(options, workspace.aimless, costs.curvature / costs.cost_scale)
         self._factorizations_before = self._engine.factorizations()
         self._iterations = 0
         self._method, self._rho = "start", math.nan

@@ -41,6 +41,7 @@ class Workspace:
     lower: Array  # of the rows, and then of the variables
     upper: Array
     constant: float = 0.0
+    aimless: bool = False  # P and q are zero
     sense: float = 1.0  # -1 if the user maximises
 
 

@@ -21,26 +21,26 @@ class QpRule:
     usual ``1e-6 + 1e-6 * terms``, and does not weaken when the data is scaled down.
     """
 
-    __slots__ = ("_atol", "_cost", "_curvature", "_rtol")
+    __slots__ = ("_atol", "_curvature", "_least_slope", "_rtol")
 
-    def __init__(self, options: Options, cost: float, curvature: float) -> None:
-        """``cost`` is the size of the objective's coefficients, and ``curvature`` that of P."""
+    def __init__(self, options: Options, aimless: bool, curvature: float) -> None:
+        """``curvature`` is the size of P. An ``aimless`` problem has no objective at all."""
         self._rtol, self._atol = options.rtol or _TINY, options.atol
-        self._cost, self._curvature = cost, curvature
+        self._least_slope, self._curvature = float(aimless), curvature
 
     def judge(self, measured: tuple[float, ...], check: Check) -> float:
         """Fill in ``check``, and return the largest error in units of its tolerance."""
         objective, primal, primal_scale, dual, dual_scale, gap, gap_scale, extent, term, by_row = (
             measured
         )
-        slope = max(dual_scale, _GAP_FLOOR * self._curvature * extent) or self._cost
+        slope = max(dual_scale, _GAP_FLOOR * self._curvature * extent, self._least_slope)
         check.objective = objective
         check.primal_residual, check.dual_residual = primal, dual
         check.primal_scale = primal_scale = primal_scale + max(1.0, _NOISE * term)
-        check.dual_scale = dual_scale = dual_scale + min(1.0, slope)
+        check.dual_scale = dual_scale = dual_scale + min(1.0, slope) + _TINY
         check.gap_scale = gap_scale + min(1.0, _GAP_FLOOR * slope * extent) + _TINY
         check.gap = gap / check.gap_scale
-        if not math.isfinite(gap + primal + dual + by_row):
+        if not math.isfinite(gap + primal + dual):
             return math.nan
         atol = self._atol
         return (

@@ -17,6 +17,7 @@ from admm_core.functions.parts import Hint, rms
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 
+_LARGEST = 1e150
 _FLOOR = 1e-6  # of the data's scale; at the default rtol, that asks for twelve digits of it
 _LEAST_CURVATURE = 1e-3  # of slope over extent: a faint ridge does not set the scale
 
@@ -53,6 +54,10 @@ def equilibrate(
     The user's constraint is the first block, or the first ``c.size`` rows."""
     natural = np.concatenate([block.natural for block in blocks])[: c.size]
     hints = [*hints, Hint(extent=rms(c * np.sqrt(natural)))]
+    if not (top := max(map(max, hints))) < _LARGEST:
+        raise ValueError(
+            f"the data has entries of size {top:.1g}, whose squares overflow; rescale it"
+        )
     curvature = _column_curvature(blocks, diagonal, hints)
     penalty = np.concatenate(
         [_row_penalty(block, 1 / curvature[block.columns]) for block in blocks]

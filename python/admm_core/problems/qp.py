@@ -181,7 +181,8 @@ class QP:
         workspace.lower, workspace.upper = data.lower, data.upper
         workspace.constant = self._sense * data.constant
         cost = self._engine.set_vectors(data.q, data.lower, data.upper)
-        return 1 / _STALE < cost < _STALE or cost == 0
+        workspace.aimless = cost == 0
+        return 1 / _STALE < cost < _STALE or workspace.aimless
 
     def _load_matrices(self, settings: Options) -> Workspace:
         data, engine, cols = self._data, self._engine, self._data.q.size
