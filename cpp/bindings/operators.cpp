@@ -83,6 +83,12 @@ void bind_operators(py::module_& module) {
       .def("adjoint", product(&Operator::adjoint, true))
       .def("multiply_squares", product(&Operator::multiply_squares, false))
       .def("adjoint_squares", product(&Operator::adjoint_squares, true))
+      .def_static("canonical",
+                  [](Index rows, Index cols, const Contiguous<std::int64_t>& starts,
+                     const Contiguous<std::int32_t>& indices, const Contiguous<double>& values) {
+                    return starts.size() == cols + 1 && indices.size() == values.size() &&
+                           canonical(view_of(rows, starts, indices, values), values.size());
+                  })
       .def("symmetric", [](const Operator& matrix) { return symmetric(matrix); })
       .def("semidefinite", [](const Operator& matrix, double share, const Runner& run) {
         return run(

@@ -54,7 +54,7 @@ void QpActiveSet::find_direction(QpProblem& qp, const ActiveSetSettings& setting
   for (Index i = 0; i < qp.limits(); ++i) {
     dy_[i] = side_[i] == 0 ? 0.0 : (side_[i] > 0 ? qp.upper[i] : qp.lower[i]) - image_[i];
   }
-  const double least = kSolveError * settings.accuracy;
+  const double least = settings.accuracy / 10;
   qp.system.solve(
       dx_, dy_, {kSolveError * largest(dx_) + least, kSolveError * largest(dy_) + least}, context);
   qp.system.multiply(dx_, along_);

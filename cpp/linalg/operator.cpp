@@ -1,5 +1,6 @@
 #include "linalg/operator.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace admm {
@@ -112,6 +113,20 @@ class SparseOperator final : public Operator {
 };
 
 }  // namespace
+
+bool canonical(const SparseView& matrix, Index entries) {
+  const std::int64_t* end = matrix.starts + matrix.cols;
+  if (*matrix.starts != 0 || *end != entries || !std::is_sorted(matrix.starts, end + 1))
+    return false;
+  for (Index j = 0; j < matrix.cols; ++j) {
+    Index above = -1;
+    for (auto k = matrix.starts[j]; k < matrix.starts[j + 1]; ++k) {
+      if (std::exchange(above, matrix.row_indices[k]) >= matrix.row_indices[k]) return false;
+    }
+    if (above >= matrix.rows) return false;
+  }
+  return Vector::Map(matrix.values, entries).allFinite();
+}
 
 OperatorPtr dense_operator(const DenseView& matrix) {
   return std::make_shared<DenseOperator>(matrix);

@@ -42,6 +42,9 @@ class Operator {
 
 using OperatorPtr = std::shared_ptr<Operator>;
 
+// Whether unchecked arrays of this many entries make a valid view, with finite values.
+bool canonical(const SparseView& matrix, Index entries);
+
 // Both borrow their arrays.
 OperatorPtr dense_operator(const DenseView& matrix);
 OperatorPtr sparse_operator(const SparseView& matrix);

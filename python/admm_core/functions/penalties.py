@@ -28,12 +28,16 @@ def _l1_parts(size: int, slopes: Array) -> Parts:
 
 
 class L1(Function):
-    """``lam Σ weights |x|``."""
+    """``Σ lam weights |x|``, where each of the two is a number or an array."""
 
-    def __init__(self, lam: float = 1.0, weights: ArrayLike | None = None) -> None:
-        lam, weights = scalars.non_negative("lam", lam), weights_of(weights)
-        self._slopes = lam * weights.ravel()
-        super().__init__(shapes.of(weights), lam=lam, weights=weights)
+    def __init__(self, lam: ArrayLike = 1.0, weights: ArrayLike | None = None) -> None:
+        lam, weights = (
+            weights_of(scalars.real("lam", lam) if np.ndim(lam) == 0 else lam, "lam"),
+            weights_of(weights),
+        )
+        shape = shapes.common({"lam": shapes.of(lam), "weights": shapes.of(weights)})
+        self._slopes = lam.ravel() * weights.ravel()
+        super().__init__(shape, lam=lam, weights=weights)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         return _l1_parts(math.prod(shape), self._slopes)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from admm_core import _core
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
 
@@ -35,6 +36,8 @@ def matrix(name: str, value: Any) -> Compressed:
         raise ValueError(f"{name} has shape {value.shape}; a side may be at most {MAX_DIMENSION}")
     memory.require(16.0 * (rows + cols), f"indexing {name}, of shape {value.shape},")
 
+    if value.format == "csc" and (canonical := _canonical_copy(value)):
+        return canonical
     columns = checked_copy(name, value).tocsc()
     columns.sum_duplicates()
     values = columns.data
@@ -43,6 +46,20 @@ def matrix(name: str, value: Any) -> Compressed:
         where = f"{columns.indices[k]}, {np.searchsorted(columns.indptr, k, side='right') - 1}"
         raise ValueError(f"{name}[{where}] is {values[k]}; every entry must be finite")
     return adopt(columns)
+
+
+def _canonical_copy(value: Any) -> Compressed | None:
+    """The usual case, checked by the core in one pass; SciPy's route costs more than a small solve."""
+    parts = value.indptr, value.indices, value.data
+    if not all(type(part) is np.ndarray and part.ndim == 1 for part in parts):
+        return None
+    if value.indices.dtype != np.int32 or value.indptr.dtype.kind != "i":
+        return None
+    shape = int(value.shape[0]), int(value.shape[1])
+    copy = Compressed(
+        shape, value.indptr.astype(np.int64), value.indices.copy(), value.data.astype(np.float64)
+    )
+    return copy if _core.Operator.canonical(*shape, *copy[1:]) else None
 
 
 def adopt(columns: Any) -> Compressed:

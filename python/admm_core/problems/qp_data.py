@@ -108,7 +108,9 @@ def _matrix(name: str, value: Any) -> Map | None:
 
 
 def _constant(value: Any) -> float:
-    return float(dense.shaped("constant", scalars.real("constant", value)))
+    if not math.isfinite(number := scalars.real("constant", value)):
+        raise ValueError(f"constant={number} must be finite")
+    return number
 
 
 def _limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> tuple[Array, Array]:
