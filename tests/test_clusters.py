@@ -1,6 +1,7 @@
 """Real Dask worker processes and real MPI ranks, on this machine."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,13 +9,16 @@ import time
 from pathlib import Path
 
 import dask.array
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import admm_core as ac
 import decomposed
 from admm_core import functions as fn
+from admm_core.integrations.sklearn import Lasso, LogisticRegression
 from decomposed import COUNTS, LAM, LASSO, A, b, by_rows
 
 # Dask leaves sockets for the garbage collector when a worker is killed.
@@ -88,6 +92,48 @@ def test_a_failed_or_interrupted_solve_leaves_nothing_behind(client):
     assert_nothing_left(client)
 
 
+@pytest.mark.parametrize(
+    ("estimator", "y"),
+    [(Lasso(0.1), b + 3), (LogisticRegression("l1", C=0.2), (b > 1).astype(int))],
+    ids=["lasso", "logistic"],
+)
+def test_estimators_fit_dask_arrays(client, estimator, y):
+    local = clone(estimator).fit(A, y)
+    estimator.fit(dask.array.from_array(A, (100, 50)), dask.array.from_array(y, 100))
+    assert_allclose(
+        np.append(estimator.coef_, estimator.intercept_),
+        np.append(local.coef_, local.intercept_),
+        atol=1e-4,
+    )
+
+
+def manual_block(word):
+    page = (Path(__file__).parents[1] / "docs" / "clusters.md").read_text("utf-8")
+    return next(block for block in re.findall(r"```py\n(.*?)```", page, re.DOTALL) if word in block)
+
+
+def test_the_manuals_dask_block_runs(client):
+    names = {
+        "ac": ac,
+        "fn": fn,
+        "client": client,
+        "X": dask.array.from_array(A, (100, 50)),
+        "labels": np.sign(b),
+    }
+    exec(manual_block("client"), names)
+    assert names["result"].status == "solved"
+
+
+def test_the_manuals_mpi_block_runs():
+    before = (
+        "import admm_core as ac; from mpi4py import MPI; fn = ac.functions\n"
+        "my_blocks = [fn.LeastSquares(None, [9, 1])]\n"
+    )
+    assert on_two_ranks("-c", before + manual_block("MPI") + "print(result.status, end='')") == [
+        "solvedsolved"
+    ]
+
+
 def killer(client):
     """A callback that kills one of this test's own workers, at the second check."""
     client.wait_for_workers(2)
@@ -114,7 +160,7 @@ def test_blocks_that_cannot_be_rebuilt_give_an_error_with_the_last_iterate(clien
     assert_allclose(ac.Consensus(by_rows(4), fn.L1(LAM)).solve(start=last).x, LASSO, atol=1e-5)
 
 
-def on_two_ranks(scenario):
+def on_two_ranks(*arguments):
     mpiexec = Path(sys.executable).with_name("mpiexec")
     command = [
         mpiexec,
@@ -125,8 +171,7 @@ def on_two_ranks(scenario):
         "-n",
         "2",
         sys.executable,
-        decomposed.__file__,
-        scenario,
+        *arguments,
     ]
     run = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
@@ -134,7 +179,7 @@ def on_two_ranks(scenario):
 
 
 def test_mpi_gives_the_undivided_answer():
-    assert on_two_ranks("answers") == ["0 right", "1 right"]
+    assert on_two_ranks(decomposed.__file__, "answers") == ["0 right", "1 right"]
 
 
 def test_what_happens_on_one_rank_ends_the_solve_on_all():
@@ -142,5 +187,5 @@ def test_what_happens_on_one_rank_ends_the_solve_on_all():
     errors = ["KeyError: 'mine'", "KeyError: 'mine'", "ValueError: start has shape"]
     expected = [f"0 ClusterError: rank 1 raised {e}" for e in errors] + [f"0 {s}" for s in shared]
     expected += [f"1 {line}" for line in errors + shared]
-    lines = on_two_ranks("faults")
+    lines = on_two_ranks(decomposed.__file__, "faults")
     assert [line[: len(start)] for line, start in zip(lines, expected, strict=True)] == expected

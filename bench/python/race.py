@@ -33,6 +33,8 @@ PARTS = {
     "banded": qp_updates.banded,
     "scaling": cluster_race.scaling,
     "dask": cluster_race.on_dask,
+    "models": lambda folder: import_module("model_race").race(folder),
+    "rows": lambda folder: import_module("model_race").many_rows(folder),
     "nlp": lambda folder: import_module("nlp_race").hock_schittkowski(folder),
     "control": lambda folder: import_module("nlp_race").optimal_control(folder),
 }
@@ -41,7 +43,7 @@ ON_REQUEST = {
     "lasso-methods": lasso_race.methods,
 }
 FOLDERS = {
-    **dict.fromkeys(("lasso", "path", "lasso-extra", "lasso-methods"), "regression"),
+    **dict.fromkeys(("lasso", "path", "lasso-extra", "lasso-methods", "models"), "regression"),
     "maros-meszaros": "maros_meszaros",
     "netlib": "netlib",
     "infeasible": "netlib_infeasible",

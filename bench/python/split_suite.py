@@ -35,7 +35,7 @@ def _admm(functions: Callable[[], tuple[Any, Any]], size: int) -> list[Peer]:
     return [peer(1), peer(-1)]
 
 
-def _correlated(rows: int, cols: int, rng: np.random.Generator) -> np.ndarray:
+def correlated(rows: int, cols: int, rng: np.random.Generator) -> np.ndarray:
     """Unit columns, each with correlation 0.8 to the one before."""
     A = rng.standard_normal((rows, cols))
     for j in range(1, cols):
@@ -43,7 +43,7 @@ def _correlated(rows: int, cols: int, rng: np.random.Generator) -> np.ndarray:
     return A / np.linalg.norm(A, axis=0)
 
 
-def _sparse_signal(size: int, count: int, rng: np.random.Generator) -> np.ndarray:
+def sparse_signal(size: int, count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.permutation(np.r_[rng.standard_normal(count), np.zeros(size - count)])
 
 
@@ -52,8 +52,8 @@ def _squares(A: np.ndarray, b: np.ndarray) -> Any:
 
 
 def lasso(rng: np.random.Generator) -> Problem:
-    A = _correlated(300, 1000, rng)
-    b = A @ _sparse_signal(1000, 40, rng) + 0.02 * rng.standard_normal(300)
+    A = correlated(300, 1000, rng)
+    b = A @ sparse_signal(1000, 40, rng) + 0.02 * rng.standard_normal(300)
     lam = 0.01 * np.abs(A.T @ b).max()
     return Problem(
         lambda: ac.TwoBlock(fn.LeastSquares(A, b), fn.L1(lam)),
@@ -63,7 +63,7 @@ def lasso(rng: np.random.Generator) -> Problem:
 
 
 def bounded_least_squares(rng: np.random.Generator) -> Problem:
-    A = _correlated(600, 500, rng)
+    A = correlated(600, 500, rng)
     b = A @ rng.uniform(-0.5, 1.5, 500) + 0.02 * rng.standard_normal(600)
     return Problem(
         lambda: ac.TwoBlock(fn.LeastSquares(A, b), fn.Box(0, 1)),
@@ -74,7 +74,7 @@ def bounded_least_squares(rng: np.random.Generator) -> Problem:
 
 def basis_pursuit(rng: np.random.Generator) -> Problem:
     A = rng.standard_normal((200, 600))
-    b, inverse = A @ _sparse_signal(600, 40, rng), np.linalg.pinv(A)
+    b, inverse = A @ sparse_signal(600, 40, rng), np.linalg.pinv(A)
     peers = [
         peer
         for steps in (5, 10, 20)  # of CG in each projection
@@ -119,7 +119,7 @@ def robust_pca(rng: np.random.Generator) -> Problem:
     M = rng.standard_normal((400, 4)) @ rng.standard_normal((4, 50)) + 0.05 * rng.standard_normal(
         shape
     )
-    M += 10 * _sparse_signal(M.size, M.size // 20, rng).reshape(shape)
+    M += 10 * sparse_signal(M.size, M.size // 20, rng).reshape(shape)
     return Problem(
         lambda: ac.TwoBlock(fn.NuclearNorm(), fn.L1(lam).shift(M)),
         _admm(lambda: (pp.Nuclear(shape), pp.L1(lam, g=M.ravel())), M.size),

@@ -1,6 +1,6 @@
 """Fast, checked solvers of the augmented Lagrangian family."""
 
-from admm_core import diagnostics, functions, schedules
+from admm_core import diagnostics, functions, models, schedules
 from admm_core._core import vector_level
 from admm_core.control.cluster import ClusterError
 from admm_core.control.result import ConvergenceWarning, Result, Status
@@ -35,6 +35,7 @@ __all__ = [
     "diagnostics",
     "functions",
     "minimize_alm",
+    "models",
     "row_blocks",
     "schedules",
     "vector_level",

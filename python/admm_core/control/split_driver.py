@@ -123,7 +123,7 @@ class SplitDriver:
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         assert self._now is not None
-        target = _AIM * self._step / self._now.excess
+        target = _AIM * self._step / min(self._now.excess, 1 / _ROUNDING)
         # One iteration from zero says little about curvature.
         if (check.iteration > 1 or not self._tuned) and self._penalty.update(check, self._drift):
             self._engine.set_penalty(self._penalty.values())
@@ -254,7 +254,9 @@ class SplitDriver:
         chosen = self._now if latest else self._best
         check = replace(chosen.check, iteration=self._iterations)
         if chosen.state is not None:
-            check.objective = self._model.judge(chosen.point).objective
+            judged = self._model.judge(chosen.point)
+            check.objective = judged.objective
+            check.gap = check.gap if judged.gap is None else judged.gap
         self._now = replace(chosen, check=check)
         return True
 

@@ -34,6 +34,7 @@ class Judgement(NamedTuple):
     objective: float
     residual: Array  # Ax + Bz - c
     terms: Array  # for each row, the size of that sum's terms
+    gap: float | None = None  # relative, where the problem can certify one
 
     @property
     def violation(self) -> float:

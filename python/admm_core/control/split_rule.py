@@ -52,6 +52,9 @@ class ResidualRule:
         elif not math.isnan(measured.objective):  # the user may have given no value
             size = max(size, abs(measured.objective), GAP_FLOOR * measured.objective_scale)
             gap += abs(judged.objective - measured.objective) if judged else 0.0
+        if judged and judged.gap is not None:
+            size = abs(judged.objective) if 0 < abs(judged.objective) < math.inf else 1.0
+            gap = judged.gap * size
         excess = largest(
             self.excess(primal, measured.unscaled_primal),
             self.excess(dual, measured.unscaled_dual),

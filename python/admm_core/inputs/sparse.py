@@ -49,7 +49,7 @@ def matrix(name: str, value: Any) -> Compressed:
 
 
 def _canonical_copy(value: Any) -> Compressed | None:
-    """The usual case, checked by the core in one pass; SciPy's route costs more than a small solve."""
+    """The usual case, checked in one pass. SciPy's route costs more than a small solve."""
     parts = value.indptr, value.indices, value.data
     if not all(type(part) is np.ndarray and part.ndim == 1 for part in parts):
         return None
@@ -59,7 +59,11 @@ def _canonical_copy(value: Any) -> Compressed | None:
     copy = Compressed(
         shape, value.indptr.astype(np.int64), value.indices.copy(), value.data.astype(np.float64)
     )
-    return copy if _core.Operator.canonical(*shape, *copy[1:]) else None
+    return (
+        copy
+        if _core.Operator.canonical(shape[0], shape[1], copy.starts, copy.row_indices, copy.values)
+        else None
+    )
 
 
 def adopt(columns: Any) -> Compressed:

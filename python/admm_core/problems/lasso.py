@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,6 +20,7 @@ from admm_core.inputs import dense, stored
 from admm_core.inputs.dense import Array
 from admm_core.problems import lasso_data
 from admm_core.problems.exclusive import Exclusive
+from admm_core.problems.group_lasso import GroupSolver
 from admm_core.problems.lasso_data import LassoData
 from admm_core.problems.lasso_path import LassoPath
 
@@ -43,8 +45,9 @@ class Lasso:
         At least 0.
     weights : array_like, shape (n,), optional
         The ``wⱼ``, at least 0. A zero leaves that coefficient out of the ℓ1 term.
-    groups : None
-        Reserved for group penalties.
+    groups : array_like, optional
+        Makes the penalty ``lam Σ w_g ‖x[group g]‖₂``, with one weight for each group. Give a label
+        for each column, where a negative one leaves it unpenalised, or a list of lists of columns.
     positive : bool
         Require ``x >= 0``.
     intercept : bool
@@ -66,7 +69,7 @@ class Lasso:
         *,
         ridge: float = 0.0,
         weights: ArrayLike | None = None,
-        groups: None = None,
+        groups: Any = None,
         positive: bool = False,
         intercept: bool = False,
         sample_weight: ArrayLike | None = None,
@@ -78,6 +81,8 @@ class Lasso:
         self._data = lasso_data.checked(arguments)
         self._workspace = lasso_data.build_workspace(self._data)
         self._warm = warm
+        self._grouped: GroupSolver | None = None
+        self._last_grouped: Result | None = None
         self._exclusive = Exclusive()
 
     def update(self, **arguments: Any) -> None:
@@ -97,6 +102,8 @@ class Lasso:
                 workspace.engine.set_response(response)
             warm = self._warm if data.A.shape[1] == self._data.A.shape[1] else None
             self._data, self._workspace, self._warm = data, workspace, warm
+            self._last_grouped = self._last_grouped if warm is not None else None
+            self._grouped = self._grouped if arguments.keys() <= {"lam"} else None
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
         """Solve until the relative duality gap is at most ``rtol``, from the last solution if any.
@@ -179,6 +186,8 @@ class Lasso:
 
     def _lam_max(self, threads: int) -> float:
         data, workspace = self._data, self._workspace
+        if data.groups:
+            return self._group_solver().lam_max()
         weights = data.thresholds(1.0)
         penalised = weights > 0
         if not penalised.any():
@@ -195,6 +204,13 @@ class Lasso:
 
     def _solve(self, lam: float, settings: Options, solves_ahead: int = 0) -> Result:
         data, workspace = self._data, self._workspace
+        if data.groups:
+            if settings.start is None and not settings.plain:
+                settings = replace(settings, start=self._last_grouped)
+            result = self._group_solver().solve(lam, settings)
+            self._warm = result.x.copy()
+            self._last_grouped = replace(result, x=self._warm) if result.gap < 1 else None
+            return result
         driver = (
             PlainDriver(workspace, settings)
             if settings.plain
@@ -205,6 +221,10 @@ class Lasso:
         result = loop.solve(driver, settings)
         self._warm = result.z.copy()
         return result
+
+    def _group_solver(self) -> GroupSolver:
+        self._grouped = self._grouped or GroupSolver(self._data)
+        return self._grouped
 
     def _place_start(self, settings: Options) -> None:
         engine, cols, start = self._workspace.engine, self._data.A.shape[1], settings.start
@@ -229,11 +249,14 @@ class Lasso:
         return f"Lasso(<{rows} x {cols}>, lam={self._data.lam:.6g})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.stamp({"arguments": self._data.arguments(), "warm": self._warm})
+        return stored.stamp(
+            {"arguments": self._data.arguments(), "warm": self._warm, "grouped": self._last_grouped}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = stored.unstamp("Lasso", state)
         self._create(fields["arguments"], fields["warm"])
+        self._last_grouped = fields.get("grouped")
 
 
 def _parse(keywords: Mapping[str, Any]) -> Options:

@@ -10,8 +10,9 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.control.lasso_driver import Workspace
-from admm_core.inputs import dense, design, memory, scalars, sparse
+from admm_core.inputs import dense, design, groups, memory, scalars, sparse
 from admm_core.inputs.dense import Array
+from admm_core.inputs.groups import Groups
 from admm_core.inputs.operator import ONE_THREAD
 
 _BYTES_PER_COLUMN = 150.0  # the vectors of the engine and of a result
@@ -25,7 +26,7 @@ class LassoData(NamedTuple):
     lam: float
     ridge: float
     weights: Array | None
-    groups: None
+    groups: Groups | None
     positive: bool
     intercept: bool
     sample_weight: Array | None
@@ -33,7 +34,7 @@ class LassoData(NamedTuple):
     def arguments(self) -> dict[str, Any]:
         """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
         A = self.A.to_scipy() if isinstance(self.A, sparse.Compressed) else self.A
-        return {**self._asdict(), "A": A}
+        return {**self._asdict(), "A": A, "groups": self.groups and self.groups.raw()}
 
     def thresholds(self, lam: float) -> Array:
         return np.full(self.A.shape[1], lam) if self.weights is None else lam * self.weights
@@ -68,6 +69,9 @@ def checked(given: Mapping[str, Any], old: LassoData | None = None) -> LassoData
     for name, value in given.items():
         fields[name] = A if name == "A" else _checked_argument(name, value, rows, cols)
     data = LassoData(**fields)
+    count, unit = (data.groups.total, "group") if data.groups else (cols, "column of A")
+    if data.weights is not None:
+        dense.vector("weights", data.weights, count, unit)
     if data.intercept and rows == 0:
         raise ValueError(f"intercept=True needs at least one row, and A has shape {A.shape}")
     require_finite_thresholds(data, data.lam)
@@ -89,9 +93,15 @@ def _checked_argument(name: str, value: Any, rows: int, cols: int) -> Any:
     if value is None:
         return None
     if name == "groups":
-        raise ValueError("groups must be None: this version has no group penalty")
+        found = value if isinstance(value, Groups) else groups.checked(name, value)
+        if found.size not in (None, cols):
+            raise ValueError(
+                f"groups has {found.size} labels; it must have {cols}, one for each column"
+            )
+        found.labels(cols)
+        return found
     if name == "weights":
-        return dense.non_negative_vector(name, value, cols, "column of A")
+        return dense.non_negative_vector(name, value)
     weights = dense.non_negative_vector(name, value, rows, "row of A")
     if rows and not weights.any():
         raise ValueError(f"{name} is zero everywhere; at least one row must have a weight")

@@ -57,6 +57,11 @@ class SplitProblem(abc.ABC, Generic[M]):
             self._model, self._warm = model, warm
 
     def _solve(self, settings: Options) -> Result:
+        result = self._run(settings)
+        loop.warn_if_unfinished(result)
+        return result
+
+    def _run(self, settings: Options) -> Result:
         if settings.method == "alm":
             options.refuse(settings, "relax")
         with self._exclusive:
@@ -74,7 +79,6 @@ class SplitProblem(abc.ABC, Generic[M]):
                 self._warm = None
             else:
                 self._warm = self._model.start(result)._replace(asked=False)
-        loop.warn_if_unfinished(result)
         return result
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:

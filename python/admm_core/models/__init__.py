@@ -1,0 +1,40 @@
+"""Ready-made problems. Each returns a `Model`, whose ``solve().x`` is in the user's terms."""
+
+from admm_core.models.matrices import graphical_lasso, robust_pca
+from admm_core.models.model import Model
+from admm_core.models.regression import (
+    huber_regression,
+    least_absolute_deviations,
+    linear_svm,
+    logistic_regression,
+    quantile_regression,
+)
+from admm_core.models.signals import total_variation, trend_filter
+from admm_core.models.sparsity import (
+    basis_pursuit,
+    fused_lasso,
+    generalized_lasso,
+    group_lasso,
+    non_negative_least_squares,
+)
+
+__all__ = [
+    "Model",
+    "basis_pursuit",
+    "fused_lasso",
+    "generalized_lasso",
+    "graphical_lasso",
+    "group_lasso",
+    "huber_regression",
+    "least_absolute_deviations",
+    "linear_svm",
+    "logistic_regression",
+    "non_negative_least_squares",
+    "quantile_regression",
+    "robust_pca",
+    "total_variation",
+    "trend_filter",
+]
+
+for _name in __all__:
+    globals()[_name].__module__ = __name__
