@@ -1,8 +1,11 @@
 cmake_minimum_required(VERSION 3.20...4.1)
-project(admm_core LANGUAGES CXX)
+file(STRINGS python/admm_core/__init__.py version REGEX "^__version__")
+string(REGEX MATCH "[0-9]+(\\.[0-9]+)+" version "${version}")
+project(admm_core VERSION ${version} LANGUAGES CXX)
 
 set(ADMM_CORE_LEVELS "host" CACHE STRING
     "Vector levels to build: host (baseline and this CPU's best), all, or a list")
+set(ADMM_CORE_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 option(ADMM_CORE_PYTHON "Build the Python extensions; always on under pip" OFF)
 option(ADMM_CORE_TESTS "Build the C++ tests" OFF)
 option(ADMM_CORE_BENCH "Build the C++ benchmarks (needs Google Benchmark)" OFF)
@@ -20,7 +23,17 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE PATH_SUFFIXES cmeel.prefix/share/eige
 find_package(Threads REQUIRED)
 include(cmake/VectorLevels.cmake)
 
+if(ADMM_CORE_SANITIZE)
+  # Assertions, Eigen's too, are on.
+  set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1 -fno-omit-frame-pointer -fno-sanitize-recover=all")
+  add_compile_options(-fsanitize=${ADMM_CORE_SANITIZE})
+  add_link_options(-fsanitize=${ADMM_CORE_SANITIZE})
+endif()
+
 add_subdirectory(cpp)
+if(ADMM_CORE_TESTS OR NOT SKBUILD)
+  add_subdirectory(cpp/api)
+endif()
 if(SKBUILD OR ADMM_CORE_PYTHON)
   add_subdirectory(cpp/bindings)
 endif()

@@ -1,74 +1,82 @@
 # Every target sets up what it needs, in .venv and build/.
 PYTHON ?= python3
 DATA ?= data
-BIN := $(CURDIR)/.venv/bin
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check -q
 export PATH := $(BIN):$(PATH)
 
-CPP := $(shell find cpp tests/cpp bench/cpp -name '*.cpp' -o -name '*.hpp')
+CPP := $(shell find cpp tests/cpp bench/cpp examples/cpp -name '*.cpp' -o -name '*.hpp')
 BUILD_INPUTS := $(filter-out bench/%,$(CPP)) $(shell find cpp cmake tests/cpp -name 'CMakeLists.txt' -o -name '*.cmake')
 
-.PHONY: demo test lint format bench bench-cpp clean
-.PRECIOUS: .venv/group-%
+.PHONY: demo test lint format sanitize release bench bench-cpp clean
+.PRECIOUS: $(VENV)/group-%
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/python -m admm_core demo
 
-test: .venv/installed .venv/group-test
+test: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/ctest --test-dir build/dev --output-on-failure
 	$(BIN)/python -m pytest
 
-lint: .venv/installed .venv/group-lint
+lint: $(VENV)/installed $(VENV)/group-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON
-	printf '%s\n' $$(find build/lint -name 'unity_*.cxx') $(filter tests/%.cpp bench/%.cpp,$(CPP)) | \
+	printf '%s\n' $$(find build/lint -name 'unity_*.cxx') $(filter cpp/api/%.cpp tests/%.cpp bench/%.cpp,$(CPP)) | \
 		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy --quiet -p build/lint
 
-format: .venv/group-lint
+format: $(VENV)/group-lint
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
 
+sanitize:
+	$(MAKE) VENV=.venv-sanitize .venv-sanitize/tools .venv-sanitize/group-test
+	PATH="$(CURDIR)/.venv-sanitize/bin:$$PATH" tools/sanitize.sh
+
+release: $(VENV)/group-release
+	tools/release.sh
+
 # A forced BLAS kernel would slow the peers.
-bench: .venv/installed .venv/group-bench .venv/adelie
+bench: $(VENV)/installed $(VENV)/group-bench $(VENV)/adelie
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python bench/python/race.py --data $(DATA) $(ARGS)
 
-bench-cpp: .venv/tools
+bench-cpp: $(VENV)/tools
 	$(BIN)/cmake -S . -B build/bench $(CONFIGURE) -DADMM_CORE_BENCH=ON
 	$(BIN)/cmake --build build/bench --target core_bench
 	build/bench/bench/cpp/core_bench $(ARGS)
 
 clean:
-	rm -rf .venv build
+	rm -rf .venv* build dist
 
 SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 CONFIGURE = -G Ninja --log-level=WARNING "-DCMAKE_PREFIX_PATH=$(SITE);$(SITE)/pybind11"
 
-.venv/pyvenv.cfg:
-	$(PYTHON) -m venv .venv
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
 	$(PIP) install 'pip>=25.1'
 
-.venv/group-%: pyproject.toml | .venv/pyvenv.cfg
+$(VENV)/group-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(PIP) install --group $*
 	touch $@
 
 # The build's own requirements, installed for good, so that a rebuild compiles only what changed.
-.venv/tools: .venv/group-build
+$(VENV)/tools: $(VENV)/group-build
 	$(BIN)/python -c "import tomllib; \
 		print(*tomllib.load(open('pyproject.toml', 'rb'))['build-system']['requires'], sep='\n')" > $@.txt
 	$(PIP) install -r $@.txt
 	touch $@
 
-.venv/installed: .venv/tools CMakeLists.txt $(BUILD_INPUTS)
+$(VENV)/installed: $(VENV)/tools CMakeLists.txt $(BUILD_INPUTS)
 	@echo "Compiling the core; the first time takes a few minutes."
 	$(PIP) install --no-build-isolation -e . -Cbuild-dir=build/dev -Ccmake.define.ADMM_CORE_TESTS=ON
 	touch $@
 
 # adelie declares numpy<2 but runs on later ones, and the race uses one NumPy for all.
-.venv/adelie: .venv/group-bench
+$(VENV)/adelie: $(VENV)/group-bench
 	$(PIP) install --no-deps adelie
 	$(PIP) install matplotlib pandas 'ipython<9'
 	touch $@

@@ -5,7 +5,7 @@ from hypothesis import settings
 from admm_core.control.lasso_costs import Costs
 
 matplotlib.use("Agg")
-pytest.register_assert_rewrite("reference")
+pytest.register_assert_rewrite("reference", "qp_reference")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )

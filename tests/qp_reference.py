@@ -78,7 +78,7 @@ def assert_unbounded(arguments, result):
     P, q, C, lower, upper = stacked(arguments)
     assert result.status == "dual_infeasible"
     d = result.certificate
-    assert (
-        top(P @ d, (C @ d)[upper < np.inf].clip(0), (C @ d)[lower > -np.inf].clip(max=0))
-        < -1e-5 * q @ d
-    )
+    blocked = np.where(C @ d > 0, upper < np.inf, lower > -np.inf) * np.abs(C @ d)
+    assert (blocked <= 1e-6 * np.abs(C).max(axis=1) * top(d)).all()
+    assert top(P @ d) <= 1e-6 * top(P) * top(d)
+    assert q @ d < -1e-6 * np.abs(q) @ np.abs(d)

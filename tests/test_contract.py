@@ -81,6 +81,15 @@ CASES = {
     "Lasso": Case(
         ac.Lasso, {"A": A, "b": b, "lam": 1}, {"b": -b}, {"lam": 2, "b": d}, {"method": "admm"}
     ),
+    "group lasso": Case(
+        ac.Lasso,
+        {"A": A, "b": b, "lam": 1, "groups": np.arange(25) // 5},
+        {"b": -b},
+        {"lam": 2, "b": d},
+    ),
+    "model": Case(
+        ac.models.huber_regression, {"X": A, "y": b, "lam": 1.0}, {"y": -b}, {"lam": 2, "y": d}
+    ),
     "TwoBlock": Case(*TWO_BLOCK),
     "TwoBlock alm": Case(*TWO_BLOCK, {"method": "alm"}),
     "Separable": Case(*SEPARABLE),
@@ -169,7 +178,7 @@ def test_pickles_keep_the_warm_start_and_name_no_internal_module(case):
     result = case.solve(problem)
     stored = pickle.dumps((problem, result))
     names = {text for _, text, _ in pickletools.genops(stored) if "admm_core" in str(text)}
-    assert names <= {"admm_core", "admm_core.functions"}
+    assert names <= {"admm_core", "admm_core.functions", "admm_core.models"}
     again = case.solve(pickle.loads(stored)[0])
     assert len(again.history["gap"]) == 1
     assert_same_answer(again, result)

@@ -12,7 +12,7 @@ from catalogue import B15, TALL, N, V
 @pytest.mark.parametrize("method", ["auto", "admm"])
 def test_values_and_duals_agree_with_clarabel(method):
     x, X = cp.Variable(N, bounds=[-0.1, 1]), cp.Variable((2, 3), nonneg=True)
-    constraints = [cp.sum(x) == 1, x[:3] <= 0.1, X >= V.reshape(2, 3), cp.sum(X, axis=0) == 4]
+    constraints = [cp.sum(x) == 1, x[:3] <= 0.1, V.reshape(2, 3) <= X, cp.sum(X, axis=0) == 4]
     problem = cp.Problem(
         cp.Maximize(7 - cp.sum_squares(TALL @ x - B15) - cp.sum_squares(X - 1)), constraints
     )

@@ -13,3 +13,20 @@ foreach(level baseline ${host_level})
     add_test(NAME linalg_${level} COMMAND test_linalg_${level})
   endif()
 endforeach()
+
+add_executable(test_api test_api.cpp)
+target_link_libraries(test_api PRIVATE admm_core::admm_core Eigen3::Eigen)
+target_include_directories(test_api PRIVATE ../../cpp)
+add_test(NAME api COMMAND test_api)
+
+# An outside project finds the installed package.
+if(NOT ADMM_CORE_SANITIZE)
+  set(prefix "${CMAKE_CURRENT_BINARY_DIR}/installed")
+  add_test(NAME install COMMAND "${CMAKE_COMMAND}" --install "${PROJECT_BINARY_DIR}" --component cpp --prefix "${prefix}")
+  add_test(NAME example COMMAND "${CMAKE_CTEST_COMMAND}"
+           --build-and-test "${PROJECT_SOURCE_DIR}/examples/cpp" example
+           --build-generator "${CMAKE_GENERATOR}" --build-makeprogram "${CMAKE_MAKE_PROGRAM}"
+           --build-options "-DCMAKE_PREFIX_PATH=${prefix}" --test-command example)
+  set_tests_properties(install PROPERTIES FIXTURES_SETUP package)
+  set_tests_properties(example PROPERTIES FIXTURES_REQUIRED package)
+endif()

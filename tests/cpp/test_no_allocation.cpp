@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "engines/consensus.hpp"
 #include "engines/dual_ascent.hpp"
 #include "engines/lasso_admm.hpp"
 #include "engines/lasso_newton.hpp"
@@ -130,6 +131,19 @@ void general_bursts(Index rows) {
   ascent.run(burst, context);
   before = allocations;
   expect(ascent.run(burst, context).iterations == 30 && allocations == before, "dual ascent");
+
+  const auto block = [&] { return std::make_shared<Step>(squares(), std::vector<Placed>{same}); };
+  BlockSet blocks({block(), block()}, {0, 1}, kCols, false);
+  const Exchange exchange = [&](const Vector& message, Vector& reply, Context& own) {
+    blocks.round(message, reply, own);
+  };
+  Coordinator coordinator(simplex(kCols, 1), 2, false);
+  blocks.start(Matrix::Zero(kCols, 2));
+  coordinator.start(Vector::Zero(kCols), 1, true);
+  coordinator.run(exchange, 1, {}, context);
+  before = allocations;
+  expect(coordinator.run(exchange, 1, {30}, context).iterations == 30 && allocations == before,
+         "consensus");
 }
 
 void qp_bursts() {

@@ -1,0 +1,87 @@
+"""Every public name and signature. A line of stored/public_api.txt is a promise: it may gain
+optional arguments at its end, and may not otherwise change or go.
+
+`python tests/test_public_api.py` prints the present lines.
+"""
+
+import dataclasses
+import enum
+import importlib
+import inspect
+import typing
+from pathlib import Path
+
+MODULES = (
+    "",
+    ".functions",
+    ".models",
+    ".schedules",
+    ".diagnostics",
+    ".integrations.sklearn",
+    ".integrations.cvxpy",
+)
+
+
+def signature(item):
+    parameters = []
+    for p in inspect.signature(item).parameters.values():
+        if typing.get_origin(hint := unpacked(item, p)) is typing.Unpack:
+            parameters += [
+                inspect.Parameter(name, p.KEYWORD_ONLY, default=None)
+                for name in typing.get_args(hint)[0].__annotations__
+            ]
+        elif not p.name.startswith("_"):
+            parameters.append(p.replace(annotation=p.empty))
+    return str(inspect.Signature(parameters))
+
+
+def unpacked(item, parameter):
+    if str(parameter.annotation).startswith("Unpack"):
+        return eval(parameter.annotation, item.__globals__)
+    return None
+
+
+def members(kind):
+    own = [base for base in kind.__mro__ if base.__module__.startswith("admm_core")]
+    names = {name for base in own for name in vars(base)}
+    if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
+        names |= set(kind.__annotations__)
+    for name in sorted(names):
+        if not name.startswith(("_", "set_")):
+            member = getattr(kind, name, None)
+            yield name + (signature(member) if inspect.isroutine(member) else "")
+
+
+def lines():
+    for module in (importlib.import_module("admm_core" + suffix) for suffix in MODULES):
+        for name in sorted(module.__all__):
+            item, path = getattr(module, name), f"{module.__name__}.{name}"
+            if inspect.isfunction(item):
+                yield path + signature(item)
+            elif inspect.isclass(item):
+                made_by_users = name not in (
+                    "Model",
+                    "Result",
+                    "LassoPath",
+                    "Optimality",
+                    "Function",
+                    "ADMMCore",
+                )
+                yield path + (
+                    signature(item)
+                    if made_by_users and not issubclass(item, (enum.Enum, Exception))
+                    else ""
+                )
+                if name != "ADMMCore":  # its methods are CVXPY's to define
+                    yield from (f"{path}.{member}" for member in members(item))
+
+
+def test_the_public_api_is_the_pinned_one():
+    assert (
+        list(lines())
+        == (Path(__file__).parent / "stored" / "public_api.txt").read_text().splitlines()
+    )
+
+
+if __name__ == "__main__":
+    print(*lines(), sep="\n")
