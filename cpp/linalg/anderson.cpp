@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/storage.hpp"
 #include "linalg/streams.hpp"
 
 namespace admm {
@@ -20,6 +21,8 @@ void Anderson::reserve(Index size, int memory) {
   memory_ = static_cast<int>(std::min<Index>({memory, AndersonWeights::kMaxMemory, size}));
   image_changes_.resize(size, memory_);
   step_changes_.resize(size, memory_);
+  ask_for_huge_pages(image_changes_);
+  ask_for_huge_pages(step_changes_);
   last_image_.resize(active() ? size : 0);
   last_step_.resize(active() ? size : 0);
   clear();

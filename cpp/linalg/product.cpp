@@ -20,11 +20,13 @@ constexpr int kTileGroups = 3;
 constexpr int kTileGroups = 1;
 #endif
 constexpr Index kTileLines = Index{kTileGroups} * kLanes;
-constexpr Index kDepth = 256;        // one packed group stays in L1
-constexpr Index kCacheLines = 96;    // this many packed lines stay in L2
-constexpr Index kPanelLines = 1536;  // and this many in L3
-constexpr Index kStridedDepth = 8;   // rows read side by side when entries of a line are far apart
-constexpr Index kPadding = 3;        // packs between groups, so that groups differ in cache set
+constexpr Index kDepth = 256;                      // one packed group stays in L1
+constexpr Index kCacheLines = Index{24} * kLanes;  // this many packed lines stay in L2
+constexpr Index kPanelLines = 1536;                // and this many in L3
+constexpr Index kStridedDepth = 8;  // rows read side by side when entries of a line are far apart
+constexpr Index kPadding = 3;       // packs between groups, so that groups differ in cache set
+
+constexpr Index kAhead = Index{12} * kLanes;  // entries: how far the kernel prefetches
 
 struct Panel {
   const double* data;
@@ -97,12 +99,19 @@ void add_tile(const Panel& left, const Panel& right, Index i, Index j, const Tar
   const Index next_group = left.group_stride();
   double* out = target.data + i + j * target.stride;
   std::array<std::array<Pack, Groups>, kLanes> sum;
-  for (auto& column : sum) {
-    for (Pack& entry : column) entry.setZero();
+  ADMM_UNROLL(8)
+  for (int c = 0; c < kLanes; ++c) {
+    for (Pack& entry : sum[c]) entry.setZero();
+    for (Index g = 0; g <= Groups; ++g) simd::prefetch(out + g * kLanes + c * target.stride);
   }
+  ADMM_UNROLL(2)
   for (Index k = 0; k < left.depth; ++k, a += kLanes, b += kLanes) {
     std::array<Pack, Groups> factor;
     for (int g = 0; g < Groups; ++g) factor[g] = simd::at(a + g * next_group);
+    if constexpr (kLanes == 8) {  // a step reads whole cache lines, faster than they come unasked
+      for (int g = 0; g < Groups; ++g) simd::prefetch(a + g * next_group + kAhead);
+      simd::prefetch(b + kAhead);
+    }
     for (int c = 0; c < kLanes; ++c) {
       for (int g = 0; g < Groups; ++g) sum[c][g] += factor[g] * b[c];
     }
@@ -112,14 +121,18 @@ void add_tile(const Panel& left, const Panel& right, Index i, Index j, const Tar
   const Index cols = std::min<Index>(kLanes, right.count - j);
   const bool diagonal = target.lower && i == j;
   if (rows == kRows && cols == kLanes && !diagonal) {
+    const double factor = target.factor;
+    const Index stride = target.stride;
+    ADMM_UNROLL(8)
     for (int c = 0; c < kLanes; ++c) {
       for (Index g = 0; g < Groups; ++g) {
-        simd::at(out + g * kLanes + c * target.stride) += target.factor * sum[c][g];
+        simd::at(out + g * kLanes + c * stride) += factor * sum[c][g];
       }
     }
     return;
   }
   std::array<double, kRows * kLanes> tile;  // a copy, so that `sum` can live in registers
+  ADMM_UNROLL(8)
   for (int c = 0; c < kLanes; ++c) {
     for (Index g = 0; g < Groups; ++g) simd::at(&tile[c * kRows + g * kLanes]) = sum[c][g];
   }

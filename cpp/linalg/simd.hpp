@@ -5,6 +5,12 @@
 
 #include "linalg/types.hpp"
 
+#ifdef __GNUC__
+#define ADMM_UNROLL(count) _Pragma(EIGEN_MAKESTRING(GCC unroll count))
+#else
+#define ADMM_UNROLL(count)
+#endif
+
 namespace admm::simd {
 
 // Doubles in a kernel's basic unit: one AVX register, or two of SSE2 or NEON.
@@ -25,6 +31,13 @@ EIGEN_ALWAYS_INLINE Eigen::Map<const Pack<Width>> at(const double* address) {
 template <int Width = kLanes>
 EIGEN_ALWAYS_INLINE Eigen::Map<Pack<Width>> at(double* address) {
   return Eigen::Map<Pack<Width>>(address);
+}
+
+// A hint, so the address may lie past the end of an array.
+EIGEN_ALWAYS_INLINE void prefetch([[maybe_unused]] const double* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
 }
 
 // Covers [0, count) with calls body(start, width), where width is a compile-time constant.

@@ -8,9 +8,7 @@
 #endif
 
 namespace admm {
-namespace {
 
-// Touching a large matrix page by page can cost as much as factorising it.
 void ask_for_huge_pages([[maybe_unused]] Matrix& matrix) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t kHugePage = std::size_t{1} << 21;
@@ -21,8 +19,6 @@ void ask_for_huge_pages([[maybe_unused]] Matrix& matrix) {
           MADV_HUGEPAGE);
 #endif
 }
-
-}  // namespace
 
 void grow_square(Matrix& matrix, Index size, Index used) {
   if (size <= matrix.rows()) return;
