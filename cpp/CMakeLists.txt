@@ -20,7 +20,7 @@ foreach(level IN LISTS levels)
   endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC's own AVX-512 headers set this off.
-    target_compile_options(core_${level} PUBLIC -Wno-maybe-uninitialized)
+    target_compile_options(core_${level} PUBLIC -Wno-maybe-uninitialized -Wno-uninitialized)
   endif()
   if(MSVC)
     target_compile_options(core_${level} PUBLIC /utf-8 /bigobj)

@@ -6,6 +6,7 @@ Putting the data in a solver's own form is not timed; its set-up and its solve a
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import clarabel
@@ -52,13 +53,14 @@ def _cones(program: Program) -> tuple[Any, np.ndarray, int, Any]:
     return sp.csc_matrix(pick @ C), h, int(equal.sum()), pick.T
 
 
-def with_osqp(program: Program) -> Run:
+def with_osqp(program: Program, infeasible: bool = False) -> Run:
     C, lower, upper, back = _rows(program)
     P = sp.triu(program.P, format="csc")
 
     def run(tol: float) -> Answer:
         solver = osqp.OSQP()
         settings = {"eps_abs": tol, "eps_rel": tol, "max_iter": MANY, "time_limit": TIME_LIMIT}
+        settings |= {"eps_prim_inf": tol} if infeasible else {}
         solver.setup(P, program.q, C, lower, upper, polishing=True, verbose=False, **settings)
         result = solver.solve(raise_error=False)
         if result.info.status.startswith("primal infeasible"):
@@ -68,7 +70,7 @@ def with_osqp(program: Program) -> Run:
     return run
 
 
-def with_scs(program: Program) -> Run:
+def with_scs(program: Program, infeasible: bool = False) -> Run:
     G, h, equations, back = _cones(program)
     data = {"P": sp.triu(program.P, format="csc"), "A": G, "b": h, "c": program.q}
 
@@ -79,6 +81,7 @@ def with_scs(program: Program) -> Run:
             "max_iters": MANY,
             "time_limit_secs": TIME_LIMIT,
         }
+        settings |= {"eps_infeas": tol / 10} if infeasible else {}
         result = scs.SCS(
             data, {"z": equations, "l": h.size - equations}, verbose=False, **settings
         ).solve()
@@ -88,7 +91,7 @@ def with_scs(program: Program) -> Run:
     return run
 
 
-def with_qpalm(program: Program) -> Run:
+def with_qpalm(program: Program, infeasible: bool = False) -> Run:
     C, lower, upper, back = _rows(program)
 
     def run(tol: float) -> Answer:
@@ -97,6 +100,8 @@ def with_qpalm(program: Program) -> Run:
         data.bmin, data.bmax = np.maximum(lower, -1e20), np.minimum(upper, 1e20)
         settings.eps_abs = settings.eps_rel = tol
         settings.max_iter, settings.time_limit, settings.verbose = MANY, TIME_LIMIT, 0
+        if infeasible:
+            settings.eps_prim_inf = tol
         solver = qpalm.Solver(data, settings)
         solver.solve()
         if solver.info.status == "primal infeasible":
@@ -158,3 +163,5 @@ PEERS = {
     "Clarabel": with_clarabel,
     "PIQP": with_piqp,
 }
+# Their own tolerance for a certificate is looser than the check's.
+PROVERS = {name: partial(PEERS[name], infeasible=True) for name in ("OSQP", "SCS", "QPALM")}

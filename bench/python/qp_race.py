@@ -35,7 +35,7 @@ def _must_pass(passes: Callable[[qp_peers.Answer], bool], answer: qp_peers.Answe
 
 
 def race(folder: Path, name: str) -> None:
-    solvers = OURS | qp_peers.PEERS
+    solvers = OURS | qp_peers.PEERS | (qp_peers.PROVERS if name.endswith("infeasible") else {})
     chosen = os.environ.get("QP_SOLVERS", " ".join(solvers)).split()
     times: dict[str, list[float]] = {solver: [] for solver in chosen}
     table.header("Problem", *chosen)

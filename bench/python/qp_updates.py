@@ -118,3 +118,24 @@ def banded(_: Path) -> None:
             )
             each = table.ms(result.seconds / result.iterations)
             table.row(size, method, result.status, result.iterations, each, f"{growth / MB:.0f}")
+
+
+def cycles(_: Path) -> None:
+    """A leak of one allocation in each cycle would add at least 3 MB."""
+    rng = np.random.default_rng(0)
+    A, vectors = rng.standard_normal((8, 8)), rng.standard_normal((7, 8))
+    problems = {
+        "QP": (ac.QP(A.T @ A, vectors[0], A, upper=1, bounds=(-1, 1)), "q"),
+        "Lasso": (ac.Lasso(A, vectors[0], 1), "b"),
+    }
+    table.header("Problem", "MB added by 100,000 updates and solves")
+    for name, (problem, argument) in problems.items():
+
+        def run(count: int, problem: Any = problem, argument: str = argument) -> ac.Result:
+            for k in range(count):
+                problem.update(**{argument: vectors[k % 7]})
+                result = problem.solve(threads=1)
+            return result
+
+        run(100)
+        table.row(name, f"{watched(partial(run, 100_000))[2] / MB:.2f}")

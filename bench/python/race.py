@@ -31,6 +31,7 @@ PARTS = {
     "infeasible": partial(qp_race.race, name="netlib_infeasible"),
     "mpc": qp_updates.control_loops,
     "banded": qp_updates.banded,
+    "cycles": qp_updates.cycles,
     "scaling": cluster_race.scaling,
     "dask": cluster_race.on_dask,
     "models": lambda folder: import_module("model_race").race(folder),

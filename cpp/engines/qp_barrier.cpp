@@ -12,6 +12,8 @@ constexpr double kSolveShare = 1e-2;  // of a residual: the error that a solve m
 constexpr double kUseless = 1e4;      // of that error: such a direction is not taken
 constexpr double kSlackNoise = 1e-15;
 constexpr double kNothing = 1e-30;
+constexpr double kUsualShare = 0.9;  // of the slacks at the start: these tell the solution's size
+constexpr double kFarthest = 1e6;    // times x's size: a limit beyond that stands for infinity
 
 // Gondzio's correctors aim for a step this much longer, with products within this factor of the
 // target, and are kept if the steps gain this much in sum.
@@ -78,12 +80,16 @@ BarrierProgress QpBarrier::start(QpProblem& qp, const BarrierSettings& settings,
   return progress;
 }
 
-// Mehrotra's shifts. A far limit would inflate them, so its slack counts as no more than x's size.
+// Mehrotra's shifts. A far limit would inflate them, so a slack counts as no more than most are.
 void QpBarrier::centre_start() {
   const double reach = std::max(largest(image_), 1.0);
   s_.array() += std::max(-1.5 * s_.minCoeff(), 1e-4 * reach);
-  z_.array() += std::max(-1.5 * z_.minCoeff(), 1e-2);
-  const double far = s_.minCoeff() + 10 * reach;
+  z_.array() += std::max(-1.5 * z_.minCoeff(), 1.0);
+  pull_ = s_;
+  const auto usual =
+      pull_.begin() + static_cast<Index>(kUsualShare * static_cast<double>(s_.size()));
+  std::nth_element(pull_.begin(), usual, pull_.end());
+  const double far = std::min(*usual, s_.minCoeff() + kFarthest * reach) + 10 * reach;
   pull_ = s_.cwiseMin(far);
   const double product = pull_.dot(z_);
   s_.array() += product / (2 * z_.sum());

@@ -23,7 +23,8 @@ _NO_CHECK = Check()
 _WARM_STEPS, _WARM_BOLD_STEPS = 40, 4
 _WARM_FACTORS = 6  # what a start's active set may cost; a cold solve takes about fifteen
 _CHEAP = 2e5  # work that is not worth saving
-_POLISHED = 3e6  # a solution is polished if a factor costs less than this work
+# A solution is polished if a factor costs less than this work. ADMM's gains more by it.
+_POLISHED = {"alm": 3e5, "admm": 3e6}
 _POLISH_SHARE = 0.1  # of ADMM's work, each time that has doubled
 _ADMM_PRICE = 20  # in solves: ADMM gets the first turn if a factor costs more
 _ADMM_GAIN = 10  # and keeps it while each burst cuts the error by this factor
@@ -100,10 +101,10 @@ class QpDriver(QpJudge):
 
     def check(self) -> Check:
         check = super().check()
-        if self._method not in ("alm", "admm") or not self._excess <= 1:
+        if self._method not in _POLISHED or not self._excess <= 1:
             return check
         costs = self._workspace.costs
-        if costs.factor_work < _POLISHED and not costs.iterative:
+        if costs.factor_work < _POLISHED[self._method] and not costs.iterative:
             polish = ActiveSet.polish(
                 self._engine, self._options.rtol, 2, 6, 2 * costs.factor_work + _CHEAP
             )

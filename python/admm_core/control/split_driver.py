@@ -22,6 +22,7 @@ from admm_core.inputs.dense import Array
 
 _RELAX = 1.5
 _MEMORY = 10  # of Anderson acceleration
+_ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
 _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
@@ -104,7 +105,8 @@ class SplitDriver:
             saved = None
         if saved:
             self._penalty.resume(saved)
-        engine.set_acceleration(_MEMORY if self._tuned else 0)
+        memory = _ROUGH_MEMORY if self._options.rtol > _ROUGH else _MEMORY
+        engine.set_acceleration(memory if self._tuned else 0)
         engine.set_penalty(self._penalty.values())
         self._tighten_inner(0.0 if saved else 1.0)
         if saved and saved["solved"]:
@@ -127,7 +129,8 @@ class SplitDriver:
         # One iteration from zero says little about curvature.
         if (check.iteration > 1 or not self._tuned) and self._penalty.update(check, self._drift):
             self._engine.set_penalty(self._penalty.values())
-            target = 0.0
+            ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
+            target *= math.sqrt(min(ratio, 1 / ratio))
         self._run(min(self._burst_length(check), limit) if self._form.groups else 1, target, run)
 
     def _burst_length(self, check: Check) -> int:
