@@ -197,3 +197,8 @@ def test_a_model_updates_restarts_and_calls_back_in_the_users_terms():
         problem.update(lam=-1)
     problem.update(lam=3.0)
     assert_allclose(problem.solve().x, models.huber_regression(X, Y, lam=3).solve().x, atol=1e-4)
+
+
+def test_nothing_to_smooth_leaves_the_signal_as_it_is():
+    assert_allclose(models.total_variation(IMAGE, 0).solve().x, IMAGE, atol=1e-5)
+    assert_allclose(models.trend_filter([1, 5], 9, order=3).solve().x, [1, 5], atol=1e-5)

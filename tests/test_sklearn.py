@@ -50,6 +50,18 @@ def test_scikit_learns_checks(estimator, check):
             },
             np.where(Y > 6, "high", "low"),
         ),
+        (
+            "LogisticRegression",
+            {
+                "C": 0.5,
+                "l1_ratio": 0.5,
+                "solver": "saga",
+                "tol": 1e-10,
+                "max_iter": 10**5,
+                "random_state": 0,
+            },
+            np.digitize(Y, [4, 6]),
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.covariance import EmpiricalCovariance, empirical_covariance
 from sklearn.utils.class_weight import compute_class_weight
@@ -23,6 +23,7 @@ from admm_core.integrations.sklearn_base import (
     run,
     shares,
 )
+from admm_core.models.multinomial import multinomial_regression
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 _ADMM_STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
@@ -63,8 +64,9 @@ class QuantileRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
 
 
 class LogisticRegression(ClassifierMixin, LinearModel):  # type: ignore[misc]
-    """``C Σ log(1 + exp(-y (Xw + b))) + l1_ratio ‖w‖₁ + ½ (1 - l1_ratio) ‖w‖²``, for two classes.
+    """``C Σ log(1 + exp(-y (Xw + b))) + l1_ratio ‖w‖₁ + ½ (1 - l1_ratio) ‖w‖²``.
 
+    More than two classes get the multinomial loss.
     ``penalty="l1"``, ``"l2"`` or None overrides ``l1_ratio``. A Dask array is fitted by consensus.
     """
 
@@ -109,55 +111,61 @@ class LogisticRegression(ClassifierMixin, LinearModel):  # type: ignore[misc]
             X, y = validate_data(self, X, y, accept_sparse=("csc", "csr"))
             check_classification_targets(y)
         self.classes_ = np.asarray(np.unique(y))
-        if self.classes_.size > 2:
-            raise ValueError(
-                "Only binary classification is supported. Wrap this in OneVsRestClassifier."
-            )
         if self.classes_.size < 2:
             raise ValueError("y has only 1 class; it needs two")
-        labels = 2.0 * (y == self.classes_[1]) - 1
-        if is_dask(X):
-            if sample_weight is not None or self.class_weight is not None:
-                raise ValueError("sample_weight and class_weight cannot be used with a Dask array")
-            x, intercept, count = self._by_consensus(fn.Logistic, X, labels, lam, ridge)
+        if not is_dask(X):
+            x, intercept, count = self._locally(X, y, sample_weight, lam, ridge)
+        elif self.classes_.size > 2 or sample_weight is not None or self.class_weight is not None:
+            raise ValueError("a Dask array needs two classes, and no sample_weight or class_weight")
         else:
-            weights = row_weights(sample_weight, X.shape[0])
-            by_class = compute_class_weight(
-                self.class_weight, classes=self.classes_, y=y, sample_weight=weights
-            )
-            weights = weights * by_class[(labels > 0).astype(int)]
-            if np.unique(labels[weights > 0]).size < 2:
-                raise ValueError("only 1 class has a weight; it needs two")
-            problem = models.logistic_regression(
-                X, labels, lam, ridge=ridge, intercept=self.fit_intercept, sample_weight=weights
-            )
-            result = run(problem.solve, self.tol, _ADMM_STEPS * self.max_iter)
-            x, intercept, count = result.x, result.intercept, result.iterations
-        self.coef_, self.intercept_, self.n_iter_ = (
-            x[None],
-            np.array([intercept]),
-            np.array([count]),
-        )
+            labels = 2.0 * (y == self.classes_[1]) - 1
+            x, intercept, count = self._by_consensus(fn.Logistic, X, labels, lam, ridge)
+        self.coef_, self.intercept_ = np.atleast_2d(x), np.atleast_1d(intercept)
+        self.n_iter_ = np.array([count])
         return self
 
+    def _locally(
+        self, X: Any, y: Any, sample_weight: Any, lam: float, ridge: float
+    ) -> tuple[Any, Any, int]:
+        classes, weights = np.searchsorted(self.classes_, y), row_weights(sample_weight, X.shape[0])
+        by_class = compute_class_weight(
+            self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+        )
+        weights, binary = weights * by_class[classes], self.classes_.size == 2
+        if np.unique(classes[weights > 0]).size < 2:
+            raise ValueError("only 1 class has a weight; it needs two")
+        if binary:
+            problem = models.logistic_regression(
+                X,
+                2 * classes - 1,
+                lam,
+                ridge=ridge,
+                intercept=self.fit_intercept,
+                sample_weight=weights,
+            )
+        else:
+            problem = multinomial_regression(X, classes, lam, ridge, self.fit_intercept, weights)
+        result = run(problem.solve, self.tol, _ADMM_STEPS * self.max_iter)
+        return result.x, result.intercept if binary else result.z, result.iterations
+
     def decision_function(self, X: Any) -> Any:
-        return self._linear(X)[:, 0]
+        scores = self._linear(X)
+        return scores[:, 0] if self.classes_.size == 2 else scores
+
+    def _scores(self, X: Any) -> Any:
+        """One column for each class."""
+        scores = np.asarray(self.decision_function(X))
+        return np.column_stack([np.zeros_like(scores), scores]) if scores.ndim == 1 else scores
 
     def predict(self, X: Any) -> Any:
-        positive = np.asarray(self.decision_function(X) > 0)
-        return self.classes_[positive.astype(int)]
+        best = self._scores(X).argmax(axis=1)
+        return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Any:
-        scores = np.asarray(self.decision_function(X))
-        return expit(np.column_stack([-scores, scores]))
+        return softmax(self._scores(X), axis=1)
 
     def predict_log_proba(self, X: Any) -> Any:
-        return np.log(self.predict_proba(X))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+        return log_softmax(self._scores(X), axis=1)
 
 
 class GraphicalLasso(Estimator, EmpiricalCovariance):  # type: ignore[misc]

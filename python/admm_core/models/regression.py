@@ -20,7 +20,7 @@ from admm_core.problems.two_block import TwoBlock
 _INSIDE = 1 - 1e-5  # of lam: a dual row within this has no multiplier, so its coefficient is zero
 
 
-class _Design:
+class Design:
     """X with a last column of ones, if there is an intercept. Dense columns are then centred."""
 
     def __init__(
@@ -66,7 +66,7 @@ class _Design:
         return Built(TwoBlock(loss, penalty), lambda result: self.show(result.z))
 
 
-def _quantiles(design: _Design, quantile: float, lam: float, factor: float) -> Built:
+def _quantiles(design: Design, quantile: float, lam: float, factor: float) -> Built:
     """The dual is a linear program, whose rows' multipliers are the coefficients."""
     y, weights = design.centred_y(), factor * design.weights
     loss: Callable[[Array], float] = fn.Quantile(design.matrix, y, quantile, weights=weights)
@@ -99,7 +99,7 @@ def quantile_regression(
     sample_weight: ArrayLike | None = None,
 ) -> Built:
     """Minimise ``Σ max(quantile r, (quantile - 1) r) + lam ‖x‖₁``, with ``r = y - Xx - β``."""
-    return _quantiles(_Design(X, y, intercept, sample_weight), quantile, lam, 1.0)
+    return _quantiles(Design(X, y, intercept, sample_weight), quantile, lam, 1.0)
 
 
 @model
@@ -112,7 +112,7 @@ def least_absolute_deviations(
     sample_weight: ArrayLike | None = None,
 ) -> Built:
     """Minimise ``‖y - Xx - β‖₁ + lam ‖x‖₁``."""
-    return _quantiles(_Design(X, y, intercept, sample_weight), 0.5, lam, 2.0)
+    return _quantiles(Design(X, y, intercept, sample_weight), 0.5, lam, 2.0)
 
 
 @model
@@ -127,7 +127,7 @@ def huber_regression(
     sample_weight: ArrayLike | None = None,
 ) -> Built:
     """Minimise ``Σ huber(y - Xx - β) + lam ‖x‖₁ + ½ ridge ‖x‖²``."""
-    design = _Design(X, y, intercept, sample_weight)
+    design = Design(X, y, intercept, sample_weight)
     return design.fit(
         fn.Huber(design.matrix, design.centred_y(), delta, weights=design.weights), lam, ridge
     )
@@ -144,7 +144,7 @@ def logistic_regression(
     sample_weight: ArrayLike | None = None,
 ) -> Built:
     """Minimise ``Σ log(1 + exp(-y (Xx + β))) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for labels ±1."""
-    design = _Design(X, y, intercept, sample_weight)
+    design = Design(X, y, intercept, sample_weight)
     return design.fit(fn.Logistic(design.matrix, design.y, weights=design.weights), lam, ridge)
 
 
@@ -159,5 +159,5 @@ def linear_svm(
     sample_weight: ArrayLike | None = None,
 ) -> Built:
     """Minimise ``Σ max(0, 1 - y (Xx + β)) + ½ ridge ‖x‖² + lam ‖x‖₁``, for labels ±1."""
-    design = _Design(X, y, intercept, sample_weight)
+    design = Design(X, y, intercept, sample_weight)
     return design.fit(fn.Hinge(design.matrix, design.y, weights=design.weights), lam, ridge)

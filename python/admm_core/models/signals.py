@@ -20,7 +20,8 @@ _EDGE = 0.1  # of an image's spread: a typical step, which is what rho turns int
 
 
 def _differences(size: int) -> Any:
-    return sp.csr_array(sp.eye(max(size - 1, 0), size, 1) - sp.eye(max(size - 1, 0), size))
+    same = sp.csr_array(sp.eye(size))
+    return same[1:] - same[:-1]
 
 
 @model
@@ -50,8 +51,8 @@ def total_variation(signal: ArrayLike, lam: float) -> Built:
     scaled = (values - level) / unit
     problem = (
         _image(scaled, lam / unit)
-        if values.ndim == 2
-        else TwoBlock(fn.LeastSquares(None, scaled), fn.TotalVariation(lam / unit))
+        if values.ndim == 2 and lam > 0
+        else TwoBlock(fn.LeastSquares(None, scaled.ravel()), fn.TotalVariation(lam / unit))
     )
 
     def show(result: Result) -> dict[str, Any]:
