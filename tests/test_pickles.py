@@ -62,3 +62,13 @@ def test_format_1_still_opens():
     assert_allclose(stored["result"].x, expected)
     assert_allclose(stored["path"].coefficients, [[0, 1], expected])
     assert stored["schedule"] == ac.schedules.ResidualBalancing(2.0, threshold=5.0)
+
+
+def test_arrays_that_travelled_out_of_band_are_aligned():
+    buffers = []
+    result = ac.Lasso(*problem(5, 3)).solve()
+    data = pickle.dumps(result, 5, buffer_callback=buffers.append)
+    twin = pickle.loads(data, buffers=[memoryview(b"\0" + bytes(b))[1:] for b in buffers])
+    assert buffers
+    assert twin.x.flags.aligned
+    assert_array_equal(twin.x, result.x)

@@ -13,7 +13,7 @@ from admm_core.control.cluster import UnboundedBlockError
 from admm_core.control.consensus_driver import Sums
 from admm_core.functions import assembly, function
 from admm_core.functions.parts import Hint
-from admm_core.inputs import dense, memory, operator, shapes
+from admm_core.inputs import dense, memory, operator, shapes, stored
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.shapes import Shape
@@ -117,10 +117,11 @@ class Blocks:
         return 0
 
     def round(self, message: Array) -> Array:
-        return self.core.round(message, self.run)
+        return self.core.round(stored.aligned(message), self.run)
 
     def measure(self, message: Array) -> Array:
         """`Sums`, and then the sum of the multipliers."""
+        message = stored.aligned(message)
         images, t, y, own_y = self.core.read(message)
         values = self.core.values(
             None if self._sharing else message[message.size - len(t) :], self.run
@@ -169,7 +170,7 @@ class Blocks:
             self._sum = np.zeros(self._joined.cols)
             self._built = (self._built[0], "ascent")
         self._sum += last_size * self._ascent.x()
-        self._ascent.start(y, np.ones(y.size))
+        self._ascent.start(stored.aligned(y), np.ones(y.size))
         unbounded = self._ascent.run(
             _core.AscentBurst(1, 0.0, 1.0, 0.0, 0.0, False), self.run
         ).unbounded
