@@ -173,7 +173,9 @@ def on_two_ranks(*arguments):
         sys.executable,
         *arguments,
     ]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    # Shared memory only: no network, and no reading of the other process, which ASan cannot follow.
+    environment = {**os.environ, "UCX_TLS": "self,posix,sysv"}
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
     return run.stdout.splitlines()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -73,7 +74,10 @@ def _auglag(p: Problem) -> np.ndarray:
                     ),
                     1e-8,
                 )
-    return outer.optimize(np.clip(p.x0, p.lo, p.hi))
+    try:
+        return outer.optimize(np.clip(p.x0, p.lo, p.hi))
+    except (nlopt.RoundoffLimited, nlopt.runtime_error):  # it then withholds its last point
+        return np.frombuffer(next(reversed(p.points)))
 
 
 def _with_ipopt(
@@ -94,7 +98,7 @@ SOLVERS = {
     "admm_core": _ours,
     "Ipopt": _ipopt,
     "SLSQP": _scipy("SLSQP", ftol=1e-10),
-    "trust-constr": _scipy("trust-constr"),
+    "trust-constr": _scipy("trust-constr", gtol=1e-10, xtol=1e-10, barrier_tol=1e-10),
     "AUGLAG": _auglag,
 }
 
@@ -102,8 +106,8 @@ SOLVERS = {
 def hock_schittkowski(folder: Path) -> None:
     problems = list(nlp_suite.problems(folder))
     table.header("Solver", f"Solved of {len(problems)}", "Median points", "Missed")
-    for name, solve in SOLVERS.items():
-        points = {}
+    for name in os.environ.get("NLP_SOLVERS", " ".join(SOLVERS)).split():
+        solve, points = SOLVERS[name], {}
         for p in problems:
             p.points.clear()
             p.deadline = time.monotonic() + nlp_suite.TIME_LIMIT

@@ -121,12 +121,14 @@ class Exact:
     """The Hessian may be indefinite across the constraints. So it first borrows curvature from the
     active rows' penalties, which changes nothing, and only then is it shifted."""
 
-    _BORROWED = (10.0, 1e3)  # against the Hessian's largest entry
+    # Against the Hessian's largest entry. A fine discretisation needs the square of its steps.
+    _BORROWED = (10.0, 1e3, 1e6, 1e9)
 
     def __init__(self, program: Program, scale: float) -> None:
         self._program = program
         self._damping = 1e-2 * scale  # bounds the step where the Hessian is flat
         self._shift = 0.0
+        self._enough = 0.0  # the factor that last sufficed
         self._at: tuple[Sample, Any] | None = None
 
     def model(self, point: Sample, y: Array, rho: Array, active: Any) -> Quadratic:
@@ -144,14 +146,15 @@ class Exact:
             return Quadratic(H)
         size, squares = abs(H).max(), np.maximum((J * J).sum(axis=1), 1e-300)
         at_bound = (point.x == self._program.lo) | (point.x == self._program.hi)
-        for factor in self._BORROWED:
+        for factor in (f for f in self._BORROWED if f >= self._enough):
             borrowed = np.minimum(factor * size / squares, rho / 2) * active
             P = H + J.T @ (J * borrowed[:, None]) + self._diagonal(size * at_bound)
             P = (P + P.T) / 2
             if _semidefinite(P):
-                self._shift = 0.0
+                self._shift, self._enough = 0.0, factor
                 break
         else:
+            self._enough = 0.0
             self._shift = max(self._shift / 4, 1e-4 * size)
             while not _semidefinite(P + self._diagonal(np.full(point.x.size, self._shift))):
                 self._shift *= 4
