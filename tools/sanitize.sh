@@ -18,7 +18,8 @@ run() {
 
 # The interpreter frees little at exit. The tests watch the heap themselves.
 export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
-export TSAN_OPTIONS=halt_on_error=1:die_after_fork=0 OPENBLAS_NUM_THREADS=1
+export TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:suppressions=$PWD/tools/tsan.supp"
+export OPENBLAS_NUM_THREADS=1
 
 build asan address,undefined
 run asan

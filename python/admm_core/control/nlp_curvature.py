@@ -144,7 +144,7 @@ class Exact:
         H = H + self._diagonal(np.full(point.x.size, self._damping))
         if _semidefinite(H):
             return Quadratic(H)
-        size, squares = abs(H).max(), np.maximum((J * J).sum(axis=1), 1e-300)
+        size, squares = abs(H).max(), np.maximum((J * J).sum(axis=1), 1e-200)
         at_bound = (point.x == self._program.lo) | (point.x == self._program.hi)
         for factor in (f for f in self._BORROWED if f >= self._enough):
             borrowed = np.minimum(factor * size / squares, rho / 2) * active
