@@ -1,4 +1,7 @@
-"""Nonlinear programs, beside SLSQP, trust-constr, NLopt's AUGLAG and Ipopt."""
+"""Nonlinear programs, beside SLSQP, trust-constr, NLopt's AUGLAG and Ipopt.
+
+The variable NLP_SOLVERS can name those to run.
+"""
 
 from __future__ import annotations
 
