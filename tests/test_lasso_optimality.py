@@ -104,11 +104,13 @@ def test_multiplier_is_minus_the_gradient_of_the_loss(method):
 
 def test_no_penalty_is_least_squares(method):
     A, b, _ = problem(60, 25)
-    assert_allclose(ac.Lasso(A, b, 0).solve(**method).x, np.linalg.lstsq(A, b)[0], atol=1e-8)
+    assert_allclose(
+        ac.Lasso(A, b, 0).solve(**method).x, np.linalg.lstsq(A, b, rcond=None)[0], atol=1e-8
+    )
     positive = ac.Lasso(A, b, 0, positive=True).solve(**method)
     assert_allclose(positive.x, scipy.optimize.nnls(A, b)[0], atol=1e-8)
     unweighted = ac.Lasso(A, b, 5, weights=np.zeros(25)).solve(**method)
-    assert_allclose(unweighted.x, np.linalg.lstsq(A, b)[0], atol=1e-8)
+    assert_allclose(unweighted.x, np.linalg.lstsq(A, b, rcond=None)[0], atol=1e-8)
 
 
 def test_no_penalty_interpolates_wide_data(method):

@@ -24,7 +24,7 @@ for part in _core_baseline _core_avx2 _core_avx512 py.typed _core.pyi include/Ei
 done
 
 # The oldest NumPy and SciPy that pyproject.toml allows.
-fresh oldest repaired/*.whl 'numpy==1.26.0' 'scipy==1.11.1' pytest hypothesis matplotlib pandas 'scikit-learn<1.8' highspy
+fresh oldest repaired/*.whl 'numpy==1.26.4' 'scipy==1.11.1' pytest hypothesis matplotlib pandas 'scikit-learn<1.8' highspy
 (cd source && ../oldest/bin/python -m pytest tests/test_{contract,inputs,differential,lasso_*,nlp*,qp*,split_plain,stored}.py)
 
 fresh wheel repaired/*.whl pytest hypothesis matplotlib scikit-learn cvxpy
