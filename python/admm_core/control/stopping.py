@@ -9,6 +9,9 @@ from admm_core.control.result import Status
 
 BURST_WORK = 2e9  # under a second, so that callbacks and progress stay live
 
+# A solve that ends so leaves no point worth starting from.
+NO_START = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE, Status.NUMERICAL_ERROR)
+
 ADVICE = {
     Status.MAX_ITER: "raise max_iter, loosen rtol, or leave method and rho at their defaults",
     Status.TIME_LIMIT: "raise time_limit or loosen rtol; solving again goes on from here",

@@ -31,7 +31,7 @@ class _Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
             y_numeric=True,
         )
         weights = row_weights(sample_weight, X.shape[0])
-        return X, y if isinstance(y, np.ndarray) else y.toarray(), weights / weights.sum()
+        return X, y if isinstance(y, np.ndarray) else y.toarray(), weights
 
     def predict(self, X: Any) -> Any:
         return self._linear(X)

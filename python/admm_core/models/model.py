@@ -12,11 +12,11 @@ from admm_core.control import options
 from admm_core.control.options import SolveKeywords
 from admm_core.control.result import Result
 from admm_core.control.schedules import Spectral
+from admm_core.control.stopping import NO_START
 from admm_core.inputs import stored
 from admm_core.problems.exclusive import Exclusive
 
 P = ParamSpec("P")
-_NO_START = ("primal_infeasible", "dual_infeasible", "numerical_error")
 
 
 class Built(NamedTuple):
@@ -63,7 +63,7 @@ class Model:
             if callable(callback := given.get("callback")):
                 given["callback"] = lambda step: callback(self._shown(step))
             result: Result = self._built.problem.solve(**given)
-            self._last = None if result.status in _NO_START else result
+            self._last = None if result.status in NO_START else result
             return self._shown(result)
 
     def _shown(self, result: Result) -> Result:

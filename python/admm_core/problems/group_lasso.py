@@ -13,14 +13,13 @@ import scipy.sparse as sp
 from admm_core.control.options import Options
 from admm_core.control.result import Result
 from admm_core.control.split_form import Point
+from admm_core.control.stopping import GapRule
 from admm_core.functions import GroupNorm, LeastSquares, NonNegative, SquaredL2, Zero
 from admm_core.functions.function import Function, SeparableSum
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
 from admm_core.problems.certified import CertifiedTwoBlock
 from admm_core.problems.lasso_data import LassoData
-
-_FLOOR = 1e-8  # of the objective at zero, as for the lasso
 
 
 class GroupSolver:
@@ -30,7 +29,8 @@ class GroupSolver:
         assert data.groups is not None
         self._data = data
         A, (rows, cols) = data.arguments()["A"], data.A.shape
-        self._b, self._mean, self._zero_objective = data.response()
+        self._b, self._mean, zero_objective = data.response()
+        self._rule = GapRule(0.0, 0.0, zero_objective)  # only its measure is used
         roots = np.ones(rows) if data.sample_weight is None else np.sqrt(data.sample_weight)
         self._means = np.zeros(cols)
         if not isinstance(A, np.ndarray):
@@ -91,9 +91,7 @@ class GroupSolver:
             share * float(residual @ self._b)
             - share**2 * float(residual @ residual + extra @ extra) / 2
         )
-        return objective, max(objective - bound, 0.0) / (
-            max(objective, _FLOOR * self._zero_objective) or 1.0
-        )
+        return objective, self._rule.relative(max(objective - bound, 0.0), objective)
 
     def lam_max(self) -> float:
         if self._data.positive and self._free(1.0).any():
@@ -101,17 +99,18 @@ class GroupSolver:
         norms = self._norms(self._pulls(*self._dual_point(1.0, np.zeros(self._A.shape[1]))))
         return float((norms[self._weights > 0] / self._weights[self._weights > 0]).max(initial=0))
 
-    def solve(self, lam: float, settings: Options) -> Result:
-        data, cols = self._data, self._labels.size
-        penalty: Function = GroupNorm(
-            lam, self._labels, self._weights[np.unique(self._labels[self._labels >= 0])]
-        )
+    def _set_penalty(self, lam: float) -> None:
+        data, labels = self._data, self._labels
+        penalty: Function = GroupNorm(lam, labels, self._weights[np.unique(labels[labels >= 0])])
         penalty += SquaredL2(data.ridge)
         penalty = penalty + NonNegative() if data.positive else penalty
-        self._problem.certify = partial(self._certify, lam)
+        self._problem.update(g=SeparableSum([penalty, Zero()], [labels.size, int(data.intercept)]))
+        self._problem.certify, self._lam = partial(self._certify, lam), lam
+
+    def solve(self, lam: float, settings: Options) -> Result:
+        data, cols = self._data, self._labels.size
         if lam != self._lam:
-            self._problem.update(g=SeparableSum([penalty, Zero()], [cols, int(data.intercept)]))
-            self._lam = lam
+            self._set_penalty(lam)
         start, callback = settings.start, settings.callback
         if start is not None:
             x = dense.vector(

@@ -14,7 +14,8 @@ from admm_core.control import loop, options
 from admm_core.control.options import Options, SolveKeywords
 from admm_core.control.qp_driver import QpDriver
 from admm_core.control.qp_methods import Costs, Workspace
-from admm_core.control.result import Result, Status
+from admm_core.control.result import Result
+from admm_core.control.stopping import NO_START
 from admm_core.inputs import dense, memory, operator, qp_files, stored
 from admm_core.inputs.dense import Array
 from admm_core.problems import qp_data
@@ -24,7 +25,6 @@ from admm_core.problems.qp_plain import PlainDriver
 
 _METHODS = ("auto", "admm", "alm")
 _STALE = 1e3  # the scaling is made again when the cost has moved this far from its own
-_NO_START = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE, Status.NUMERICAL_ERROR)
 
 
 class _InEngine:
@@ -160,7 +160,7 @@ class QP:
                 stale = changed and start is _IN_ENGINE
                 driver = QpDriver(workspace, settings, start is not None, stale)
             result = loop.solve(driver, settings)
-            self._warm = None if result.status in _NO_START else _IN_ENGINE
+            self._warm = None if result.status in NO_START else _IN_ENGINE
         loop.warn_if_unfinished(result)
         return result
 
