@@ -23,6 +23,8 @@ lint: $(VENV)/installed $(VENV)/group-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m mypy.stubtest admm_core._core --mypy-config-file pyproject.toml
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON
@@ -42,7 +44,7 @@ release: $(VENV)/group-release
 
 # A forced BLAS kernel would slow the peers.
 bench: $(VENV)/installed $(VENV)/group-bench $(VENV)/adelie
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python bench/python/race.py --data $(DATA) $(ARGS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python bench/run.py --data $(DATA) $(ARGS)
 
 bench-cpp: $(VENV)/tools
 	$(BIN)/cmake -S . -B build/bench $(CONFIGURE) -DADMM_CORE_BENCH=ON

@@ -17,7 +17,7 @@ endif()
 set(cpu_level baseline)
 if(NOT CMAKE_CROSSCOMPILING AND avx2 IN_LIST known_levels)
   file(WRITE "${CMAKE_CURRENT_BINARY_DIR}/cpu_level.cpp"
-       "#include <cstdio>\n#include \"${PROJECT_SOURCE_DIR}/cpp/linalg/vector_level.hpp\"\n"
+       "#include <cstdio>\n#include \"${PROJECT_SOURCE_DIR}/cpp/runtime/vector_level.hpp\"\n"
        "int main() { std::fputs(admm::best_vector_level(), stdout); }\n")
   try_run(cpu_ran cpu_compiled "${CMAKE_CURRENT_BINARY_DIR}"
           "${CMAKE_CURRENT_BINARY_DIR}/cpu_level.cpp" RUN_OUTPUT_VARIABLE cpu_answer)

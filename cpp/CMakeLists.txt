@@ -1,11 +1,11 @@
 # The core, once for each vector level. admm_core::core is the best one that runs here.
-foreach(folder linalg prox engines)
-  file(GLOB own CONFIGURE_DEPENDS ${folder}/*.cpp)
-  set_source_files_properties(${own} PROPERTIES UNITY_GROUP ${folder})
+foreach(folder runtime linalg prox regression qp splitting decomposition)
+  file(GLOB_RECURSE own CONFIGURE_DEPENDS ${folder}/*.cpp)
+  string(REPLACE runtime linalg group ${folder})  # these two are too small to be worth a unit
+  string(REPLACE decomposition splitting group ${group})
+  set_source_files_properties(${own} PROPERTIES UNITY_GROUP ${group})
   list(APPEND sources ${own})
 endforeach()
-file(GLOB own engines/qp_*.cpp)
-set_source_files_properties(${own} PROPERTIES UNITY_GROUP qp)
 
 foreach(level IN LISTS levels)
   add_library(core_${level} STATIC ${sources})

@@ -2,10 +2,10 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from admm_core.control.lasso_costs import Costs
+from admm_core.regression.costs import Costs
 
 matplotlib.use("Agg")
-pytest.register_assert_rewrite("reference", "qp_reference")
+pytest.register_assert_rewrite("regression.reference", "qp.reference")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )

@@ -11,7 +11,13 @@ import pytest
 import admm_core as ac
 from admm_core import _levels
 
-NUMERICAL = ("lasso_plain", "lasso_optimality", "functions", "qp", "split_plain")
+NUMERICAL = (
+    "regression/test_plain.py",
+    "regression/test_optimality.py",
+    "functions",
+    "qp/test_problem.py",
+    "splitting/test_plain.py",
+)
 
 
 def python(level, *arguments):
@@ -38,7 +44,7 @@ def test_numerical_tests_pass_on_the_other_levels(level):
         "-x",
         "-p",
         "no:cacheprovider",
-        *(f"test_{name}.py" for name in NUMERICAL),
+        *NUMERICAL,
     )
     assert run.returncode == 0, run.stdout
 

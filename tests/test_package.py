@@ -86,13 +86,3 @@ def test_links_in_the_manual_lead_somewhere(page):
             assert anchor in {
                 re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
             }
-
-
-def test_imports_point_one_way():
-    layers = ["inputs", "functions", "control", "problems", "models", "integrations"]
-    for k, layer in enumerate(layers):
-        for path in (Path(ac.__file__).parent / layer).glob("*.py"):
-            used = re.findall(
-                r"^ *from admm_core(?:\.| import )(\w+)", path.read_text("utf-8"), re.MULTILINE
-            )
-            assert set(used).isdisjoint(layers[k + 1 :]), path

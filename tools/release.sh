@@ -25,7 +25,7 @@ done
 
 # The oldest NumPy and SciPy that pyproject.toml allows.
 fresh oldest repaired/*.whl 'numpy==1.26.4' 'scipy==1.11.1' pytest hypothesis matplotlib pandas 'scikit-learn<1.8' highspy
-(cd source && ../oldest/bin/python -m pytest tests/test_{contract,inputs,differential,lasso_*,nlp*,qp*,split_plain,stored}.py)
+(cd source && ../oldest/bin/python -m pytest tests/{regression,nlp,qp} tests/solving/test_{contract,differential,stored}.py tests/splitting/test_plain.py)
 
 fresh wheel repaired/*.whl pytest hypothesis matplotlib scikit-learn cvxpy
 (cd source && ../wheel/bin/python -m pytest tests/test_levels.py)

@@ -1,8 +1,8 @@
 // The linear algebra under the solvers, on the clock of the wall.
 #include <benchmark/benchmark.h>
 
-#include "linalg/cholesky.hpp"
-#include "linalg/dense_design.hpp"
+#include "linalg/dense/cholesky.hpp"
+#include "linalg/dense/design.hpp"
 
 namespace admm::bench {
 namespace {

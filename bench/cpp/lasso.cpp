@@ -2,7 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include "admm_core.hpp"
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 namespace admm::bench {
 namespace {

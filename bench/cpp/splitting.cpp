@@ -1,8 +1,8 @@
 // The bandwidth of ADMM on element-wise functions, beside that of a bare loop over memory.
 #include <benchmark/benchmark.h>
 
-#include "engines/two_block.hpp"
 #include "linalg/selection.hpp"
+#include "splitting/two_block.hpp"
 
 namespace admm::bench {
 namespace {

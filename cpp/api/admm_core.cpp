@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engines/lasso_engine.hpp"
-#include "linalg/dense_design.hpp"
+#include "linalg/dense/design.hpp"
+#include "regression/lasso/engine.hpp"
 
 namespace admm_core {
 namespace {

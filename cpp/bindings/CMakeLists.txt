@@ -19,8 +19,8 @@ foreach(level IN LISTS levels)
 endforeach()
 
 # The wheel carries our headers and Eigen's, so that nobody needs a system Eigen.
-install(DIRECTORY ../linalg ../prox ../engines DESTINATION admm_core/include/admm_core
-        FILES_MATCHING PATTERN "*.hpp")
+install(DIRECTORY ../runtime ../linalg ../prox ../regression ../qp ../splitting ../decomposition
+        DESTINATION admm_core/include/admm_core FILES_MATCHING PATTERN "*.hpp")
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 install(DIRECTORY "${eigen_headers}/Eigen" DESTINATION admm_core/include)
 install(FILES "${PROJECT_SOURCE_DIR}/NOTICE" DESTINATION admm_core/include)

@@ -5,7 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "linalg/context.hpp"
+#include "runtime/context.hpp"
 
 namespace admm::bindings {
 
@@ -52,7 +52,7 @@ void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
-void bind_consensus(py::module_& module);
-void bind_lasso(py::module_& module);
+void bind_decomposition(py::module_& module);
+void bind_regression(py::module_& module);
 
 }  // namespace admm::bindings

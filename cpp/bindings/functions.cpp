@@ -1,8 +1,8 @@
 // The catalogue. Its factories are static methods of Function.
 #include "bindings/bindings.hpp"
-#include "engines/nested.hpp"
 #include "prox/calculus.hpp"
 #include "prox/catalogue.hpp"
+#include "splitting/nested.hpp"
 
 namespace admm::bindings {
 namespace {

@@ -1,7 +1,7 @@
 // The extension module. It is built once for each vector level, under that level's name.
 #include "bindings/bindings.hpp"
-#include "engines/burst.hpp"
-#include "linalg/vector_level.hpp"
+#include "regression/lasso/burst.hpp"
+#include "runtime/vector_level.hpp"
 
 // Classes are local to the module, so that several levels can live in one process.
 PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
@@ -29,10 +29,10 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
       .def_readonly("dual_scale", &Progress::dual_scale);
 
   admm::bindings::bind_design(module);
-  admm::bindings::bind_lasso(module);
+  admm::bindings::bind_regression(module);
   admm::bindings::bind_operators(module);
   admm::bindings::bind_functions(module);
   admm::bindings::bind_splitting(module);
   admm::bindings::bind_qp(module);
-  admm::bindings::bind_consensus(module);
+  admm::bindings::bind_decomposition(module);
 }

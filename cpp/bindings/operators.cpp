@@ -1,8 +1,8 @@
 // Operators over NumPy arrays and Python callables.
 #include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
-#include "linalg/ldl.hpp"
 #include "linalg/selection.hpp"
+#include "linalg/sparse/ldl.hpp"
 
 namespace admm::bindings {
 namespace {

@@ -1,16 +1,22 @@
 #include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
-#include "engines/qp_engine.hpp"
+#include "qp/engine.hpp"
 
 namespace admm::bindings {
 namespace {
 
-// Records come back as tuples, in the order of their fields: a re-solve takes microseconds, and
-// reading a bound attribute takes a tenth of one.
-py::tuple measure(QpEngine& engine) {
-  const QpMeasure m = engine.measure();
-  return py::make_tuple(m.objective, m.primal, m.primal_scale, m.dual, m.dual_scale, m.gap,
-                        m.gap_scale, m.extent, m.largest_term, m.by_row);
+void bind_records(py::module_& module) {
+  py::class_<QpMeasure>(module, "QpMeasure", py::module_local())
+      .def_readonly("objective", &QpMeasure::objective)
+      .def_readonly("primal", &QpMeasure::primal)
+      .def_readonly("primal_scale", &QpMeasure::primal_scale)
+      .def_readonly("dual", &QpMeasure::dual)
+      .def_readonly("dual_scale", &QpMeasure::dual_scale)
+      .def_readonly("gap", &QpMeasure::gap)
+      .def_readonly("gap_scale", &QpMeasure::gap_scale)
+      .def_readonly("extent", &QpMeasure::extent)
+      .def_readonly("largest_term", &QpMeasure::largest_term)
+      .def_readonly("by_row", &QpMeasure::by_row);
 }
 
 py::tuple read(const QpEngine& engine) {
@@ -67,6 +73,7 @@ py::tuple active_set(QpEngine& engine, double sigma, double rho, Index bold_step
 }  // namespace
 
 void bind_qp(py::module_& module) {
+  bind_records(module);
   py::class_<QpEngine>(module, "QpEngine", py::module_local())
       .def(py::init<>())
       .def("set_matrices",
@@ -96,7 +103,7 @@ void bind_qp(py::module_& module) {
       .def("factorizations",
            [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
       .def("costs", &costs)
-      .def("measure", &measure)
+      .def("measure", &QpEngine::measure)
       .def("read", &read)
       .def("keep", &QpEngine::keep)
       .def("restore", &QpEngine::restore)

@@ -1,7 +1,7 @@
 // The engines of TwoBlock and Separable.
 #include "bindings/bindings.hpp"
-#include "engines/dual_ascent.hpp"
-#include "engines/two_block.hpp"
+#include "splitting/dual_ascent.hpp"
+#include "splitting/two_block.hpp"
 
 namespace admm::bindings {
 namespace {

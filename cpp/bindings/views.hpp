@@ -3,8 +3,8 @@
 
 #include <pybind11/numpy.h>
 
-#include "linalg/dense_design.hpp"
-#include "linalg/sparse_design.hpp"
+#include "linalg/dense/design.hpp"
+#include "linalg/sparse/design.hpp"
 
 namespace admm::bindings {
 

@@ -4,8 +4,8 @@
 #include <memory>
 #include <utility>
 
-#include "linalg/context.hpp"
-#include "linalg/types.hpp"
+#include "runtime/context.hpp"
+#include "runtime/types.hpp"
 
 namespace admm {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "linalg/conjugate_gradient.hpp"
-#include "linalg/ldl.hpp"
+#include "linalg/iterative/conjugate_gradient.hpp"
+#include "linalg/sparse/ldl.hpp"
 
 namespace admm {
 namespace {

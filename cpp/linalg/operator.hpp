@@ -6,9 +6,9 @@
 #include <memory>
 #include <vector>
 
-#include "linalg/context.hpp"
-#include "linalg/dense_design.hpp"
-#include "linalg/sparse_design.hpp"
+#include "linalg/dense/design.hpp"
+#include "linalg/sparse/design.hpp"
+#include "runtime/context.hpp"
 
 namespace admm {
 

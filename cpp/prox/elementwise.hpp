@@ -2,8 +2,8 @@
 // time.
 #pragma once
 
-#include "linalg/streams.hpp"
 #include "prox/function.hpp"
+#include "runtime/streams.hpp"
 
 namespace admm {
 

@@ -2,8 +2,8 @@
 #include <Eigen/Eigenvalues>
 #include <cmath>
 
-#include "linalg/cholesky.hpp"
-#include "linalg/product.hpp"
+#include "linalg/dense/cholesky.hpp"
+#include "linalg/dense/product.hpp"
 #include "prox/catalogue.hpp"
 
 namespace admm {

@@ -2,18 +2,18 @@
 
 from admm_core import diagnostics, functions, models, schedules
 from admm_core._core import vector_level
-from admm_core.control.cluster import ClusterError
-from admm_core.control.result import ConvergenceWarning, Result, Status
-from admm_core.control.second_order import Optimality, Verdict
-from admm_core.integrations.dask_cluster import row_blocks
-from admm_core.integrations.scipy_minimize import minimize_alm
-from admm_core.problems.consensus import Consensus, Sharing
-from admm_core.problems.lasso import Lasso
-from admm_core.problems.lasso_path import LassoPath
-from admm_core.problems.nlp import NLP
-from admm_core.problems.qp import QP
-from admm_core.problems.separable import Separable
-from admm_core.problems.two_block import TwoBlock
+from admm_core.decomposition.cluster import ClusterError
+from admm_core.decomposition.dask import row_blocks
+from admm_core.decomposition.problem import Consensus, Sharing
+from admm_core.decomposition.separable import Separable
+from admm_core.nlp.minimize import minimize_alm
+from admm_core.nlp.problem import NLP
+from admm_core.nlp.second_order import Optimality, Verdict
+from admm_core.qp.problem import QP
+from admm_core.regression.path import LassoPath
+from admm_core.regression.problem import Lasso
+from admm_core.solving.result import ConvergenceWarning, Result, Status
+from admm_core.splitting.problem import TwoBlock
 
 __version__ = "0.1.0"
 

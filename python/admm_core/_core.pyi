@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import Final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,14 +7,20 @@ from numpy.typing import NDArray
 _Array = NDArray[np.float64]
 _Product = Callable[[_Array], _Array]
 
+@type_check_only
+class _Binding(type): ...
+
+@type_check_only
+class _Bound(metaclass=_Binding): ...
+
 def vector_level() -> str: ...
 
 class NumericalError(ArithmeticError): ...
 
-class Runner:
+class Runner(_Bound):
     def __init__(self, threads: int, poll: Callable[[], None] | None, /) -> None: ...
 
-class Burst:
+class Burst(_Bound):
     def __init__(
         self,
         iterations: int,
@@ -24,19 +31,19 @@ class Burst:
         /,
     ) -> None: ...
 
-class Progress:
-    iterations: int
-    factorizations: int
-    work: float
-    primal_residual: float
-    dual_residual: float
-    primal_scale: float
-    dual_scale: float
+class Progress(_Bound):
+    iterations: Final[int]
+    factorizations: Final[int]
+    work: Final[float]
+    primal_residual: Final[float]
+    dual_residual: Final[float]
+    primal_scale: Final[float]
+    dual_scale: Final[float]
 
-class Design:
-    means: _Array
-    squared_norms: _Array
-    pass_work: float
+class Design(_Bound):
+    means: Final[_Array]
+    squared_norms: Final[_Array]
+    pass_work: Final[float]
     @staticmethod
     def dense(matrix: _Array, row_weights: _Array, centred: bool) -> Design: ...
     @staticmethod
@@ -49,26 +56,26 @@ class Design:
         centred: bool,
     ) -> Design: ...
 
-class AdmmSettings:
+class AdmmSettings(_Bound):
     def __init__(self, rho: float, tau: float, relax: float, /) -> None: ...
 
-class LassoMeasure:
-    objective: float
-    gap: float
-    violation: float
-    dual_residual: float
-    noise: float
-    overshoot: float
-    support: int
+class LassoMeasure(_Bound):
+    objective: Final[float]
+    gap: Final[float]
+    violation: Final[float]
+    dual_residual: Final[float]
+    noise: Final[float]
+    overshoot: Final[float]
+    support: Final[int]
 
-class LassoPlan:
-    size: int
-    new_violators: int
-    factor_size: int
-    gram_work: float
-    sweep_work: float
+class LassoPlan(_Bound):
+    size: Final[int]
+    new_violators: Final[int]
+    factor_size: Final[int]
+    gram_work: Final[float]
+    sweep_work: Final[float]
 
-class LassoEngine:
+class LassoEngine(_Bound):
     def __init__(self, design: Design, response: _Array, run: Runner, /) -> None: ...
     def set_response(self, response: _Array, /) -> None: ...
     def set_penalty(self, threshold: _Array, ridge: float, positive: bool, /) -> None: ...
@@ -89,7 +96,7 @@ class LassoEngine:
     ) -> Progress: ...
     def plain_admm(self, settings: AdmmSettings, burst: Burst, run: Runner, /) -> Progress: ...
 
-class Operator:
+class Operator(_Bound):
     @staticmethod
     def dense(matrix: _Array, /) -> Operator: ...
     @staticmethod
@@ -120,10 +127,10 @@ class Operator:
     def symmetric(self) -> bool: ...
     def semidefinite(self, share: float, run: Runner, /) -> bool: ...
 
-class Placed:
+class Placed(_Bound):
     def __init__(self, matrix: Operator, first_col: int, /) -> None: ...
 
-class Function:
+class Function(_Bound):
     def value(self, x: _Array, run: Runner, /) -> tuple[float, float]: ...
     def conjugate(self, y: _Array, run: Runner, /) -> tuple[float, float]: ...
     def minimise(self, w: _Array, rho: _Array, run: Runner, /) -> _Array: ...
@@ -232,35 +239,35 @@ class Nested(Function):
     def loosen(self, tolerance: float, /) -> None: ...
     def error(self) -> float: ...
 
-class Step:
+class Step(_Bound):
     def __init__(self, f: Function, blocks: Sequence[Placed], /) -> None: ...
     def point(self) -> _Array: ...
     def set_point(self, x: _Array, /) -> None: ...
 
-class SplitBurst:
+class SplitBurst(_Bound):
     def __init__(
         self, iterations: int, work: float, target: float, tau: float, relax: float, pause: bool, /
     ) -> None: ...
 
-class SplitProgress:
-    iterations: int
-    work: float
-    factor_work: float
-    step: float
-    finished: bool
+class SplitProgress(_Bound):
+    iterations: Final[int]
+    work: Final[float]
+    factor_work: Final[float]
+    step: Final[float]
+    finished: Final[bool]
 
-class SplitMeasure:
-    objective: float
-    objective_scale: float
-    primal: float
-    primal_scale: float
-    dual: float
-    dual_scale: float
-    unscaled_primal: float
-    unscaled_dual: float
-    gap: float
+class SplitMeasure(_Bound):
+    objective: Final[float]
+    objective_scale: Final[float]
+    primal: Final[float]
+    primal_scale: Final[float]
+    dual: Final[float]
+    dual_scale: Final[float]
+    unscaled_primal: Final[float]
+    unscaled_dual: Final[float]
+    gap: Final[float]
 
-class TwoBlockAdmm:
+class TwoBlockAdmm(_Bound):
     def __init__(self, left: Sequence[Step], right: Sequence[Step], c: _Array, /) -> None: ...
     def factorizations(self) -> int: ...
     def set_penalty(self, penalty: _Array, /) -> None: ...
@@ -275,7 +282,7 @@ class TwoBlockAdmm:
     def measure(self, thorough: bool, run: Runner, /) -> SplitMeasure: ...
     def drift(self) -> _Array: ...
 
-class AscentBurst:
+class AscentBurst(_Bound):
     iterations: int
     size: float
     power: float
@@ -292,12 +299,12 @@ class AscentBurst:
         /,
     ) -> None: ...
 
-class AscentProgress:
-    iterations: int
-    size: float
-    unbounded: int
+class AscentProgress(_Bound):
+    iterations: Final[int]
+    size: Final[float]
+    unbounded: Final[int]
 
-class DualAscent:
+class DualAscent(_Bound):
     def __init__(
         self, blocks: Sequence[Function], curvatures: _Array, a: Operator, b: _Array, /
     ) -> None: ...
@@ -313,7 +320,19 @@ class DualAscent:
     def values(self, x: _Array, run: Runner, /) -> _Array: ...
     def factorizations(self) -> int: ...
 
-class QpEngine:
+class QpMeasure(_Bound):
+    objective: Final[float]
+    primal: Final[float]
+    primal_scale: Final[float]
+    dual: Final[float]
+    dual_scale: Final[float]
+    gap: Final[float]
+    gap_scale: Final[float]
+    extent: Final[float]
+    largest_term: Final[float]
+    by_row: Final[float]
+
+class QpEngine(_Bound):
     @staticmethod
     def tidy_limits(lower: _Array, upper: _Array, infinite: float, /) -> bool: ...
     def set_matrices(
@@ -326,7 +345,7 @@ class QpEngine:
     def scaled_point(self) -> tuple[_Array, _Array]: ...
     def factorizations(self) -> int: ...
     def costs(self) -> tuple[bool, float, float, float, float, float]: ...
-    def measure(self) -> tuple[float, ...]: ...
+    def measure(self) -> QpMeasure: ...
     def read(self) -> tuple[_Array, _Array, _Array, _Array]: ...
     def keep(self) -> None: ...
     def restore(self) -> None: ...
@@ -363,7 +382,7 @@ class QpEngine:
         /,
     ) -> tuple[int, float, bool]: ...
 
-class BlockSet:
+class BlockSet(_Bound):
     def __init__(
         self, steps: Sequence[Step], names: Sequence[int], rows: int, sharing: bool, /
     ) -> None: ...
@@ -373,7 +392,7 @@ class BlockSet:
     def values(self, common: _Array | None, run: Runner, /) -> _Array: ...
     def factorizations(self) -> int: ...
 
-class Coordinator:
+class Coordinator(_Bound):
     def __init__(self, g: Function, blocks: int, sharing: bool, /) -> None: ...
     def start(self, v: _Array, rho: float, accelerate: bool, /) -> None: ...
     def run(

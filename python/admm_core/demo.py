@@ -7,8 +7,8 @@ import time
 import numpy as np
 
 from admm_core._core import vector_level
-from admm_core.control.result import Status
-from admm_core.problems.lasso import Lasso
+from admm_core.regression.problem import Lasso
+from admm_core.solving.result import Status
 
 _ROWS, _COLS, _NONZEROS, _NOISE = 500, 5000, 20, 0.01
 

@@ -4,8 +4,8 @@ A schedule is any callable that takes a `Check` and returns the ``rho`` of the n
 has an attribute ``initial`` that is not None, the solve starts with that value.
 """
 
-from admm_core.control.check import Check
-from admm_core.control.schedules import Diminishing, Fixed, QuarterRule, ResidualBalancing, Spectral
+from admm_core.solving.check import Check
+from admm_core.solving.schedules import Diminishing, Fixed, QuarterRule, ResidualBalancing, Spectral
 
 __all__ = ["Check", "Diminishing", "Fixed", "QuarterRule", "ResidualBalancing", "Spectral"]
 

@@ -3,7 +3,7 @@
 
 #include "admm_core.hpp"
 #include "expect.hpp"
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 namespace admm::test {
 namespace {

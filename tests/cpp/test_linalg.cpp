@@ -2,10 +2,10 @@
 #include <numeric>
 
 #include "expect.hpp"
-#include "linalg/cholesky.hpp"
-#include "linalg/dense_design.hpp"
-#include "linalg/gram_cache.hpp"
-#include "linalg/product.hpp"
+#include "linalg/dense/cholesky.hpp"
+#include "linalg/dense/design.hpp"
+#include "linalg/dense/gram_cache.hpp"
+#include "linalg/dense/product.hpp"
 
 namespace admm::test {
 namespace {

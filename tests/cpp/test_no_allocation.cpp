@@ -3,18 +3,18 @@
 #include <cstdlib>
 #include <numeric>
 
-#include "engines/consensus.hpp"
-#include "engines/dual_ascent.hpp"
-#include "engines/lasso_admm.hpp"
-#include "engines/lasso_newton.hpp"
-#include "engines/lasso_newton_cg.hpp"
-#include "engines/qp_engine.hpp"
-#include "engines/two_block.hpp"
+#include "decomposition/consensus.hpp"
 #include "expect.hpp"
-#include "linalg/dense_design.hpp"
+#include "linalg/dense/design.hpp"
 #include "linalg/selection.hpp"
 #include "prox/catalogue.hpp"
 #include "prox/quadratic.hpp"
+#include "qp/engine.hpp"
+#include "regression/lasso/admm.hpp"
+#include "regression/lasso/newton.hpp"
+#include "regression/lasso/newton_cg.hpp"
+#include "splitting/dual_ascent.hpp"
+#include "splitting/two_block.hpp"
 
 namespace {
 std::atomic<long> allocations{0};

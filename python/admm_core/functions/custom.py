@@ -129,13 +129,8 @@ class SubproblemImage:
     """``a ↦ min {f(x): Mx = a}``, whose proximal map is M times the subproblem's solution."""
 
     def __init__(self, f: Subproblem, matrix: Map, shape: Shape, image: Shape, name: str) -> None:
-        self._solve, self.matrix, self._shape, self._image, self._name = (
-            f._solve,
-            matrix,
-            shape,
-            image,
-            name,
-        )
+        self._solve, self.matrix, self._shape = f._solve, matrix, shape
+        self._image, self._name = image, name
         self.value = _value_of(f._value, shape, name)
         self.x = np.zeros(matrix.cols)
 

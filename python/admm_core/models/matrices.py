@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
-from admm_core.control.result import Result
-from admm_core.control.split_form import Point
 from admm_core.inputs import dense, hessian, scalars
-from admm_core.models.model import Built, model
-from admm_core.problems.certified import CertifiedTwoBlock
-from admm_core.problems.two_block import TwoBlock
+from admm_core.models.model import model
+from admm_core.solving.restated import Restated
+from admm_core.solving.result import Result
+from admm_core.splitting.certified import CertifiedTwoBlock
+from admm_core.splitting.interfaces import Point
+from admm_core.splitting.problem import TwoBlock
 
 
 @model
-def graphical_lasso(S: ArrayLike, lam: float) -> Built:
+def graphical_lasso(S: ArrayLike, lam: float) -> Restated:
     """Minimise ``-log det X + tr(SX) + lam Σ |Xᵢⱼ|``, the last sum off the diagonal.
 
     ``x`` is symmetric and positive definite, with exact zeros. ``gap`` is certified by ``y``: the
@@ -54,11 +55,11 @@ def graphical_lasso(S: ArrayLike, lam: float) -> Built:
         X = (sparse if barrier(sparse) < math.inf else symmetric(result.x)) / units
         return {"x": X, "z": X.copy(), "y": symmetric(result.y).clip(-limits, limits) * units}
 
-    return Built(CertifiedTwoBlock(certify, loss, penalty), show)
+    return Restated(CertifiedTwoBlock(certify, loss, penalty), show)
 
 
 @model
-def robust_pca(M: ArrayLike, lam: float | None = None) -> Built:
+def robust_pca(M: ArrayLike, lam: float | None = None) -> Restated:
     """Minimise ``‖x‖_* + lam ‖z‖₁`` with ``x + z = M``: x has low rank, and z is sparse.
 
     By default ``lam`` is one over the square root of the longer side.
@@ -67,4 +68,4 @@ def robust_pca(M: ArrayLike, lam: float | None = None) -> Built:
     if matrix.ndim != 2 or matrix.size == 0:
         raise ValueError(f"M has shape {np.shape(M)}; it must be a matrix with several columns")
     lam = 1 / math.sqrt(max(matrix.shape)) if lam is None else scalars.non_negative("lam", lam)
-    return Built(TwoBlock(fn.NuclearNorm(), fn.L1(lam), B=1, c=matrix))
+    return Restated(TwoBlock(fn.NuclearNorm(), fn.L1(lam), B=1, c=matrix))

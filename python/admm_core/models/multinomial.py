@@ -9,11 +9,12 @@ import scipy.sparse as sp
 from scipy.special import logsumexp, wrightomega
 
 from admm_core import functions as fn
-from admm_core.control.result import Result
 from admm_core.inputs.dense import Array
-from admm_core.models.model import Built, model
+from admm_core.models.model import model
 from admm_core.models.regression import Design
-from admm_core.problems.two_block import TwoBlock
+from admm_core.solving.restated import Restated
+from admm_core.solving.result import Result
+from admm_core.splitting.problem import TwoBlock
 
 _MOST_STEPS = 50
 _SETTLED = 1e-7  # Newton's next step would be rounding error
@@ -49,7 +50,7 @@ def _softmax_loss(truth: Array, weights: Array) -> fn.Function:
 @model
 def multinomial_regression(
     X: Any, classes: Any, lam: float, ridge: float, intercept: bool, weights: Array
-) -> Built:
+) -> Restated:
     """``classes`` count from 0. ``x`` has a row for each, and ``z`` holds their intercepts."""
     count, kept = classes.max() + 1, np.flatnonzero(weights)
     design = Design(X[kept], classes[kept], intercept, weights[kept])
@@ -65,6 +66,6 @@ def multinomial_regression(
         intercepts = np.array([fit["intercept"] for fit in fits])
         return {"x": np.array([fit["x"] for fit in fits]), "z": intercepts - intercepts.mean()}
 
-    return Built(
+    return Restated(
         TwoBlock(penalty, loss, sp.kron(sp.csr_array(design.matrix), sp.eye(count), "csc")), show
     )

@@ -6,16 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
-from admm_core.control.result import Result
 from admm_core.inputs import dense, operator, scalars
 from admm_core.inputs.dense import Array
-from admm_core.models.model import Built, model
-from admm_core.problems.qp import QP
-from admm_core.problems.two_block import TwoBlock
+from admm_core.models.model import model
+from admm_core.qp.problem import QP
+from admm_core.regression.intercept import WithIntercept
+from admm_core.solving.restated import Restated
+from admm_core.solving.result import Result
+from admm_core.splitting.problem import TwoBlock
 
 _INSIDE = 1 - 1e-5  # of lam: a dual row within this has no multiplier, so its coefficient is zero
 
@@ -39,13 +40,9 @@ class Design:
             else dense.non_negative_vector("sample_weight", sample_weight, rows, "row of X")
         )
         self.intercept = scalars.switch("intercept", intercept)
-        self.offset, self._means = 0.0, np.zeros(self.cols)
-        self.matrix: Any = entries
-        if self.intercept and not isinstance(entries, np.ndarray):
-            self.matrix = sp.hstack([entries, sp.csc_array(np.ones((rows, 1)))], format="csc")
-        elif self.intercept:
-            self._means = entries.mean(axis=0)
-            self.matrix = np.column_stack([entries - self._means, np.ones(rows)])
+        self.offset = 0.0
+        self._columns = WithIntercept(entries, self.intercept, None)
+        self.matrix = self._columns.matrix
         self.penalised = np.append(np.ones(self.cols), [0.0] * self.intercept)
 
     def centred_y(self) -> Array:
@@ -53,39 +50,28 @@ class Design:
         return self.y - self.offset
 
     def show(self, both: Array) -> dict[str, Any]:
-        x = both[: self.cols].copy()
-        return {
-            "x": x,
-            "z": x.copy(),
-            "intercept": self.offset + float(both[-1] - self._means @ x) if self.intercept else 0.0,
-        }
+        return self._columns.show(both, self.offset)
 
-    def fit(self, loss: fn.Function, lam: float, ridge: float) -> Built:
+    def fit(self, loss: fn.Function, lam: float, ridge: float) -> Restated:
         lam, ridge = scalars.non_negative("lam", lam), scalars.non_negative("ridge", ridge)
         penalty = fn.L1(lam, self.penalised) + fn.SquaredL2(ridge, self.penalised)
-        return Built(TwoBlock(loss, penalty), lambda result: self.show(result.z))
+        return Restated(TwoBlock(loss, penalty), lambda result: self.show(result.z))
 
 
-def _quantiles(design: Design, quantile: float, lam: float, factor: float) -> Built:
+def _quantiles(design: Design, quantile: float, lam: float, factor: float) -> Restated:
     """The dual is a linear program, whose rows' multipliers are the coefficients."""
     y, weights = design.centred_y(), factor * design.weights
     loss: Callable[[Array], float] = fn.Quantile(design.matrix, y, quantile, weights=weights)
     limits = scalars.non_negative("lam", lam) * design.penalised
-    dual = QP(
-        None,
-        -y,
-        design.matrix.T,
-        -limits,
-        limits,
-        bounds=((quantile - 1) * weights, quantile * weights),
-    )
+    box = (quantile - 1) * weights, quantile * weights
+    dual = QP(None, -y, design.matrix.T, -limits, limits, bounds=box)
 
     def show(result: Result) -> dict[str, Any]:
         both = np.where(np.abs(result.z) < _INSIDE * limits, 0.0, result.y)
         objective = loss(both) + float(limits @ np.abs(both))
         return {**design.show(both), "y": result.x.copy(), "y_bounds": None, "objective": objective}
 
-    return Built(dual, show)
+    return Restated(dual, show)
 
 
 @model
@@ -97,7 +83,7 @@ def quantile_regression(
     *,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
-) -> Built:
+) -> Restated:
     """Minimise ``Σ max(quantile r, (quantile - 1) r) + lam ‖x‖₁``, with ``r = y - Xx - β``."""
     return _quantiles(Design(X, y, intercept, sample_weight), quantile, lam, 1.0)
 
@@ -110,7 +96,7 @@ def least_absolute_deviations(
     *,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
-) -> Built:
+) -> Restated:
     """Minimise ``‖y - Xx - β‖₁ + lam ‖x‖₁``."""
     return _quantiles(Design(X, y, intercept, sample_weight), 0.5, lam, 2.0)
 
@@ -125,7 +111,7 @@ def huber_regression(
     ridge: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
-) -> Built:
+) -> Restated:
     """Minimise ``Σ huber(y - Xx - β) + lam ‖x‖₁ + ½ ridge ‖x‖²``."""
     design = Design(X, y, intercept, sample_weight)
     return design.fit(
@@ -142,7 +128,7 @@ def logistic_regression(
     ridge: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
-) -> Built:
+) -> Restated:
     """Minimise ``Σ log(1 + exp(-y (Xx + β))) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for labels ±1."""
     design = Design(X, y, intercept, sample_weight)
     return design.fit(fn.Logistic(design.matrix, design.y, weights=design.weights), lam, ridge)
@@ -157,7 +143,7 @@ def linear_svm(
     lam: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
-) -> Built:
+) -> Restated:
     """Minimise ``Σ max(0, 1 - y (Xx + β)) + ½ ridge ‖x‖² + lam ‖x‖₁``, for labels ±1."""
     design = Design(X, y, intercept, sample_weight)
     return design.fit(fn.Hinge(design.matrix, design.y, weights=design.weights), lam, ridge)

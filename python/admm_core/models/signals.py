@@ -10,11 +10,12 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
-from admm_core.control.result import Result
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.models.model import Built, model
-from admm_core.problems.two_block import TwoBlock
+from admm_core.models.model import model
+from admm_core.solving.restated import Restated
+from admm_core.solving.result import Result
+from admm_core.splitting.problem import TwoBlock
 
 _EDGE = 0.1  # of an image's spread: a typical step, which is what rho turns into a pull of lam
 
@@ -25,7 +26,7 @@ def _differences(size: int) -> Any:
 
 
 @model
-def trend_filter(signal: ArrayLike, lam: float, order: int = 1) -> Built:
+def trend_filter(signal: ArrayLike, lam: float, order: int = 1) -> Restated:
     """Minimise ``½ ‖x - signal‖² + lam ‖D x‖₁``, with D the differences of order ``order + 1``.
 
     The fit is a spline of degree ``order``, and ``z`` is ``Dx``.
@@ -38,11 +39,11 @@ def trend_filter(signal: ArrayLike, lam: float, order: int = 1) -> Built:
     problem = TwoBlock(
         fn.LeastSquares(None, values - level), fn.L1(scalars.non_negative("lam", lam)), D
     )
-    return Built(problem, lambda result: {"x": result.x + level})
+    return Restated(problem, lambda result: {"x": result.x + level})
 
 
 @model
-def total_variation(signal: ArrayLike, lam: float) -> Built:
+def total_variation(signal: ArrayLike, lam: float) -> Restated:
     """Minimise ``½ ‖x - signal‖² + lam Σ ‖∇x‖₂``, for a vector or an image (isotropic)."""
     values, lam = dense.shaped("signal", signal), scalars.non_negative("lam", lam)
     if values.ndim not in (1, 2) or values.size == 0:
@@ -57,14 +58,10 @@ def total_variation(signal: ArrayLike, lam: float) -> Built:
 
     def show(result: Result) -> dict[str, Any]:
         x = (level + unit * result.x).reshape(np.shape(signal))
-        return {
-            "x": x,
-            "z": unit * result.z,
-            "y": unit * result.y,
-            "objective": unit**2 * result.objective,
-        }
+        objective = unit**2 * result.objective
+        return {"x": x, "z": unit * result.z, "y": unit * result.y, "objective": objective}
 
-    return Built(problem, show, lam / (_EDGE * unit) if values.ndim == 2 else None)
+    return Restated(problem, show, lam / (_EDGE * unit) if values.ndim == 2 else None)
 
 
 def _image(image: Array, lam: float) -> TwoBlock:

@@ -8,23 +8,24 @@ from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
-from admm_core.models.model import Built, model
-from admm_core.problems.lasso import Lasso
-from admm_core.problems.two_block import TwoBlock
+from admm_core.models.model import model
+from admm_core.regression.problem import Lasso
+from admm_core.solving.restated import Restated
+from admm_core.splitting.problem import TwoBlock
 
 
 @model
-def basis_pursuit(A: Any, b: ArrayLike, noise: float = 0.0) -> Built:
+def basis_pursuit(A: Any, b: ArrayLike, noise: float = 0.0) -> Restated:
     """Minimise ``‖x‖₁`` subject to ``‖Ax - b‖₂ <= noise``."""
     if scalars.non_negative("noise", noise) == 0:
-        return Built(TwoBlock(fn.L1(), fn.Affine(A, b)))
-    return Built(TwoBlock(fn.L1(), fn.L2Ball(noise), A, c=dense.vector("b", b)))
+        return Restated(TwoBlock(fn.L1(), fn.Affine(A, b)))
+    return Restated(TwoBlock(fn.L1(), fn.L2Ball(noise), A, c=dense.vector("b", b)))
 
 
 @model
-def non_negative_least_squares(A: Any, b: ArrayLike) -> Built:
+def non_negative_least_squares(A: Any, b: ArrayLike) -> Restated:
     """Minimise ``½ ‖Ax - b‖²`` subject to ``x >= 0``."""
-    return Built(Lasso(A, b, 0.0, positive=True))
+    return Restated(Lasso(A, b, 0.0, positive=True))
 
 
 @model
@@ -36,24 +37,26 @@ def group_lasso(
     *,
     weights: ArrayLike | None = None,
     l1: float = 0.0,
-) -> Built:
+) -> Restated:
     """Minimise ``½ ‖Ax - b‖² + lam Σ weights[g] ‖x[group g]‖₂ + l1 ‖x‖₁``.
 
     Without ``l1`` this is ``Lasso(groups=...)``, which also has an intercept and paths.
     """
     if scalars.non_negative("l1", l1) == 0:
-        return Built(Lasso(A, b, lam, groups=groups, weights=weights))
-    return Built(TwoBlock(fn.LeastSquares(A, b), fn.GroupNorm(lam, groups, weights, l1=l1)))
+        return Restated(Lasso(A, b, lam, groups=groups, weights=weights))
+    return Restated(TwoBlock(fn.LeastSquares(A, b), fn.GroupNorm(lam, groups, weights, l1=l1)))
 
 
 @model
-def generalized_lasso(A: Any, b: ArrayLike, D: Any, lam: float) -> Built:
+def generalized_lasso(A: Any, b: ArrayLike, D: Any, lam: float) -> Restated:
     """Minimise ``½ ‖Ax - b‖² + lam ‖Dx‖₁``. ``A=None`` is the identity, and ``z`` is ``Dx``."""
-    return Built(TwoBlock(fn.LeastSquares(A, b), fn.L1(scalars.non_negative("lam", lam)), D))
+    return Restated(TwoBlock(fn.LeastSquares(A, b), fn.L1(scalars.non_negative("lam", lam)), D))
 
 
 @model
-def fused_lasso(A: Any, b: ArrayLike, lam: float, fusion: float) -> Built:
+def fused_lasso(A: Any, b: ArrayLike, lam: float, fusion: float) -> Restated:
     """Minimise ``½ ‖Ax - b‖² + lam ‖x‖₁ + fusion Σ |x[j + 1] - x[j]|``."""
     steps = fn.TotalVariation(scalars.non_negative("fusion", fusion))
-    return Built(TwoBlock(fn.LeastSquares(A, b), steps + fn.L1(scalars.non_negative("lam", lam))))
+    return Restated(
+        TwoBlock(fn.LeastSquares(A, b), steps + fn.L1(scalars.non_negative("lam", lam)))
+    )

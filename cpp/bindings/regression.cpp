@@ -1,0 +1,74 @@
+#include "bindings/bindings.hpp"
+#include "regression/lasso/engine.hpp"
+
+namespace admm::bindings {
+namespace {
+
+// Binds a burst, whose last argument in C++ is the context and in Python the runner.
+template <class... Arguments, class Method>
+auto burst(Method method) {
+  return [method](LassoEngine& engine, Arguments... arguments, const Runner& run) {
+    return run([&](Context& context) {
+      Progress progress = (engine.*method)(arguments..., context);
+      progress.work = context.work();
+      return progress;
+    });
+  };
+}
+
+void bind_lasso_records(py::module_& module) {
+  py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
+      .def(py::init<double, double, double>());
+
+  py::class_<LassoMeasure>(module, "LassoMeasure", py::module_local())
+      .def_readonly("objective", &LassoMeasure::objective)
+      .def_readonly("gap", &LassoMeasure::gap)
+      .def_readonly("violation", &LassoMeasure::violation)
+      .def_readonly("dual_residual", &LassoMeasure::dual_residual)
+      .def_readonly("noise", &LassoMeasure::noise)
+      .def_readonly("overshoot", &LassoMeasure::overshoot)
+      .def_readonly("support", &LassoMeasure::support);
+
+  py::class_<LassoPlan>(module, "LassoPlan", py::module_local())
+      .def_readonly("size", &LassoPlan::size)
+      .def_readonly("new_violators", &LassoPlan::new_violators)
+      .def_readonly("factor_size", &LassoPlan::factor_size)
+      .def_readonly("gram_work", &LassoPlan::gram_work)
+      .def_readonly("sweep_work", &LassoPlan::sweep_work);
+}
+
+}  // namespace
+
+void bind_regression(py::module_& module) {
+  bind_lasso_records(module);
+  py::class_<LassoEngine>(module, "LassoEngine", py::module_local())
+      .def(py::init([](const std::shared_ptr<Design>& design, const ConstVectorRef& response,
+                       const Runner& run) {
+             return run([&](Context& context) {
+               return std::make_unique<LassoEngine>(design, response, context);
+             });
+           }),
+           py::keep_alive<1, 2>())
+      .def("set_response", &LassoEngine::set_response)
+      .def("set_penalty", &LassoEngine::set_penalty)
+      .def("set_point", &LassoEngine::set_point)
+      .def("set_multiplier", &LassoEngine::set_multiplier)
+      .def("point", [](const LassoEngine& engine) { return copy(engine.point().x); })
+      .def("correlation",
+           [](const LassoEngine& engine) { return copy(engine.point().correlation); })
+      .def("admm_x", [](const LassoEngine& engine) { return copy(engine.admm_x()); })
+      .def("multiplier", [](const LassoEngine& engine) { return copy(engine.multiplier()); })
+      .def("check",
+           [](LassoEngine& engine, double relative_gap, const Runner& run) {
+             return run([&](Context& context) { return engine.check(relative_gap, context); });
+           })
+      .def("select", &LassoEngine::select)
+      .def("select_all", &LassoEngine::select_all)
+      .def("completion_work", &LassoEngine::completion_work)
+      .def("newton", burst<double, const Burst&>(&LassoEngine::newton))
+      .def("newton_cg", burst<double, const Burst&>(&LassoEngine::newton_cg))
+      .def("scaled_admm", burst<const AdmmSettings&, bool, const Burst&>(&LassoEngine::scaled_admm))
+      .def("plain_admm", burst<const AdmmSettings&, const Burst&>(&LassoEngine::plain_admm));
+}
+
+}  // namespace admm::bindings

@@ -1,0 +1,100 @@
+// Consensus and sharing ADMM, as a coordinator that broadcasts and blocks whose replies are summed.
+//
+// Block i holds s, the input of the coordinator's step. From the broadcast v it finds its target,
+// t = v for consensus and t = s + v for sharing, and its scaled multiplier u = s - t. Then
+//   x = argmin f(x) + (rho / 2) ‖Ax - t + u‖²,    s = t + u + relax (Ax - t).
+// Anderson's history stays with the blocks; only its inner products and weights travel.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "splitting/two_block.hpp"
+
+namespace admm {
+
+constexpr Index kSharedMemory = 8;
+
+// A message is these entries, then Anderson's weights, then v.
+struct Message {
+  enum : Index {
+    kRho,
+    kRescale,
+    kTau,
+    kRelax,
+    kSlot,
+    kCount,
+    kWeights,
+    kVector = kWeights + kSharedMemory
+  };
+};
+
+// A reply is these entries, then Anderson's products, then the sum of s.
+struct Reply {
+  enum : Index { kStepSquare, kChangeSquare, kWork, kProducts, kSum = kProducts + kSharedMemory };
+};
+
+// The blocks that one process holds. In its matrices, each has a column.
+class BlockSet {
+ public:
+  // `names` are the blocks' numbers, for errors.
+  BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, bool sharing);
+
+  void start(const Matrix& s);
+  void round(const ConstVectorRef& message, VectorRef reply, Context& context);
+
+  // What the next round would take for t and u.
+  void read(const ConstVectorRef& message, Matrix& t, Matrix& u) const;
+
+  [[nodiscard]] const Matrix& images() const { return images_; }
+  [[nodiscard]] Matrix own_multipliers() const { return u_ + images_ - t_; }  // exact for each x
+
+  // Of each block at its own point, or at a common one.
+  Vector values(const Vector* common, Context& context);
+  [[nodiscard]] Index factorizations() const;
+
+ private:
+  void minimise(Index k, double rho, Context& context);
+
+  std::vector<StepPtr> steps_;
+  Indices names_;
+  bool sharing_;
+  BlockRunner runner_;
+  Vector prepared_for_;
+  Matrix s_, t_, u_, images_;
+  Matrix s_changes_, step_changes_;
+  Vector last_s_, step_, last_step_;
+};
+
+using Exchange = std::function<void(const Vector& message, Vector& reply, Context& context)>;
+
+class Coordinator {
+ public:
+  Coordinator(FunctionPtr g, Index blocks, bool sharing);
+
+  // The blocks' s has to be for this v and rho.
+  void start(const ConstVectorRef& v, double rho, bool accelerate);
+
+  // `target` and the step are in the penalty's norm, as for TwoBlockAdmm.
+  SplitProgress run(const Exchange& exchange, double rho, const SplitBurst& burst,
+                    Context& context);
+
+  [[nodiscard]] const Vector& message() const { return message_; }
+  [[nodiscard]] const Vector& z() const { return z_; }  // g's point
+  [[nodiscard]] Index factorizations() const { return g_->factorizations(); }
+
+ private:
+  void accelerate(bool extrapolate);
+  void update_z(Context& context);
+
+  FunctionPtr g_;
+  double blocks_;
+  bool sharing_, accelerates_ = false, extrapolated_ = false, prepared_ = false;
+  Index since_restart_ = 0;
+  Vector message_, reply_, z_, sum_, last_sum_, pull_;
+  Matrix sum_changes_;
+  AndersonWeights weights_;
+  double last_square_ = 0;
+};
+
+}  // namespace admm

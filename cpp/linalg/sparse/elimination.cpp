@@ -1,0 +1,130 @@
+#include "linalg/sparse/elimination.hpp"
+
+#include <Eigen/OrderingMethods>
+#include <algorithm>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+namespace admm {
+namespace {
+
+constexpr double kOrderingWork = 300;  // per entry of the matrix
+
+Indices inverse(const Indices& order) {
+  Indices place(order.size());
+  for (Index k = 0; k < length(order); ++k) place[order[k]] = k;
+  return place;
+}
+
+Indices minimum_degree_order(const SparseMatrix& upper) {
+  // The quotient graph holds both triangles and some elbow room, under 32-bit indices.
+  if (upper.nonZeros() + upper.rows() > std::numeric_limits<int>::max() / 4) {
+    throw std::length_error("a sparse factorisation takes at most 5e8 nonzeros");
+  }
+  const Eigen::SparseMatrix<double> narrow = upper;
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> permutation;
+  Eigen::AMDOrdering<int>()(narrow.selfadjointView<Eigen::Upper>(), permutation);
+  return {permutation.indices().begin(), permutation.indices().end()};
+}
+
+Indices elimination_tree(const Permuted& upper) {
+  const Index size = length(upper.starts) - 1;
+  Indices parent(size, -1);
+  Indices shortcut(size, -1);
+  for (Index j = 0; j < size; ++j) {
+    for (Index k = upper.starts[j]; k < upper.starts[j + 1]; ++k) {
+      for (Index i = upper.rows[k]; i != -1 && i < j;) {
+        const Index next = std::exchange(shortcut[i], j);
+        if (next == -1) parent[i] = j;
+        i = next;
+      }
+    }
+  }
+  return parent;
+}
+
+// Where each node comes in a postorder that keeps siblings in their order.
+Indices postorder_places(const Indices& parent) {
+  const Index size = length(parent);
+  Indices weight(size, 1);
+  for (Index j = 0; j < size; ++j) {
+    if (parent[j] >= 0) weight[parent[j]] += weight[j];
+  }
+  Indices place(size);
+  Indices free_end(size);  // one past the last place left for a node's descendants
+  Index roots_end = size;
+  for (Index j = size - 1; j >= 0; --j) {
+    Index& end = parent[j] < 0 ? roots_end : free_end[parent[j]];
+    place[j] = free_end[j] = end - 1;
+    end -= weight[j];
+  }
+  return place;
+}
+
+// Row i of L is a subtree of the postordered tree. Marking +1 at each of its entries, -1 where two
+// neighbouring ones meet and -1 above i makes each count a sum over a node's descendants.
+Indices column_counts(const Permuted& lower, const Indices& parent) {
+  const Index size = length(parent);
+  Indices counts(size, 0);
+  Indices previous(size, -1);
+  Indices top(size);
+  std::iota(top.begin(), top.end(), 0);
+  const auto unfinished_ancestor = [&](Index j) {
+    while (top[j] != j) j = top[j] = top[top[j]];
+    return j;
+  };
+  for (Index j = 0; j < size; ++j) {
+    for (Index k = lower.starts[j]; k < lower.starts[j + 1]; ++k) {
+      const Index earlier = std::exchange(previous[lower.rows[k]], j);
+      ++counts[j];
+      if (earlier >= 0) --counts[unfinished_ancestor(earlier)];
+    }
+    --counts[j];  // row j ends here, and its diagonal entry is not counted
+    if (parent[j] < 0) continue;
+    counts[parent[j]] += counts[j];
+    top[j] = parent[j];
+  }
+  return counts;
+}
+
+}  // namespace
+
+Permuted::Permuted(const SparseMatrix& upper, const Indices& place, Triangle triangle)
+    : starts(upper.cols() + 2, 0), rows(upper.nonZeros()), sources(upper.nonZeros()) {
+  const auto for_entries = [&](const auto& visit) {
+    for (Index j = 0; j < upper.cols(); ++j) {
+      for (Index k = upper.outerIndexPtr()[j]; k < upper.outerIndexPtr()[j + 1]; ++k) {
+        const auto [low, high] = std::minmax(place[upper.innerIndexPtr()[k]], place[j]);
+        triangle == kUpper ? visit(low, high, k) : visit(high, low, k);
+      }
+    }
+  };
+  for_entries([&](Index /*i*/, Index j, Index /*k*/) { ++starts[j + 2]; });
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for_entries([&](Index i, Index j, Index k) {
+    const Index slot = starts[j + 1]++;
+    rows[slot] = static_cast<std::int32_t>(i);
+    sources[slot] = k;
+  });
+  starts.pop_back();
+}
+
+Elimination::Elimination(const SparseMatrix& upper, Context& context) {
+  if (upper.rows() == 0) return;
+  place = inverse(minimum_degree_order(upper));
+  context.spend(kOrderingWork * static_cast<double>(upper.nonZeros()));
+  const Indices tree = elimination_tree(Permuted(upper, place, Permuted::kUpper));
+  const Indices moved = postorder_places(tree);
+  parent.resize(tree.size());
+  for (Index j = 0; j < length(tree); ++j) parent[moved[j]] = tree[j] < 0 ? -1 : moved[tree[j]];
+  for (Index& k : place) k = moved[k];
+  order = inverse(place);
+  counts = column_counts(Permuted(upper, place, Permuted::kLower), parent);
+  for (const Index count : counts) {
+    entries += static_cast<double>(count);
+    flops += static_cast<double>(count) * static_cast<double>(count + 1);
+  }
+}
+
+}  // namespace admm

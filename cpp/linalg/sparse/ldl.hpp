@@ -1,0 +1,68 @@
+// LDLᵀ of a sparse quasi-definite matrix, [H Aᵀ; A -G] with H and G positive definite.
+// Such a matrix has a factor in any order, so the order is chosen once, for sparsity alone.
+#pragma once
+
+#include <cmath>
+#include <memory>
+
+#include "linalg/sparse/elimination.hpp"
+
+namespace admm {
+
+// The numbers of a factor, in the order of elimination.
+class NumericLdl {
+ public:
+  virtual ~NumericLdl() = default;
+
+  // `floors` has each pivot's sign and least size. Returns how many pivots had to be replaced.
+  virtual Index factorise(const double* values, const Vector& floors, Context& context) = 0;
+  virtual void solve(Vector& v) = 0;
+
+ protected:
+  // In exact arithmetic a pivot is beyond its floor. One that is not is mostly rounding error,
+  // whose size is a safer pivot than the floor.
+  static double guarded(double pivot, double floor, Index& replaced) {
+    if (floor > 0 ? pivot >= floor : pivot <= floor) return pivot;
+    ++replaced;
+    return floor + std::copysign(pivot, floor);
+  }
+};
+
+std::unique_ptr<NumericLdl> simplicial_ldl(const SparseMatrix& upper, const Elimination& plan);
+std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elimination& plan);
+
+class SparseLdl {
+ public:
+  // Orders and analyses the upper triangle. The factor is allocated by the first factorise().
+  SparseLdl(const SparseMatrix& upper, Context& context);
+
+  [[nodiscard]] double bytes() const;
+  [[nodiscard]] double factor_work() const;
+  [[nodiscard]] double solve_work() const;
+
+  // `upper` has the analysed pattern. floors[i] is not zero, has the sign of diagonal entry i, and
+  // bounds that row's pivot away from zero. Returns how many pivots had to be replaced.
+  Index factorise(const SparseMatrix& upper, const ConstVectorRef& floors, Context& context);
+
+  void solve(VectorRef v, Context& context);
+
+ private:
+  [[nodiscard]] bool supernodal() const;
+
+  Elimination plan_;
+  std::unique_ptr<NumericLdl> numeric_;
+  Vector permuted_;
+};
+
+// The upper triangle of [P Aᵀ; A 0], with the whole diagonal stored, each entry last in its column.
+SparseMatrix saddle_point_matrix(const SparseMatrix& p, const SparseMatrix& a_transposed);
+
+// Whether a symmetric P is positive semidefinite, give or take this share of each row's absolute
+// sum.
+bool semidefinite(const SparseMatrix& p, double share, Context& context);
+
+inline double& diagonal_entry(SparseMatrix& upper, Index j) {
+  return upper.valuePtr()[upper.outerIndexPtr()[j + 1] - 1];
+}
+
+}  // namespace admm

@@ -1,0 +1,61 @@
+// The proximal method of multipliers, with one predictor-corrector barrier step for each
+// subproblem.
+//
+// Each finite side of an inequality is sign (Cx)[row] + s = limit, with a multiplier z and s z =
+// mu. The proximal terms, centred on the current point, make the system quasi-definite.
+#pragma once
+
+#include "qp/problem.hpp"
+
+namespace admm {
+
+struct BarrierSettings {
+  double sigma, delta;  // proximal weights of x and of the multipliers; 1 / delta is the penalty
+  double accuracy;      // relative residuals below this need no refinement
+  double least_gap;     // the products s z do not aim lower: that would lose centrality for nothing
+  Diagonals least;
+  int correctors;  // centrality correctors, after Mehrotra's
+};
+
+// In the scaled problem.
+struct BarrierProgress {
+  double mu = 0;
+  double primal_step = 0, dual_step = 0;
+  double x_move = 0, y_move = 0;  // the norms of the direction
+  double solve_error = 0;         // in units of what was allowed
+};
+
+class QpBarrier {
+ public:
+  // Allocates, and finds a central starting point.
+  BarrierProgress start(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
+                        Context& context);
+  BarrierProgress step(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
+                       Context& context);
+
+ private:
+  struct Direction {
+    Vector x, y, s, z;
+    double primal_step = 0, dual_step = 0;
+  };
+
+  void find_sides(const QpProblem& qp);
+  void centre_start();
+  Allowance find_residuals(const QpProblem& qp, double accuracy);
+  void factorise(QpProblem& qp, const BarrierSettings& settings, Context& context);
+  double find_direction(QpProblem& qp, const Allowance* allowed, Direction& d, Context& context);
+  void correct_centrality(QpProblem& qp, double mu, int count, const Allowance& allowed,
+                          Context& context);
+  void publish(QpPoint& point, BarrierProgress& progress);
+
+  Indices rows_, equations_;
+  Vector signs_, limits_;
+  Vector x_, y_, s_, z_;
+  Vector image_, dual_residual_, side_residual_, scratch_;
+  Vector weights_, theta_;
+  Vector target_;  // of z ds + s dz
+  Vector pull_, shift_;
+  Direction d_, trial_;
+};
+
+}  // namespace admm

@@ -1,0 +1,73 @@
+#include "qp/problem.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace admm {
+namespace {
+
+// An empty row has no size to be judged by, and a computed limit of zero can miss by rounding
+// error.
+constexpr double kEmptyRowSlack = 1e-9;
+
+}  // namespace
+
+bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
+  require(lower.size() == upper.size(), "limits come in pairs");
+  constexpr double kNone = std::numeric_limits<double>::infinity();
+  bool ordered = true;
+  for (Index i = 0; i < lower.size(); ++i) {
+    for (double* limit : {&lower[i], &upper[i]}) {
+      if (std::abs(*limit) >= infinite) *limit = std::copysign(kNone, *limit);
+    }
+    ordered = ordered && lower[i] <= upper[i] && lower[i] < kNone && upper[i] > -kNone;
+  }
+  return ordered;
+}
+
+void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,
+                             double bytes, Context& context) {
+  const Index n = user_q.size();
+  require(p.rows() == n && p.cols() == n && a.cols() == n, "the matrices do not fit q");
+  SparseMatrix matrix = saddle_point_matrix(to_sparse(p), to_sparse(a).transpose());
+  Vector given_sizes = line_sizes(matrix, n).a_rows;
+  const Scaling scaling = equilibrate(matrix, user_q);
+  LineSizes scaled_sizes = line_sizes(matrix, n);
+  system.set_matrix(matrix, n, bytes, context);
+
+  sizes = std::move(scaled_sizes);
+  user_row_sizes = std::move(given_sizes);
+  p_size = largest(sizes.p);
+  cost = scaling.cost;
+  col_scale = scaling.cols;
+  inverse_col_scale = col_scale.cwiseInverse();
+  row_scale.resize(limits());
+  row_scale.head(rows()) = scaling.rows;
+  row_scale.tail(n) = inverse_col_scale;
+  inverse_row_scale = row_scale.cwiseInverse();
+}
+
+void QpProblem::set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& user_lower,
+                            const ConstVectorRef& user_upper) {
+  require(user_q.size() == cols() && user_lower.size() == limits() && user_upper.size() == limits(),
+          "the vectors do not fit the matrices");
+  q = cost * col_scale.cwiseProduct(user_q);
+  lower = row_scale.cwiseProduct(user_lower);
+  upper = row_scale.cwiseProduct(user_upper);
+  for (Index i = 0; i < rows(); ++i) {
+    if (user_row_sizes[i] > 0) continue;
+    if (lower[i] < kEmptyRowSlack) lower[i] = std::min(lower[i], 0.0);
+    if (upper[i] > -kEmptyRowSlack) upper[i] = std::max(upper[i], 0.0);
+  }
+  double least = std::numeric_limits<double>::infinity();
+  for (Index i = 0; i < limits(); ++i) {
+    const double size = i < rows() ? user_row_sizes[i] : 1.0;
+    for (const double limit : {std::abs(user_lower[i]), std::abs(user_upper[i])}) {
+      if (limit > 0 && limit < least * size) least = limit / size;
+    }
+  }
+  if (p_size > 0 && q.any()) least = std::min(least, largest(q.cwiseProduct(col_scale)) / p_size);
+  least_extent = std::isinf(least) ? 0.0 : least;
+}
+
+}  // namespace admm

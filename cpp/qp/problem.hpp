@@ -1,0 +1,40 @@
+// min ½xᵀPx + qᵀx with lower <= Cx <= upper and C = [A; I], equilibrated.
+#pragma once
+
+#include "qp/ruiz.hpp"
+#include "qp/saddle_point.hpp"
+
+namespace admm {
+
+// Makes limits of size `infinite` or more infinite. Returns whether each pair has a number between.
+bool tidy_limits(VectorRef lower, VectorRef upper, double infinite);
+
+struct QpPoint {
+  Vector x, y;
+};
+
+struct QpProblem {
+  // The user's data. `p` is symmetric.
+  void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,
+                    double bytes, Context& context);
+  void set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& user_lower,
+                   const ConstVectorRef& user_upper);
+
+  [[nodiscard]] Index cols() const { return system.cols(); }
+  [[nodiscard]] Index rows() const { return system.rows(); }
+  [[nodiscard]] Index limits() const { return system.size(); }
+  [[nodiscard]] bool equation(Index i) const { return lower[i] == upper[i]; }
+
+  SaddlePoint system;
+  Vector q, lower, upper;
+
+  // The user's x is col_scale x, their rows are Cx / row_scale, and their objective is ours / cost.
+  Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
+  double cost = 1;
+  LineSizes sizes;
+  Vector user_row_sizes;    // the largest entry of each of the user's rows
+  double p_size = 0;        // the largest entry of P
+  double least_extent = 0;  // the least size that the data gives to the user's x, or 0
+};
+
+}  // namespace admm

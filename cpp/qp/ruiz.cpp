@@ -1,0 +1,80 @@
+#include "qp/ruiz.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace admm {
+namespace {
+
+constexpr int kRuizPasses = 10;
+constexpr double kEvenEnough = 1.2;  // rounding to powers of two loses more than this
+
+double power_of_two(double value) { return std::exp2(std::round(std::log2(value))); }
+
+Vector inverse_or_one(const Vector& sizes) {
+  return (sizes.array() > 0).select(sizes.cwiseInverse(), 1.0);
+}
+
+void find_sizes(const SparseMatrix& upper, const Scaling& s, LineSizes& out) {
+  const Index cols = s.cols.size();
+  out.p.setZero(cols);
+  out.a_cols.setZero(cols);
+  out.a_rows.resize(s.rows.size());
+  for (Index j = 0; j < upper.cols(); ++j) {
+    const double own = j < cols ? s.cost * s.cols[j] : s.rows[j - cols];
+    double* across = j < cols ? out.p.data() : out.a_cols.data();
+    double top = 0;
+    for (SparseMatrix::InnerIterator entry(upper, j); entry && entry.row() < cols; ++entry) {
+      const double size = std::abs(entry.value()) * own * s.cols[entry.row()];
+      top = std::max(top, size);
+      across[entry.row()] = std::max(across[entry.row()], size);
+    }
+    (j < cols ? out.p[j] : out.a_rows[j - cols]) = top;
+  }
+}
+
+// The mean over the columns that have a cost.
+double cost_size(const LineSizes& sizes, const Scaling& s, const ConstVectorRef& q) {
+  const Vector own = sizes.p.cwiseMax(s.cost * q.cwiseAbs().cwiseProduct(s.cols));
+  return own.any() ? own.sum() / static_cast<double>((own.array() > 0).count()) : 1.0;
+}
+
+}  // namespace
+
+LineSizes line_sizes(const SparseMatrix& upper, Index cols) {
+  LineSizes sizes;
+  find_sizes(upper, {Vector::Ones(cols), Vector::Ones(upper.cols() - cols)}, sizes);
+  return sizes;
+}
+
+// Rows and cost are normalised first, so that the scale at which they were given is forgotten.
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q) {
+  const Index cols = q.size();
+  LineSizes sizes = line_sizes(upper, cols);
+  Scaling s{Vector::Ones(cols), inverse_or_one(sizes.a_rows)};
+  s.cost /= cost_size(sizes, s, q);
+  for (int pass = 0; pass < kRuizPasses; ++pass) {
+    find_sizes(upper, s, sizes);
+    const Vector by_col = inverse_or_one(sizes.p.cwiseMax(sizes.a_cols)).cwiseSqrt();
+    const Vector by_row = inverse_or_one(sizes.a_rows).cwiseSqrt();
+    const auto even = [](const Vector& v) {
+      return (v.array() < kEvenEnough && v.array() > 1 / kEvenEnough).all();
+    };
+    if (even(by_col) && even(by_row)) break;
+    s.cols.array() *= by_col.array();
+    s.rows.array() *= by_row.array();
+  }
+  find_sizes(upper, s, sizes);
+  s.cost = power_of_two(s.cost / cost_size(sizes, s, q));
+  s.cols = s.cols.unaryExpr(&power_of_two);
+  s.rows = s.rows.unaryExpr(&power_of_two);
+  for (Index j = 0; j < upper.cols(); ++j) {
+    const double own = j < cols ? s.cost * s.cols[j] : s.rows[j - cols];
+    for (SparseMatrix::InnerIterator entry(upper, j); entry && entry.row() < cols; ++entry) {
+      entry.valueRef() *= own * s.cols[entry.row()];
+    }
+  }
+  return s;
+}
+
+}  // namespace admm

@@ -1,0 +1,218 @@
+#include "qp/saddle_point.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace admm {
+namespace {
+
+constexpr double kLeastTheta = 1e-40;
+constexpr double kGuessReduction = 1e-2;  // of the residual of the guess
+constexpr int kMaxRefinements = 8;
+constexpr double kResidualNoise = 1e-14;
+
+// CG is preferred to a factor that costs more than this many products with the matrix.
+constexpr double kDearestSaddleFactor = 1e5;
+
+bool same_pattern(const SparseMatrix& a, const SparseMatrix& b) {
+  return a.cols() == b.cols() && a.nonZeros() == b.nonZeros() &&
+         std::equal(a.outerIndexPtr(), a.outerIndexPtr() + a.cols(), b.outerIndexPtr()) &&
+         std::equal(a.innerIndexPtr(), a.innerIndexPtr() + a.nonZeros(), b.innerIndexPtr());
+}
+
+// Calls visit(i, value) for the entries of column j above the diagonal.
+template <class Visit>
+EIGEN_ALWAYS_INLINE void for_column(const SparseMatrix& upper, Index j, const Visit& visit) {
+  const Index* rows = upper.innerIndexPtr();
+  const double* values = upper.valuePtr();
+  const Index end = upper.outerIndexPtr()[j + 1] - 1;
+  for (Index k = upper.outerIndexPtr()[j]; k < end; ++k) visit(rows[k], values[k]);
+}
+
+// out = M v, for the leading block of order v.size() with this diagonal in place of its own
+void multiply_symmetric(const SparseMatrix& upper, const Vector& diagonal, const ConstVectorRef& v,
+                        double* out) {
+  for (Index j = 0; j < v.size(); ++j) {
+    const double own = v[j];
+    double sum = diagonal[j] * own;
+    for_column(upper, j, [&](Index i, double value) {
+      sum += value * v[i];
+      out[i] += value * own;
+    });
+    out[j] = sum;
+  }
+}
+
+}  // namespace
+
+void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context) {
+  if (!factor_ || !same_pattern(upper, upper_))
+    factor_ = std::make_unique<SparseLdl>(upper, context);
+  upper_.swap(upper);
+  cols_ = cols;
+  prepared_ = false;
+  p_diagonal_.resize(cols);
+  for (Index j = 0; j < cols; ++j) p_diagonal_[j] = diagonal_entry(upper_, j);
+  for (Vector* v : {&theta_, &floors_, &right_, &solution_, &residual_, &kept_, &diagonal_})
+    v->setZero(size());
+  corrections_.resize(size(), kMaxRefinements);
+  images_.resize(size(), kMaxRefinements);
+  cg_.reset();
+  if (factor_->bytes() > bytes || factor_->factor_work() > kDearestSaddleFactor * product_work()) {
+    cg_ = std::make_unique<ConjugateGradient>(cols);
+    inverse_diagonal_.resize(cols);
+  }
+}
+
+double SaddlePoint::product_work() const {
+  return kSparseEntryWork * static_cast<double>(upper_.nonZeros() + 2 * size());
+}
+
+void SaddlePoint::multiply_p(const ConstVectorRef& x, VectorRef out) const {
+  multiply_symmetric(upper_, p_diagonal_, x, out.data());
+}
+
+void SaddlePoint::multiply(const ConstVectorRef& x, VectorRef out, double* largest) const {
+  for (Index i = 0; i < rows(); ++i) {
+    double sum = 0;
+    double top = 0;
+    for_column(upper_, cols_ + i, [&](Index j, double value) {
+      sum += value * x[j];
+      top = std::max(top, std::abs(value * x[j]));
+    });
+    out[i] = sum;
+    if (largest) largest[i] = top;
+  }
+  out.tail(cols_) = x;
+}
+
+void SaddlePoint::adjoint(const ConstVectorRef& y, VectorRef out) const {
+  out = y.tail(cols_);
+  for (Index i = 0; i < rows(); ++i) {
+    const double own = y[i];
+    if (own != 0)
+      for_column(upper_, cols_ + i, [&](Index j, double value) { out[j] += value * own; });
+  }
+}
+
+void SaddlePoint::prepare(double sigma, const Vector& theta, Context& context, Diagonals least) {
+  if (prepared_ && sigma == sigma_ && theta == theta_ && least.sigma == 0) return;
+  prepared_ = false;
+  sigma_ = sigma;
+  theta_ = theta;
+  floors_.head(cols_) = sigma + theta.tail(cols_).array();
+  floors_.tail(rows()) = -theta.head(rows()).cwiseMax(kLeastTheta).cwiseInverse();
+  if (iterative()) {
+    inverse_diagonal_ = p_diagonal_ + floors_.head(cols_);
+    for (Index i = 0; i < rows(); ++i) {
+      for_column(upper_, cols_ + i,
+                 [&](Index j, double a) { inverse_diagonal_[j] += theta[i] * a * a; });
+    }
+    inverse_diagonal_ = inverse_diagonal_.cwiseInverse();
+  } else {
+    diagonal_ = floors_;
+    diagonal_.head(cols_) += p_diagonal_;
+    floors_.head(cols_) = floors_.head(cols_).cwiseMax(least.sigma);
+    floors_.tail(rows()) = floors_.tail(rows()).cwiseMin(-least.delta);
+    for (Index j = 0; j < size(); ++j) {
+      diagonal_entry(upper_, j) = floors_[j] + (j < cols_ ? p_diagonal_[j] : 0.0);
+    }
+    factor_->factorise(upper_, floors_ /= 2, context);
+    ++factorizations_;
+  }
+  prepared_ = true;
+}
+
+void SaddlePoint::reduce(const ConstVectorRef& a, const ConstVectorRef& b) {
+  solution_.head(cols_) = a + theta_.tail(cols_).cwiseProduct(b.tail(cols_));
+  solution_.tail(rows()) = b.head(rows());
+}
+
+void SaddlePoint::expand(VectorRef a, VectorRef b) const {
+  a = solution_.head(cols_);
+  b.head(rows()) = (theta_.head(rows()).array() > 0).select(solution_.tail(rows()), 0.0);
+  b.tail(cols_) = theta_.tail(cols_).cwiseProduct(a - b.tail(cols_));
+}
+
+void SaddlePoint::solve(VectorRef a, VectorRef b, const Vector* guess, Context& context) {
+  reduce(a, b);
+  if (iterative()) {
+    solve_by_cg(*guess, context);
+  } else {
+    factor_->solve(solution_, context);
+  }
+  expand(a, b);
+}
+
+// Eliminating y leaves P + sigma I + Cᵀ theta C.
+void SaddlePoint::solve_by_cg(const Vector& guess, Context& context) {
+  const auto apply = [&](const Vector& x, VectorRef out) {
+    multiply(x, kept_);
+    kept_.array() *= theta_.array();
+    adjoint(kept_, out);
+    multiply_p(x, floors_.head(cols_));
+    out += floors_.head(cols_) + sigma_ * x;
+    context.spend(2 * product_work());
+  };
+  auto x = solution_.head(cols_);
+  auto y = solution_.tail(rows());
+  kept_ << theta_.head(rows()).cwiseProduct(y), x;
+  adjoint(kept_, x);
+  apply(guess, residual_.head(cols_));
+  x -= residual_.head(cols_);
+  cg_->solve(apply, inverse_diagonal_, kGuessReduction, x, context);
+  x += guess;
+  multiply(x, kept_);
+  y = theta_.head(rows()).cwiseProduct(kept_.head(rows()) - y);
+}
+
+// out = K v, with each block in units of its allowance
+void SaddlePoint::multiply_reduced(const ConstVectorRef& v, Allowance allowed,
+                                   VectorRef out) const {
+  multiply_symmetric(upper_, diagonal_, v, out.data());
+  out.head(cols_) /= allowed.dual;
+  out.tail(rows()) /= allowed.primal;
+}
+
+// Plain refinement diverges where a few pivots are mostly rounding error. Minimising the residual
+// over all corrections so far (GCR) costs no more solves, and removes those few modes.
+double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& context) {
+  require(!iterative(), "refinement needs a factor");
+  reduce(a, b);
+  right_.head(cols_) = solution_.head(cols_) / allowed.dual;
+  right_.tail(rows()) = solution_.tail(rows()) / allowed.primal;
+  factor_->solve(solution_, context);
+  multiply_reduced(solution_, allowed, residual_);
+  residual_ = right_ - residual_;
+  // Nothing removes the rounding error of a large right side.
+  residual_ =
+      (residual_.array().abs() <= kResidualNoise * right_.array().abs()).select(0.0, residual_);
+  double error = largest(residual_);
+  for (Index k = 0; k < kMaxRefinements && error > 1; ++k) {
+    auto correction = corrections_.col(k);
+    auto image = images_.col(k);
+    correction.head(cols_) = allowed.dual * residual_.head(cols_);
+    correction.tail(rows()) = allowed.primal * residual_.tail(rows());
+    factor_->solve(correction, context);
+    multiply_reduced(correction, allowed, image);
+    for (Index l = 0; l < k; ++l) {
+      const double overlap = images_.col(l).dot(image);
+      image -= overlap * images_.col(l);
+      correction -= overlap * corrections_.col(l);
+    }
+    const double norm = image.norm();
+    if (!(norm > 0 && std::isfinite(norm))) break;
+    image /= norm;
+    correction /= norm;
+    const double share = image.dot(residual_);
+    solution_ += share * correction;
+    residual_ -= share * image;
+    error = largest(residual_);
+    context.spend(product_work());
+  }
+  context.spend(product_work());
+  expand(a, b);
+  return error;
+}
+
+}  // namespace admm

@@ -1,0 +1,79 @@
+// The linear system of every QP method. With C = [A; I]:
+//
+//   (P + sigma I) x + Cᵀy = a,    y = theta (Cx - b).
+//
+// The identity's rows are folded into the diagonal, which leaves a quasi-definite matrix whose
+// pattern never changes.
+#pragma once
+
+#include <memory>
+
+#include "linalg/iterative/conjugate_gradient.hpp"
+#include "linalg/sparse/ldl.hpp"
+
+namespace admm {
+
+// NaN if any entry is.
+template <class Derived>
+double largest(const Eigen::MatrixBase<Derived>& v) {
+  return v.size() > 0 ? v.cwiseAbs().maxCoeff() + 0 * v.sum() : 0.0;
+}
+
+// Errors that a solve may leave in the first and in the second equation, divided by theta.
+struct Allowance {
+  double dual, primal;
+};
+
+// The least sizes of the two diagonal blocks in the factor. Refinement makes up for the difference.
+struct Diagonals {
+  double sigma = 0, delta = 0;
+};
+
+class SaddlePoint {
+ public:
+  // Takes over `upper`, from saddle_point_matrix(). CG replaces a factor of more than `bytes`.
+  void set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context);
+
+  [[nodiscard]] Index cols() const { return cols_; }
+  [[nodiscard]] Index size() const { return upper_.cols(); }
+  [[nodiscard]] Index rows() const { return size() - cols_; }
+  [[nodiscard]] bool iterative() const { return cg_ != nullptr; }
+  [[nodiscard]] const SparseLdl& factor() const { return *factor_; }
+  [[nodiscard]] Index factorizations() const { return factorizations_; }
+
+  // Vectors over C have A's rows first. `largest` gets each row's largest |Aᵢⱼxⱼ|.
+  void multiply_p(const ConstVectorRef& x, VectorRef out) const;
+  void multiply(const ConstVectorRef& x, VectorRef out, double* largest = nullptr) const;
+  void adjoint(const ConstVectorRef& y, VectorRef out) const;
+  [[nodiscard]] double product_work() const;
+
+  // Does nothing if the factor is already for these. A theta of zero leaves its row out.
+  void prepare(double sigma, const Vector& theta, Context& context, Diagonals least = {});
+
+  // Replaces a by x and b by y. CG starts from `guess`.
+  void solve(VectorRef a, VectorRef b, const Vector* guess, Context& context);
+
+  // The same with iterative refinement. Returns the error in units of the allowance.
+  double solve(VectorRef a, VectorRef b, Allowance allowed, Context& context);
+
+ private:
+  void reduce(const ConstVectorRef& a, const ConstVectorRef& b);
+  void expand(VectorRef a, VectorRef b) const;
+  void multiply_reduced(const ConstVectorRef& v, Allowance allowed, VectorRef out) const;
+  void solve_by_cg(const Vector& guess, Context& context);
+
+  SparseMatrix upper_;
+  Index cols_ = 0;
+  Vector p_diagonal_;
+  std::unique_ptr<SparseLdl> factor_;
+  std::unique_ptr<ConjugateGradient> cg_;
+  Index factorizations_ = 0;
+
+  bool prepared_ = false;
+  double sigma_ = 0;
+  Vector theta_, diagonal_, floors_, inverse_diagonal_;
+  Vector right_, solution_, residual_, kept_;
+  Matrix corrections_, images_;
+};
+
+}  // namespace admm

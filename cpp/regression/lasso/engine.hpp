@@ -1,0 +1,86 @@
+// One lasso with its current point and its caches. The caller strings its steps together:
+// check(), select(), one burst of some iteration, check() again.
+#pragma once
+
+#include <memory>
+
+#include "regression/lasso/admm.hpp"
+#include "regression/lasso/newton.hpp"
+#include "regression/lasso/newton_cg.hpp"
+#include "regression/lasso/working_set.hpp"
+
+namespace admm {
+
+// The working set, and the counted work of what could be done with it.
+struct LassoPlan {
+  Index size = 0;
+  Index new_violators = 0;
+  Index factor_size = 0;  // rows of the Newton factor at hand
+  double gram_work = 0;   // to bring the Gram matrix up to date
+  double sweep_work = 0;  // to read each column once
+};
+
+// After any exception the engine holds a valid point, and can go on.
+class LassoEngine {
+ public:
+  // Surveys the design. `response` is weighted and centred as the design is.
+  LassoEngine(std::shared_ptr<Design> design, const ConstVectorRef& response, Context& context);
+
+  void set_response(const ConstVectorRef& response);
+  void set_penalty(const ConstVectorRef& threshold, double ridge, bool positive);
+  void set_point(const ConstVectorRef& x);       // made feasible, and zero on zero columns
+  void set_multiplier(const ConstVectorRef& y);  // for plain_admm()
+
+  [[nodiscard]] const LassoPoint& point() const { return point_; }
+  [[nodiscard]] const Vector& admm_x() const { return admm_x_; }  // of plain_admm()
+  [[nodiscard]] const Vector& multiplier() const { return multiplier_; }
+
+  // Measures the point on the whole problem. Values that a complete Gram matrix has kept up to date
+  // spare the passes over the data if their error is far below `relative_gap`.
+  LassoMeasure check(double relative_gap, Context& context);
+
+  // These follow a check. The next burst solves for `stage` times the thresholds.
+  LassoPlan select(double stage, Index quota);
+  LassoPlan select_all(double stage);
+
+  // The work of extending the Gram matrix to all columns.
+  [[nodiscard]] double completion_work() const;
+
+  // These follow a selection.
+  Progress newton(double damping, const Burst& burst, Context& context);
+  Progress newton_cg(double damping, const Burst& burst, Context& context);
+  Progress scaled_admm(const AdmmSettings& settings, bool factorise, const Burst& burst,
+                       Context& context);
+
+  // The textbook iteration on all columns. It follows a check.
+  Progress plain_admm(const AdmmSettings& settings, const Burst& burst, Context& context);
+
+ private:
+  // Where the point's correlation and squared residual came from.
+  enum class Source : char { kNowhere, kGram, kData };
+
+  void refresh(Context& context);
+  [[nodiscard]] bool gram_is_accurate(const LassoMeasure& measured, double relative_gap) const;
+  LassoPlan restrict_to_working_set(double stage);
+  void take_back_point();
+
+  std::shared_ptr<Design> design_;
+  Vector response_, residual_;
+  LassoPoint point_, restricted_;
+  Source source_ = Source::kData;
+  double drift_ = 0;  // ‖r‖ at the last pass, plus Σ norm |change of x| since
+
+  WorkingSet working_set_;
+  GramCache gram_;
+  LassoNewton newton_;
+  LassoNewtonCg newton_cg_;
+
+  LassoAdmm admm_;
+  Vector admm_x_;
+  Vector multiplier_;  // NaN where ADMM has none yet
+  CachedCholesky whole_solver_;
+  SubsetCholesky subset_solver_;
+  WarmCg cg_solver_;
+};
+
+}  // namespace admm

@@ -1,0 +1,70 @@
+#include "regression/lasso/point.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace admm {
+namespace {
+
+// With a ridge, r itself is dual feasible. This is the gap there, one Fenchel inequality a term.
+double gap_at_residual(const LassoPoint& point) {
+  double gap = 0;
+  for (Index j = 0; j < point.size(); ++j) {
+    const double c = point.correlation[j];
+    const double x = point.x[j];
+    const double excess = soft_threshold(c, point.threshold[j], point.positive);
+    gap += excess * excess / (2 * point.ridge);
+    if (x != 0) gap += point.threshold[j] * std::abs(x) + (0.5 * point.ridge * x - c) * x;
+  }
+  return std::abs(gap);
+}
+
+}  // namespace
+
+// The dual point is s r, with the largest s <= 1 that makes it feasible to rounding error; a ridge
+// counts as extra rows of A. Every term of the gap is then non-negative:
+//   gap = ½(1 - s)² (‖r‖² + ridge ‖x‖²) + Σ (threshold[j] |x[j]| - s descent(j) x[j]).
+LassoMeasure measure(const LassoPoint& point) {
+  LassoMeasure result;
+  const double extent = point.response_norm + point.norm.dot(point.x.cwiseAbs());
+  result.noise = point.rounding * extent;
+
+  double scale = 1;
+  double penalty = 0;
+  double smooth = point.squared_residual;
+  double alignment = 0;  // Σ descent(j) x[j]
+  double imbalance = 0;  // Σ face_descent(j) x[j]
+  for (Index j = 0; j < point.size(); ++j) {
+    const double pull = point.pull(j);
+    const double threshold = point.threshold[j];
+    const double x = point.x[j];
+    if (x == 0 && pull <= threshold) continue;
+    const double distance = x == 0 ? pull - threshold : std::abs(point.face_descent(j));
+    if (x != 0) {
+      ++result.support;
+      penalty += threshold * std::abs(x);
+      smooth += point.ridge * x * x;
+      alignment += point.descent(j) * x;
+      imbalance += point.face_descent(j) * x;
+    }
+    result.dual_residual = std::max(result.dual_residual, distance);
+    if (distance > result.violation * point.norm[j]) result.violation = distance / point.norm[j];
+    const double limit = threshold + result.noise * point.norm[j];
+    if (scale * pull > limit) scale = limit / pull;
+    if (x == 0 && threshold > 0 && pull > result.overshoot * threshold) {
+      result.overshoot = pull / threshold;
+    }
+  }
+  result.objective = 0.5 * smooth + penalty;
+  result.gap =
+      0.5 * (1 - scale) * (1 - scale) * smooth + std::abs((1 - scale) * alignment - imbalance);
+  if (point.ridge > 0) result.gap = std::min(result.gap, gap_at_residual(point));
+  result.gap = std::min(result.gap, result.objective);  // zero is a lower bound too
+  if (!std::isfinite(result.objective + extent + alignment + result.dual_residual) ||
+      std::isnan(point.correlation.sum())) {
+    result.gap = std::numeric_limits<double>::quiet_NaN();
+  }
+  return result;
+}
+
+}  // namespace admm

@@ -1,0 +1,140 @@
+#include "splitting/nested.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/selection.hpp"
+
+namespace admm {
+namespace {
+
+constexpr double kAccuracy = 1e-13;
+constexpr double kTolerated = 1e-8;  // once progress has ended
+constexpr Index kFirstBurst = 20, kMostIterations = 100'000, kMostLooseIterations = 2000;
+constexpr double kRelax = 1.5;
+constexpr int kMemory = 10;
+constexpr double kLeastChange = 2, kLargestChange = 100;
+
+std::vector<StepPtr> copy_steps(std::vector<FunctionPtr> terms) {
+  std::vector<StepPtr> steps;
+  steps.reserve(terms.size());
+  for (FunctionPtr& term : terms) {
+    std::vector<Placed> minus = {{std::make_shared<Selection>(term->size(), -1.0)}};
+    steps.push_back(std::make_shared<Step>(std::move(term), std::move(minus)));
+  }
+  return steps;
+}
+
+}  // namespace
+
+Nested::Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
+               const std::vector<Placed>& maps, Indices copies, bool tidies)
+    : Function(quadratic->size()),
+      tilted_(std::make_shared<Tilted>(quadratic)),
+      left_(std::make_shared<Step>(tilted_, maps)),
+      right_(copy_steps(std::move(terms))),
+      admm_({left_}, right_, Vector::Zero(left_->rows())),
+      copies_(std::move(copies)),
+      tidies_(tidies),
+      tolerance_(kAccuracy),
+      image_(left_->rows()) {}
+
+Value Nested::value(const ConstVectorRef& x, Context& context) {
+  Value sum = tilted_->value(x, context);
+  left_->matrix().multiply(x, image_, context);
+  Index row = 0;
+  for (const StepPtr& step : right_) {
+    sum += step->function().value(image_.segment(row, step->rows()), context);
+    row += step->rows();
+  }
+  return sum;
+}
+
+bool Nested::add_gradient(const ConstVectorRef& x, VectorRef out, Context& context) {
+  left_->matrix().add_adjoint(admm_.y(), out, context);
+  return tilted_->quadratic->add_gradient(x, out, context);
+}
+
+void Nested::prepare(const ConstVectorRef& rho, Context& context) {
+  tilted_->rho = rho;
+  if (penalty_.size() != admm_.rows()) choose_penalty(context);
+  admm_.set_penalty(penalty_);
+}
+
+// Each term gets the mean curvature that the quadratic has along its rows.
+void Nested::choose_penalty(Context& context) {
+  Vector curvature = tilted_->quadratic->diagonal(context) + tilted_->rho;
+  const double mean = curvature.any() ? curvature.mean() : 1.0;
+  curvature = (curvature.array() > 0).select(curvature, mean);
+  Vector penalty = left_->matrix().squares(curvature.cwiseInverse(), context);
+  Index row = 0;
+  for (const StepPtr& step : right_) {
+    auto own = penalty.segment(std::exchange(row, row + step->rows()), step->rows());
+    own.setConstant(own.any() ? 1 / own.mean() : mean);
+  }
+  admm_.set_acceleration(kMemory);
+  penalty_.swap(penalty);
+}
+
+void Nested::adapt_penalty() {
+  const Matrix& drift = admm_.drift();
+  bool changed = false;
+  Index row = 0;
+  for (Index k = 0; k < drift.cols(); row += right_[k++]->rows()) {
+    double factor = std::sqrt(drift(1, k) / drift(0, k));
+    if (!(factor > kLeastChange || factor < 1 / kLeastChange)) continue;
+    factor = std::clamp(factor, 1 / kLargestChange, kLargestChange);
+    if (drift.col(k).minCoeff() == 0) factor = std::sqrt(factor);  // no more than a direction
+    penalty_.segment(row, right_[k]->rows()) *= factor;
+    changed = true;
+  }
+  if (changed) admm_.set_penalty(penalty_);
+}
+
+double Nested::state_size() const {
+  return std::sqrt(admm_.t().cwiseAbs2().dot(penalty_) +
+                   admm_.y().cwiseAbs2().cwiseQuotient(penalty_).sum());
+}
+
+void Nested::minimise(const ConstVectorRef& w, VectorRef x, Context& context) {
+  tilted_->pull = w;
+  admm_.restart();
+  admm_.drift();
+  SplitBurst burst{kFirstBurst};
+  burst.relax = kRelax;
+  // A minimiser at zero has no size of its own, so the first step's counts too.
+  const double first_step = admm_.run(SplitBurst{}, context).step;
+  double least = kInfinity;
+  for (Index left = loose_ ? kMostLooseIterations : kMostIterations;; burst.iterations *= 2) {
+    burst.target = tolerance_ * std::max(state_size(), kTolerated * first_step);
+    const SplitProgress progress = admm_.run(burst, context);
+    error_ = progress.step > 0 ? progress.step / std::max(state_size(), kTolerated * first_step)
+                               : progress.step;
+    left -= progress.iterations;
+    if (!(error_ > 2 * tolerance_) || left <= 0 || (error_ < kTolerated && error_ > least / 2))
+      break;
+    least = std::min(least, error_);
+    if (progress.iterations < burst.iterations) burst.iterations /= 2;
+    if (error_ > kTolerated) adapt_penalty();
+  }
+  if (std::isnan(error_) || (!loose_ && error_ > kTolerated)) {
+    admm_.set_state(image_.setZero(), image_);
+    throw NumericalError("an inner solve did not converge; is the function finite anywhere?");
+  }
+  x = left_->x();
+  if (tidies_) tidy(x);
+}
+
+void Nested::tidy(VectorRef x) const {
+  for (const Index k : copies_) {
+    x.segment(left_->matrix().blocks()[k].first_col, right_[k]->cols()) = right_[k]->x();
+  }
+}
+
+void Nested::loosen(double tolerance) {
+  tolerance_ = std::max(tolerance, kAccuracy);
+  loose_ = true;
+}
+
+}  // namespace admm

@@ -1,0 +1,74 @@
+// A quadratic plus terms h(Mx), as one function. Its minimiser comes from an inner ADMM, which
+// starts where the last one ended.
+#pragma once
+
+#include <vector>
+
+#include "prox/quadratic.hpp"
+#include "splitting/two_block.hpp"
+
+namespace admm {
+
+class Nested final : public Function {
+ public:
+  // `copies` lists terms whose M is the identity, for tidy(). If `tidies`, minimise() calls that.
+  Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
+         const std::vector<Placed>& maps, Indices copies, bool tidies);
+
+  Value value(const ConstVectorRef& x, Context& context) override;
+  // The terms' subgradients are those of the last minimise().
+  bool add_gradient(const ConstVectorRef& x, VectorRef out, Context& context) override;
+  void prepare(const ConstVectorRef& rho, Context& context) override;
+  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override;
+
+  RowPenalties* row_penalties() override { return tilted_->quadratic->row_penalties(); }
+  [[nodiscard]] Index factorizations() const override { return admm_.factorizations(); }
+
+  // Overwrites x with those terms' own minimisers, in order: their zeros and bounds are exact.
+  void tidy(VectorRef x) const;
+
+  // From now on minimise() aims for this relative error, gives up early, and does not throw: the
+  // caller reads error().
+  void loosen(double tolerance);
+  [[nodiscard]] double error() const { return error_; }
+
+ private:
+  // The quadratic with the outer penalty and pull.
+  class Tilted final : public Function {
+   public:
+    explicit Tilted(const std::shared_ptr<Quadratic>& f)
+        : Function(f->size()), quadratic(f), sum_(f->size()) {}
+    Value value(const ConstVectorRef& x, Context& context) override {
+      return quadratic->value(x, context);
+    }
+    void prepare(const ConstVectorRef& inner, Context& context) override {
+      quadratic->prepare(sum_ = inner + rho, context);
+    }
+    void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
+      quadratic->minimise(sum_ = w + pull, x, context);
+    }
+    RowPenalties* row_penalties() override { return quadratic->row_penalties(); }
+    [[nodiscard]] Index factorizations() const override { return quadratic->factorizations(); }
+
+    std::shared_ptr<Quadratic> quadratic;
+    Vector rho, pull;
+
+   private:
+    Vector sum_;
+  };
+
+  void choose_penalty(Context& context);
+  void adapt_penalty();
+  [[nodiscard]] double state_size() const;
+
+  std::shared_ptr<Tilted> tilted_;
+  StepPtr left_;
+  std::vector<StepPtr> right_;
+  TwoBlockAdmm admm_;
+  Indices copies_;
+  bool tidies_, loose_ = false;
+  double tolerance_, error_ = 0;
+  Vector penalty_, image_;
+};
+
+}  // namespace admm

@@ -1,0 +1,111 @@
+// ADMM on min f(x) + g(z), Ax + Bz = c, with a penalty for each row.
+//
+// Each side is a list of steps on consecutive rows. The state is t = c - Bz and the multiplier y.
+// The right side covers the last rows; those before them are fixed, Ax = c. With only fixed rows
+// this is the method of multipliers.
+#pragma once
+
+#include <vector>
+
+#include "linalg/iterative/anderson.hpp"
+#include "runtime/blocks.hpp"
+#include "splitting/step.hpp"
+
+namespace admm {
+
+// Run at least one iteration, and finish as soon as any limit is reached. The iteration that
+// finishes is not accelerated, and is the one that measure() describes.
+struct SplitBurst {
+  Index iterations = 1;
+  double work = kInfinity;
+  double target = 0;  // for ‖Ax - t‖ in the penalty's norm, which bounds both residuals
+  double tau = 1, relax = 1;
+  bool pause = false;  // stop after `iterations` without finishing
+};
+
+struct SplitProgress {
+  Index iterations = 0;
+  double work = 0, factor_work = 0;
+  double step = 0;  // the last ‖Ax - t‖
+  bool finished = false;
+};
+
+// Residuals and their scales are in the norms of set_norm().
+struct SplitMeasure {
+  double objective = 0, objective_scale = 0;
+  double primal = 0, primal_scale = 0, dual = 0, dual_scale = 0;
+  double unscaled_primal = 0, unscaled_dual = 0;
+  double gap = 0;  // each residual times its partner
+};
+
+class TwoBlockAdmm {
+ public:
+  TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c);
+
+  [[nodiscard]] Index rows() const { return t_.size(); }
+  [[nodiscard]] Index factorizations() const;
+
+  // The next burst factorises what it must.
+  void set_penalty(const ConstVectorRef& penalty);
+  void set_acceleration(int memory);
+  void set_state(const ConstVectorRef& t, const ConstVectorRef& y);
+  void restart();  // after a function has changed
+
+  // The fixed rows' terms cancel in Ax, so `reach` weighs x itself into the primal scale.
+  void set_norm(const ConstVectorRef& rows, const ConstVectorRef& idle, const ConstVectorRef& reach,
+                Context& context);
+
+  [[nodiscard]] const Vector& t() const { return t_; }
+  [[nodiscard]] const Vector& y() const { return y_; }
+
+  // The state from which the finishing iteration began.
+  [[nodiscard]] const Vector& t_before() const { return t_before_; }
+  [[nodiscard]] const Vector& y_before() const { return y_before_; }
+
+  SplitProgress run(const SplitBurst& burst, Context& context);
+
+  // A `thorough` measure is of the steps' points as they stand, which the caller may have moved.
+  SplitMeasure measure(bool thorough, Context& context);
+
+  // For each right step, how far t (row 0) and y (row 1) have moved since the last call, squared
+  // and in the penalty's norms. They are equal where the penalty is the curvature along that move.
+  const Matrix& drift();
+
+ private:
+  struct Side {
+    std::vector<StepPtr> steps;
+    Indices first_rows;
+    Vector sums;
+    BlockRunner runner;
+  };
+
+  template <class Before, class After>
+  double sweep(Side& side, const Before& before, const After& after, Context& context);
+  template <class Before, class After>
+  double sweep(Step& step, Index first, const Before& before, const After& after, Context& context);
+
+  void prepare(Context& context);
+  double update_left(double relax, Context& context);
+  void update_right(const SplitBurst& burst, Context& context);
+  void record();
+  void measure_side(Side& side, bool left, bool thorough, SplitMeasure& out, Context& context);
+
+  Side left_, right_;
+  Index fixed_rows_;
+  Vector c_, t_, y_, image_;
+  Vector penalty_;
+  Parameter compact_penalty_, compact_inverse_, compact_root_, compact_c_;
+  bool prepared_ = false;
+
+  Anderson anderson_;
+  Vector input_;  // of the right side: the relaxed Ax, plus y / penalty
+  Vector change_;
+  bool consistent_ = false;  // whether t and y came from a right step, as Anderson's map needs
+
+  Vector t_before_, y_before_, left_y_, pull_;
+  double tau_ = 1;
+  Vector norm_, reach_, t_mark_, y_mark_;
+  Matrix drift_;
+};
+
+}  // namespace admm

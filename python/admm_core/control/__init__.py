@@ -1,1 +1,0 @@
-"""The solve loop, and all that decides how it goes on."""

@@ -1,0 +1,1 @@
+"""`Separable`, `Consensus` and `Sharing`, with their Dask and MPI back ends."""

@@ -1,0 +1,189 @@
+"""Blocks on Dask workers. Each worker keeps one object for its blocks, as a task's result."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import operator
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from admm_core.decomposition.cluster import ClusterError, RebuiltError
+from admm_core.functions.function import Function
+from admm_core.solving.options import Options
+
+_POLL = 0.5  # seconds between looks for a dead worker
+_MOST_REBUILDS = 5
+_WAIT_FOR_WORKERS = 30.0  # seconds
+_SET_UP = ("claims", "describe", "build")  # the calls that rebuilt blocks have to see again
+
+
+def row_blocks(loss: Callable[..., Function], A: Any, b: Any, **keywords: Any) -> list[Any]:
+    """A delayed ``loss(rows of A, entries of b, **keywords)`` for each row chunk of ``A``."""
+    try:
+        import dask
+        import dask.array
+    except ImportError as error:
+        raise ImportError("row_blocks() needs Dask: install admm_core's `dask` extra") from error
+    arrays: Any = dask.array
+    A, b = arrays.asarray(A), arrays.asarray(b)
+    if A.ndim != 2 or b.shape[:1] != A.shape[:1]:
+        raise ValueError(
+            f"A has shape {A.shape} and b has shape {b.shape}; b needs an entry for each row"
+        )
+    A = A.rechunk({1: -1})
+    chunks = zip(
+        A.to_delayed().ravel(), b.rechunk({0: A.chunks[0]}).to_delayed().ravel(), strict=True
+    )
+    delayed: Any = dask.delayed  # type: ignore[attr-defined]
+    return [delayed(loss)(rows, entries, **keywords) for rows, entries in chunks]
+
+
+class _LostError(Exception):
+    pass
+
+
+def _call(blocks: Any, method: str, arguments: list[Any]) -> Any:
+    return getattr(blocks, method)(*arguments[0]())
+
+
+def _hold(make: Any, names: list[int], threads: int, *items: Any) -> Any:
+    from distributed import get_worker
+
+    return make(names, items[::2], items[1::2], min(threads, get_worker().state.nthreads))
+
+
+class _Workers:
+    def __init__(
+        self, client: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], threads: int
+    ) -> None:
+        self._client, self._make, self._threads = client, make, threads
+        self._items = [item for pair in zip(fs, As, strict=True) for item in pair]
+        self._holders: dict[str, Any] = {}
+        self._set_up: list[tuple[str, tuple[Any, ...]]] = []
+        self._own: list[Any] = []  # futures that a traceback might otherwise keep alive
+        self._rebuilds = 0
+
+    def close(self) -> None:
+        """The user's own futures stay; dropping ours frees all else."""
+        self._client.cancel(list(self._holders.values()))
+        for future in self._own:
+            future.release()
+        self._holders, self._items, self._own = {}, [], []
+
+    def _load(self) -> None:
+        from dask.delayed import Delayed
+        from distributed import Future
+
+        client, items = self._client, self._items
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+        workers = sorted(client.nthreads())
+        if delayed := [k for k, item in enumerate(items) if isinstance(item, Delayed)]:
+            for k, future in zip(delayed, client.compute([items[k] for k in delayed]), strict=True):
+                items[k] = future
+                self._own.append(future)
+        futures = [item for item in items if isinstance(item, Future)]
+        while any(f.status in ("pending", "lost") for f in futures):
+            time.sleep(0.01)
+        for k, item in enumerate(items):
+            if isinstance(item, Future) and item.status == "cancelled":
+                raise ClusterError(
+                    f"block {k // 2} was lost with its worker, "
+                    "and Dask cannot rebuild data that was scattered"
+                )
+            if isinstance(item, Future) and item.status == "error":
+                item.result()
+        places = client.who_has(futures) if futures else {}
+        names: dict[str, list[int]] = {}
+        for k in range(len(items) // 2):
+            held = [
+                w
+                for item in items[2 * k : 2 * k + 2]
+                if isinstance(item, Future)
+                for w in places.get(item.key, ())
+            ]
+            names.setdefault(held[0] if held else workers[k % len(workers)], []).append(k)
+        for worker, own in names.items():
+            parts = [item for k in own for item in items[2 * k : 2 * k + 2]]
+            local = {
+                j: part for j, part in enumerate(parts) if not isinstance(part, Future | float)
+            }
+            if local:
+                sent = client.scatter(list(local.values()), workers=[worker], hash=False)
+                self._own += sent
+                for j, future in zip(local, sent, strict=True):
+                    parts[j] = future
+            self._holders[worker] = client.submit(
+                _hold, self._make, own, self._threads, *parts, workers=[worker], pure=False
+            )
+
+    def _ask(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
+        """One task for each worker. The arguments are wrapped, or Dask would search them."""
+        from distributed import KilledWorker, wait
+
+        wrapped = [functools.partial(tuple, arguments)]
+        futures = [
+            self._client.submit(_call, holder, method, wrapped, workers=[worker], pure=False)
+            for worker, holder in self._holders.items()
+        ]
+        try:
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    wait(futures, timeout=_POLL)  # type: ignore[no-untyped-call]
+                    return list(self._client.gather(futures))
+                if not self._holders.keys() <= self._client.nthreads().keys():
+                    raise _LostError
+        except (CancelledError, KilledWorker):
+            raise _LostError from None
+        finally:
+            for future in futures:
+                future.release()
+
+    def _answers(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
+        rebuilt = False
+        while True:
+            try:
+                if not self._holders:
+                    self._load()
+                    for call in self._set_up:
+                        self._ask(*call)
+                if rebuilt and method not in _SET_UP:
+                    raise RebuiltError
+                answers = self._ask(method, arguments)
+            except _LostError:
+                self._client.cancel(list(self._holders.values()))
+                self._holders, self._rebuilds, rebuilt = {}, self._rebuilds + 1, True
+                if self._rebuilds > _MOST_REBUILDS:
+                    raise ClusterError(
+                        f"workers died {self._rebuilds} times; do the blocks fit in their memory?"
+                    ) from None
+            except TimeoutError:
+                raise ClusterError("the cluster has no workers left") from None
+            else:
+                self._set_up += [(method, arguments)] * (method in _SET_UP)
+                return answers
+
+    def reduce(self, method: str, *arguments: Any) -> Any:
+        return functools.reduce(operator.add, self._answers(method, arguments))
+
+    def gather(self, method: str) -> list[Any]:
+        merged = functools.reduce(operator.or_, self._answers(method, ()))
+        return [merged[k] for k in sorted(merged)]
+
+    def total(self, value: Any) -> Any:
+        return value
+
+    def exchange(self) -> Any:
+        return lambda message: self.reduce("round", message)
+
+
+@contextlib.contextmanager
+def opened(
+    client: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], settings: Options
+) -> Iterator[tuple[Any, Options]]:
+    if not fs:
+        raise ValueError("fs is empty; it must hold at least one function")
+    with contextlib.closing(_Workers(client, make, fs, As, settings.threads)) as workers:
+        yield workers, settings

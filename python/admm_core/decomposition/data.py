@@ -1,0 +1,64 @@
+"""The arguments of a consensus or sharing problem, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from admm_core.decomposition.blocks import Blocks
+from admm_core.functions import Zero, function
+from admm_core.functions.function import Function
+from admm_core.inputs import scalars, shapes
+from admm_core.splitting.data import coefficient
+
+
+def _is_remote(item: Any) -> bool:
+    """A Dask future or delayed object."""
+    package = type(item).__module__.partition(".")[0]
+    return package in ("dask", "distributed") and not isinstance(item, Function)
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, Iterable) or _is_remote(value):
+        raise TypeError(
+            f"{name}={scalars.describe(value)} is not a list, with one entry for each block"
+        )
+    return list(value)
+
+
+def _checked_argument(name: str, value: Any) -> Any:
+    if name == "g":
+        return Zero() if value is None else function.checked(name, value)
+    if name == "fs":
+        return [
+            f if _is_remote(f) else function.checked(f"fs[{k}]", f)
+            for k, f in enumerate(_listed(name, value))
+        ]
+    if value is None:
+        return None
+    return [
+        A if _is_remote(A) else coefficient(f"As[{k}]", A, 1.0)
+        for k, A in enumerate(_listed(name, value))
+    ]
+
+
+class CoupledData:
+    def __init__(self, given: Mapping[str, Any], old: CoupledData | None) -> None:
+        fields = {name: _checked_argument(name, value) for name, value in given.items()}
+        self.fields: dict[str, Any] = (old.fields if old else {"As": None}) | fields
+        self.fs, self.g, As = (self.fields[name] for name in ("fs", "g", "As"))
+        self.As: list[Any] = [1.0] * len(self.fs) if As is None else As
+        if len(self.As) != len(self.fs):
+            raise ValueError(
+                f"fs has {len(self.fs)} functions and As has {len(As)} matrices; each needs one"
+            )
+        self.blocks: Blocks | None = old.blocks if old and given.keys() <= {"g"} else None
+        if self.blocks is None:
+            self.renew_blocks()
+        claims = self.blocks.claims() if self.blocks else []
+        self.shape = shapes.common({"g": self.g._shape, **dict(claims)})
+
+    def renew_blocks(self) -> None:
+        """Those that are Dask objects are built on their workers, for each solve."""
+        if not any(map(_is_remote, self.fs + self.As)):
+            self.blocks = Blocks(range(len(self.fs)), self.fs, self.As, 1)

@@ -1,0 +1,100 @@
+"""Opens a cluster, sets up its blocks and starts the solve: in this process, on Dask or on MPI."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from admm_core.decomposition import dask, mpi
+from admm_core.decomposition.blocks import Blocks
+from admm_core.decomposition.cluster import Cluster
+from admm_core.decomposition.driver import BlockStart, ConsensusDriver, Coupling
+from admm_core.functions import assembly
+from admm_core.functions.function import Function
+from admm_core.inputs import dense, scalars, shapes
+from admm_core.inputs.operator import Diagonal
+from admm_core.inputs.shapes import Shape
+from admm_core.solving import loop
+from admm_core.solving.options import Options
+from admm_core.solving.result import Result
+from admm_core.splitting.interfaces import Metric
+from admm_core.splitting.steps import Side
+
+_INNER_SHARE = 1e-3  # of rtol, for a block whose step is itself an iteration
+_SAME_SCALE = 30.0  # an earlier rho is reused while the data's scale stays within this factor
+
+
+@contextlib.contextmanager
+def opened(
+    fs: Sequence[Any], As: Sequence[Any], settings: Options
+) -> Iterator[tuple[Any, Options]]:
+    """The blocks on ``settings.cluster``, and the options that its solve loop has to run with."""
+    given = settings.cluster
+    kind = mpi if hasattr(given, "Get_rank") else dask if hasattr(given, "who_has") else None
+    if kind is None:
+        raise TypeError(
+            f"cluster={scalars.describe(given)} is neither a dask.distributed.Client "
+            "nor an mpi4py communicator"
+        )
+    with kind.opened(given, Blocks, fs, As, settings) as pair:
+        yield pair
+
+
+def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric]:
+    """The common shape, the number of blocks, and their scale."""
+    shape = shapes.common({"g": g._shape, **dict(cluster.reduce("claims"))})
+    if shape is None:
+        raise ValueError(
+            "nothing tells the size of x: every function fits any size; "
+            "shift one by zeros of that shape"
+        )
+    side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
+    hints = side.hints(assembly.quadratic(side.parts, exact=False))
+    count, sampled, *logs = cluster.reduce("describe", shape, hints).tolist()
+    if count == 0:
+        raise ValueError("fs is empty; it must hold at least one function")
+    rho, primal, dual = (math.exp(total / sampled) for total in logs)
+    floors = (floor * math.sqrt(count) if floor > 1e-100 else 0.0 for floor in (primal, dual))
+    return shape, int(count), Metric(rho, np.ones(math.prod(shape)), np.empty(0), *floors)
+
+
+def solve(
+    cluster: Cluster, g: Function, sharing: bool, settings: Options, start: Any, own_blocks: int
+) -> Result:
+    """A start that the user did not ask for is dropped if it no longer fits."""
+    tolerance = _INNER_SHARE * settings.rtol
+    shape, count, metric = survey(cluster, g)
+    cluster.reduce("build", sharing, settings.plain, tolerance)
+    coupling = Coupling(assembly.function(g._parts(shape, "g")), sharing, count, shape, metric)
+    first = None if start is None else _start(start, coupling, own_blocks)
+    if first and settings.start is None and not first.rho:
+        first = None
+    return loop.solve(ConsensusDriver(cluster, coupling, settings, first), settings)
+
+
+def _start(given: Any, coupling: Coupling, own_blocks: int) -> BlockStart:
+    shape, zero = coupling.shape, np.zeros(math.prod(coupling.shape))
+    if not isinstance(given, Result):
+        start = (
+            BlockStart(zero, given)
+            if coupling.sharing
+            else BlockStart(dense.flat("start", given, shape))
+        )
+    else:
+        common, own = (given.y, given.x) if coupling.sharing else (given.x, given.y)
+        state = given._state or {}
+        natural = state.get("natural")
+        same = (
+            isinstance(natural, float)
+            and 1 / _SAME_SCALE < natural / coupling.metric.rho < _SAME_SCALE
+        )
+        start = BlockStart(dense.flat("start", common, shape), own, state["rho"] if same else None)
+    if start.own is not None and (
+        not hasattr(start.own, "__len__") or len(start.own) != own_blocks
+    ):
+        raise ValueError(f"start must have one array for each of the {own_blocks} blocks")
+    return start._replace(own=None if start.own is None else list(start.own))

@@ -1,0 +1,116 @@
+"""`Separable` on a cluster: ADMM as a sharing problem, and dual decomposition."""
+
+from __future__ import annotations
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.decomposition import launch
+from admm_core.decomposition.cluster import Cluster, RebuiltError, UnboundedBlockError
+from admm_core.decomposition.separable_data import SeparableModel
+from admm_core.functions import Box
+from admm_core.inputs.dense import Array
+from admm_core.solving import loop
+from admm_core.solving.options import Options
+from admm_core.solving.result import Result
+from admm_core.splitting.ascent import AscentDriver
+from admm_core.splitting.interfaces import Judgement, Point
+
+
+def solve(model: SeparableModel, settings: Options) -> Result:
+    if settings.method == "alm" or settings.keep_iterates:
+        raise ValueError(
+            "method='alm' and keep_iterates=True need all blocks in one place; drop cluster="
+        )
+    arguments, b = model.arguments(), model.b.reshape(model.rows)
+    with launch.opened(arguments["fs"], arguments["As"], settings) as (cluster, agreed):
+        if settings.method != "dual_ascent":
+            result = launch.solve(
+                cluster, Box(b, b), True, agreed, settings.start, len(model.blocks)
+            )
+            result.z = None
+            return result
+        _, _, metric = launch.survey(cluster, Box(b, b))
+        start = None if settings.start is None else model.start(settings.start)
+        remote: Any = _RemoteAscent(cluster, model, metric.rho)
+        return loop.solve(AscentDriver(remote, remote, metric, agreed, start), agreed)
+
+
+class _RemoteAscent:
+    """The engine and the model of dual ascent: each round broadcasts y and sums the ``Aᵢxᵢ``."""
+
+    def __init__(self, cluster: Cluster, model: SeparableModel, curvature: float) -> None:
+        self._cluster, self._model, self._curvature = cluster, model, curvature
+        self.present = model.present
+
+    def start(self, y: Array, weights: Array) -> None:
+        self._y = self._y_before = y
+        self._x = self._average = np.zeros(self._model.ends[-1])
+        self._residual = -self._model.b
+        self._size, self._growth = 0.0, 1.0
+
+    def run(self, burst: Any, run: _core.Runner) -> Any:
+        while True:
+            try:
+                return self._rounds(burst)
+            except RebuiltError:
+                continue  # y is the whole state
+            except UnboundedBlockError as error:
+                return SimpleNamespace(iterations=0, size=self._size, unbounded=error.args[0])
+
+    def _rounds(self, burst: Any) -> Any:
+        count, total = min(burst.iterations, 50), 0.0
+        for k in range(count):
+            image = self._cluster.reduce(
+                "ascend", self._y, self._size if k else 0.0, self._curvature
+            )
+            before, self._residual = self._residual, image - self._model.b
+            if burst.adaptive and self._size > 0:
+                change = float(
+                    np.square(self._residual - before).sum() / (np.square(before).sum() or 1.0)
+                )
+                self._growth = _core.DualAscent.next_growth(self._growth, change)
+                self._size = min(self._growth * self._size, 1e8 * burst.size)
+            else:
+                self._size = burst.size / math.pow(1 + burst.offset + k, burst.power)
+            self._y_before, self._y = self._y, self._y + self._size * self._residual
+            total += self._size
+        self._x, earlier = np.hstack(self._cluster.gather("ascent_points"))
+        self._average = (earlier + self._size * self._x) / total
+        return SimpleNamespace(iterations=count, size=self._size, unbounded=-1)
+
+    def x(self) -> Array:
+        return self._x
+
+    def y(self) -> Array:
+        return self._y
+
+    def y_before(self) -> Array:
+        return self._y_before
+
+    def residual(self) -> Array:
+        return self._residual
+
+    def take_average(self) -> Array:
+        return self._average
+
+    def factorizations(self) -> int:
+        return 0
+
+    def values(self, x: Array, run: _core.Runner) -> Array:
+        own = zip(self._model.blocks, self._model.split(x), strict=True)
+        values = np.array([block.value(part) for block, part in own])
+        return np.asarray(
+            self._cluster.total(np.array([values.clip(0).sum(), values.clip(max=0).sum()]))
+        )
+
+    def judge(self, point: Point, objective: float) -> Judgement:
+        A, b = self._model.joint.matrix, self._model.b
+        image, squares = self._cluster.total(
+            np.array([A.multiply(point.x), A.multiply_squares(point.x**2)])
+        )
+        return Judgement(objective, image - b, np.maximum(np.sqrt(squares), np.abs(b)))

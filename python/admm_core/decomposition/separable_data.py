@@ -1,0 +1,188 @@
+"""A separable problem's arguments, checked, and its form for each method."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core import _core
+from admm_core.functions import assembly, function
+from admm_core.functions.function import Function
+from admm_core.functions.parts import Hint, Parts, Term, concatenated, rms
+from admm_core.inputs import dense, memory, operator, scalars, shapes
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.shapes import Shape
+from admm_core.solving.options import Options
+from admm_core.solving.result import Result
+from admm_core.splitting.data import BYTES_PER_ENTRY, coefficient, raw
+from admm_core.splitting.interfaces import Judgement, Metric, Point, Start
+from admm_core.splitting.reformulation import Form, Sides, Translation
+from admm_core.splitting.steps import Side
+
+_EMPTY: Array = np.empty(0)
+_JOINT = Translation(lambda x, _, y: Point(x, _EMPTY, y), lambda x, _, y: (x, None, y))
+
+
+def _checked_argument(name: str, value: Any) -> Any:
+    if name == "b":
+        return dense.shaped(name, value)
+    if name == "fs":
+        return function.checked_list(name, [value] if isinstance(value, Function) else value)
+    if sp.issparse(value) or hasattr(value, "matvec") or getattr(value, "ndim", None) == 2:
+        value = [value]
+    if not hasattr(value, "__iter__"):
+        raise TypeError(f"As={scalars.describe(value)} is not a list of matrices")
+    return [coefficient(f"As[{k}]", A, 1.0) for k, A in enumerate(value)]
+
+
+class SeparableModel:
+    def __init__(self, given: Mapping[str, Any], old: SeparableModel | None) -> None:
+        fields = {name: _checked_argument(name, value) for name, value in given.items()}
+        self.fields: dict[str, Any] = {**old.fields, **fields} if old else fields
+        self._find_shapes(**self.fields)
+        self.ends = list(itertools.accumulate(map(math.prod, self.shapes)))
+        self.b = np.broadcast_to(self.fields["b"].ravel(), math.prod(self.rows)).copy()
+        memory.require(
+            BYTES_PER_ENTRY * (self.ends[-1] + self.b.size),
+            f"a problem with {self.ends[-1]} variables",
+        )
+        kept = old if old and fields.keys() <= {"b"} and old.rows == self.rows else None
+        self.blocks: list[Side] = (
+            kept.blocks if kept else [*map(self._block, range(len(self.shapes)))]
+        )
+        self.joint: Side = (
+            kept.joint
+            if kept
+            else Side(
+                concatenated([block.parts for block in self.blocks]),
+                operator.side_by_side([block.matrix for block in self.blocks]),
+            )
+        )
+        self._functions: list[_core.Function] = kept._functions if kept else []
+        self._forms: dict[str, Form] = {}
+
+    def _find_shapes(self, fs: list[Function], As: list[float | Map], b: Array) -> None:
+        if len(fs) != len(As):
+            raise ValueError(
+                f"fs has {len(fs)} functions and As has {len(As)} matrices; each needs one"
+            )
+        claims = {"b": shapes.of(b)}
+        for k, (f, A) in enumerate(zip(fs, As, strict=True)):
+            claims.update(
+                {f"the rows of As[{k}]": (A.rows,)}
+                if isinstance(A, Map)
+                else {f"fs[{k}]": f._shape}
+            )
+        self.rows = shapes.common(claims) or (1,)
+        self.shapes = [
+            shapes.common({f"fs[{k}]": f._shape, f"the columns of As[{k}]": (A.cols,)}) or ()
+            if isinstance(A, Map)
+            else self.rows
+            for k, (f, A) in enumerate(zip(fs, As, strict=True))
+        ]
+
+    def _block(self, k: int) -> Side:
+        A = self.fields["As"][k]
+        matrix = A if isinstance(A, Map) else operator.scalar(self.b.size, A)
+        return Side(self.fields["fs"][k]._parts(self.shapes[k], f"fs[{k}]"), matrix)
+
+    def arguments(self) -> dict[str, Any]:
+        return {**self.fields, "As": [*map(raw, self.fields["As"])]}
+
+    def sizes(self) -> tuple[int, ...]:
+        return (*self.ends, self.b.size)
+
+    def dual_terms(self) -> tuple[list[tuple[Function, Map, Shape]], Array]:
+        matrices = (block.matrix for block in self.blocks)
+        return list(zip(self.fields["fs"], matrices, self.shapes, strict=True)), self.b
+
+    def start(self, given: Any) -> Start:
+        result = given if isinstance(given, Result) else None
+        name, blocks = ("start.x", result.x) if result else ("start", given)
+        if not hasattr(blocks, "__len__") or len(blocks) != len(self.shapes):
+            raise ValueError(
+                f"{name} must be a list of {len(self.shapes)} arrays, one for each block"
+            )
+        x = np.concatenate(
+            [dense.flat(f"{name}[{k}]", blocks[k], s) for k, s in enumerate(self.shapes)]
+        )
+        return (
+            Start(x, None, dense.flat("start.y", result.y, self.rows), result._state)
+            if result
+            else Start(x)
+        )
+
+    def split(self, x: Array) -> list[Array]:
+        return np.split(x, self.ends[:-1])
+
+    def present(self, point: Point) -> dict[str, Any]:
+        x = [
+            own.reshape(shape).copy()
+            for own, shape in zip(self.split(point.x), self.shapes, strict=True)
+        ]
+        return {"x": x, "z": None, "y": point.y.reshape(self.rows).copy()}
+
+    def judge(self, point: Point, objective: float | None = None) -> Judgement:
+        A = self.joint.matrix
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = np.maximum(np.sqrt(A.multiply_squares(point.x**2)), np.abs(self.b))
+            objective = self.joint.value(point.x) if objective is None else objective
+            return Judgement(objective, A.multiply(point.x) - self.b, terms)
+
+    def forget(self) -> None:
+        self._forms.clear()
+        self._functions = []
+        for side in (self.joint, *self.blocks):
+            side.forget()
+
+    def form(self, settings: Options) -> Form:
+        if settings.method == "alm":
+            return self._form("plain" if settings.plain else "joint")
+        return self._form("sharing" if settings.plain else "split")
+
+    def _form(self, style: str) -> Form:
+        if style not in self._forms:
+            self._forms[style] = (
+                self._sharing()
+                if style == "sharing"
+                else Form([self.joint], None, self.b, style, _JOINT, "joint")
+            )
+        return self._forms[style]
+
+    def _sharing(self) -> Form:
+        """``Aᵢxᵢ = tᵢ`` for each block, with ``Σ tᵢ = b``. All end with one multiplier."""
+        count, rows = len(self.blocks), len(self.blocks) * self.b.size
+        memory.require(BYTES_PER_ENTRY * rows, f"plain ADMM, with its {count} copies of b,")
+        total = Term(
+            partial(_core.Function.fixed_sum, count, self.b),
+            rows,
+            Hint(extent=rms(self.b) / count),
+            finite=False,
+            is_set=True,
+        )
+
+        def from_user(x: Array, z: Array | None, y: Array | None) -> Sides:
+            return x, None, None if y is None else np.tile(y, count)
+
+        translation = Translation(
+            lambda x, _, y: Point(x, _EMPTY, y.reshape(count, -1).mean(axis=0)), from_user
+        )
+        right = Side(Parts(rows, (total,)), Diagonal(rows, -1.0))
+        return Form(self.blocks, right, np.zeros(rows), "plain", translation, "sharing")
+
+    def ascent(self) -> tuple[_core.DualAscent, Metric]:
+        metric = self._form("joint").metric
+        self._functions = self._functions or [
+            assembly.function(block.parts) for block in self.blocks
+        ]
+        curvatures = [own.min(initial=np.inf) for own in self.split(metric.rho * metric.curvature)]
+        return _core.DualAscent(
+            self._functions, np.array(curvatures), self.joint.matrix.core(), self.b
+        ), metric

@@ -1,0 +1,1 @@
+"""Smooth nonlinear programs."""

@@ -1,0 +1,147 @@
+"""Smooth nonlinear programs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admm_core.inputs import dense, scalars
+from admm_core.inputs.dense import Array
+from admm_core.nlp import derivatives, second_order
+from admm_core.nlp.data import ARGUMENTS, Program
+from admm_core.nlp.driver import NlpDriver, NlpStart
+from admm_core.nlp.second_order import Optimality
+from admm_core.solving import options
+from admm_core.solving.options import Options, SolveKeywords
+from admm_core.solving.problem import Problem
+from admm_core.solving.result import Result
+
+Start = dict[str, Any]  # x, y, and the state of the solve that ended there
+
+
+class NLP(Problem[Program, Start]):
+    """Find a local minimum of a smooth ``f(x)`` under constraints and bounds.
+
+    Parameters
+    ----------
+    f : callable
+    x0 : array_like, shape (n,)
+        Any point where the functions are finite. It is moved into the bounds.
+    grad : callable or True, optional
+        True means that ``f`` returns its value and its gradient. By default, finite differences.
+    hess : callable, optional
+        Dense or sparse. Newton steps need every nonlinear constraint's too.
+    constraints : one or a list of SciPy's constraints
+        Dicts, ``LinearConstraint`` and ``NonlinearConstraint``. Jacobians may be sparse.
+    bounds : SciPy's ``Bounds``, or a pair ``(min, max)`` for each variable
+        No function is ever evaluated outside them.
+
+    Notes
+    -----
+    At a solution ``∇f + Jᵀy + y_bounds = 0``, so ``y`` is negative for an active ``c(x) >= 0``.
+
+    Examples
+    --------
+    >>> circle = {"type": "eq", "fun": lambda x: x @ x - 2}
+    >>> NLP(sum, [1, 0], constraints=circle).solve().x.round(4)
+    array([-1., -1.])
+    """
+
+    _ARGUMENTS, _METHODS = ARGUMENTS, ("auto", "alm")
+
+    def __init__(
+        self,
+        f: Callable[[Array], Any],
+        x0: ArrayLike,
+        *,
+        grad: Any = None,
+        hess: Any = None,
+        constraints: Any = (),
+        bounds: Any = None,
+    ) -> None:
+        self._create(dict(zip(ARGUMENTS, (f, x0, grad, hess, constraints, bounds), strict=True)))
+
+    def _checked(self, given: Mapping[str, Any], old: Program | None) -> Program:
+        return Program({**old.arguments, **given} if old else given)
+
+    def _carried(self, warm: Start, data: Program, given: Mapping[str, Any]) -> Start | None:
+        if "x0" in given:
+            return None
+        # The multipliers and the scales belonged to other functions.
+        return {"x": warm["x"], "y": np.zeros(data.lower.size), "state": None} if given else warm
+
+    def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
+        """Solve until the KKT conditions hold to ``rtol``, from the last solution if any.
+
+        An iteration is one round: a minimisation, and then a new multiplier or penalty.
+
+        Parameters
+        ----------
+        method : {"auto", "alm"}
+        plain : bool
+            Follow the quarter rule from ``x0`` or ``start``, with exact rounds and no scaling.
+        rho : float or schedule, optional
+            Such as `schedules.QuarterRule`. By default each constraint has its own penalty.
+        **keywords
+            The others are those of `Lasso.solve`.
+        """
+        return self._solve(keywords)
+
+    def _options(self, keywords: Mapping[str, Any]) -> Options:
+        settings = super()._options(keywords)
+        settings.method = "alm"
+        options.refuse(settings, "tau", "relax")
+        return settings
+
+    def _start(self, given: Any) -> Start:
+        rows = self._data.lower.size
+        if not isinstance(given, Result):
+            return {"x": self._point("start", given), "y": np.zeros(rows), "state": None}
+        return {
+            "x": self._point("start.x", given.x),
+            "y": dense.vector("start.y", given.y, rows, "constraint"),
+            "state": given._state if "secant" in (given._state or ()) else None,
+        }
+
+    def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
+        """The last solution is dropped where the functions are no longer finite."""
+        program = self._data
+        if start:
+            sample = program.sample if settings.start is None else program.first_sample
+            if (point := sample(program.clip(start["x"]))).finite:
+                return NlpDriver(program, settings, NlpStart(point, start["y"], start["state"]))
+        first = NlpStart(program.first_sample(program.start.x), np.zeros(program.lower.size))
+        return NlpDriver(program, settings, first)
+
+    def _point(self, name: str, x: Any) -> Array:
+        return dense.vector(name, np.atleast_1d(x), self._data.size, "variable")
+
+    def check(self, x: ArrayLike, tol: float = 1e-6) -> Optimality:
+        """Test the first- and second-order conditions at a point from any solver.
+
+        Errors up to ten times ``tol`` count as zero. Missing derivatives are estimated.
+        """
+        given, tol = self._point("x", x), scalars.positive("tol", tol)
+        with self._exclusive:
+            point = self._data.first_sample(given)
+            self._data.derive(point, central=True, at_start=True)
+            return second_order.examine(
+                self._data, point, tol, outside=float(np.abs(given - point.x).max())
+            )
+
+    def check_derivatives(self, x: ArrayLike | None = None, rtol: float = 1e-4) -> None:
+        """Raise a ``ValueError`` that names the entries which differ from finite differences."""
+        with self._exclusive:
+            program = self._data
+            point = program.first_sample(program.start.x if x is None else self._point("x", x))
+            if lines := derivatives.faults(program, point, scalars.positive("rtol", rtol)):
+                raise ValueError("\n".join(lines))
+
+    def __repr__(self) -> str:
+        return f"NLP(<{self._data.size} variables>, <{self._data.lower.size} constraints>)"
+
+    def _stored(self) -> dict[str, Any]:
+        return {"arguments": self._data.arguments, "warm": self._warm}

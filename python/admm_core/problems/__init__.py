@@ -1,1 +1,0 @@
-"""The problem classes: each checks its input and builds an engine."""

@@ -1,0 +1,146 @@
+"""A QP's arguments, checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.inputs import dense, hessian, memory, operator, scalars
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import Map
+
+INFINITE = 1e19  # a limit of this size or more is no limit
+ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
+_BYTES_PER_LINE = 1000.0  # the vectors of all three methods, for a row or a column
+
+
+class QpData(NamedTuple):
+    P: Map | None
+    q: Array
+    A: Map | None
+    lower: Array  # of the rows, and then of the variables
+    upper: Array
+    constant: float
+
+    def arguments(self) -> dict[str, Any]:
+        """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
+        rows = self.lower.size - self.q.size
+        return {
+            "P": self.P and self.P.raw(),
+            "q": self.q,
+            "A": self.A and self.A.raw(),
+            "lower": self.lower[:rows],
+            "upper": self.upper[:rows],
+            "bounds": (self.lower[rows:], self.upper[rows:]),
+            "constant": self.constant,
+        }
+
+
+def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
+    """The data of ``old``, with the ``given`` arguments in place of its own."""
+    if old is None:
+        return _from_scratch(given)
+    if "P" in given or "A" in given or ("q" in given and not (old.P or old.A)):
+        return _from_scratch({**_kept(old), **given})
+    P, q, A, lower, upper, constant = old
+    if "q" in given:
+        q = dense.vector("q", given["q"], q.size, "variable")
+    if "lower" in given or "upper" in given or "bounds" in given:
+        lower, upper = _limits(given, lower.copy(), upper.copy(), lower.size - q.size)
+    return QpData(P, q, A, lower, upper, _constant(given.get("constant", constant)))
+
+
+def _kept(old: QpData) -> dict[str, Any]:
+    """Limits that were never given fit any new size."""
+
+    def kept(limits: Array) -> Array | None:
+        return None if np.isinf(limits).all() else limits
+
+    rows = old.lower.size - old.q.size
+    bounds = kept(old.lower[rows:]), kept(old.upper[rows:])
+    return {
+        **old._asdict(),
+        "lower": kept(old.lower[:rows]),
+        "upper": kept(old.upper[:rows]),
+        "bounds": bounds,
+    }
+
+
+def _from_scratch(given: Mapping[str, Any]) -> QpData:
+    P, A = _matrix("P", given["P"]), _matrix("A", given["A"])
+    cols = P.cols if P else A.cols if A else None
+    q = dense.vector("q", given["q"], cols, "column of P" if P else "column of A")
+    if A and A.cols != q.size:
+        raise ValueError(f"A has shape {(A.rows, A.cols)}; it must have {q.size} columns, as P has")
+    rows = A.rows if A else 0
+    memory.require(
+        _BYTES_PER_LINE * (rows + q.size), f"a QP with {q.size} variables and {rows} rows"
+    )
+    if A is None and any(
+        given[name] is not None and np.size(given[name]) for name in ("lower", "upper")
+    ):
+        raise ValueError("lower and upper limit the rows of A, and A is None; use bounds=(lo, hi)")
+    lower, upper = _limits(given, np.empty(rows + q.size), np.empty(rows + q.size), rows)
+    return QpData(P, q, A, lower, upper, _constant(given["constant"]))
+
+
+def _matrix(name: str, value: Any) -> Map | None:
+    if value is None or isinstance(value, Map):
+        return value
+    if hasattr(value, "matvec"):
+        raise TypeError(f"{name} is a LinearOperator, and a QP needs entries; use TwoBlock")
+    matrix = hessian.checked(name, value) if name == "P" else operator.matrix(name, value)
+    borrowed = isinstance(matrix, operator.Dense)
+    return operator.Dense(matrix.raw().copy(order="K")) if borrowed else matrix
+
+
+def _constant(value: Any) -> float:
+    if not math.isfinite(number := scalars.real("constant", value)):
+        raise ValueError(f"constant={number} must be finite")
+    return number
+
+
+def _limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> tuple[Array, Array]:
+    """Write the given limits into ``lower`` and ``upper``."""
+    if "lower" in given:
+        _fill(lower[:rows], "lower", given["lower"], -math.inf, "row of A")
+    if "upper" in given:
+        _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A")
+    if "bounds" in given:
+        lo, hi = _pair(given["bounds"])
+        _fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable")
+        _fill(upper[rows:], "bounds[1]", hi, math.inf, "variable")
+    if not _core.QpEngine.tidy_limits(lower, upper, INFINITE):
+        parts = {("lower", "upper"): slice(rows), ("bounds[0]", "bounds[1]"): slice(rows, None)}
+        for names, own in parts.items():
+            for name, limits in zip(names, (lower[own], upper[own]), strict=True):
+                dense.require_all(name, limits, ~np.isnan(limits), "a number")
+            dense.require_ordered(names[0], lower[own], names[1], upper[own])
+    return lower, upper
+
+
+def _pair(bounds: Any) -> tuple[Any, Any]:
+    if bounds is None:
+        return None, None
+    if hasattr(bounds, "lb"):  # SciPy's Bounds
+        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ValueError(
+            f"bounds={scalars.describe(bounds)} must be a pair (lo, hi) of numbers or vectors"
+        )
+    return bounds[0], bounds[1]
+
+
+def _fill(out: Array, name: str, value: Any, default: float, unit: str) -> None:
+    if not (type(value) is np.ndarray and value.shape == out.shape and value.dtype == out.dtype):
+        value = dense.shaped(name, default if value is None else value, finite=False)
+        if value.shape not in ((), out.shape):
+            raise ValueError(
+                f"{name} has shape {value.shape}; it must be a number, "
+                f"or have shape {out.shape}, one entry for each {unit}"
+            )
+    out[:] = value

@@ -1,0 +1,187 @@
+"""Chooses among a QP's methods, and hands over from one to the next."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from admm_core import _core
+from admm_core.inputs import memory
+from admm_core.inputs.operator import ONE_THREAD
+from admm_core.qp.elastic import Elastic
+from admm_core.qp.methods import ActiveSet, Admm, Barrier
+from admm_core.qp.rule import QpRule
+from admm_core.qp.workspace import Workspace
+from admm_core.solving.check import Check
+from admm_core.solving.options import Options
+from admm_core.solving.result import Status
+
+Method = ActiveSet | Admm | Barrier | Elastic
+
+_NO_CHECK = Check()
+_WARM_STEPS, _WARM_BOLD_STEPS = 40, 4
+_WARM_FACTORS = 6  # what a start's active set may cost; a cold solve takes about fifteen
+_CHEAP = 2e5  # work that is not worth saving
+# A solution is polished if a factor costs less than this work. ADMM's gains more by it.
+_POLISHED = {"alm": 3e5, "admm": 3e6}
+_POLISH_SHARE = 0.1  # of ADMM's work, each time that has doubled
+_ADMM_PRICE = 20  # in solves: ADMM gets the first turn if a factor costs more
+_ADMM_GAIN = 10  # and keeps it while each burst cuts the error by this factor
+_BARRIER_PATIENCE, _ADMM_PATIENCE, _LAST_PATIENCE = 40, 300, 50  # checks without progress
+_VIOLATED = 1e-4
+_SHORT_STEP, _SHORT_STEPS = 0.1, 12  # so many short steps in a row hint at infeasibility
+
+
+class QpJudge:
+    """Measures the engine's point, remembers the best one, and looks for certificates."""
+
+    def __init__(self, workspace: Workspace, options: Options) -> None:
+        self._workspace, self._engine, self._options = workspace, workspace.engine, options
+        costs = workspace.costs
+        self._rule = QpRule(options, workspace.aimless, costs.curvature / costs.cost_scale)
+        self._factorizations_before = self._engine.factorizations()
+        self._iterations = 0
+        self._method, self._rho = "start", math.nan
+        self._excess = self._best = math.inf
+        self._certificate: Any = None
+
+    @property
+    def factorizations(self) -> int:
+        return self._engine.factorizations() - self._factorizations_before
+
+    def check(self) -> Check:
+        check = Check(iteration=self._iterations, method=self._method, rho=self._rho)
+        self._excess = self._rule.judge(self._engine.measure(), check)
+        workspace = self._workspace
+        check.objective = workspace.sense * (check.objective + workspace.data.constant)
+        if self._excess <= self._best or self._iterations == 0:
+            self._best = self._excess if self._excess >= 0 else math.inf
+            self._engine.keep()
+        return check
+
+    def _infeasibility(self) -> Status | None:
+        self._certificate = self._engine.infeasibility_certificate()
+        if self._certificate is not None:
+            return Status.PRIMAL_INFEASIBLE
+        self._certificate = self._engine.unboundedness_certificate()
+        return None if self._certificate is None else Status.DUAL_INFEASIBLE
+
+    def rewind(self, status: Status) -> bool:
+        self._engine.restore()
+        return True
+
+    def solution(self, status: Status) -> dict[str, Any]:
+        x, z, y, y_bounds = self._engine.read()
+        return {"x": x, "z": z, "y": y, "y_bounds": y_bounds, "certificate": self._certificate}
+
+
+class QpDriver(QpJudge):
+    """The plan is a generator. It yields the next burst's method, and resumes after its check."""
+
+    def __init__(self, workspace: Workspace, options: Options, warm: bool, stale: bool) -> None:
+        """A ``stale`` start solved other data, so its first steps come before any check."""
+        super().__init__(workspace, options)
+        if options.method == "alm" and workspace.costs.iterative:
+            raise memory.TooLargeError(
+                f"method='alm' needs a factor of {workspace.costs.factor_bytes / 1e9:.2g} GB, "
+                "which is too large or too slow to make; 'auto' and 'admm' use CG instead"
+            )
+        self._warm = warm and not workspace.costs.iterative
+        self._plan: Iterator[Method] | None = None
+        self._next: Method | None = None
+        if stale and self._warm and workspace.costs.factor_work < _CHEAP and options.max_iter:
+            self._engine.keep()
+            self._next, self._warm = self._last_active_set(), False
+            self.advance(_NO_CHECK, options.max_iter, ONE_THREAD)
+
+    def _last_active_set(self) -> ActiveSet:
+        budget = _WARM_FACTORS * self._workspace.costs.factor_work + 5 * _CHEAP
+        return ActiveSet(self._engine, self._options.rtol, _WARM_BOLD_STEPS, _WARM_STEPS, budget)
+
+    def check(self) -> Check:
+        check = super().check()
+        if self._method not in _POLISHED or not self._excess <= 1:
+            return check
+        costs = self._workspace.costs
+        if costs.factor_work < _POLISHED[self._method] and not costs.iterative:
+            work = 2 * costs.factor_work + _CHEAP
+            polish = ActiveSet.polish(self._engine, self._options.rtol, 2, 6, work)
+            polish.advance(check, 6, ONE_THREAD)
+            super().check()
+            self._engine.restore()  # the better of the two
+            check = super().check()
+        return check
+
+    def verdict(self) -> Status | None:
+        if self._excess <= 1:
+            return Status.SOLVED
+        if self._method not in ("start", "active-set") and (status := self._infeasibility()):
+            return status
+        self._plan = self._plan or self._make_plan()
+        self._next = next(self._plan, None)
+        if self._next:
+            return None
+        return Status.STALLED if self._excess < math.inf else Status.NUMERICAL_ERROR
+
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        method = self._next
+        assert method is not None
+        self._iterations += method.advance(check, limit, run)
+        self._method, self._rho = method.name, method.rho
+
+    def _make_plan(self) -> Iterator[Method]:
+        options, costs = self._options, self._workspace.costs
+        if self._warm:
+            yield self._last_active_set()
+        self._engine.restore()
+        tuned = options.method == "auto" and any((options.rho, options.tau, options.relax))
+        if options.method == "admm" or tuned or costs.iterative:
+            yield from self._while_improving(self._admm(), _ADMM_PATIENCE)
+            return
+        if options.method == "auto" and costs.curvature > 0 and costs.factor_price > _ADMM_PRICE:
+            yield from self._while_improving(self._admm(polish=False), 1, _ADMM_GAIN)
+        yield from self._barrier()
+        if options.method == "auto":
+            self._engine.restore()
+            yield from self._while_improving(self._admm(), _LAST_PATIENCE)
+
+    def _while_improving(
+        self, methods: Iterator[Method], patience: int, gain: float = 1.1
+    ) -> Iterator[Method]:
+        idle, least = 0, math.inf
+        for method in methods:
+            yield method
+            idle, least = (0, self._excess) if gain * self._excess < least else (idle + 1, least)
+            if idle >= patience:
+                return
+
+    def _barrier(self) -> Iterator[Method]:
+        options = self._options
+        barrier = Barrier(self._engine, self._workspace.costs, options.rtol, options.rho)
+        elastic = self._elastic()  # it runs at most once
+        short = 0
+        for method in self._while_improving(itertools.repeat(barrier), _BARRIER_PATIENCE):
+            yield method
+            short = short + 1 if barrier.step < _SHORT_STEP and barrier.violation > _VIOLATED else 0
+            if short == _SHORT_STEPS:
+                yield from elastic
+        yield from elastic
+
+    def _elastic(self) -> Iterator[Method]:
+        elastic = Elastic(self._workspace)
+        while not elastic.finished:
+            yield elastic
+
+    def _admm(self, polish: bool = True) -> Iterator[Method]:
+        admm, costs = Admm(self._workspace, self._options), self._workspace.costs
+        due = 2 * costs.factor_work if polish and not costs.iterative else math.inf
+        while True:
+            yield admm
+            if math.isnan(self._excess):
+                return
+            if admm.work > due:
+                due = 2 * admm.work
+                work = max(_POLISH_SHARE * admm.work, 2 * costs.factor_work)
+                yield ActiveSet.polish(self._engine, self._options.rtol, 0, 1000, work)

@@ -1,0 +1,58 @@
+"""A QP's engine, and the data that it holds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from admm_core import _core
+from admm_core.inputs import memory, operator
+from admm_core.qp.data import QpData
+
+_STALE = 1e3  # the scaling is made again when the cost has moved this far from its own
+
+
+class Costs(NamedTuple):
+    iterative: bool  # there is no factor, and CG takes its place
+    factor_bytes: float
+    factor_work: float
+    solve_work: float
+    cost_scale: float
+    curvature: float  # of the scaled problem
+
+    @property
+    def factor_price(self) -> float:
+        """In solves."""
+        return self.factor_work / max(self.solve_work, 1.0)
+
+
+class Workspace:
+    def __init__(self, sense: float = 1.0) -> None:
+        self.engine = _core.QpEngine()
+        self.sense = sense  # -1 if the user maximises
+        self.aimless = False  # P and q are zero
+        self._loaded = False
+        self.data: QpData
+        self.costs: Costs
+
+    def load(self, data: QpData, run: _core.Runner, budget: float = 1.0) -> bool:
+        """Bring the engine up to date, and return whether only vectors had to change."""
+        if self._loaded and data is self.data:
+            return False
+        same = self._loaded and data.P is self.data.P and data.A is self.data.A
+        same = same and data.q.size == self.data.q.size
+        self.data, self._loaded = data, False
+        if not (same := same and self._load_vectors()):
+            cols = data.q.size
+            P, A = data.P or operator.zero(cols, cols), data.A or operator.zero(0, cols)
+            size = budget * memory.factor_budget()
+            self.engine.set_matrices(P.core(), A.core(), data.q, size, run)
+            self.costs = Costs(*self.engine.costs())
+            self._load_vectors()
+        self._loaded = True
+        return same
+
+    def _load_vectors(self) -> bool:
+        """Return whether the scaling still suits them."""
+        cost = self.engine.set_vectors(self.data.q, self.data.lower, self.data.upper)
+        self.aimless = cost == 0
+        return 1 / _STALE < cost < _STALE or self.aimless

@@ -1,0 +1,1 @@
+"""`Lasso`, and every other loss of a linear model with a penalty."""

@@ -1,0 +1,120 @@
+"""A lasso's arguments, checked, and the engine built from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.inputs import dense, design, groups, memory, scalars, sparse
+from admm_core.inputs.dense import Array
+from admm_core.inputs.groups import Groups
+from admm_core.inputs.operator import ONE_THREAD
+from admm_core.regression.driver import Workspace
+
+_BYTES_PER_COLUMN = 150.0  # the vectors of the engine and of a result
+_BYTES_PER_ROW = 80.0
+_SMALLEST_SQUARE = 1e-280  # below this, the squares that make up a gap underflow
+
+
+class LassoData(NamedTuple):
+    A: design.Matrix
+    b: Array
+    lam: float
+    ridge: float
+    weights: Array | None
+    groups: Groups | None
+    positive: bool
+    intercept: bool
+    sample_weight: Array | None
+
+    def arguments(self) -> dict[str, Any]:
+        """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
+        A = self.A.to_scipy() if isinstance(self.A, sparse.Compressed) else self.A
+        return {**self._asdict(), "A": A, "groups": self.groups and self.groups.raw()}
+
+    def thresholds(self, lam: float) -> Array:
+        return np.full(self.A.shape[1], lam) if self.weights is None else lam * self.weights
+
+    def response(self) -> tuple[Array, float, float]:
+        """b weighted and centred as the design is, its mean, and half its squared norm."""
+        b, weights, mean = self.b, self.sample_weight, 0.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.intercept:
+                # Relative to one of its own entries, a constant b centres to exact zeros.
+                pivot = b[0 if weights is None else np.argmax(weights)]
+                b = b - pivot
+                offset = np.average(b, weights=weights)
+                b, mean = b - offset, float(pivot + offset)
+            if weights is not None:
+                b = np.sqrt(weights) * b
+            square = float(np.square(b).sum())
+        if not square < math.inf:
+            raise ValueError("b is so large that its squared norm overflows; rescale it")
+        if square < _SMALLEST_SQUARE and b.any():
+            raise ValueError("b is so small that its squared norm underflows; rescale it")
+        return b, mean, square / 2
+
+
+def checked(given: Mapping[str, Any], old: LassoData | None = None) -> LassoData:
+    """The data of ``old``, with the ``given`` arguments in place of its own."""
+    A = old.A if old and "A" not in given else design.matrix("A", given["A"])
+    rows, cols = A.shape
+    if old and A is not old.A:
+        given = {**old._asdict(), **given}  # what is kept must fit the new A
+    fields = old._asdict() if old else {}
+    for name, value in given.items():
+        fields[name] = A if name == "A" else _checked_argument(name, value, rows, cols)
+    data = LassoData(**fields)
+    count, unit = (data.groups.total, "group") if data.groups else (cols, "column of A")
+    if data.weights is not None:
+        dense.vector("weights", data.weights, count, unit)
+    if data.intercept and rows == 0:
+        raise ValueError(f"intercept=True needs at least one row, and A has shape {A.shape}")
+    require_finite_thresholds(data, data.lam)
+    return data
+
+
+def require_finite_thresholds(data: LassoData, lam: float) -> None:
+    if data.weights is not None and lam * float(data.weights.max(initial=0)) == math.inf:
+        raise ValueError(f"lam={lam} times the largest of weights overflows")
+
+
+def _checked_argument(name: str, value: Any, rows: int, cols: int) -> Any:
+    if name in ("lam", "ridge"):
+        return scalars.non_negative(name, value)
+    if name in ("positive", "intercept"):
+        return scalars.switch(name, value)
+    if name == "b":
+        return dense.vector(name, value, rows, "row of A")
+    if value is None:
+        return None
+    if name == "groups":
+        found = value if isinstance(value, Groups) else groups.checked(name, value)
+        if found.size not in (None, cols):
+            raise ValueError(
+                f"groups has {found.size} labels; it must have {cols}, one for each column"
+            )
+        found.labels(cols)
+        return found
+    if name == "weights":
+        return dense.non_negative_vector(name, value)
+    weights = dense.non_negative_vector(name, value, rows, "row of A")
+    if rows and not weights.any():
+        raise ValueError(f"{name} is zero everywhere; at least one row must have a weight")
+    return weights
+
+
+def build_workspace(data: LassoData) -> Workspace:
+    """Make the first pass over A, which also finds entries that are not finite."""
+    rows, cols = data.A.shape
+    size = _BYTES_PER_ROW * rows + _BYTES_PER_COLUMN * cols
+    memory.require(size, f"a lasso with A of shape {data.A.shape}")
+    response, mean, zero_objective = data.response()
+    matrix = design.build(data.A, data.sample_weight, data.intercept)
+    engine = _core.LassoEngine(matrix, response, ONE_THREAD)
+    design.require_finite("A", data.A, matrix.squared_norms)
+    return Workspace(matrix, engine, (rows, cols), data.intercept, mean, zero_objective)

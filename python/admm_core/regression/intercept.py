@@ -1,0 +1,29 @@
+"""The intercept as a last column, for solvers that know nothing of intercepts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core.inputs.dense import Array
+
+
+class WithIntercept:
+    """X beside a column of ones, if ``wanted``. Dense columns are then centred."""
+
+    def __init__(self, X: Any, wanted: bool, weights: Array | None) -> None:
+        rows, self.cols = X.shape
+        self.matrix, self.wanted, self._means = X, wanted, np.zeros(self.cols)
+        if wanted and not isinstance(X, np.ndarray):
+            self.matrix = sp.csc_array(sp.hstack([X, sp.csc_array(np.ones((rows, 1)))]))
+        elif wanted:
+            self._means = np.average(X, axis=0, weights=weights)
+            self.matrix = np.column_stack([X - self._means, np.ones(rows)])
+
+    def show(self, both: Array, offset: float) -> dict[str, Any]:
+        """A result's fields, for a fit to the response less ``offset``."""
+        x = both[: self.cols].copy()
+        intercept = offset + float(both[-1] - self._means @ x) if self.wanted else 0.0
+        return {"x": x, "z": x.copy(), "intercept": intercept}

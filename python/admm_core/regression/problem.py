@@ -1,0 +1,259 @@
+"""The lasso and the elastic net."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admm_core import _core
+from admm_core.inputs import dense
+from admm_core.inputs.dense import Array
+from admm_core.regression import data as lasso_data
+from admm_core.regression.data import LassoData
+from admm_core.regression.driver import PlainDriver, Workspace
+from admm_core.regression.groups import GroupSolver
+from admm_core.regression.path import LassoPath
+from admm_core.regression.rounds import RoundsDriver
+from admm_core.solving import loop, options
+from admm_core.solving.options import Options, SolveKeywords
+from admm_core.solving.problem import Problem
+from admm_core.solving.result import Result, Status
+
+_DESIGN_ARGUMENTS = frozenset({"A", "intercept", "sample_weight"})
+_GRID_SIZE = 100
+_GRID_END = 1e-3
+
+
+Start = Result | Array
+
+
+@dataclass
+class _State:
+    given: LassoData
+    workspace: Workspace
+    grouped: GroupSolver | None = None
+    on_path: tuple[float, int] | None = None  # the lam being solved, and how many follow it
+
+    def group_solver(self) -> GroupSolver:
+        self.grouped = self.grouped or GroupSolver(self.given)
+        return self.grouped
+
+
+class Lasso(Problem[_State, Start]):
+    """Minimise ``½ Σ sᵢ (aᵢᵀx + β - bᵢ)² + lam Σ wⱼ |xⱼ| + ½ ridge ‖x‖²``.
+
+    Parameters
+    ----------
+    A : array_like or SciPy sparse matrix, shape (m, n)
+        A float64 array in C or Fortran order is borrowed, not copied: after changing it in place,
+        call ``update(A=A)``. Every other argument is copied. Sparse data stays sparse.
+    b : array_like, shape (m,)
+    lam : float
+        At least 0. The loss is a sum, so scikit-learn's ``alpha`` is ``lam / m``.
+    ridge : float
+        At least 0.
+    weights : array_like, shape (n,), optional
+        The ``wⱼ``, at least 0. A zero leaves that coefficient out of the ℓ1 term.
+    groups : array_like, optional
+        Makes the penalty ``lam Σ w_g ‖x[group g]‖₂``, with one weight for each group. Give a label
+        for each column, where a negative one leaves it unpenalised, or a list of lists of columns.
+    positive : bool
+        Require ``x >= 0``.
+    intercept : bool
+        Fit the unpenalised ``β``; otherwise it is 0.
+    sample_weight : array_like, shape (m,), optional
+        The ``sᵢ``, at least 0.
+
+    Examples
+    --------
+    >>> Lasso([[1, 0], [0, 1]], [3, 0.5], lam=1).solve().x.round(6)
+    array([2., 0.])
+    """
+
+    _ARGUMENTS = LassoData._fields
+
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike,
+        lam: float,
+        *,
+        ridge: float = 0.0,
+        weights: ArrayLike | None = None,
+        groups: Any = None,
+        positive: bool = False,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+    ) -> None:
+        values = (A, b, lam, ridge, weights, groups, positive, intercept, sample_weight)
+        self._create(dict(zip(LassoData._fields, values, strict=True)), None)
+
+    def _create(self, arguments: Mapping[str, Any], warm: Any = None, grouped: Any = None) -> None:
+        super()._create(arguments, grouped or warm)
+
+    def _checked(self, given: Mapping[str, Any], old: _State | None) -> _State:
+        data = lasso_data.checked(given, old.given if old else None)
+        if old is None or not _DESIGN_ARGUMENTS.isdisjoint(given):
+            return _State(data, lasso_data.build_workspace(data))
+        if "b" in given:
+            response, old.workspace.response_mean, old.workspace.zero_objective = data.response()
+            old.workspace.engine.set_response(response)
+        return _State(data, old.workspace, old.grouped if given.keys() <= {"lam"} else None)
+
+    def _carried(self, warm: Start, data: _State, given: Mapping[str, Any]) -> Start | None:
+        return warm if data.given.A.shape[1] == self._data.given.A.shape[1] else None
+
+    def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
+        """Solve until the relative duality gap is at most ``rtol``, from the last solution if any.
+
+        Parameters
+        ----------
+        method : {"auto", "admm", "alm"}
+            All work on a growing set of columns. ``"alm"`` takes proximal Newton steps there, and
+            ``"auto"`` adds ADMM as the way back if those stop making progress.
+        plain : bool
+            Run textbook ADMM on all columns, from zero or ``start``.
+        rtol, atol : float
+            Stop at ``objective - lower bound <= rtol * objective + atol``; by default 1e-6 and 0.
+            Here the objective counts as at least 1e-8 of its value at ``x = 0``.
+        rho : float or schedule, optional
+            None adapts and a number is held fixed. See `admm_core.schedules`.
+        tau, relax : float, optional
+            ADMM's multiplier step and over-relaxation. These, or ``rho``, make ``"auto"`` ADMM.
+        max_iter : int
+            100,000 by default.
+        time_limit : float, optional
+            In seconds.
+        start : Result or array_like, optional
+        threads : int, optional
+            By default the cores that the process may use.
+        callback : callable, optional
+            Gets a `Result` at each check, and stops the solve by returning True.
+        verbose : bool
+            Print progress.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If it ends on a limit, a stall or a numerical error.
+        """
+        return self._solve(keywords)
+
+    def path(self, lams: ArrayLike | None = None, **keywords: Unpack[SolveKeywords]) -> LassoPath:
+        """Solve for each of ``lams``, the largest first and each from the solution before.
+
+        Parameters
+        ----------
+        lams : array_like, optional
+            By default 100 values, falling geometrically from `lam_max` to a thousandth of it.
+            Results come in the order given. The problem's own ``lam`` does not change.
+        **keywords
+            As for `solve`, and for each solve; but ``time_limit`` is for the whole path, and
+            ``start`` for its first solve.
+        """
+        settings = self._options(keywords)
+        with self._exclusive:
+            state, clock = self._data, settings.clock
+            if lams is None:
+                grid = self._lam_max(settings.threads) * np.geomspace(1, _GRID_END, _GRID_SIZE)
+            else:
+                grid = dense.non_negative_vector("lams", lams)
+                lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
+            results: dict[int, Result] = {}
+            try:
+                for index in np.argsort(-grid, kind="stable").tolist():
+                    state.on_path = float(grid[index]), grid.size - len(results) - 1
+                    settings.clock = clock.lap()
+                    results[index] = self._run(settings)
+                    settings.start = results[index] if settings.plain else None
+            finally:
+                state.on_path = None
+        path = LassoPath(grid, [results[index] for index in range(grid.size)])
+        unfinished = [r for r in path if r.status not in (Status.SOLVED, Status.STOPPED)]
+        if unfinished:
+            loop.warn_if_unfinished(
+                unfinished[0], f"the first of {len(unfinished)} unfinished solves"
+            )
+        return path
+
+    def lam_max(self) -> float:
+        """The smallest ``lam`` at which every coefficient with a positive weight is zero."""
+        with self._exclusive:
+            return self._lam_max(self._options({}).threads)
+
+    def _lam_max(self, threads: int) -> float:
+        data, workspace = self._data.given, self._data.workspace
+        if data.groups:
+            return self._data.group_solver().lam_max()
+        weights = data.thresholds(1.0)
+        penalised = weights > 0
+        if not penalised.any():
+            return 0.0
+        # No correlation exceeds ‖column‖ ‖b‖, so these thresholds leave only the free columns.
+        ceiling = 2 * np.sqrt(workspace.design.squared_norms) * workspace.zero_objective**0.5
+        workspace.engine.set_penalty(ceiling * penalised, data.ridge, data.positive)
+        workspace.engine.set_point(np.zeros(weights.size))
+        settings = Options(threads=threads)
+        result = loop.solve(RoundsDriver(workspace, settings, 0), settings)
+        loop.warn_if_unfinished(result)
+        pull = result.y if data.positive else np.abs(result.y)
+        return float((pull[penalised] / weights[penalised]).max(initial=0))
+
+    def _options(self, keywords: Mapping[str, Any]) -> Options:
+        settings = super()._options(keywords)
+        if settings.method == "alm":
+            options.refuse(settings, "tau", "relax")
+            if settings.plain:
+                raise ValueError("plain=True is textbook ADMM; the lasso has no plain method='alm'")
+        return settings
+
+    def _start(self, given: Any) -> Start:
+        cols = self._data.given.A.shape[1]
+        if not isinstance(given, Result):
+            return dense.vector("start", given, cols, "column of A")
+        parts = {
+            n: dense.vector(f"start.{n}", getattr(given, n), cols, "column of A") for n in "xzy"
+        }
+        return replace(given, **parts)  # type: ignore[arg-type]
+
+    def _remembered(self, result: Result) -> Start | None:
+        if not self._data.given.groups:
+            return np.array(result.z)
+        return self._start(result) if result.gap < 1 else None
+
+    def _iterate(self, settings: Options, start: Start | None) -> Result:
+        state = self._data
+        if not state.given.groups:
+            return super()._iterate(settings, start)
+        return state.group_solver().solve((state.on_path or [state.given.lam])[0], settings, start)
+
+    def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
+        data, workspace = self._data.given, self._data.workspace
+        lam, solves_ahead = self._data.on_path or (data.lam, 0)
+        engine, zero = workspace.engine, np.zeros(data.A.shape[1])
+        driver = (
+            PlainDriver(workspace, settings)
+            if settings.plain
+            else RoundsDriver(workspace, settings, solves_ahead)
+        )
+        engine.set_penalty(data.thresholds(lam), data.ridge, data.positive)
+        engine.set_point(zero if start is None else start.z if isinstance(start, Result) else start)
+        if settings.plain and isinstance(start, Result):
+            engine.set_multiplier(start.y)
+        if start is not None and not settings.plain:
+            # A start that is worse than zero says nothing about the solution.
+            measured = engine.check(settings.rtol, _core.Runner(settings.threads, None))
+            if not measured.objective < workspace.zero_objective:
+                engine.set_point(zero)
+        return driver
+
+    def __repr__(self) -> str:
+        rows, cols = self._data.given.A.shape
+        return f"Lasso(<{rows} x {cols}>, lam={self._data.given.lam:.6g})"
+
+    def _stored(self) -> dict[str, Any]:
+        return {"arguments": self._data.given.arguments(), "warm": self._warm}

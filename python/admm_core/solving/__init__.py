@@ -1,0 +1,1 @@
+"""What all families share: `Problem`, the loop, options, results, schedules and pickles."""

@@ -1,0 +1,191 @@
+"""The one solve loop. Limits, callbacks, history and display live here for every problem class."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.solving.check import Check
+from admm_core.solving.history import History
+from admm_core.solving.options import Options
+from admm_core.solving.progress import Display
+from admm_core.solving.result import ConvergenceWarning, Result, Status
+from admm_core.solving.stopping import ADVICE, OutOfTimeError
+
+_PACKAGE = str(Path(__file__).parents[1])
+_TIGHTER, _TIGHTEST = 0.03, 1e-13  # for a driver whose `solved` the last check has refused
+
+
+class Driver(Protocol):
+    """Steers one engine through one solve."""
+
+    @property
+    def factorizations(self) -> int: ...
+
+    def check(self) -> Check:
+        """Measure the current point on the user's problem."""
+
+    def verdict(self) -> Status | None:
+        """What the last check proves, or None to go on."""
+
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        """Run one burst of 1 to ``limit`` iterations. If it raises, the point has not moved."""
+
+    def rewind(self, status: Status) -> bool:
+        """Go back to the best point of an unfinished solve; False if it is the current one."""
+
+    def solution(self, status: Status) -> dict[str, Any]:
+        """The fields of `Result` that hold the point, as new arrays."""
+
+
+Resume = Callable[[Options, Result], Driver]
+
+
+def solve(driver: Driver, options: Options, resume: Resume | None = None) -> Result:
+    """``resume`` makes a driver that goes on from a result, should the last check refuse one."""
+    return _Loop(driver, options, resume).run()
+
+
+def first_burst(
+    options: Options, burst: Callable[[_core.Runner], None], fields: dict[str, Any]
+) -> Status | None:
+    """For a driver whose first check needs an iteration. A failure's message goes to ``fields``."""
+    try:
+        options.clock.poll()
+        burst(_core.Runner(options.threads, options.clock.poll))
+    except OutOfTimeError:
+        return Status.TIME_LIMIT
+    except _core.NumericalError as error:
+        fields["message"] = f"{error}; {ADVICE[Status.NUMERICAL_ERROR]}"
+        return Status.NUMERICAL_ERROR
+    return None
+
+
+class _Loop:
+    def __init__(self, driver: Driver, options: Options, resume: Resume | None) -> None:
+        self._driver, self._options, self._resume = driver, options, resume
+        self._clock = options.clock
+        self._runner: _core.Runner | None = None
+        self._history = History()
+        self._cause = ""
+        self._display = Display() if options.verbose else None
+        self._iterations = self._factorizations = 0  # of earlier drivers
+        self._accepted: Result | None = None
+
+    def run(self) -> Result:
+        status = None
+        while status is None:
+            check, status = self._judged()
+            status = status or self._limit_reached(check)
+            self._record(check, last=status is not None)
+            if self._callback_stops(check, status) and status is None:
+                status = Status.STOPPED
+            status = status or self._advance(check)
+        return self._finish(check, status)
+
+    def _judged(self) -> tuple[Check, Status | None]:
+        """`solved` has to pass the last check, on the very arrays that the user gets."""
+        while True:
+            check, status = self._driver.check(), self._driver.verdict()
+            if status is not Status.SOLVED:
+                return check, status
+            result, options = self._result(check, status), self._options
+            if not _finite(result.x):
+                return check, Status.NUMERICAL_ERROR
+            if options.accepts is None or options.accepts(result):
+                self._accepted = result
+                return check, status
+            if self._resume is None or options.rtol < _TIGHTEST:
+                return check, Status.STALLED
+            self._iterations, self._factorizations = result.iterations, result.factorizations
+            self._options = replace(
+                options,
+                rtol=_TIGHTER * options.rtol,
+                atol=_TIGHTER * options.atol,
+                max_iter=options.max_iter - check.iteration,
+            )
+            self._driver = self._resume(self._options, result)
+
+    def _limit_reached(self, check: Check) -> Status | None:
+        if check.iteration >= self._options.max_iter:
+            return Status.MAX_ITER
+        return Status.TIME_LIMIT if self._clock.expired() else None
+
+    def _record(self, check: Check, last: bool) -> None:
+        seconds = self._clock.seconds()
+        if self._iterations:
+            check = replace(check, iteration=self._iterations + check.iteration)
+        self._history.record(check, seconds)
+        if self._display:
+            self._display.show(check, seconds, last)
+
+    def _callback_stops(self, check: Check, status: Status | None) -> bool:
+        callback = self._options.callback
+        if callback is None:
+            return False
+        step = self._result(check, status or Status.STOPPED)
+        step.history = self._history.copy()
+        return bool(callback(step))
+
+    def _advance(self, check: Check) -> Status | None:
+        self._runner = self._runner or _core.Runner(self._options.threads, self._clock.poll)
+        try:
+            self._driver.advance(check, self._options.max_iter - check.iteration, self._runner)
+        except OutOfTimeError:
+            return Status.TIME_LIMIT
+        except _core.NumericalError as error:
+            self._cause = f"{error}; "
+            return Status.NUMERICAL_ERROR
+        return None
+
+    def _finish(self, check: Check, status: Status) -> Result:
+        if status in ADVICE and self._driver.rewind(status):
+            check = self._driver.check()
+        result = self._accepted or self._result(check, status)
+        result.seconds = self._clock.seconds()
+        if self._display:
+            self._display.close(result)
+        return result
+
+    def _result(self, check: Check, status: Status) -> Result:
+        fields = self._driver.solution(status)
+        if status in ADVICE:
+            fields.setdefault("message", self._cause + ADVICE[status])
+        return Result(
+            status=status,
+            objective=check.objective,
+            gap=check.gap,
+            primal_residual=check.primal_residual,
+            dual_residual=check.dual_residual,
+            iterations=self._iterations + check.iteration,
+            factorizations=self._factorizations + self._driver.factorizations,
+            history=self._history,
+            **fields,
+            seconds=self._clock.seconds(),
+        )
+
+
+def _finite(x: Any) -> bool:
+    return all(map(_finite, x)) if type(x) is list else np.count_nonzero(np.isfinite(x)) == x.size
+
+
+def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
+    """Issue the warning, at the line outside this package that asked for the solve."""
+    if result.status not in ADVICE:
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "
+        f"gap of {result.gap:.2g}; {result.message}",
+        ConvergenceWarning,
+        stacklevel=level,
+    )

@@ -1,0 +1,37 @@
+"""A problem that is solved as another one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from admm_core.solving.options import Options
+from admm_core.solving.problem import Problem
+from admm_core.solving.result import Result
+from admm_core.solving.schedules import Spectral
+
+
+def inner_result(given: Any) -> Result | None:
+    """The result behind one that `Restated` has shown."""
+    return (given._state or {}).get("inner") if isinstance(given, Result) else None
+
+
+class Restated(NamedTuple):
+    problem: Problem[Any, Any]
+    show: Callable[[Result], dict[str, Any]] = lambda _: {}  # the fields that the user sees instead
+    first_rho: float | None = None  # where the statement knows better than the data's scale
+
+    def solve(self, settings: Options, start: Any) -> Result:
+        """``start`` is in the inner problem's terms. Callbacks and results are in the user's."""
+        callback = settings.callback
+        inner = replace(
+            settings, start=start, callback=callback and (lambda step: callback(self._shown(step)))
+        )
+        if self.first_rho and settings.rho is None and start is None:
+            inner.rho = Spectral(self.first_rho)
+        return self._shown(self.problem._run(inner))
+
+    def _shown(self, result: Result) -> Result:
+        own = {name: getattr(result, name).copy() for name in "xzy"}
+        return replace(result, **own | self.show(result), _state={"inner": result})

@@ -1,0 +1,1 @@
+"""`TwoBlock`, dual ascent, and the diagnostics of their convergence theory."""

@@ -1,0 +1,189 @@
+"""A two-block problem's arguments, checked, and the choice of a form for each method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from admm_core.functions import function
+from admm_core.functions.function import Function
+from admm_core.functions.parts import concatenated
+from admm_core.inputs import dense, memory, operator, shapes
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import Map
+from admm_core.inputs.shapes import Shape
+from admm_core.solving.options import Options
+from admm_core.solving.result import Result
+from admm_core.splitting.interfaces import Judgement, Point, Start
+from admm_core.splitting.reformulation import Form, Sides, Translation
+from admm_core.splitting.steps import Side, proportional
+
+BYTES_PER_ENTRY = 600.0  # of a variable or a row: the engine's vectors, and Anderson's memory
+_CANCELLATION = 1e-3  # a row whose terms cancel is judged by this share of them
+
+
+def coefficient(name: str, value: Any, default: float) -> float | Map:
+    """A matrix, or a number that stands for a multiple of the identity."""
+    if (
+        value is None
+        or (not hasattr(value, "matvec") and np.isscalar(value))
+        or getattr(value, "ndim", 2) == 0
+    ):
+        return default if value is None else float(dense.shaped(name, value))
+    return operator.simplest(operator.matrix(name, value))
+
+
+def raw(matrix: float | Map) -> Any:
+    return matrix.raw() if isinstance(matrix, Map) else matrix
+
+
+def _checked_argument(name: str, value: Any) -> Any:
+    if name in ("f", "g"):
+        return function.checked(name, value)
+    if name == "c":
+        return dense.shaped(name, 0.0 if value is None else value)
+    return coefficient(name, value, 1.0 if name == "A" else -1.0)
+
+
+def _find_shapes(given: Mapping[str, Any]) -> tuple[Shape, Shape, Shape]:
+    """Of x, of z and of the constraint."""
+    claims = {"c": shapes.of(given["c"])}
+    for f, name in (("f", "A"), ("g", "B")):
+        matrix, shape = given[name], given[f]._shape
+        if isinstance(matrix, Map):
+            claims[f"the rows of {name}"] = (matrix.rows,)
+        else:
+            claims[f] = shape
+    rows = shapes.common(claims)
+    if rows is None:
+        raise ValueError(
+            "nothing tells the size of x: f and g fit any size, and A, B and c are numbers; "
+            "pass c=numpy.zeros(shape)"
+        )
+
+    def variable(f: str, name: str) -> Shape:
+        if not isinstance(given[name], Map):
+            return rows
+        shape = shapes.common({f: given[f]._shape, f"the columns of {name}": (given[name].cols,)})
+        assert shape is not None
+        return shape
+
+    return variable("f", "A"), variable("g", "B"), rows
+
+
+class TwoBlockModel:
+    def __init__(self, given: Mapping[str, Any], old: TwoBlockModel | None) -> None:
+        fields = {name: _checked_argument(name, value) for name, value in given.items()}
+        self.fields: dict[str, Any] = {**old.fields, **fields} if old else fields
+        self.shapes = _find_shapes(self.fields)
+        memory.require(
+            BYTES_PER_ENTRY * max(self.sizes()),
+            f"a problem with variables of shapes {self.shapes[:2]}",
+        )
+        self.c = np.broadcast_to(self.fields["c"].ravel(), self.sizes()[2]).copy()
+        self.sides: list[Side] = [
+            old.sides[k]
+            if old and old.shapes == self.shapes and fields.keys().isdisjoint(names)
+            else self._side(k, *names)
+            for k, names in enumerate((("f", "A"), ("g", "B")))
+        ]
+        self._forms: dict[tuple[bool, bool], Form] = {}
+
+    def _side(self, k: int, f: str, name: str) -> Side:
+        matrix = self.fields[name]
+        if not isinstance(matrix, Map):
+            matrix = operator.scalar(self.c.size, matrix)
+        return Side.of(self.fields[f], matrix, self.shapes[k], self.shapes[2], f)
+
+    def arguments(self) -> dict[str, Any]:
+        return {**self.fields, "A": raw(self.fields["A"]), "B": raw(self.fields["B"])}
+
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(map(math.prod, self.shapes))
+
+    def matrices(self) -> list[Map]:
+        return [(side.image or side).matrix for side in self.sides]
+
+    def dual_terms(self) -> tuple[list[tuple[Function, Map, Shape]], Array]:
+        functions = self.fields["f"], self.fields["g"]
+        return list(zip(functions, self.matrices(), self.shapes, strict=False)), self.c
+
+    def start(self, given: Any) -> Start:
+        if not isinstance(given, Result):
+            return Start(dense.flat("start", given, self.shapes[0]))
+        x, z, y = (
+            dense.flat(f"start.{n}", getattr(given, n), s)
+            for n, s in zip("xzy", self.shapes, strict=True)
+        )
+        return Start(x, z, y, given._state)
+
+    def present(self, point: Point) -> dict[str, Any]:
+        return {n: v.reshape(s).copy() for n, v, s in zip("xzy", point, self.shapes, strict=True)}
+
+    def judge(self, point: Point, objective: float | None = None) -> Judgement:
+        if objective is None:
+            objective = self.sides[0].value(point.x) + self.sides[1].value(point.z)
+        A, B = self.matrices()
+        left, right = A.multiply(point.x), B.multiply(point.z)
+        terms = np.maximum(np.maximum(np.abs(left), np.abs(right)), np.abs(self.c))
+        uncancelled = np.sqrt(A.multiply_squares(point.x**2) + B.multiply_squares(point.z**2))
+        return Judgement(
+            objective, left + right - self.c, np.maximum(terms, _CANCELLATION * uncancelled)
+        )
+
+    def forget(self) -> None:
+        self._forms.clear()
+        vars(self).pop("_joint_side", None)
+        for side in self.sides:
+            side.forget()
+
+    def form(self, settings: Options) -> Form:
+        key = settings.method == "alm", settings.plain
+        if key not in self._forms:
+            self._forms[key] = self._new_form(*key)
+        return self._forms[key]
+
+    def _new_form(self, alm: bool, plain: bool) -> Form:
+        f, g = self.sides
+        if alm and (f.image or g.image):
+            raise ValueError(
+                "method='alm' minimises over x and z jointly, which a Subproblem cannot; use 'admm'"
+            )
+        if alm:
+            return self._joint("plain" if plain else "joint")
+        if plain:
+            return Form([f], g, self.c, "plain", _IN_ORDER, "x z")
+        if not (f.direct or g.direct):
+            return self._joint("split")
+        # The left side is the one that may be re-split, and that yields to the other's zeros.
+        swap = (f.direct, bool(f.image), f.kind) > (g.direct, bool(g.image), g.kind)
+        left, right = (g, f) if swap else (f, g)
+        clash = left.rigid and right.rigid and not proportional(left.row_squares, right.row_squares)
+        style = "direct" if left.direct and not clash else "split"
+        return Form(
+            [left], right, self.c, style, *((_SWAPPED, "z x") if swap else (_IN_ORDER, "x z"))
+        )
+
+    @cached_property
+    def _joint_side(self) -> Side:
+        return Side(
+            concatenated([side.parts for side in self.sides]),
+            operator.side_by_side(self.matrices()),
+        )
+
+    def _joint(self, style: str) -> Form:
+        size, other, _ = self.sizes()
+
+        def from_user(x: Array, z: Array | None, y: Array | None) -> Sides:
+            return np.concatenate([x, np.zeros(other) if z is None else z]), None, y
+
+        translation = Translation(lambda both, _, y: Point(both[:size], both[size:], y), from_user)
+        return Form([self._joint_side], None, self.c, style, translation, "joint")
+
+
+_IN_ORDER = Translation(Point, lambda x, z, y: (x, z, y))
+_SWAPPED = Translation(lambda z, x, y: Point(x, z, y), lambda x, z, y: (z, x, y))

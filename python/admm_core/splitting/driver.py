@@ -1,0 +1,163 @@
+"""Steers ADMM or ALM on a problem in two-block form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.solving.check import Check
+from admm_core.solving.loop import first_burst
+from admm_core.solving.options import Options
+from admm_core.solving.result import Status
+from admm_core.solving.stopping import BURST_WORK
+from admm_core.splitting.inspection import Inspector, Snapshot
+from admm_core.splitting.interfaces import Model, Point, Start
+from admm_core.splitting.iterates import Iterates
+from admm_core.splitting.penalty import RowPenalty
+from admm_core.splitting.reformulation import Form
+
+_RELAX = 1.5
+_MEMORY = 10  # of Anderson acceleration
+_ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
+_LEAST_BURST = 5
+_BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
+_DEAREST_FACTOR = 25  # iterations
+_FAR = 10.0
+_AIM = 0.7  # a burst aims this far below the tolerance
+_DEEPEST_AIM = 1e14
+_INNER_SHARE = 1e-2  # an inner solve's tolerance, against the outer error
+_INNER_DECAY = 0.3  # and it falls by at least this factor in each round
+
+
+class SplitDriver:
+    """The first check comes after one iteration, since residuals need one."""
+
+    def __init__(self, model: Model, form: Form, options: Options, start: Start | None) -> None:
+        self._model, self._form, self._options, self._start = model, form, options, start
+        self._engine = form.engine
+        self._penalty = RowPenalty(form, options)
+        self._tau = options.tau or 1.0
+        self._tuned = bool(form.groups) and not options.plain and self._tau == 1
+        self._relax = options.relax or (_RELAX if self._tuned else 1.0)
+        self._iterates = Iterates() if options.keep_iterates else None
+        self._factorizations_before = self._engine.factorizations()
+        self._iterations = 0
+        self._step = math.inf
+        self._factor_price = 0.0  # in iterations
+        self._inner_tolerance = _INNER_SHARE
+        self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
+        self._begun = options.max_iter == 0
+
+    @property
+    def factorizations(self) -> int:
+        return self._engine.factorizations() - self._factorizations_before
+
+    def _unmeasured(self) -> Snapshot:
+        x, z, y = (np.zeros(part.size) for part in self._form.point(tidy=False))
+        if start := self._start:
+            x, z, y = start.x, z if start.z is None else start.z, y if start.y is None else start.y
+        check = replace(self._new_check(), method="start")
+        check.objective = check.gap = check.primal_residual = check.dual_residual = math.inf
+        return Snapshot(check, Point(x, z, y))
+
+    def check(self) -> Check:
+        if not self._begun:
+            self._begun, seen = True, self._seen
+            seen.status = first_burst(self._options, self._first, seen.fields) or seen.status
+        return self._seen.now.check
+
+    def verdict(self) -> Status | None:
+        return self._seen.status
+
+    def _first(self, run: _core.Runner) -> None:
+        engine, start = self._engine, self._start
+        saved = start.state if start else None
+        if saved and not (saved["key"] == self._form.key and self._penalty.suits(saved)):
+            saved = None
+        if saved:
+            self._penalty.resume(saved)
+        memory = _ROUGH_MEMORY if self._options.rtol > _ROUGH else _MEMORY
+        engine.set_acceleration(memory if self._tuned else 0)
+        engine.set_penalty(self._penalty.values())
+        self._tighten_inner(0.0 if saved else 1.0)
+        if saved and saved["solved"]:
+            # Repeating its last iteration repeats the test that the start once passed.
+            engine.set_state(*saved["before"])
+            self._inspect(engine.run(self._burst(1, 0.0), run))
+            if self._seen.status is Status.SOLVED:
+                return
+        if saved:
+            engine.set_state(*saved["after"])
+        else:
+            engine.set_state(*self._form.state(start[:3] if start and start.asked else None))
+        self._run(1, 0.0, run)
+
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
+        # One iteration from zero says little about curvature.
+        informed = check.iteration > 1 or not self._tuned
+        if informed and self._penalty.update(check, self._seen.drift):
+            self._engine.set_penalty(self._penalty.values())
+            ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
+            target *= math.sqrt(min(ratio, 1 / ratio))
+        self._run(min(self._burst_length(check), limit) if self._form.groups else 1, target, run)
+
+    def _burst_length(self, check: Check) -> int:
+        """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""
+        settling = check.iteration == 1 or not 1 / _FAR < self._penalty.rho.value / check.rho < _FAR
+        worth = 0.0 if settling else min(self._factor_price, _DEAREST_FACTOR)
+        return int(max(_LEAST_BURST, _BURST_SHARE * self._iterations, worth))
+
+    def _burst(self, count: int, target: float, pause: bool = False) -> _core.SplitBurst:
+        return _core.SplitBurst(count, BURST_WORK, target, self._tau, self._relax, pause)
+
+    def _run(self, count: int, target: float, run: _core.Runner) -> None:
+        if self._iterates is None:
+            progress = self._engine.run(self._burst(count, target), run)
+            self._iterations += progress.iterations
+        else:
+            for left in reversed(range(count)):
+                progress = self._engine.run(self._burst(1, target, pause=left > 0), run)
+                self._iterations += 1
+                self._iterates.record(self._form.point(tidy=False), self._penalty.rho.value)
+                if progress.finished:
+                    break
+        if progress.factor_work and progress.work:
+            self._factor_price = progress.factor_work * progress.iterations / progress.work
+        self._inspect(progress)
+
+    def _inspect(self, progress: _core.SplitProgress) -> None:
+        self._step = progress.step
+        self._tighten_inner(self._seen.inspect(self._new_check(), progress.step).primal)
+
+    def _new_check(self) -> Check:
+        rho = self._penalty.rho
+        return Check(
+            iteration=self._iterations,
+            method="admm" if self._form.groups else "alm",
+            rho=rho.value,
+            initial_rho=rho.initial,
+            rho_changes=rho.changes,
+        )
+
+    def _tighten_inner(self, error: float) -> None:
+        wanted = _INNER_SHARE * max(error, self._options.rtol)
+        self._inner_tolerance = min(self._inner_tolerance * _INNER_DECAY, wanted)
+        for function in self._form.inner:
+            function.loosen(self._inner_tolerance)
+
+    def rewind(self, status: Status) -> bool:
+        self._seen.rewind(self._iterations)
+        return True
+
+    def solution(self, status: Status) -> dict[str, Any]:
+        return {
+            **self._model.present(self._seen.now.point),
+            "iterates": self._iterates.columns() if self._iterates else None,
+            "_state": self._seen.now.state,
+            **self._seen.fields,
+        }

@@ -1,0 +1,123 @@
+"""Judges the point of a two-block engine: solved, infeasible, stalled, or none of them yet."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from admm_core import _core
+from admm_core.inputs.dense import Array
+from admm_core.solving.check import Check
+from admm_core.solving.options import Options
+from admm_core.solving.result import Status
+from admm_core.solving.stopping import largest, over
+from admm_core.splitting.interfaces import Model, Point
+from admm_core.splitting.penalty import RowPenalty
+from admm_core.splitting.reformulation import Form
+from admm_core.splitting.rule import Errors, ResidualRule
+
+_ROUNDING = 1e-14
+_PATIENCE = 30  # rounds of ALM without progress
+_MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
+
+
+@dataclass(slots=True)
+class Snapshot:
+    check: Check
+    point: Point
+    excess: float = math.inf  # of the largest error over its tolerance
+    state: dict[str, Any] | None = None
+
+
+class Inspector:
+    def __init__(
+        self, model: Model, form: Form, options: Options, penalty: RowPenalty, first: Snapshot
+    ) -> None:
+        self._model, self._form, self._options, self._penalty = model, form, options, penalty
+        self._rule = ResidualRule(options.rtol, options.atol, form.metric)
+        self._untimed = _core.Runner(options.threads, None)
+        self._idle = 0
+        self.now = self._best = first
+        self.status: Status | None = None
+        self.fields: dict[str, Any] = {}  # of the result, beside the point
+        self.drift: Array
+
+    def inspect(self, check: Check, step: float) -> Errors:
+        """Measure the engine's point into ``check``; if it passes, verify the one for the user."""
+        form, engine, plain = self._form, self._form.engine, self._options.plain
+        self.status = None
+        self.fields.clear()
+        point = form.point(tidy=not plain)
+        measured = engine.measure(bool(form.inner), self._untimed)
+        errors, objective = self._rule.errors(measured), measured.objective
+        inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
+        if (excess := largest(errors.excess, inner_excess)) <= 1:
+            form.settle()
+            tidy = form.point(tidy=True)
+            verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
+            final = self._rule.errors(verified, judged)
+            if (excess := final.excess) <= 1:
+                self.status, point = Status.SOLVED, tidy
+                measured, errors, objective = verified, final, judged.objective
+        self.drift = engine.drift()
+        self._describe(check, measured, errors, objective)
+        self.now = Snapshot(check, point, excess, self._state())
+        self.status = self.status or self._failure(measured, errors, step)
+        if excess <= self._best.excess:
+            self._best = self.now
+        return errors
+
+    def _describe(
+        self, check: Check, measured: _core.SplitMeasure, errors: Errors, objective: float
+    ) -> None:
+        """Residuals are unscaled, and each scale is the one that gives the equilibrated ratio."""
+        check.objective, check.gap = objective, errors.gap
+        check.primal_residual = measured.unscaled_primal
+        check.dual_residual = measured.unscaled_dual
+        check.primal_scale = over(check.primal_residual, errors.primal)
+        check.dual_scale = over(check.dual_residual, errors.dual)
+        check.curvature = self._penalty.curvature(self.drift)
+
+    def _state(self) -> dict[str, Any]:
+        engine = self._form.engine
+        return {
+            "key": self._form.key,
+            "solved": self.status is Status.SOLVED,
+            "before": (engine.t_before(), engine.y_before()),
+            "after": (engine.t(), engine.y()),
+            **self._penalty.saved(),
+        }
+
+    def _failure(self, measured: _core.SplitMeasure, errors: Errors, step: float) -> Status | None:
+        now, best, rtol = self.now, self._best, self._options.rtol
+        assert now.state is not None
+        if math.isnan(now.excess) or math.isinf(measured.primal + measured.dual):
+            return Status.NUMERICAL_ERROR
+        if errors.primal > rtol and measured.unscaled_primal > best.check.primal_residual / 2:
+            ray = self._form.certificate(now.state["after"][1] - now.state["before"][1])
+            if ray is not None:
+                self.fields["certificate"] = ray
+                return Status.PRIMAL_INFEASIBLE
+        if self._options.plain:
+            return None
+        root = math.sqrt(self._penalty.rho.value)
+        size = math.hypot(measured.primal_scale * root, measured.dual_scale / root)
+        at_rounding = step <= _ROUNDING * size
+        stuck = at_rounding or (not self._form.groups and self._options.rho is None)
+        self._idle = self._idle + 1 if stuck and not now.excess < 0.9 * best.excess else 0
+        if self._idle < (3 if at_rounding else _PATIENCE):
+            return None
+        if errors.primal > math.sqrt(rtol) and not at_rounding:
+            self.fields["message"] = _MAYBE_INFEASIBLE
+        return Status.STALLED
+
+    def rewind(self, iterations: int) -> None:
+        latest = self._options.plain and not math.isnan(self.now.excess)
+        chosen = self.now if latest else self._best
+        check = replace(chosen.check, iteration=iterations)
+        if chosen.state is not None:
+            judged = self._model.judge(chosen.point)
+            check.objective = judged.objective
+            check.gap = check.gap if judged.gap is None else judged.gap
+        self.now = replace(chosen, check=check)

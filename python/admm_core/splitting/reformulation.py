@@ -1,0 +1,213 @@
+"""A problem as the two-block engine sees it, and the way back to the user's variables."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from admm_core import _core
+from admm_core.functions import assembly
+from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD, Diagonal
+from admm_core.splitting import equilibration
+from admm_core.splitting.equilibration import Rows
+from admm_core.splitting.interfaces import Metric, Point
+from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional
+
+_EMPTY: Array = np.empty(0)
+_SLACK = 1e-9  # of a ray's size: how far from zero an entry that should be zero may be
+_MARGIN = 1e-6  # of the terms of a certificate's value: how negative that must be
+_REACH = 1e3  # the slack may not explain the value for points this many times the current one
+
+Sides = tuple[Array | None, Array | None, Array | None]
+
+
+class Translation(NamedTuple):
+    """Between the user's (x, z, y) and the form's (left, right, y)."""
+
+    to_user: Callable[[Array, Array, Array], Point]
+    from_user: Callable[[Array, Array | None, Array | None], Sides]
+
+
+class Form:
+    """``left + right = c``, and below it ``Mx - s = 0`` for each term of a re-split left side.
+
+    Without a right side the first rows are fixed. Several left sides each have rows of their own.
+    """
+
+    def __init__(
+        self,
+        lefts: Sequence[Side],
+        right: Side | None,
+        c: Array,
+        style: str,
+        translation: Translation,
+        key: str,
+    ) -> None:
+        self.key = f"{key} {style}"  # forms of one problem with the same key have the same rows
+        self._lefts, self._right, self._c, self._translation = lefts, right, c, translation
+        self._split = style == "split"
+        self._solvers = [side.solver(style) for side in lefts]
+        self._right_solver = right.solver("direct" if self._split else style) if right else None
+        self._copies = self._solvers[0].copies
+        self._terms = lefts[0].parts.terms if self._split else ()
+        self._starts = [0, *itertools.accumulate(side.parts.size for side in lefts)]
+        self.fixed_rows = 0 if right else c.size
+        self.groups = [c.size] * bool(right) + [term.size for term in self._terms]
+        self.inner = [s.nested for s in self._solvers if s.nested and style == "joint"]
+        self._mirrored = self._mirrors_right()
+        self._blocks = self._row_blocks()
+        self.metric = self._equilibrate()
+        self.engine = self._engine()
+
+    def _row_blocks(self) -> list[Rows]:
+        right = self._right
+        blocks = []
+        for side, first in zip(self._lefts, self._starts, strict=False):
+            rigid = side.rigid and not self._split
+            squares = side.row_squares
+            if right and len(self._lefts) == 1 and not rigid:
+                squares = right.row_squares if right.simple else squares + right.row_squares
+            blocks.append(
+                Rows(
+                    side.matrix,
+                    first,
+                    equilibration.inverse(squares),
+                    rigid or bool(right and right.rigid),
+                )
+            )
+        if (
+            right
+            and self._right_solver
+            and right.simple
+            and not isinstance(blocks[0].matrix, Diagonal)
+        ):
+            curvature = right.curvature(self._right_solver.quadratic, split=False)
+            if curvature.all() and curvature.size:
+                blocks[0] = blocks[0]._replace(curvature=float(curvature.mean()))
+        for term in self._terms:
+            own = term.hint.curvature if term.matrix or term.smooth else 0.0
+            blocks.append(
+                Rows(assembly.map_of(term), term.first, np.ones(term.size), not term.separable, own)
+            )
+        return blocks
+
+    def _equilibrate(self) -> Metric:
+        pairs = list(zip(self._lefts, self._solvers, strict=True))
+        diagonal = np.concatenate([side.curvature(s.quadratic, self._split) for side, s in pairs])
+        descent = np.concatenate([s.quadratic.descent_at_zero() for s in self._solvers])
+        hints = [hint for side, s in pairs for hint in side.hints(s.quadratic)]
+        right, first = self._right, self._blocks[0]
+        if right and self._right_solver:
+            hints += right.hints(self._right_solver.quadratic)
+            if isinstance(first.matrix, Diagonal) and len(pairs) == 1 and not diagonal.any():
+                # The curvature is all on the right, and reaches the left through the rows.
+                theirs = right.curvature(self._right_solver.quadratic, split=False)
+                if theirs.all():
+                    seen = right.matrix.multiply_squares(1 / theirs)
+                    diagonal = first.matrix.adjoint_squares(equilibration.inverse(seen))
+        return equilibration.equilibrate(self._blocks, diagonal, descent, hints, self._c)
+
+    def _engine(self) -> _core.TwoBlockAdmm:
+        weights = self.metric.weights
+        right = [self._right_solver.step] if self._right_solver else []
+        c = np.concatenate([self._c, np.zeros(weights.size - self._c.size)])
+        engine = _core.TwoBlockAdmm([s.step for s in self._solvers], right + self._copies, c)
+        fixed = weights[: self.fixed_rows]
+        reach = _EMPTY if self._right else self._lefts[0].matrix.adjoint_squares(fixed)
+        engine.set_norm(weights, self.metric.curvature, reach, ONE_THREAD)
+        return engine
+
+    def _by_block(self, v: Array) -> list[Array]:
+        return np.split(v, list(itertools.accumulate(b.matrix.rows for b in self._blocks))[:-1])
+
+    def admits(self, penalty: Array) -> bool:
+        """Whether every step can take these penalties."""
+        pairs = zip(self._blocks, self._by_block(penalty), strict=True)
+        return all(proportional(own, block.natural) for block, own in pairs if block.rigid)
+
+    def _mirrors_right(self) -> bool:
+        """Whether the constraint is x = z, and the right side's point also suits the left."""
+        left, right = self._lefts[0], self._right
+        if not right or len(self._lefts) > 1 or left.image or right.image or self._c.any():
+            return False
+        A, B = left.matrix, right.matrix
+        if not (
+            isinstance(A, Diagonal) and isinstance(B, Diagonal) and np.all(A.values == -B.values)
+        ):
+            return False
+        bounded = any(term.bounds for term in right.parts.terms)
+        return right.kind > SMOOTH and (left.kind <= SMOOTH or (left.kind == FINITE and bounded))
+
+    def _variables(self, tidy: bool) -> tuple[list[Array], Array]:
+        lefts = [_point(solver, tidy) for solver in self._solvers]
+        right = _point(self._right_solver, tidy) if self._right_solver else _EMPTY
+        if tidy and self._mirrored:
+            lefts = [right.copy()]
+        elif tidy and self._split:
+            for k in assembly.exact_copies(self._lefts[0].parts):
+                lefts[0][self._terms[k].columns] = self._copies[k].point()
+        return lefts, right
+
+    def point(self, tidy: bool) -> Point:
+        """If ``tidy``, a variable takes the exact zeros and bounds of its copies."""
+        lefts, right = self._variables(tidy)
+        left = image.x if (image := self._lefts[0].image) else np.concatenate(lefts)
+        right = self._right.image.x if self._right and self._right.image else right
+        return self._translation.to_user(left, right, self.engine.y()[: self._c.size])
+
+    def settle(self) -> None:
+        """Move the engine's own point to the tidy one."""
+        for solver, x in zip(self._solvers, self._variables(tidy=True)[0], strict=True):
+            if not solver.nested:  # its error would come back multiplied by the penalty
+                solver.step.set_point(x)
+
+    def state(self, start: tuple[Array, Array | None, Array | None] | None) -> tuple[Array, Array]:
+        rows = self._c.size
+        t, y = np.zeros((2, self.metric.weights.size))
+        left, right, multiplier = self._translation.from_user(*start) if start else (None,) * 3
+        t[:rows] = self._c
+        if left is not None:
+            left = image.matrix.multiply(left) if (image := self._lefts[0].image) else left
+            t = np.concatenate(
+                [block.matrix.multiply(left[block.columns]) for block in self._blocks]
+            )
+        if right is not None and self._right:
+            t[:rows] = self._c - (self._right.image or self._right).matrix.multiply(right)
+        if multiplier is not None:
+            y[:rows] = multiplier
+        return t, y
+
+    def certificate(self, direction: Array) -> Array | None:
+        """It proves infeasibility if directionᵀ(Ax + Bz - c) > 0 throughout the domains."""
+        size = float(np.abs(direction).max(initial=0))
+        if not 0 < size < np.inf:
+            return None
+        rows = self._c.size
+        ray, weights = direction[:rows] / size, self.metric.weights[:rows]
+        length = np.sqrt((ray**2 / weights).sum())
+        lefts, right = self._variables(tidy=False)
+        owned = np.split(np.arange(rows), len(self._lefts))
+        sides = [*zip(self._lefts, owned, lefts, strict=True)]
+        sides += [(self._right, np.arange(rows), right)] if self._right else []
+        terms, doubt = [float((self._c * ray).sum())], 0.0
+        for side, own, x in sides:
+            slack = _SLACK * length * np.sqrt(side.matrix.adjoint_squares(weights[own]))
+            terms.append(assembly.support(side.parts, -side.matrix.adjoint(ray[own]), slack))
+            if terms[-1] == np.inf:
+                return None
+            doubt += _REACH * float((slack * np.abs(x)).sum())
+        if not sum(terms) < -doubt - _MARGIN * sum(map(abs, terms)):
+            return None
+        user_ray = self._translation.to_user(np.concatenate(lefts), right, ray).y
+        return user_ray / float(np.abs(user_ray).max())
+
+
+def _point(solver: Solver, tidy: bool) -> Array:
+    x = solver.step.point()
+    if tidy and solver.nested:
+        solver.nested.tidy(x)
+    return x

@@ -1,0 +1,64 @@
+"""When ADMM or ALM on a general problem has converged."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from admm_core import _core
+from admm_core.solving.stopping import largest, over
+from admm_core.splitting.interfaces import Judgement, Metric
+
+# An objective can vanish at the solution, so the gap is relative to at least this share of the
+# terms that cancel in it.
+GAP_FLOOR = 1e-3
+_LAST_RESORT = 1e-9  # of the first scale seen: the floor where the data tells none
+
+
+class Errors(NamedTuple):
+    """Relative errors, and the largest of them in units of its tolerance."""
+
+    primal: float
+    dual: float
+    gap: float
+    excess: float
+
+
+class ResidualRule:
+    """Both residuals and the gap are at most ``rtol`` relatively, or ``atol`` absolutely."""
+
+    def __init__(self, rtol: float, atol: float, metric: Metric) -> None:
+        self._rtol, self._atol = rtol, atol
+        self._primal_floor, self._dual_floor = metric.primal_floor, metric.dual_floor
+        self._least_weight = float(metric.weights.min(initial=1))
+
+    def errors(self, measured: _core.SplitMeasure, judged: Judgement | None = None) -> Errors:
+        self._primal_floor = self._primal_floor or _LAST_RESORT * measured.primal_scale
+        self._dual_floor = self._dual_floor or _LAST_RESORT * measured.dual_scale
+        primal_scale = max(measured.primal_scale, self._primal_floor)
+        dual_scale = max(measured.dual_scale, self._dual_floor)
+        primal, dual = over(measured.primal, primal_scale), over(measured.dual, dual_scale)
+        gap, size = measured.gap, GAP_FLOOR * primal_scale * dual_scale
+        if math.isinf(measured.objective):
+            gap = math.inf
+        elif not math.isnan(measured.objective):  # the user may have given no value
+            size = max(size, abs(measured.objective), GAP_FLOOR * measured.objective_scale)
+            gap += abs(judged.objective - measured.objective) if judged else 0.0
+        if judged and judged.gap is not None:
+            size = abs(judged.objective) if 0 < abs(judged.objective) < math.inf else 1.0
+            gap = judged.gap * size
+        excess = largest(
+            self.excess(primal, measured.unscaled_primal),
+            self.excess(dual, measured.unscaled_dual),
+            self.excess(over(gap, size), gap),
+            self.violation_excess(judged) if judged else 0.0,
+        )
+        return Errors(primal, dual, over(gap, size), excess)
+
+    def violation_excess(self, judged: Judgement) -> float:
+        scale = max(judged.scale, self._primal_floor / math.sqrt(self._least_weight))
+        return self.excess(over(judged.violation, scale), judged.violation)
+
+    def excess(self, relative: float, absolute: float) -> float:
+        excess = over(relative, self._rtol)
+        return min(excess, absolute / self._atol) if self._atol and excess > 1 else excess

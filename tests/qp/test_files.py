@@ -1,0 +1,144 @@
+"""QP.read and the solve command."""
+
+import csv
+import gzip
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+import admm_core as ac
+
+# min x² + xy + y² - 4x - 4y + 10, with x + y <= 2 and x <= 0.5; the solution is (0.5, 1.5)
+TEXT = """NAME          SMALL
+ROWS
+ N  cost
+ L  sum
+COLUMNS
+    x         cost      -4.0           sum       1.0
+    y         cost      -4.0           sum       1.0
+RHS
+    rhs       sum       2.0            cost      -10.0
+BOUNDS
+ UP bnd       x         0.5
+QUADOBJ
+    x         x         2.0
+    x         y         1.0
+    y         y         2.0
+ENDATA
+"""
+BEST = 5.25
+DATA = Path(__file__).parents[3] / "shared" / "data"
+
+
+def written(folder, content, name="problem.qps"):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name
+
+
+def maximised():
+    text = (
+        TEXT.replace("-4.0", " 4.0")
+        .replace("-10.0", " 10.0")
+        .replace("ROWS", "OBJSENSE\n    MAX\nROWS")
+    )
+    head, tail = text.split("QUADOBJ")
+    return head + "QUADOBJ" + tail.replace(" 2.0", "-2.0").replace(" 1.0", "-1.0")
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.qps", TEXT),
+        ("A.QPS", TEXT.replace("\n", "\r\n")),
+        ("a.mps", TEXT.encode("utf-8-sig")),
+        ("ä b", TEXT.encode("utf-16")),
+        ("A.MPS.GZ", gzip.compress(TEXT.encode("utf-8-sig"))),
+        ("a.sif", "* a comment\n\n" + TEXT.rstrip()),
+    ],
+    ids=["plain", "crlf", "bom", "utf-16", "gzip", "comment"],
+)
+def test_text_as_people_save_it(tmp_path, name, content, capfd):
+    result = ac.QP.read(written(tmp_path, content, name)).solve()
+    assert_allclose([*result.x, result.objective], [0.5, 1.5, BEST], atol=1e-6)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_maximum_has_the_files_sign(tmp_path):
+    result = ac.QP.read(written(tmp_path, maximised())).solve()
+    assert_allclose([*result.x, result.objective], [0.5, 1.5, -BEST], atol=1e-6)
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_mat_files(tmp_path, zipped):
+    fields = {"P": sp.csc_array([[2.0, 1], [1, 2]]), "q": np.int8([-4, -4]), "r": np.uint8(10)}
+    fields |= {
+        "A": sp.csc_array([[1.0, 1], [1, 0], [0, 1]]),
+        "l": [-1e20, 0, 0],
+        "u": [2, 0.5, np.inf],
+    }
+    scipy.io.savemat(tmp_path / "a.mat", fields)
+    content = (tmp_path / "a.mat").read_bytes()
+    result = ac.QP.read(
+        written(tmp_path, gzip.compress(content) if zipped else content, "B.MAT")
+    ).solve()
+    assert_allclose([*result.x, result.objective], [0.5, 1.5, BEST], atol=1e-6)
+    assert result.y.shape == (1,)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.mps", "", "no ROWS section"),
+        ("a.mps", TEXT[:200], "no ENDATA"),
+        ("a.mps", TEXT.replace(" UP ", " UI "), "x is an integer"),
+        ("a.mps", TEXT.replace("0.5", "0,5"), "line 11 has '0,5'"),
+        ("a.mps", TEXT.replace("rhs       sum", "rhs       mus"), "mus"),
+        ("a.mps", TEXT.replace("QUADOBJ", "QCMATRIX sum"), "QCMATRIX"),
+        ("a.mps", TEXT.replace("y         1.0", "y         9.0"), "P is indefinite"),
+        ("a.gz", gzip.compress(TEXT.encode())[:40], "gzip stream is broken"),
+        ("a.mat", "text", "not a MATLAB file"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
+)
+def test_a_broken_file_is_named_with_its_fault(tmp_path, name, content, message):
+    with pytest.raises(ValueError, match=f"{name}: .*{message}"):
+        ac.QP.read(written(tmp_path, content, name))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "code", "output"),
+    [
+        (TEXT, [], 0, "objective        5.25"),
+        (TEXT, ["--max-iter", "1"], 1, "max_iter"),
+        (
+            TEXT.replace("sum       2.0", "sum      -2.0"),
+            ["--method", "admm"],
+            1,
+            "primal_infeasible",
+        ),
+        ("nonsense", [], 2, "no ROWS section"),
+    ],
+    ids=["solved", "limit", "infeasible", "broken"],
+)
+def test_the_commands_exit_code_tells_solved_from_not(tmp_path, content, options, code, output):
+    command = [sys.executable, "-m", "admm_core", "solve", written(tmp_path, content), *options]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == code
+    assert output in run.stdout + run.stderr
+    assert "Traceback" not in run.stderr
+
+
+@pytest.mark.skipif(not (DATA / "text").is_dir(), reason="the public test problems are not here")
+def test_published_optima():
+    with (DATA / "optima.csv").open() as file:
+        optima = {row["name"]: float(row["objective"]) for row in csv.DictReader(file)}
+    optima["e226"] += 7.113  # the listed value leaves out the constant
+    for path in (DATA / "text").iterdir():
+        result = ac.QP.read(path).solve(rtol=1e-9)
+        assert result.objective == pytest.approx(optima[path.stem], rel=1e-6, abs=1e-4), path.name
