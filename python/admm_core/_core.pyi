@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Final, type_check_only
+from typing import type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,8 @@ _Product = Callable[[_Array], _Array]
 class _Binding(type): ...
 
 @type_check_only
-class _Bound(metaclass=_Binding): ...
+class _Bound(metaclass=_Binding):
+    def __init__(self, *args: object, **kwargs: object) -> None: ...
 
 def vector_level() -> str: ...
 
@@ -32,18 +33,28 @@ class Burst(_Bound):
     ) -> None: ...
 
 class Progress(_Bound):
-    iterations: Final[int]
-    factorizations: Final[int]
-    work: Final[float]
-    primal_residual: Final[float]
-    dual_residual: Final[float]
-    primal_scale: Final[float]
-    dual_scale: Final[float]
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def factorizations(self) -> int: ...
+    @property
+    def work(self) -> float: ...
+    @property
+    def primal_residual(self) -> float: ...
+    @property
+    def dual_residual(self) -> float: ...
+    @property
+    def primal_scale(self) -> float: ...
+    @property
+    def dual_scale(self) -> float: ...
 
 class Design(_Bound):
-    means: Final[_Array]
-    squared_norms: Final[_Array]
-    pass_work: Final[float]
+    @property
+    def means(self) -> _Array: ...
+    @property
+    def squared_norms(self) -> _Array: ...
+    @property
+    def pass_work(self) -> float: ...
     @staticmethod
     def dense(matrix: _Array, row_weights: _Array, centred: bool) -> Design: ...
     @staticmethod
@@ -60,20 +71,32 @@ class AdmmSettings(_Bound):
     def __init__(self, rho: float, tau: float, relax: float, /) -> None: ...
 
 class LassoMeasure(_Bound):
-    objective: Final[float]
-    gap: Final[float]
-    violation: Final[float]
-    dual_residual: Final[float]
-    noise: Final[float]
-    overshoot: Final[float]
-    support: Final[int]
+    @property
+    def objective(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def violation(self) -> float: ...
+    @property
+    def dual_residual(self) -> float: ...
+    @property
+    def noise(self) -> float: ...
+    @property
+    def overshoot(self) -> float: ...
+    @property
+    def support(self) -> int: ...
 
 class LassoPlan(_Bound):
-    size: Final[int]
-    new_violators: Final[int]
-    factor_size: Final[int]
-    gram_work: Final[float]
-    sweep_work: Final[float]
+    @property
+    def size(self) -> int: ...
+    @property
+    def new_violators(self) -> int: ...
+    @property
+    def factor_size(self) -> int: ...
+    @property
+    def gram_work(self) -> float: ...
+    @property
+    def sweep_work(self) -> float: ...
 
 class LassoEngine(_Bound):
     def __init__(self, design: Design, response: _Array, run: Runner, /) -> None: ...
@@ -250,22 +273,36 @@ class SplitBurst(_Bound):
     ) -> None: ...
 
 class SplitProgress(_Bound):
-    iterations: Final[int]
-    work: Final[float]
-    factor_work: Final[float]
-    step: Final[float]
-    finished: Final[bool]
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def work(self) -> float: ...
+    @property
+    def factor_work(self) -> float: ...
+    @property
+    def step(self) -> float: ...
+    @property
+    def finished(self) -> bool: ...
 
 class SplitMeasure(_Bound):
-    objective: Final[float]
-    objective_scale: Final[float]
-    primal: Final[float]
-    primal_scale: Final[float]
-    dual: Final[float]
-    dual_scale: Final[float]
-    unscaled_primal: Final[float]
-    unscaled_dual: Final[float]
-    gap: Final[float]
+    @property
+    def objective(self) -> float: ...
+    @property
+    def objective_scale(self) -> float: ...
+    @property
+    def primal(self) -> float: ...
+    @property
+    def primal_scale(self) -> float: ...
+    @property
+    def dual(self) -> float: ...
+    @property
+    def dual_scale(self) -> float: ...
+    @property
+    def unscaled_primal(self) -> float: ...
+    @property
+    def unscaled_dual(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
 
 class TwoBlockAdmm(_Bound):
     def __init__(self, left: Sequence[Step], right: Sequence[Step], c: _Array, /) -> None: ...
@@ -283,11 +320,16 @@ class TwoBlockAdmm(_Bound):
     def drift(self) -> _Array: ...
 
 class AscentBurst(_Bound):
-    iterations: int
-    size: float
-    power: float
-    offset: float
-    adaptive: bool
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def size(self) -> float: ...
+    @property
+    def power(self) -> float: ...
+    @property
+    def offset(self) -> float: ...
+    @property
+    def adaptive(self) -> bool: ...
     def __init__(
         self,
         iterations: int,
@@ -300,9 +342,12 @@ class AscentBurst(_Bound):
     ) -> None: ...
 
 class AscentProgress(_Bound):
-    iterations: Final[int]
-    size: Final[float]
-    unbounded: Final[int]
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def size(self) -> float: ...
+    @property
+    def unbounded(self) -> int: ...
 
 class DualAscent(_Bound):
     def __init__(
@@ -321,16 +366,26 @@ class DualAscent(_Bound):
     def factorizations(self) -> int: ...
 
 class QpMeasure(_Bound):
-    objective: Final[float]
-    primal: Final[float]
-    primal_scale: Final[float]
-    dual: Final[float]
-    dual_scale: Final[float]
-    gap: Final[float]
-    gap_scale: Final[float]
-    extent: Final[float]
-    largest_term: Final[float]
-    by_row: Final[float]
+    @property
+    def objective(self) -> float: ...
+    @property
+    def primal(self) -> float: ...
+    @property
+    def primal_scale(self) -> float: ...
+    @property
+    def dual(self) -> float: ...
+    @property
+    def dual_scale(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def gap_scale(self) -> float: ...
+    @property
+    def extent(self) -> float: ...
+    @property
+    def largest_term(self) -> float: ...
+    @property
+    def by_row(self) -> float: ...
 
 class QpEngine(_Bound):
     @staticmethod
