@@ -37,12 +37,12 @@ py::tuple costs(const QpEngine& engine) {
 }
 
 py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double least_gap,
-                  double least_sigma, double least_delta, int correctors, bool first,
-                  const Runner& run) {
+                  double to_boundary, double least_sigma, double least_delta, int correctors,
+                  bool first, const Runner& run) {
   const BarrierProgress p = run([&](Context& context) {
     return engine.barrier(
-        {sigma, delta, accuracy, least_gap, {least_sigma, least_delta}, correctors}, first,
-        context);
+        {sigma, delta, accuracy, least_gap, to_boundary, {least_sigma, least_delta}, correctors},
+        first, context);
   });
   return py::make_tuple(p.mu, p.primal_step, p.dual_step, p.x_move, p.y_move, p.solve_error);
 }
@@ -76,11 +76,12 @@ void bind_qp(py::module_& module) {
   bind_records(module);
   py::class_<QpEngine>(module, "QpEngine", py::module_local())
       .def(py::init<>())
-      .def("set_matrices",
-           [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
-              const Runner& run) {
-             run([&](Context& context) { engine.set_matrices(p, a, q, bytes, context); });
-           })
+      .def(
+          "set_matrices",
+          [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
+             bool geometric, const Runner& run) {
+            run([&](Context& context) { engine.set_matrices(p, a, q, bytes, geometric, context); });
+          })
       .def("set_vectors",
            [](QpEngine& engine, const Contiguous<double>& q, const Contiguous<double>& lower,
               const Contiguous<double>& upper) {
@@ -104,11 +105,26 @@ void bind_qp(py::module_& module) {
            [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
       .def("costs", &costs)
       .def("measure", &QpEngine::measure)
+      .def("examine",
+           [](QpEngine& engine, double share, double noise, double dust, double absolute,
+              double indefiniteness) {
+             return engine.examine({share, noise, dust, absolute, indefiniteness});
+           })
+      .def("measure_tidy", &QpEngine::measure_tidy)
       .def("read", &read)
       .def("keep", &QpEngine::keep)
       .def("restore", &QpEngine::restore)
-      .def("infeasibility_certificate", &QpEngine::infeasibility_certificate)
-      .def("unboundedness_certificate", &QpEngine::unboundedness_certificate)
+      .def(
+          "infeasibility_certificate",
+          [](QpEngine& engine, const Runner& run) {
+            return run([&](Context& context) { return engine.infeasibility_certificate(context); });
+          })
+      .def("unboundedness_certificate",
+           [](QpEngine& engine, double indefiniteness, const Runner& run) {
+             return run([&](Context& context) {
+               return engine.unboundedness_certificate(indefiniteness, context);
+             });
+           })
       .def("barrier", &barrier)
       .def("start_admm", &QpEngine::start_admm)
       .def("set_penalty", &QpEngine::set_penalty)

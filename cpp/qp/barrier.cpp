@@ -7,7 +7,6 @@
 namespace admm {
 namespace {
 
-constexpr double kToBoundary = 0.995;
 constexpr double kSolveShare = 1e-2;  // of a residual: the error that a solve may add to it
 constexpr double kUseless = 1e4;      // of that error: such a direction is not taken
 constexpr double kSlackNoise = 1e-15;
@@ -20,9 +19,9 @@ constexpr double kFarthest = 1e6;    // times x's size: a limit beyond that stan
 constexpr double kLonger = 0.2, kBand = 10, kGain = 0.02;
 
 // The longest step that keeps v positive, up to a little more than one.
-double longest_step(const Vector& v, const Vector& change) {
+double longest_step(const Vector& v, const Vector& change, double to_boundary) {
   const double fastest = v.size() > 0 ? -(change.array() / v.array()).minCoeff() : 0.0;
-  return 1 / std::max(fastest, kToBoundary);
+  return 1 / std::max(fastest, to_boundary);
 }
 
 }  // namespace
@@ -151,8 +150,8 @@ double QpBarrier::find_direction(QpProblem& qp, const Allowance* allowed, Direct
     d.z[k] = weights_[k] * (signs_[k] * d.y[i] / theta_[i] + (signs_[k] * shift_[i] + pull_[k]));
   }
   d.s = (target_.array() - s_.array() * d.z.array()) / z_.array();
-  d.primal_step = longest_step(s_, d.s);
-  d.dual_step = longest_step(z_, d.z);
+  d.primal_step = longest_step(s_, d.s, to_boundary_);
+  d.dual_step = longest_step(z_, d.z, to_boundary_);
   context.spend(30 * static_cast<double>(s_.size()));
   return error;
 }
@@ -172,6 +171,7 @@ void QpBarrier::correct_centrality(QpProblem& qp, double mu, int count, const Al
 BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
                                 Context& context) {
   BarrierProgress progress;
+  to_boundary_ = settings.to_boundary;
   const Allowance allowed = find_residuals(qp, settings.accuracy);
   factorise(qp, settings, context);
   double mu = 0;
@@ -180,7 +180,7 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
     find_direction(qp, nullptr, d_, context);
     const double now = s_.dot(z_);
     const double reached =
-        (s_ + kToBoundary * d_.primal_step * d_.s).dot(z_ + kToBoundary * d_.dual_step * d_.z);
+        (s_ + to_boundary_ * d_.primal_step * d_.s).dot(z_ + to_boundary_ * d_.dual_step * d_.z);
     mu = std::pow(std::min(reached / now, 1.0), 3) * now / static_cast<double>(s_.size());
     mu = std::max(mu, std::min(settings.least_gap, now) / static_cast<double>(s_.size()));
     target_.array() += mu - d_.s.array() * d_.z.array();
@@ -189,8 +189,8 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
   correct_centrality(qp, mu, settings.correctors, allowed, context);
   if (progress.solve_error < kUseless &&
       std::isfinite(d_.x.sum() + d_.y.sum() + d_.s.sum() + d_.z.sum())) {
-    progress.primal_step = kToBoundary * d_.primal_step;
-    progress.dual_step = kToBoundary * d_.dual_step;
+    progress.primal_step = to_boundary_ * d_.primal_step;
+    progress.dual_step = to_boundary_ * d_.dual_step;
     progress.x_move = d_.x.norm();
     progress.y_move = d_.y.norm();
     x_ += progress.primal_step * d_.x;

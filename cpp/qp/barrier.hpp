@@ -13,6 +13,7 @@ struct BarrierSettings {
   double sigma, delta;  // proximal weights of x and of the multipliers; 1 / delta is the penalty
   double accuracy;      // relative residuals below this need no refinement
   double least_gap;     // the products s z do not aim lower: that would lose centrality for nothing
+  double to_boundary;   // the share of the way to the nearest limit that a step may go
   Diagonals least;
   int correctors;  // centrality correctors, after Mehrotra's
 };
@@ -48,6 +49,7 @@ class QpBarrier {
                           Context& context);
   void publish(QpPoint& point, BarrierProgress& progress);
 
+  double to_boundary_ = 0;
   Indices rows_, equations_;
   Vector signs_, limits_;
   Vector x_, y_, s_, z_;

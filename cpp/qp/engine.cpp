@@ -5,9 +5,10 @@
 namespace admm {
 
 void QpEngine::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q,
-                            double bytes, Context& context) {
-  qp_.set_matrices(p, a, q, bytes, context);
+                            double bytes, bool geometric, Context& context) {
+  qp_.set_matrices(p, a, q, bytes, geometric, context);
   judge_.resize(qp_);
+  prover_.resize(qp_);
   kept_ = change_ = point_ = {Vector::Zero(qp_.cols()), Vector::Zero(qp_.limits())};
 }
 
@@ -21,9 +22,7 @@ void QpEngine::set_point(const ConstVectorRef& x, const ConstVectorRef& y) {
   require(x.size() == qp_.cols() && y.size() == qp_.limits(), "a point has the wrong size");
   point_.x = x.cwiseProduct(qp_.inverse_col_scale);
   point_.y = qp_.cost * y.cwiseProduct(qp_.inverse_row_scale);
-  for (Index i = 0; i < y.size(); ++i) {
-    if (std::isinf(y[i] > 0 ? qp_.upper[i] : qp_.lower[i])) point_.y[i] = 0;
-  }
+  for (Index i = 0; i < y.size(); ++i) point_.y[i] = qp_.admissible(i, point_.y[i]);
   change_.x.setZero();
   change_.y.setZero();
 }
@@ -36,32 +35,32 @@ void QpEngine::move_to(const ConstVectorRef& x, const ConstVectorRef& y) {
 
 void QpEngine::read(VectorRef x, VectorRef z, VectorRef y, VectorRef y_bounds) const {
   const Index m = qp_.rows();
-  x = judge_.x().cwiseProduct(qp_.col_scale);
+  x = judge_.point().x.cwiseProduct(qp_.col_scale);
   z = judge_.image()
           .cwiseMax(qp_.lower)
           .cwiseMin(qp_.upper)
           .cwiseProduct(qp_.inverse_row_scale)
           .head(m);
-  y = point_.y.cwiseProduct(qp_.row_scale).head(m) / qp_.cost;
-  y_bounds = point_.y.cwiseProduct(qp_.row_scale).tail(qp_.cols()) / qp_.cost;
+  y = judge_.point().y.cwiseProduct(qp_.row_scale).head(m) / qp_.cost;
+  y_bounds = judge_.point().y.cwiseProduct(qp_.row_scale).tail(qp_.cols()) / qp_.cost;
 }
 
-std::optional<Vector> QpEngine::infeasibility_certificate() {
-  if (!judge_.proves_infeasible(qp_, change_.y, point_.x) &&
-      !judge_.proves_infeasible(qp_, point_.y, point_.x)) {
-    return std::nullopt;
+std::optional<Vector> QpEngine::infeasibility_certificate(Context& context) {
+  for (const Vector* direction : {&change_.y, &point_.y}) {
+    if (!prover_.proves_infeasible(qp_, *direction, point_.x, context)) continue;
+    const Vector ray = prover_.ray().cwiseProduct(qp_.row_scale);
+    return ray / largest(ray);
   }
-  const Vector ray = judge_.ray().cwiseProduct(qp_.row_scale);
-  return ray / largest(ray);
+  return std::nullopt;
 }
 
-std::optional<Vector> QpEngine::unboundedness_certificate() {
-  if (!judge_.proves_unbounded(qp_, change_.x, point_.y) &&
-      !judge_.proves_unbounded(qp_, point_.x, point_.y)) {
-    return std::nullopt;
+std::optional<Vector> QpEngine::unboundedness_certificate(double indefiniteness, Context& context) {
+  for (const Vector* direction : {&change_.x, &point_.x}) {
+    if (!prover_.proves_unbounded(qp_, *direction, point_.y, indefiniteness, context)) continue;
+    const Vector ray = prover_.ray().head(qp_.cols()).cwiseProduct(qp_.col_scale);
+    return ray / largest(ray);
   }
-  const Vector ray = judge_.ray().head(qp_.cols()).cwiseProduct(qp_.col_scale);
-  return ray / largest(ray);
+  return std::nullopt;
 }
 
 BarrierProgress QpEngine::barrier(const BarrierSettings& settings, bool first, Context& context) {

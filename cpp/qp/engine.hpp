@@ -7,6 +7,7 @@
 #include "qp/active_set.hpp"
 #include "qp/admm.hpp"
 #include "qp/barrier.hpp"
+#include "qp/certificate.hpp"
 #include "qp/measure.hpp"
 
 namespace admm {
@@ -16,7 +17,7 @@ class QpEngine {
  public:
   // Keeps the ordering if the pattern is the same. The vectors have to be set next.
   void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q, double bytes,
-                    Context& context);
+                    bool geometric, Context& context);
 
   // Returns the size of the scaled cost, which is about one for the q that the scaling was made
   // for.
@@ -27,6 +28,10 @@ class QpEngine {
   void move_to(const ConstVectorRef& x, const ConstVectorRef& y);  // as an iteration would
   QpMeasure measure() { return judge_.measure(qp_, point_); }
 
+  // Of the last measured point, once tidied. measure_tidy() makes that the last measured one.
+  double examine(const LineTolerance& tolerance) { return judge_.examine(qp_, tolerance); }
+  QpMeasure measure_tidy() { return judge_.measure(qp_, judge_.tidy()); }
+
   // Of the last measured point. z is Ax, moved into its limits.
   void read(VectorRef x, VectorRef z, VectorRef y, VectorRef y_bounds) const;
 
@@ -34,8 +39,8 @@ class QpEngine {
   void restore() { point_ = kept_; }
 
   // From the last change of the point, or from the point itself; scaled to a largest entry of one.
-  std::optional<Vector> infeasibility_certificate();
-  std::optional<Vector> unboundedness_certificate();
+  std::optional<Vector> infeasibility_certificate(Context& context);
+  std::optional<Vector> unboundedness_certificate(double indefiniteness, Context& context);
 
   BarrierProgress barrier(const BarrierSettings& settings, bool first, Context& context);
 
@@ -58,6 +63,7 @@ class QpEngine {
  private:
   QpProblem qp_;
   QpJudge judge_;
+  QpProver prover_;
   QpPoint point_, change_, kept_;
   QpBarrier barrier_;
   QpAdmm admm_;

@@ -8,52 +8,27 @@ namespace {
 
 constexpr double kExtentFloor = 1e-3;  // of the data's: a solution at zero has no size of its own
 
-// A certificate's equations hold to kRayError of their lines' sizes, and its value is beyond
-// kRayMargin of its terms. Their error may not explain that value at points kRayReach times the
-// current one, nor at points of size kUserReach in the user's units.
-constexpr double kRayError = 1e-8;
-constexpr double kRayMargin = 1e-9;
-constexpr double kRayReach = 1e3;
-constexpr double kUserReach = 1e6;
-constexpr double kRayDust = 1e-13;  // entries below this share of the largest are zeros
-
-struct Support {
-  double value = 0, terms = 0;
-};
-
-// sup yᵀz over the limits
-Support support(const QpProblem& qp, const Vector& y) {
-  Support sum;
-  for (Index i = 0; i < y.size(); ++i) {
-    const double term = y[i] == 0 ? 0.0 : y[i] * (y[i] > 0 ? qp.upper[i] : qp.lower[i]);
-    sum.value += term;
-    sum.terms += std::abs(term);
-  }
-  return sum;
+double allowance(const LineTolerance& tolerance, double terms, double largest_terms) {
+  const double dust = tolerance.dust * largest_terms;
+  return std::numeric_limits<double>::min() +
+         (terms <= dust ? 2 * dust : tolerance.share * terms + tolerance.noise * largest_terms);
 }
-
-// The nearest multiplier that pushes against no infinite limit.
-double admissible(const QpProblem& qp, Index i, double y) {
-  return std::isinf(y > 0 ? qp.upper[i] : qp.lower[i]) ? 0.0 : y;
-}
-
-// How far a move along row i goes towards a finite limit.
-double blocked(const QpProblem& qp, Index i, double move) { return admissible(qp, i, move); }
 
 }  // namespace
 
 void QpJudge::resize(const QpProblem& qp) {
-  for (Vector* v : {&x_, &curved_, &pulled_}) v->setZero(qp.cols());
-  for (Vector* v : {&image_, &ray_, &ray_image_}) v->setZero(qp.limits());
+  for (Vector* v : {&point_.x, &tidy_.x, &curved_, &pulled_, &allowed_}) v->setZero(qp.cols());
+  for (Vector* v : {&point_.y, &tidy_.y, &image_, &line_}) v->setZero(qp.limits());
   terms_.setZero(qp.rows());
 }
 
 QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
   const Index n = qp.cols();
   const Index m = qp.rows();
-  x_ = point.x.cwiseMax(qp.lower.tail(n)).cwiseMin(qp.upper.tail(n));
-  qp.system.multiply(x_, image_, terms_.data());
-  qp.system.multiply_p(x_, curved_);
+  point_.y = point.y;
+  const Vector& x = point_.x = point.x.cwiseMax(qp.lower.tail(n)).cwiseMin(qp.upper.tail(n));
+  qp.system.multiply(x, image_, terms_.data());
+  qp.system.multiply_p(x, curved_);
   qp.system.adjoint(point.y, pulled_);
 
   QpMeasure out;
@@ -63,12 +38,12 @@ QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
   const auto of_cols = [&](const auto& v) {
     return largest(v.cwiseProduct(qp.inverse_col_scale)) / qp.cost;
   };
-  auto violation = ray_image_.head(m);
+  auto violation = line_.head(m);
   violation = (image_ - image_.cwiseMax(qp.lower).cwiseMin(qp.upper)).head(m);
   out.primal = of_rows(violation);
   out.primal_scale = of_rows(image_.head(m));
   out.largest_term = of_rows(terms_);
-  out.extent = std::max(largest(x_.cwiseProduct(qp.col_scale)),
+  out.extent = std::max(largest(x.cwiseProduct(qp.col_scale)),
                         qp.least_extent > 0 ? kExtentFloor * qp.least_extent : 1.0);
   const auto own_size =
       terms_.array() + std::numeric_limits<double>::min() +
@@ -77,63 +52,62 @@ QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
 
   out.dual = of_cols(curved_ + qp.q + pulled_);
   out.dual_scale = std::max({of_cols(curved_), of_cols(qp.q), of_cols(pulled_)});
-  const double square = x_.dot(curved_) / qp.cost;
-  const double linear = x_.dot(qp.q) / qp.cost;
-  const double limits = support(qp, point.y).value / qp.cost;
+  const double square = x.dot(curved_) / qp.cost;
+  const double linear = x.dot(qp.q) / qp.cost;
+  const double limits = qp.support(point.y).first / qp.cost;
   out.objective = square / 2 + linear;
   out.gap = std::abs(square + linear + limits) + 0 * point.x.sum();  // clipping can hide a NaN
   out.gap_scale = std::max({std::abs(square), std::abs(linear), std::abs(limits)});
   return out;
 }
 
-// Cᵀy = 0 and sup yᵀz < 0. The bounds' entries are chosen to cancel what they can.
-bool QpJudge::proves_infeasible(const QpProblem& qp, const Vector& direction, const Vector& x) {
+// Multipliers of bounds are left out of the sizes: each enters one column only.
+void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance,
+                                     double x_size) {
   const Index m = qp.rows();
-  const double size = largest(direction.head(m));
-  if (!(size > 0 && std::isfinite(size))) return false;
-  ray_.setZero();
-  for (Index i = 0; i < m; ++i) {
-    if (std::abs(direction[i]) > kRayDust * size) ray_[i] = admissible(qp, i, direction[i] / size);
-  }
-  qp.system.adjoint(ray_, pulled_);
+  const double y_size = std::max({largest(tidy_.y.head(m)), qp.least_q, qp.p_size * x_size});
+  qp.system.p_terms(tidy_.x, curved_);
+  pulled_.setZero();
+  qp.system.add_column_terms(tidy_.y, pulled_);
   for (Index j = 0; j < qp.cols(); ++j) {
-    pulled_[j] += ray_[m + j] = admissible(qp, m + j, -pulled_[j]);
-    if (!(std::abs(pulled_[j]) <= kRayError * qp.sizes.a_cols[j])) return false;
+    const double reach =
+        qp.sizes.p[j] * x_size + (pulled_[j] > 0 ? qp.sizes.a_cols[j] * y_size : 0);
+    allowed_[j] = allowance(tolerance, curved_[j] + std::abs(qp.q[j]) + pulled_[j], reach) +
+                  tolerance.indefiniteness * curved_[j] +
+                  tolerance.absolute * qp.cost * qp.col_scale[j];
   }
-  const Support sum = support(qp, ray_);
-  // A conflict this faint is rounding error in the limits, and a point can pass the tolerance.
-  const double faint = kRayMargin * std::min(largest(x.cwiseProduct(qp.col_scale)), 1.0) *
-                       ray_.cwiseProduct(qp.row_scale).head(m).cwiseAbs().dot(qp.user_row_sizes);
-  const double user_error = largest(pulled_.cwiseProduct(qp.inverse_col_scale));
-  const double doubt =
-      std::max(kUserReach * user_error, kRayReach * pulled_.cwiseAbs().dot(x.cwiseAbs()));
-  return sum.value < -std::max({kRayMargin * sum.terms, faint / kRayReach, doubt}) &&
-         user_error <= 10 * kRayError * largest(ray_.cwiseProduct(qp.row_scale));
 }
 
-// Pd = 0, qᵀd < 0, and no finite limit stands in the way of Cd.
-bool QpJudge::proves_unbounded(const QpProblem& qp, const Vector& direction, const Vector& y) {
+double QpJudge::examine(const QpProblem& qp, const LineTolerance& tolerance) {
   const Index m = qp.rows();
-  const double size = largest(direction);
-  if (!(size > 0 && std::isfinite(size))) return false;
-  auto ray = ray_.head(qp.cols());
+  auto& [x, y] = tidy_ = point_;
+  const double x_size = std::max(largest(x), qp.least_x > 0 ? kExtentFloor * qp.least_x : 1.0);
+  if (qp.p_size == 0 && qp.least_q == 0) y.setZero();
+  find_column_tolerances(qp, tolerance, x_size);
   for (Index j = 0; j < qp.cols(); ++j) {
-    const double move = std::abs(direction[j]) > kRayDust * size ? direction[j] / size : 0.0;
-    ray[j] = move - blocked(qp, m + j, move);
+    if (std::abs(y[m + j]) > allowed_[j]) x[j] = qp.limit(m + j, y[m + j]);
   }
-  const double descent = -qp.q.dot(ray);
-  if (!(descent > kRayReach * kRayMargin * qp.q.cwiseAbs().dot(ray.cwiseAbs()))) return false;
-  const double allowed = kRayError * largest(ray);
-  qp.system.multiply_p(ray, curved_);
-  if (!(curved_.array().abs() <= allowed * qp.sizes.p.array()).all()) return false;
-  qp.system.multiply(ray, ray_image_);
-  double doubt = largest(curved_);
+
+  double worst = 0;
+  qp.system.multiply(x, line_);
+  qp.system.row_terms(x, terms_);
   for (Index i = 0; i < m; ++i) {
-    const double error = std::abs(blocked(qp, i, ray_image_[i]));
-    if (!(error <= allowed * qp.sizes.a_rows[i])) return false;
-    doubt += error * (1 + std::abs(y[i]));
+    const double allowed = allowance(tolerance, terms_[i], qp.sizes.a_rows[i] * x_size) +
+                           tolerance.absolute * qp.row_scale[i];
+    worst = std::max(worst, std::max(qp.lower[i] - line_[i], line_[i] - qp.upper[i]) / allowed);
+    if (!(std::abs(line_[i] - qp.limit(i, y[i])) <= allowed)) y[i] = 0;
   }
-  return descent > kRayReach * doubt;
+
+  y.tail(qp.cols()).setZero();
+  find_column_tolerances(qp, tolerance, x_size);
+  qp.system.multiply_p(x, curved_);
+  qp.system.adjoint(y, pulled_);
+  for (Index j = 0; j < qp.cols(); ++j) {
+    const double slope = curved_[j] + qp.q[j] + pulled_[j];
+    if (x[j] == qp.limit(m + j, -slope)) y[m + j] = 0.0 - slope;
+    worst = std::max(worst, std::abs(slope + y[m + j]) / allowed_[j]);
+  }
+  return worst + 0 * (line_.sum() + y.sum() + allowed_.sum());
 }
 
 }  // namespace admm

@@ -1,4 +1,4 @@
-// A QP's optimality conditions and certificates, in the user's units.
+// A QP's optimality conditions, in the user's units.
 #pragma once
 
 #include "qp/problem.hpp"
@@ -16,6 +16,14 @@ struct QpMeasure {
   double by_row = 0;        // the largest violation of a row relative to that row's own size
 };
 
+// A row's or a column's error may be `share` of its own terms, plus `noise` of the largest terms it
+// could have with entries of the point, plus `absolute` in the user's units. One whose terms are
+// all below `dust` of those largest ones stands for zero.
+struct LineTolerance {
+  double share, noise, dust, absolute;
+  double indefiniteness;  // of P: a column's error may also be this share of |P||x|
+};
+
 class QpJudge {
  public:
   void resize(const QpProblem& qp);
@@ -23,17 +31,21 @@ class QpJudge {
   // Of the point with x moved into its bounds.
   QpMeasure measure(const QpProblem& qp, const QpPoint& point);
 
+  // Makes the last measured point complementary: a variable that a bound pushes goes to that bound,
+  // and a limit that is not met loses its multiplier. Returns the largest error of any row or
+  // column at that tidy point, in units of its tolerance.
+  double examine(const QpProblem& qp, const LineTolerance& tolerance);
+  [[nodiscard]] const QpPoint& tidy() const { return tidy_; }
+
   // Of the last measured point.
-  [[nodiscard]] const Vector& x() const { return x_; }
+  [[nodiscard]] const QpPoint& point() const { return point_; }
   [[nodiscard]] const Vector& image() const { return image_; }
 
-  // Whether this direction, once tidied into ray(), is a proof. x tells the size of likely points.
-  bool proves_infeasible(const QpProblem& qp, const Vector& direction, const Vector& x);
-  bool proves_unbounded(const QpProblem& qp, const Vector& direction, const Vector& y);
-  [[nodiscard]] const Vector& ray() const { return ray_; }
-
  private:
-  Vector x_, image_, terms_, curved_, pulled_, ray_, ray_image_;
+  void find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance, double x_size);
+
+  QpPoint point_, tidy_;
+  Vector image_, terms_, curved_, pulled_, line_, allowed_;
 };
 
 }  // namespace admm

@@ -10,6 +10,13 @@ namespace {
 // error.
 constexpr double kEmptyRowSlack = 1e-9;
 
+// Zero if all entries are zero or infinite.
+double least_nonzero(const ConstVectorRef& v) {
+  double least = std::numeric_limits<double>::infinity();
+  for (const double entry : v) least = entry != 0 ? std::min(least, std::abs(entry)) : least;
+  return std::isinf(least) ? 0.0 : least;
+}
+
 }  // namespace
 
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
@@ -26,12 +33,13 @@ bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
 }
 
 void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,
-                             double bytes, Context& context) {
+                             double bytes, bool geometric, Context& context) {
   const Index n = user_q.size();
   require(p.rows() == n && p.cols() == n && a.cols() == n, "the matrices do not fit q");
   SparseMatrix matrix = saddle_point_matrix(to_sparse(p), to_sparse(a).transpose());
   Vector given_sizes = line_sizes(matrix, n).a_rows;
-  const Scaling scaling = equilibrate(matrix, user_q);
+  const Scaling scaling = equilibrate(
+      matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n));
   LineSizes scaled_sizes = line_sizes(matrix, n);
   system.set_matrix(matrix, n, bytes, context);
 
@@ -68,6 +76,20 @@ void QpProblem::set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& 
   }
   if (p_size > 0 && q.any()) least = std::min(least, largest(q.cwiseProduct(col_scale)) / p_size);
   least_extent = std::isinf(least) ? 0.0 : least;
+  least_q = least_nonzero(q);
+  least_x = least_nonzero(Eigen::Vector3d(least_nonzero(lower), least_nonzero(upper),
+                                          p_size > 0 ? least_q / p_size : 0));
+}
+
+std::pair<double, double> QpProblem::support(const Vector& y) const {
+  double value = 0;
+  double terms = 0;
+  for (Index i = 0; i < y.size(); ++i) {
+    const double term = y[i] == 0 ? 0.0 : y[i] * limit(i, y[i]);
+    value += term;
+    terms += std::abs(term);
+  }
+  return {value, terms};
 }
 
 }  // namespace admm

@@ -1,6 +1,9 @@
 // min ½xᵀPx + qᵀx with lower <= Cx <= upper and C = [A; I], equilibrated.
 #pragma once
 
+#include <cmath>
+#include <utility>
+
 #include "qp/ruiz.hpp"
 #include "qp/saddle_point.hpp"
 
@@ -16,7 +19,7 @@ struct QpPoint {
 struct QpProblem {
   // The user's data. `p` is symmetric.
   void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,
-                    double bytes, Context& context);
+                    double bytes, bool geometric, Context& context);
   void set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& user_lower,
                    const ConstVectorRef& user_upper);
 
@@ -25,6 +28,17 @@ struct QpProblem {
   [[nodiscard]] Index limits() const { return system.size(); }
   [[nodiscard]] bool equation(Index i) const { return lower[i] == upper[i]; }
 
+  // The limit that a multiplier, or a move, of this sign pushes against.
+  [[nodiscard]] double limit(Index i, double sign) const { return sign > 0 ? upper[i] : lower[i]; }
+
+  // The nearest multiplier that pushes against no infinite limit.
+  [[nodiscard]] double admissible(Index i, double y) const {
+    return std::isinf(limit(i, y)) ? 0.0 : y;
+  }
+
+  // sup yᵀz over the limits, and the sum of its terms in absolute value
+  [[nodiscard]] std::pair<double, double> support(const Vector& y) const;
+
   SaddlePoint system;
   Vector q, lower, upper;
 
@@ -32,9 +46,10 @@ struct QpProblem {
   Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
   double cost = 1;
   LineSizes sizes;
-  Vector user_row_sizes;    // the largest entry of each of the user's rows
-  double p_size = 0;        // the largest entry of P
-  double least_extent = 0;  // the least size that the data gives to the user's x, or 0
+  Vector user_row_sizes;            // the largest entry of each of the user's rows
+  double p_size = 0;                // the largest entry of P
+  double least_extent = 0;          // the least size that the data gives to the user's x, or 0
+  double least_x = 0, least_q = 0;  // the same for the scaled x; and the least scaled cost, or 0
 };
 
 }  // namespace admm

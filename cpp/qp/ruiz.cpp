@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+
+#include "linalg/sparse/ldl.hpp"
 
 namespace admm {
 namespace {
@@ -48,10 +51,12 @@ LineSizes line_sizes(const SparseMatrix& upper, Index cols) {
 }
 
 // Rows and cost are normalised first, so that the scale at which they were given is forgotten.
-Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q) {
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first) {
   const Index cols = q.size();
-  LineSizes sizes = line_sizes(upper, cols);
-  Scaling s{Vector::Ones(cols), inverse_or_one(sizes.a_rows)};
+  LineSizes sizes;
+  Scaling s{std::move(first), Vector::Ones(upper.cols() - cols)};
+  find_sizes(upper, s, sizes);
+  s.rows = inverse_or_one(sizes.a_rows);
   s.cost /= cost_size(sizes, s, q);
   for (int pass = 0; pass < kRuizPasses; ++pass) {
     find_sizes(upper, s, sizes);
@@ -75,6 +80,39 @@ Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q) {
     }
   }
   return s;
+}
+
+// Least squares in the logarithms, over A and the diagonal of P. The normal equations have the
+// pattern of `upper`. They leave one factor free in a linear program, and the cost fixes that.
+Vector geometric_scaling(const SparseMatrix& upper, const ConstVectorRef& q, Context& context) {
+  constexpr double kCostWeight = 1e-7;
+  constexpr double kRidge = 1e-10;
+  constexpr double kLargestLog = 150;
+  const Index cols = q.size();
+  SparseMatrix normal = upper;
+  Vector diagonal = Vector::Constant(upper.cols(), kRidge);
+  Vector logs = Vector::Zero(upper.cols());
+  const auto pull = [&](Index line, double weight, double size) {
+    diagonal[line] += weight;
+    logs[line] -= weight * std::log(std::abs(size));
+  };
+  for (Index j = 0; j < upper.cols(); ++j) {
+    for (SparseMatrix::InnerIterator entry(normal, j); entry && entry.row() < j; ++entry) {
+      const bool counts = j >= cols && entry.value() != 0;
+      if (counts) pull(j, 1, entry.value()), pull(entry.row(), 1, entry.value());
+      entry.valueRef() = counts ? 1 : 0;
+    }
+  }
+  for (Index j = 0; j < cols; ++j) {
+    const double curvature = diagonal_entry(normal, j);
+    if (curvature > 0) pull(j, std::max(diagonal[j], 1.0), std::sqrt(curvature));
+    if (q[j] != 0) pull(j, kCostWeight, q[j]);
+  }
+  for (Index j = 0; j < upper.cols(); ++j) diagonal_entry(normal, j) = diagonal[j];
+  SparseLdl factor(normal, context);
+  factor.factorise(normal, Vector::Constant(upper.cols(), kRidge / 2), context);
+  factor.solve(logs, context);
+  return logs.head(cols).array().min(kLargestLog).max(-kLargestLog).exp();
 }
 
 }  // namespace admm

@@ -95,6 +95,33 @@ void SaddlePoint::adjoint(const ConstVectorRef& y, VectorRef out) const {
   }
 }
 
+void SaddlePoint::p_terms(const ConstVectorRef& x, VectorRef out) const {
+  for (Index j = 0; j < cols_; ++j) {
+    double sum = std::abs(p_diagonal_[j] * x[j]);
+    for_column(upper_, j, [&](Index i, double value) {
+      sum += std::abs(value * x[i]);
+      out[i] += std::abs(value * x[j]);
+    });
+    out[j] = sum;
+  }
+}
+
+void SaddlePoint::row_terms(const ConstVectorRef& x, VectorRef out) const {
+  for (Index i = 0; i < rows(); ++i) {
+    double sum = 0;
+    for_column(upper_, cols_ + i, [&](Index j, double value) { sum += std::abs(value * x[j]); });
+    out[i] = sum;
+  }
+}
+
+void SaddlePoint::add_column_terms(const ConstVectorRef& y, VectorRef out) const {
+  for (Index i = 0; i < rows(); ++i) {
+    const double own = y[i];
+    if (own == 0) continue;
+    for_column(upper_, cols_ + i, [&](Index j, double value) { out[j] += std::abs(value * own); });
+  }
+}
+
 void SaddlePoint::prepare(double sigma, const Vector& theta, Context& context, Diagonals least) {
   if (prepared_ && sigma == sigma_ && theta == theta_ && least.sigma == 0) return;
   prepared_ = false;

@@ -47,6 +47,11 @@ class SaddlePoint {
   void adjoint(const ConstVectorRef& y, VectorRef out) const;
   [[nodiscard]] double product_work() const;
 
+  // The sums of those products' terms in absolute value: |P||x|, |A||x| and |A|ᵀ|y|.
+  void p_terms(const ConstVectorRef& x, VectorRef out) const;
+  void row_terms(const ConstVectorRef& x, VectorRef out) const;
+  void add_column_terms(const ConstVectorRef& y, VectorRef out) const;
+
   // Does nothing if the factor is already for these. A theta of zero leaves its row out.
   void prepare(double sigma, const Vector& theta, Context& context, Diagonals least = {});
 

@@ -49,7 +49,7 @@ class Quadratic(Function):
     """
 
     def __init__(self, P: Any, q: ArrayLike | None = None) -> None:
-        self._P = hessian.checked("P", P)
+        self._P = hessian.checked("P", P).matrix
         self._q = dense.shaped("q", 0.0 if q is None else q)
         shape = shapes.common({"P": (self._P.cols,), "q": shapes.of(self._q)})
         super().__init__(shape, P=self._P, q=self._q)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,17 +10,23 @@ import scipy.sparse as sp
 from admm_core.inputs import operator, sparse
 from admm_core.inputs.operator import Map
 
-_INDEFINITENESS = 1e-5  # of a row's absolute sum: data printed to six digits has this much
+# Shares of a row's absolute sum: from rounding error to that of data printed to six digits.
+_INDEFINITENESS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
 _ASYMMETRY = 1e-6  # of the largest entry: a product formed in float32 passes
 
 
-def checked(name: str, value: Any) -> Map:
+class Hessian(NamedTuple):
+    matrix: Map
+    indefiniteness: float = 0.0  # the share of each row's absolute sum that its diagonal lacks
+
+
+def checked(name: str, value: Any) -> Hessian:
     """Symmetric and positive semidefinite, from the whole matrix or one triangle."""
     given = operator.matrix(name, value)
     if given.rows != given.cols:
         raise ValueError(f"{name} has shape {(given.rows, given.cols)}; it must be square")
     if isinstance(given, operator.MatrixFree) or given.rows == 0:
-        return given
+        return Hessian(given)
     if not given.core().symmetric():
         entries = _symmetric(name, given.raw())
         given = (
@@ -28,9 +34,13 @@ def checked(name: str, value: Any) -> Map:
             if sp.issparse(entries)
             else operator.Dense(entries)
         )
-    if not given.core().semidefinite(_INDEFINITENESS, operator.ONE_THREAD):
+    core = given.core()
+    if core.semidefinite(_INDEFINITENESS[0], operator.ONE_THREAD):
+        return Hessian(given)
+    if not core.semidefinite(_INDEFINITENESS[-1], operator.ONE_THREAD):
         raise ValueError(f"{name} is indefinite; it must be positive semidefinite")
-    return given
+    enough = (s for s in _INDEFINITENESS[1:] if core.semidefinite(s, operator.ONE_THREAD))
+    return Hessian(given, next(enough))
 
 
 def _symmetric(name: str, entries: Any) -> Any:

@@ -25,7 +25,7 @@ def graphical_lasso(S: ArrayLike, lam: float) -> Restated:
     ``x`` is symmetric and positive definite, with exact zeros. ``gap`` is certified by ``y``: the
     dual value is ``log det(S + y) + n``, and the gap is relative to ``max(|objective|, 1)``.
     """
-    covariance = dense.shaped("S", hessian.checked("S", dense.matrix("S", S)).raw()).reshape(
+    covariance = dense.shaped("S", hessian.checked("S", dense.matrix("S", S)).matrix.raw()).reshape(
         np.shape(S)
     )
     dense.require_all(

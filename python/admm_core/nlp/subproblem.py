@@ -103,6 +103,9 @@ class Subproblem:
 class _AlwaysFeasible(QpDriver):
     """A subproblem has a solution, so a certificate could only be rounding error."""
 
+    _BY_LINE = False  # the step is judged by where it leads
+    _GAP_AIM = 1e-2
+
     def _infeasibility(self) -> None:
         return None
 

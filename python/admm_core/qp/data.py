@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from admm_core import _core
 from admm_core.inputs import dense, hessian, memory, operator, scalars
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
+from admm_core.solving import loop
 
 INFINITE = 1e19  # a limit of this size or more is no limit
 ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
@@ -25,6 +27,7 @@ class QpData(NamedTuple):
     lower: Array  # of the rows, and then of the variables
     upper: Array
     constant: float
+    indefiniteness: float = 0.0  # of P
 
     def arguments(self) -> dict[str, Any]:
         """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
@@ -46,12 +49,12 @@ def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
         return _from_scratch(given)
     if "P" in given or "A" in given or ("q" in given and not (old.P or old.A)):
         return _from_scratch({**_kept(old), **given})
-    P, q, A, lower, upper, constant = old
+    P, q, A, lower, upper, constant, indefiniteness = old
     if "q" in given:
         q = dense.vector("q", given["q"], q.size, "variable")
     if "lower" in given or "upper" in given or "bounds" in given:
         lower, upper = _limits(given, lower.copy(), upper.copy(), lower.size - q.size)
-    return QpData(P, q, A, lower, upper, _constant(given.get("constant", constant)))
+    return QpData(P, q, A, lower, upper, _constant(given.get("constant", constant)), indefiniteness)
 
 
 def _kept(old: QpData) -> dict[str, Any]:
@@ -64,6 +67,7 @@ def _kept(old: QpData) -> dict[str, Any]:
     bounds = kept(old.lower[rows:]), kept(old.upper[rows:])
     return {
         **old._asdict(),
+        "P": old.P and hessian.Hessian(old.P, old.indefiniteness),
         "lower": kept(old.lower[:rows]),
         "upper": kept(old.upper[:rows]),
         "bounds": bounds,
@@ -71,7 +75,7 @@ def _kept(old: QpData) -> dict[str, Any]:
 
 
 def _from_scratch(given: Mapping[str, Any]) -> QpData:
-    P, A = _matrix("P", given["P"]), _matrix("A", given["A"])
+    (P, indefiniteness), A = _hessian(given["P"]), _matrix(given["A"])
     cols = P.cols if P else A.cols if A else None
     q = dense.vector("q", given["q"], cols, "column of P" if P else "column of A")
     if A and A.cols != q.size:
@@ -85,15 +89,29 @@ def _from_scratch(given: Mapping[str, Any]) -> QpData:
     ):
         raise ValueError("lower and upper limit the rows of A, and A is None; use bounds=(lo, hi)")
     lower, upper = _limits(given, np.empty(rows + q.size), np.empty(rows + q.size), rows)
-    return QpData(P, q, A, lower, upper, _constant(given["constant"]))
+    return QpData(P, q, A, lower, upper, _constant(given["constant"]), indefiniteness)
 
 
-def _matrix(name: str, value: Any) -> Map | None:
+def _hessian(value: Any) -> tuple[Map | None, float]:
+    if value is None or isinstance(value, hessian.Hessian):
+        return value or (None, 0.0)
+    P, indefiniteness = hessian.checked("P", _entries("P", value))
+    return _copied(P), indefiniteness
+
+
+def _matrix(value: Any) -> Map | None:
     if value is None or isinstance(value, Map):
         return value
+    return _copied(operator.matrix("A", _entries("A", value)))
+
+
+def _entries(name: str, value: Any) -> Any:
     if hasattr(value, "matvec"):
         raise TypeError(f"{name} is a LinearOperator, and a QP needs entries; use TwoBlock")
-    matrix = hessian.checked(name, value) if name == "P" else operator.matrix(name, value)
+    return value
+
+
+def _copied(matrix: Map) -> Map:
     borrowed = isinstance(matrix, operator.Dense)
     return operator.Dense(matrix.raw().copy(order="K")) if borrowed else matrix
 
@@ -111,7 +129,7 @@ def _limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> 
     if "upper" in given:
         _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A")
     if "bounds" in given:
-        lo, hi = _pair(given["bounds"])
+        lo, hi = _pair(given["bounds"], lower.size - rows)
         _fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable")
         _fill(upper[rows:], "bounds[1]", hi, math.inf, "variable")
     if not _core.QpEngine.tidy_limits(lower, upper, INFINITE):
@@ -123,7 +141,7 @@ def _limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> 
     return lower, upper
 
 
-def _pair(bounds: Any) -> tuple[Any, Any]:
+def _pair(bounds: Any, cols: int) -> tuple[Any, Any]:
     if bounds is None:
         return None, None
     if hasattr(bounds, "lb"):  # SciPy's Bounds
@@ -131,6 +149,12 @@ def _pair(bounds: Any) -> tuple[Any, Any]:
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(
             f"bounds={scalars.describe(bounds)} must be a pair (lo, hi) of numbers or vectors"
+        )
+    if cols == 2 and type(bounds) is list and all(type(p) is tuple and len(p) == 2 for p in bounds):
+        warnings.warn(
+            f"bounds={bounds} is read as (lo, hi), and not, as by linprog, as one pair for each "
+            "variable; pass a tuple (lo, hi) to say so, or scipy.optimize.Bounds",
+            stacklevel=loop.user_level(),
         )
     return bounds[0], bounds[1]
 

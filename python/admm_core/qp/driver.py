@@ -5,84 +5,77 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+
+import numpy as np
 
 from admm_core import _core
 from admm_core.inputs import memory
 from admm_core.inputs.operator import ONE_THREAD
 from admm_core.qp.elastic import Elastic
+from admm_core.qp.judge import QpJudge
 from admm_core.qp.methods import ActiveSet, Admm, Barrier
 from admm_core.qp.rule import QpRule
 from admm_core.qp.workspace import Workspace
+from admm_core.solving import loop
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
-from admm_core.solving.result import Status
-
-Method = ActiveSet | Admm | Barrier | Elastic
+from admm_core.solving.result import Result, Status
 
 _NO_CHECK = Check()
 _WARM_STEPS, _WARM_BOLD_STEPS = 40, 4
 _WARM_FACTORS = 6  # what a start's active set may cost; a cold solve takes about fifteen
 _CHEAP = 2e5  # work that is not worth saving
 # A solution is polished if a factor costs less than this work. ADMM's gains more by it.
-_POLISHED = {"alm": 3e5, "admm": 3e6}
+_POLISHED = {"alm": 2e4, "admm": 3e6}
 _POLISH_SHARE = 0.1  # of ADMM's work, each time that has doubled
 _ADMM_PRICE = 20  # in solves: ADMM gets the first turn if a factor costs more
 _ADMM_GAIN = 10  # and keeps it while each burst cuts the error by this factor
 _BARRIER_PATIENCE, _ADMM_PATIENCE, _LAST_PATIENCE = 40, 300, 50  # checks without progress
-_VIOLATED = 1e-4
 _SHORT_STEP, _SHORT_STEPS = 0.1, 12  # so many short steps in a row hint at infeasibility
+_REFUSALS = 10  # steps in a row
+_VIOLATED = 1e-4
+_STEERING = ("method", "plain", "rtol", "atol", "rho", "tau", "relax")
+_POLISH_EVERY = {True: 2, False: 4}  # checks that fail only in some line; by whether there is a P
+_POLISH_FACTORS = 3
+_FINISHING = 1e2  # in tolerances
 
 
-class QpJudge:
-    """Measures the engine's point, remembers the best one, and looks for certificates."""
+def find_point(workspace: Workspace, options: Options) -> Result:
+    """Solve the constraints alone. A ray's own iterates are too far out to tell if they hold."""
+    data, own = workspace.data, Workspace()
+    aimless = data._replace(P=None, q=np.zeros(data.q.size), constant=0.0, indefiniteness=0.0)
+    own.load(aimless, _core.Runner(1, options.clock.poll), budget=2.0)
+    settings = Options(
+        rtol=options.rtol or Options().rtol,
+        atol=options.atol,
+        threads=options.threads,
+        clock=options.clock,
+    )
+    return loop.solve(QpDriver(own, settings, warm=False, stale=False), settings)
 
-    def __init__(self, workspace: Workspace, options: Options) -> None:
-        self._workspace, self._engine, self._options = workspace, workspace.engine, options
-        costs = workspace.costs
-        self._rule = QpRule(options, workspace.aimless, costs.curvature / costs.cost_scale)
-        self._factorizations_before = self._engine.factorizations()
-        self._iterations = 0
-        self._method, self._rho = "start", math.nan
-        self._excess = self._best = math.inf
-        self._certificate: Any = None
 
-    @property
-    def factorizations(self) -> int:
-        return self._engine.factorizations() - self._factorizations_before
+class Rescaling:
+    name, rho = "start", math.nan
 
-    def check(self) -> Check:
-        check = Check(iteration=self._iterations, method=self._method, rho=self._rho)
-        self._excess = self._rule.judge(self._engine.measure(), check)
-        workspace = self._workspace
-        check.objective = workspace.sense * (check.objective + workspace.data.constant)
-        if self._excess <= self._best or self._iterations == 0:
-            self._best = self._excess if self._excess >= 0 else math.inf
-            self._engine.keep()
-        return check
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
 
-    def _infeasibility(self) -> Status | None:
-        self._certificate = self._engine.infeasibility_certificate()
-        if self._certificate is not None:
-            return Status.PRIMAL_INFEASIBLE
-        self._certificate = self._engine.unboundedness_certificate()
-        return None if self._certificate is None else Status.DUAL_INFEASIBLE
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
+        self._workspace.rescale(run)
+        return 1
 
-    def rewind(self, status: Status) -> bool:
-        self._engine.restore()
-        return True
 
-    def solution(self, status: Status) -> dict[str, Any]:
-        x, z, y, y_bounds = self._engine.read()
-        return {"x": x, "z": z, "y": y, "y_bounds": y_bounds, "certificate": self._certificate}
+Method = ActiveSet | Admm | Barrier | Elastic | Rescaling
 
 
 class QpDriver(QpJudge):
     """The plan is a generator. It yields the next burst's method, and resumes after its check."""
 
+    _GAP_AIM = 0.0
+
     def __init__(self, workspace: Workspace, options: Options, warm: bool, stale: bool) -> None:
         """A ``stale`` start solved other data, so its first steps come before any check."""
-        super().__init__(workspace, options)
+        super().__init__(workspace, options, find_point)
         if options.method == "alm" and workspace.costs.iterative:
             raise memory.TooLargeError(
                 f"method='alm' needs a factor of {workspace.costs.factor_bytes / 1e9:.2g} GB, "
@@ -90,7 +83,8 @@ class QpDriver(QpJudge):
             )
         self._warm = warm and not workspace.costs.iterative
         self._plan: Iterator[Method] | None = None
-        self._next: Method | None = None
+        self._next: Method | None = None  # chosen, and not yet run
+        self._near_checks = 0
         if stale and self._warm and workspace.costs.factor_work < _CHEAP and options.max_iter:
             self._engine.keep()
             self._next, self._warm = self._last_active_set(), False
@@ -98,16 +92,31 @@ class QpDriver(QpJudge):
 
     def _last_active_set(self) -> ActiveSet:
         budget = _WARM_FACTORS * self._workspace.costs.factor_work + 5 * _CHEAP
-        return ActiveSet(self._engine, self._options.rtol, _WARM_BOLD_STEPS, _WARM_STEPS, budget)
+        return ActiveSet(self._engine, self._rule.share, _WARM_BOLD_STEPS, _WARM_STEPS, budget)
+
+    def resume(self, options: Options) -> bool:
+        """Take up a solve that ended on a limit, if these options ask for the same one."""
+        if any(getattr(options, name) != getattr(self._options, name) for name in _STEERING):
+            return False
+        self._count_from_here(options)
+        return True
 
     def check(self) -> Check:
         check = super().check()
-        if self._method not in _POLISHED or not self._excess <= 1:
+        if self._method not in _POLISHED or not self._norms <= 1 or self._workspace.costs.iterative:
             return check
-        costs = self._workspace.costs
-        if costs.factor_work < _POLISHED[self._method] and not costs.iterative:
-            work = 2 * costs.factor_work + _CHEAP
-            polish = ActiveSet.polish(self._engine, self._options.rtol, 2, 6, work)
+        factor_work = self._workspace.costs.factor_work
+        self._near_checks += 1
+        if self._excess <= 1:
+            due = factor_work < _POLISHED[self._method]
+        else:
+            due = (
+                factor_work < _POLISHED[self._method]
+                or self._near_checks % _POLISH_EVERY[self._workspace.costs.curvature > 0] == 0
+            )
+        if due:
+            work = _POLISH_FACTORS * factor_work + _CHEAP
+            polish = ActiveSet.polish(self._engine, self._rule.share, 2, 6, work)
             polish.advance(check, 6, ONE_THREAD)
             super().check()
             self._engine.restore()  # the better of the two
@@ -120,7 +129,7 @@ class QpDriver(QpJudge):
         if self._method not in ("start", "active-set") and (status := self._infeasibility()):
             return status
         self._plan = self._plan or self._make_plan()
-        self._next = next(self._plan, None)
+        self._next = self._next or next(self._plan, None)
         if self._next:
             return None
         return Status.STALLED if self._excess < math.inf else Status.NUMERICAL_ERROR
@@ -129,7 +138,7 @@ class QpDriver(QpJudge):
         method = self._next
         assert method is not None
         self._iterations += method.advance(check, limit, run)
-        self._method, self._rho = method.name, method.rho
+        self._method, self._rho, self._next = method.name, method.rho, None
 
     def _make_plan(self) -> Iterator[Method]:
         options, costs = self._options, self._workspace.costs
@@ -143,6 +152,12 @@ class QpDriver(QpJudge):
         if options.method == "auto" and costs.curvature > 0 and costs.factor_price > _ADMM_PRICE:
             yield from self._while_improving(self._admm(polish=False), 1, _ADMM_GAIN)
         yield from self._barrier()
+        if not self._workspace.geometric:
+            self._engine.restore()
+            self._best = math.inf
+            yield Rescaling(self._workspace)
+            self._rule = QpRule(options, self._workspace)
+            yield from self._barrier()
         if options.method == "auto":
             self._engine.restore()
             yield from self._while_improving(self._admm(), _LAST_PATIENCE)
@@ -150,23 +165,30 @@ class QpDriver(QpJudge):
     def _while_improving(
         self, methods: Iterator[Method], patience: int, gain: float = 1.1
     ) -> Iterator[Method]:
-        idle, least = 0, math.inf
+        idle, least, least_norms = 0, math.inf, math.inf
         for method in methods:
             yield method
-            idle, least = (0, self._excess) if gain * self._excess < least else (idle + 1, least)
+            idle += 1
+            if gain * self._excess < least:
+                idle, least = 0, self._excess
+            if gain * self._norms < least_norms:
+                idle, least_norms = 0, self._norms
             if idle >= patience:
                 return
 
     def _barrier(self) -> Iterator[Method]:
         options = self._options
-        barrier = Barrier(self._engine, self._workspace.costs, options.rtol, options.rho)
+        barrier = Barrier(self._workspace, options.rtol, options.rho, self._GAP_AIM)
         elastic = self._elastic()  # it runs at most once
         short = 0
         for method in self._while_improving(itertools.repeat(barrier), _BARRIER_PATIENCE):
             yield method
+            barrier.finishing |= self._BY_LINE and self._norms < _FINISHING
             short = short + 1 if barrier.step < _SHORT_STEP and barrier.violation > _VIOLATED else 0
             if short == _SHORT_STEPS:
                 yield from elastic
+            if barrier.refusals == _REFUSALS:
+                break
         yield from elastic
 
     def _elastic(self) -> Iterator[Method]:
@@ -184,4 +206,4 @@ class QpDriver(QpJudge):
             if admm.work > due:
                 due = 2 * admm.work
                 work = max(_POLISH_SHARE * admm.work, 2 * costs.factor_work)
-                yield ActiveSet.polish(self._engine, self._options.rtol, 0, 1000, work)
+                yield ActiveSet.polish(self._engine, self._rule.share, 0, 1000, work)

@@ -14,9 +14,9 @@ from admm_core.qp.methods import Barrier
 from admm_core.qp.workspace import Workspace
 from admm_core.solving.check import Check
 
-_ACCURACY = 1e-11
+_ACCURACY = 1e-13
 _MAX_STEPS = 80
-_FEASIBLE = 1e-10  # of the first violation
+_FEASIBLE = 1e-15  # of the first violation
 
 
 class Elastic:
@@ -35,7 +35,7 @@ class Elastic:
         self.finished = workspace.data.lower.size == workspace.data.q.size
 
     def _build(self, run: _core.Runner) -> Barrier:
-        _, _, A, lower, upper, _ = self._workspace.data
+        _, _, A, lower, upper, *_ = self._workspace.data
         assert A is not None
         norms = np.sqrt(A.multiply_squares(np.ones(A.cols)))
         give = sp.diags(np.where(norms > 0, norms, 1.0))
@@ -44,11 +44,11 @@ class Elastic:
         q = np.concatenate([np.zeros(A.cols), extra + 1])
         limits = np.concatenate([lower, extra]), np.concatenate([upper, extra + np.inf])
         self._own.load(QpData(None, q, wider, *limits, 0.0), run, budget=2.0)
-        return Barrier(self._own.engine, self._own.costs, _ACCURACY, None)
+        return Barrier(self._own, _ACCURACY, None)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
         self._barrier = self._barrier or self._build(run)
-        self._barrier.advance(Check(gap_scale=0.0), limit, run)
+        self._barrier.advance(Check(), limit, run)
         x, y = self._own.engine.point()
         cols = self._workspace.data.q.size
         self._workspace.engine.set_point(x[:cols], y[: self._workspace.data.lower.size])

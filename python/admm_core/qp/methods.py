@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from admm_core import _core
-from admm_core.qp.workspace import Costs, Workspace
+from admm_core.qp.workspace import Workspace
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.schedules import Penalty, Schedule, Spectral
@@ -32,12 +32,18 @@ class Barrier:
     _FACTOR_WEIGHT = 1e-10  # the factor gets at least this; refinement makes up the difference
     _POOR_SOLVE = 1e2  # in allowances: from here the weights rise again
     _CORRECTOR_PRICES = (4, 12, 40)  # one centrality corrector for each that a factor exceeds
-    _GAP_AIM = 1e-2  # of the tolerance
+    _REACH, _LAST_REACH = 0.995, 0.9999  # of the way to the boundary
+    _LONG_STEP = 0.3  # the last reach is safe only after such a step
 
     def __init__(
-        self, engine: _core.QpEngine, costs: Costs, rtol: float, schedule: Schedule | None
+        self, workspace: Workspace, rtol: float, schedule: Schedule | None, gap_aim: float = 0.0
     ) -> None:
-        self._engine, self._rtol, self._cost_scale = engine, rtol, costs.cost_scale
+        """The gap is not driven below ``gap_aim`` of its tolerance."""
+        self._gap_aim = gap_aim
+        costs = workspace.costs
+        self._engine, self._rtol, self._cost_scale = workspace.engine, rtol, costs.cost_scale
+        self._least_sigma = workspace.false_curvature
+        self.finishing, self.refusals = False, 0
         self._correctors = sum(costs.factor_price > price for price in self._CORRECTOR_PRICES)
         self._user = schedule and Penalty(schedule, 1 / self._FIRST_WEIGHT)
         self._weight, self._factor_weight = self._FIRST_WEIGHT, self._FACTOR_WEIGHT
@@ -55,12 +61,13 @@ class Barrier:
                 own = replace(check, initial_rho=user.initial, rho_changes=user.changes)
                 user.update(replace(own, rho=user.value))
             self.rho = user.value
-        least_gap = self._GAP_AIM * self._rtol * self._cost_scale * check.gap_scale
+        least_gap = self._gap_aim * self._rtol * self._cost_scale * check.gap_scale
         mu, self.step, _, x_move, y_move, solve_error = self._engine.barrier(
-            self._weight * balance,
+            max(self._weight * balance, self._least_sigma),
             1 / self.rho,
             self._rtol,
             least_gap,
+            self._LAST_REACH if self.finishing and self.step > self._LONG_STEP else self._REACH,
             self._factor_weight * balance,
             self._factor_weight / balance,
             self._correctors,
@@ -75,7 +82,7 @@ class Barrier:
             self._weight = max(rate * self._weight, self._LEAST_WEIGHT)
         if x_move > 0 and y_move > 0:
             self._balance = _balance(x_move, y_move)
-        self._mu = mu
+        self._mu, self.refusals = mu, 0 if self.step else self.refusals + 1
         return 1
 
 

@@ -12,7 +12,8 @@ from admm_core import _core
 from admm_core.functions import Box, Linear, Quadratic
 from admm_core.inputs.dense import Array
 from admm_core.qp.data import QpData
-from admm_core.qp.driver import QpJudge
+from admm_core.qp.driver import find_point
+from admm_core.qp.judge import QpJudge
 from admm_core.qp.workspace import Workspace
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
@@ -33,7 +34,7 @@ class PlainDriver(QpJudge):
         options: Options,
         start: tuple[Array, Array] | None,
     ) -> None:
-        super().__init__(workspace, options)
+        super().__init__(workspace, options, find_point)
         rows = data.lower.size - data.q.size
         self._used = np.isfinite(data.lower) | np.isfinite(data.upper)
         self._used[:rows] = True

@@ -22,6 +22,7 @@ from admm_core.solving import loop, options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
+from admm_core.solving.stopping import PAUSED
 
 Start = tuple[Array, Array]  # x, and the multipliers of the rows and then the variables
 
@@ -74,6 +75,7 @@ class QP(Problem[QpData, Start]):
     ) -> None:
         super()._create(arguments, warm)
         self._workspace = Workspace(sense)
+        self._last_driver: QpDriver | None = None  # kept if it can go on
 
     def _checked(self, given: Mapping[str, Any], old: QpData | None) -> QpData:
         return qp_data.checked(given, old)
@@ -121,13 +123,24 @@ class QP(Problem[QpData, Start]):
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         data, workspace = self._data, self._workspace
+        last, self._last_driver = self._last_driver, None
+        if last and data is workspace.data and settings.start is None and last.resume(settings):
+            self._last_driver = last
+            return last
         moved = workspace.load(data, _core.Runner(settings.threads, None))
         workspace.engine.set_point(*start or (np.zeros(data.q.size), np.zeros(data.lower.size)))
         if settings.plain:
             return PlainDriver(data, workspace, settings, start)
-        return QpDriver(workspace, settings, start is not None, moved and settings.start is None)
+        stale = moved and settings.start is None
+        self._last_driver = QpDriver(workspace, settings, start is not None, stale)
+        return self._last_driver
+
+    def _forget(self) -> None:
+        self._last_driver = None
 
     def _remembered(self, result: Result) -> Start:
+        if result.status not in PAUSED:
+            self._forget()
         return self._workspace.engine.point()
 
     def _start(self, start: Any) -> Start:

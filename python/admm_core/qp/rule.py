@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from admm_core import _core
+from admm_core.qp.workspace import Workspace
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 
@@ -12,32 +13,55 @@ _GAP_FLOOR = 1e-3  # an objective can vanish: the gap is relative to at least th
 _NOISE = 1e-8  # of the terms that cancel; times the default rtol, that is their rounding error
 _TINY = 1e-300
 
+# For single lines: the least share of their own terms; the rounding error of the point's largest
+# entries, which is also a share of that share; and likewise the size of terms that stand for zero.
+_LEAST_SHARE = 1e-11
+_LINE_NOISE, _NOISE_SHARE = 1e-14, 1e-5
+_DUST, _DUST_SHARE = 1e-11, 1e-1
+
 
 class QpRule:
     """Each error is at most ``rtol`` times its largest term plus a floor, or at most ``atol``.
 
     A floor is one, or the data's own scale if that is less: so the test is never looser than the
     usual ``1e-6 + 1e-6 * terms``, and does not weaken when the data is scaled down.
+
+    Those are norms, in which a large entry excuses the others. So each row and each column must
+    also hold to a `share` of its own terms. That share is far below ``rtol``, because the terms
+    grow when the origin moves, and the distance to the solution does not.
     """
 
-    __slots__ = ("_atol", "_curvature", "_least_slope", "_rtol")
+    __slots__ = ("_atol", "_curvature", "_doubt", "_least_slope", "_rtol", "lines", "share")
 
-    def __init__(self, options: Options, aimless: bool, curvature: float) -> None:
-        """``curvature`` is the size of P. An ``aimless`` problem has no objective at all."""
+    def __init__(self, options: Options, workspace: Workspace) -> None:
+        costs, indefiniteness = workspace.costs, workspace.geometric * workspace.data.indefiniteness
         self._rtol, self._atol = options.rtol or _TINY, options.atol
-        self._least_slope, self._curvature = float(aimless), curvature
+        self._least_slope = float(workspace.aimless)
+        self._curvature = _GAP_FLOOR * costs.curvature / costs.cost_scale
+        self._doubt = workspace.false_curvature / costs.cost_scale / self._rtol
+        self.share = share = max(options.rtol**1.5, min(options.rtol, _LEAST_SHARE))
+        noise = max(_NOISE_SHARE * share, min(share, _LINE_NOISE))
+        dust = max(_DUST_SHARE * share, min(share, _DUST))
+        self.lines = share, noise, dust, options.atol, indefiniteness
 
     def judge(self, measured: _core.QpMeasure, check: Check) -> float:
         """Fill in ``check``, and return the largest error in units of its tolerance."""
         primal, dual, gap, extent = measured.primal, measured.dual, measured.gap, measured.extent
-        slope = max(measured.dual_scale, _GAP_FLOOR * self._curvature * extent, self._least_slope)
+        slope = max(measured.dual_scale, self._curvature * extent, self._least_slope)
         check.objective = measured.objective
         check.primal_residual, check.dual_residual = primal, dual
         check.primal_scale = primal_scale = measured.primal_scale + max(
             1.0, _NOISE * measured.largest_term
         )
-        check.dual_scale = dual_scale = measured.dual_scale + min(1.0, slope) + _TINY
-        check.gap_scale = measured.gap_scale + min(1.0, _GAP_FLOOR * slope * extent) + _TINY
+        check.dual_scale = dual_scale = (
+            measured.dual_scale + min(1.0, slope) + self._doubt * extent + _TINY
+        )
+        check.gap_scale = (
+            measured.gap_scale
+            + min(1.0, _GAP_FLOOR * slope * extent)
+            + self._doubt * extent * extent
+            + _TINY
+        )
         check.gap = gap / check.gap_scale
         if not math.isfinite(gap + primal + dual):
             return math.nan

@@ -30,9 +30,14 @@ class Workspace:
         self.engine = _core.QpEngine()
         self.sense = sense  # -1 if the user maximises
         self.aimless = False  # P and q are zero
-        self._loaded = False
+        self.geometric = self._loaded = False
         self.data: QpData
         self.costs: Costs
+
+    @property
+    def false_curvature(self) -> float:
+        """How negative the scaled P's may be. It counts only once a first attempt has stalled."""
+        return self.geometric * self.data.indefiniteness * self.data.q.size * self.costs.curvature
 
     def load(self, data: QpData, run: _core.Runner, budget: float = 1.0) -> bool:
         """Bring the engine up to date, and return whether only vectors had to change."""
@@ -42,14 +47,24 @@ class Workspace:
         same = same and data.q.size == self.data.q.size
         self.data, self._loaded = data, False
         if not (same := same and self._load_vectors()):
-            cols = data.q.size
-            P, A = data.P or operator.zero(cols, cols), data.A or operator.zero(0, cols)
-            size = budget * memory.factor_budget()
-            self.engine.set_matrices(P.core(), A.core(), data.q, size, run)
-            self.costs = Costs(*self.engine.costs())
-            self._load_vectors()
+            self._load_matrices(run, budget, geometric=False)
         self._loaded = True
         return same
+
+    def rescale(self, run: _core.Runner) -> None:
+        """Change to the dearer scaling, which no choice of units misleads. The point stays."""
+        point, self._loaded = self.engine.point(), False
+        self._load_matrices(run, 1.0, geometric=True)
+        self.engine.set_point(*point)
+        self._loaded = True
+
+    def _load_matrices(self, run: _core.Runner, budget: float, geometric: bool) -> None:
+        data, cols = self.data, self.data.q.size
+        P, A = data.P or operator.zero(cols, cols), data.A or operator.zero(0, cols)
+        size = budget * memory.factor_budget()
+        self.engine.set_matrices(P.core(), A.core(), data.q, size, geometric, run)
+        self.costs, self.geometric = Costs(*self.engine.costs()), geometric
+        self._load_vectors()
 
     def _load_vectors(self) -> bool:
         """Return whether the scaling still suits them."""

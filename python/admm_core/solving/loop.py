@@ -176,16 +176,20 @@ def _finite(x: Any) -> bool:
     return all(map(_finite, x)) if type(x) is list else np.count_nonzero(np.isfinite(x)) == x.size
 
 
-def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
-    """Issue the warning, at the line outside this package that asked for the solve."""
-    if result.status not in ADVICE:
-        return
-    frame, level = sys._getframe(), 1
+def user_level() -> int:
+    """The ``stacklevel`` that puts the caller's warning at the line outside this package."""
+    frame, level = sys._getframe(), 0
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
+    return level
+
+
+def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
+    if result.status not in ADVICE:
+        return
     warnings.warn(
         f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "
         f"gap of {result.gap:.2g}; {result.message}",
         ConvergenceWarning,
-        stacklevel=level,
+        stacklevel=user_level(),
     )

@@ -11,6 +11,7 @@ BURST_WORK = 2e9  # under a second, so that callbacks and progress stay live
 
 # A solve that ends so leaves no point worth starting from.
 NO_START = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE, Status.NUMERICAL_ERROR)
+PAUSED = (Status.MAX_ITER, Status.TIME_LIMIT, Status.STOPPED)
 
 ADVICE = {
     Status.MAX_ITER: "raise max_iter, loosen rtol, or leave method and rho at their defaults",
