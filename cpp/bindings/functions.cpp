@@ -147,7 +147,7 @@ void bind_composites(py::module_& module) {
 
   py::class_<Nested, Function, std::shared_ptr<Nested>>(module, "Nested", py::module_local())
       .def(py::init<std::shared_ptr<Quadratic>, std::vector<FunctionPtr>, std::vector<Placed>,
-                    Indices, bool>())
+                    Indices, Vector, bool>())
       .def("tidy",
            [](const Nested& f, VectorRef x) {
              require(x.size() == f.size(), "a point has the wrong size");

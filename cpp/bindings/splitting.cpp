@@ -32,7 +32,22 @@ void bind_step(py::module_& module) {
       });
 }
 
+double judge_rows(RowWatch& watch, bool dual, const Vector& residual, const Vector& terms,
+                  const Vector& target, const Vector& scale, double floor) {
+  for (const Vector* v : {&residual, &terms, &target, &scale}) {
+    require(v->size() == watch.past().rows(), "there must be one size for each row");
+  }
+  return watch.judge(dual ? RowWatch::kDual : RowWatch::kPrimal, residual.array(), terms.array(),
+                     target.array(), scale.array(), floor);
+}
+
 void bind_two_block(py::module_& module) {
+  py::class_<RowWatch>(module, "RowWatch", py::module_local())
+      .def(py::init<Index>())
+      .def("judge", &judge_rows)
+      .def("balance", &RowWatch::balance)
+      .def("past", &RowWatch::past, py::return_value_policy::copy)
+      .def("start", &RowWatch::start);
   py::class_<SplitBurst>(module, "SplitBurst", py::module_local())
       .def(py::init<Index, double, double, double, double, bool>());
   py::class_<SplitProgress>(module, "SplitProgress", py::module_local())
@@ -67,6 +82,8 @@ void bind_two_block(py::module_& module) {
       .def("y_before", copy_of(&Admm::y_before))
       .def("run", Running<Admm, SplitProgress, const SplitBurst&>::of(&Admm::run))
       .def("measure", Running<Admm, SplitMeasure, bool>::of(&Admm::measure))
+      .def("judge_rows", &Admm::judge_rows)
+      .def("watch", &Admm::watch, py::return_value_policy::reference_internal)
       .def("drift", &Admm::drift, py::return_value_policy::copy);
 }
 

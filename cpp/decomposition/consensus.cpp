@@ -17,12 +17,17 @@ BlockSet::BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, bool s
   for (const StepPtr& step : steps_) fits = fits && step->rows() == rows;
   require(fits, "the blocks do not fit each other");
   t_ = u_ = images_ = s_;
+  root_weights_ = weights_.setOnes(rows);
   for (Vector* v : {&last_s_, &step_, &last_step_}) v->setZero(s_.size());
   for (Matrix* changes : {&s_changes_, &step_changes_}) changes->resize(s_.size(), kSharedMemory);
 }
 
-void BlockSet::start(const Matrix& s) {
-  require(s.rows() == s_.rows() && s.cols() == s_.cols(), "the state does not fit the blocks");
+void BlockSet::start(const Matrix& s, const ConstVectorRef& weights) {
+  require(s.rows() == s_.rows() && s.cols() == s_.cols() && weights.size() == s_.rows(),
+          "the state does not fit the blocks");
+  if (weights != weights_) prepared_for_.setZero();
+  weights_ = weights;
+  root_weights_ = weights.cwiseSqrt();
   s_ = s;
   u_.setZero();
 }
@@ -46,9 +51,9 @@ void BlockSet::read(const ConstVectorRef& message, Matrix& t, Matrix& u) const {
 void BlockSet::minimise(Index k, double rho, Context& context) {
   Step& step = *steps_[k];
   auto pull = images_.col(k);
-  if (std::exchange(prepared_for_[k], 0) != rho) step.prepare(pull.setConstant(rho), context);
+  if (std::exchange(prepared_for_[k], 0) != rho) step.prepare(pull = rho * weights_, context);
   prepared_for_[k] = rho;
-  pull = rho * (t_.col(k) - u_.col(k));
+  pull = rho * weights_.cwiseProduct(t_.col(k) - u_.col(k));
   if (step.piecewise()) {
     for_pieces({0, step.rows()}, [&](Range p) {
       Piece piece = pull.segment(p.begin, p.size());
@@ -76,9 +81,11 @@ void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& co
     work += static_cast<std::int64_t>(own.work() - before);
   });
   step_.swap(last_step_);
-  Matrix::Map(step_.data(), s_.rows(), s_.cols()) = message[Message::kRelax] * (images_ - t_);
+  auto step = Matrix::Map(step_.data(), s_.rows(), s_.cols());
+  step = message[Message::kRelax] * (images_ - t_);
   last_s_ = s_.reshaped();
-  s_ = t_ + u_ + Matrix::Map(step_.data(), s_.rows(), s_.cols());
+  s_ = t_ + u_ + step;
+  step.array().colwise() *= root_weights_.array();
 
   reply.setZero();
   reply[Reply::kStepSquare] = step_.squaredNorm();
@@ -118,8 +125,10 @@ Coordinator::Coordinator(FunctionPtr g, Index blocks, bool sharing)
   for (Vector* v : {&z_, &sum_, &last_sum_, &pull_}) v->setZero(g_->size());
 }
 
-void Coordinator::start(const ConstVectorRef& v, double rho, bool accelerate) {
-  require(v.size() == z_.size(), "a point has the wrong size");
+void Coordinator::start(const ConstVectorRef& v, double rho, const ConstVectorRef& weights,
+                        bool accelerate) {
+  require(v.size() == z_.size() && weights.size() == z_.size(), "a point has the wrong size");
+  row_weights_ = weights;
   message_.setZero().tail(v.size()) = v;
   message_[Message::kRho] = rho;
   message_[Message::kTau] = 1;
@@ -155,9 +164,10 @@ void Coordinator::accelerate(bool extrapolate) {
 // Consensus: z = argmin g + (N rho / 2) ‖z - mean s‖². Sharing: g + (rho / 2N) ‖z - Σ s‖².
 void Coordinator::update_z(Context& context) {
   const double rho = message_[Message::kRho];
-  if (!prepared_) g_->prepare(pull_.setConstant(sharing_ ? rho / blocks_ : rho * blocks_), context);
+  if (!prepared_)
+    g_->prepare(pull_ = (sharing_ ? rho / blocks_ : rho * blocks_) * row_weights_, context);
   prepared_ = true;
-  pull_ = (sharing_ ? rho / blocks_ : rho) * sum_;
+  pull_ = (sharing_ ? rho / blocks_ : rho) * row_weights_.cwiseProduct(sum_);
   g_->minimise(pull_, z_, context);
   if (sharing_) {
     message_.tail(z_.size()) = (z_ - sum_) / blocks_;

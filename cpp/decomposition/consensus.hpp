@@ -3,6 +3,7 @@
 // Block i holds s, the input of the coordinator's step. From the broadcast v it finds its target,
 // t = v for consensus and t = s + v for sharing, and its scaled multiplier u = s - t. Then
 //   x = argmin f(x) + (rho / 2) ‖Ax - t + u‖²,    s = t + u + relax (Ax - t).
+// Each row's penalty is rho times its weight, and the norms are the weights'.
 // Anderson's history stays with the blocks; only its inner products and weights travel.
 #pragma once
 
@@ -40,7 +41,7 @@ class BlockSet {
   // `names` are the blocks' numbers, for errors.
   BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, bool sharing);
 
-  void start(const Matrix& s);
+  void start(const Matrix& s, const ConstVectorRef& weights);
   void round(const ConstVectorRef& message, VectorRef reply, Context& context);
 
   // What the next round would take for t and u.
@@ -60,7 +61,7 @@ class BlockSet {
   Indices names_;
   bool sharing_;
   BlockRunner runner_;
-  Vector prepared_for_;
+  Vector prepared_for_, weights_, root_weights_;
   Matrix s_, t_, u_, images_;
   Matrix s_changes_, step_changes_;
   Vector last_s_, step_, last_step_;
@@ -72,8 +73,8 @@ class Coordinator {
  public:
   Coordinator(FunctionPtr g, Index blocks, bool sharing);
 
-  // The blocks' s has to be for this v and rho.
-  void start(const ConstVectorRef& v, double rho, bool accelerate);
+  // The blocks' s has to be for this v, rho and weights.
+  void start(const ConstVectorRef& v, double rho, const ConstVectorRef& weights, bool accelerate);
 
   // `target` and the step are in the penalty's norm, as for TwoBlockAdmm.
   SplitProgress run(const Exchange& exchange, double rho, const SplitBurst& burst,
@@ -91,7 +92,7 @@ class Coordinator {
   double blocks_;
   bool sharing_, accelerates_ = false, extrapolated_ = false, prepared_ = false;
   Index since_restart_ = 0;
-  Vector message_, reply_, z_, sum_, last_sum_, pull_;
+  Vector message_, reply_, z_, sum_, last_sum_, pull_, row_weights_;
   Matrix sum_changes_;
   AndersonWeights weights_;
   double last_square_ = 0;

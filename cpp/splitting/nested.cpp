@@ -12,6 +12,9 @@ namespace {
 constexpr double kAccuracy = 1e-13;
 constexpr double kTolerated = 1e-8;  // once progress has ended
 constexpr Index kFirstBurst = 20, kMostIterations = 100'000, kMostLooseIterations = 2000;
+constexpr int kBalancedBursts = 30;  // these are short, and each row's penalty adapts between them
+constexpr int kIdleBursts = 3;
+constexpr double kRowSlack = 100, kRowNoise = 1e-15, kRowRange = 1e5;
 constexpr double kRelax = 1.5;
 constexpr int kMemory = 10;
 constexpr double kLeastChange = 2, kLargestChange = 100;
@@ -29,7 +32,7 @@ std::vector<StepPtr> copy_steps(std::vector<FunctionPtr> terms) {
 }  // namespace
 
 Nested::Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
-               const std::vector<Placed>& maps, Indices copies, bool tidies)
+               const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies)
     : Function(quadratic->size()),
       tilted_(std::make_shared<Tilted>(quadratic)),
       left_(std::make_shared<Step>(tilted_, maps)),
@@ -38,7 +41,10 @@ Nested::Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<Function
       copies_(std::move(copies)),
       tidies_(tidies),
       tolerance_(kAccuracy),
-      image_(left_->rows()) {}
+      flexible_(std::move(flexible)),
+      image_(left_->rows()) {
+  require(flexible_.size() == left_->rows(), "the flags do not fit the rows");
+}
 
 Value Nested::value(const ConstVectorRef& x, Context& context) {
   Value sum = tilted_->value(x, context);
@@ -62,7 +68,7 @@ void Nested::prepare(const ConstVectorRef& rho, Context& context) {
   admm_.set_penalty(penalty_);
 }
 
-// Each term gets the mean curvature that the quadratic has along its rows.
+// Each row gets the curvature that the quadratic has along it, or else its term's mean.
 void Nested::choose_penalty(Context& context) {
   Vector curvature = tilted_->quadratic->diagonal(context) + tilted_->rho;
   const double mean = curvature.any() ? curvature.mean() : 1.0;
@@ -70,18 +76,21 @@ void Nested::choose_penalty(Context& context) {
   Vector penalty = left_->matrix().squares(curvature.cwiseInverse(), context);
   Index row = 0;
   for (const StepPtr& step : right_) {
-    auto own = penalty.segment(std::exchange(row, row + step->rows()), step->rows());
-    own.setConstant(own.any() ? 1 / own.mean() : mean);
+    auto own = penalty.segment(row, step->rows()).array();
+    const auto flexible = flexible_.segment(row, step->rows()).array() > 0;
+    own = (flexible && own > 0).select(own.inverse(), own.any() ? 1 / own.mean() : mean);
+    row += step->rows();
   }
   admm_.set_acceleration(kMemory);
   penalty_.swap(penalty);
 }
 
-void Nested::adapt_penalty() {
+void Nested::adapt_penalty(bool by_row) {
   const Matrix& drift = admm_.drift();
-  bool changed = false;
+  bool changed = by_row && admm_.watch().balance(penalty_, flexible_, kRowRange);
   Index row = 0;
   for (Index k = 0; k < drift.cols(); row += right_[k++]->rows()) {
+    if (error_ < kTolerated || (by_row && right_[k]->rows() > 0 && flexible_[row] > 0)) continue;
     double factor = std::sqrt(drift(1, k) / drift(0, k));
     if (!(factor > kLeastChange || factor < 1 / kLeastChange)) continue;
     factor = std::clamp(factor, 1 / kLargestChange, kLargestChange);
@@ -97,6 +106,13 @@ double Nested::state_size() const {
                    admm_.y().cwiseAbs2().cwiseQuotient(penalty_).sum());
 }
 
+// On the scale of the norm's error. The penalties are the units, so `size` suits both residuals.
+double Nested::row_error(double size) {
+  admm_.set_row_norm(penalty_);
+  const double floor = kRowNoise * size / (kRowSlack * tolerance_);
+  return admm_.judge_rows(floor, floor) / kRowSlack;
+}
+
 void Nested::minimise(const ConstVectorRef& w, VectorRef x, Context& context) {
   tilted_->pull = w;
   admm_.restart();
@@ -106,17 +122,24 @@ void Nested::minimise(const ConstVectorRef& w, VectorRef x, Context& context) {
   // A minimiser at zero has no size of its own, so the first step's counts too.
   const double first_step = admm_.run(SplitBurst{}, context).step;
   double least = kInfinity;
-  for (Index left = loose_ ? kMostLooseIterations : kMostIterations;; burst.iterations *= 2) {
-    burst.target = tolerance_ * std::max(state_size(), kTolerated * first_step);
+  double aim = tolerance_;
+  int idle = 0;
+  int balanced = flexible_.any() ? 0 : kBalancedBursts;
+  for (Index left = loose_ ? kMostLooseIterations : kMostIterations; left > 0;) {
+    burst.target = aim * std::max(state_size(), kTolerated * first_step);
     const SplitProgress progress = admm_.run(burst, context);
-    error_ = progress.step > 0 ? progress.step / std::max(state_size(), kTolerated * first_step)
-                               : progress.step;
+    const double size = std::max(state_size(), kTolerated * first_step);
+    const double norm_error = progress.step > 0 ? progress.step / size : progress.step;
+    error_ = std::max(norm_error, row_error(size));
     left -= progress.iterations;
-    if (!(error_ > 2 * tolerance_) || left <= 0 || (error_ < kTolerated && error_ > least / 2))
-      break;
+    idle = error_ < kTolerated && error_ > least / 2 ? idle + 1 : 0;
+    if (!(error_ > 2 * tolerance_) || idle == kIdleBursts) break;
     least = std::min(least, error_);
-    if (progress.iterations < burst.iterations) burst.iterations /= 2;
-    if (error_ > kTolerated) adapt_penalty();
+    aim = tolerance_ * norm_error / error_;
+    if (progress.iterations < burst.iterations && idle == 0) continue;
+    const bool by_row = balanced++ < kBalancedBursts;
+    if (!by_row) burst.iterations *= 2;
+    adapt_penalty(by_row);
   }
   if (std::isnan(error_) || (!loose_ && error_ > kTolerated)) {
     admm_.set_state(image_.setZero(), image_);

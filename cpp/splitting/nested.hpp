@@ -12,8 +12,9 @@ namespace admm {
 class Nested final : public Function {
  public:
   // `copies` lists terms whose M is the identity, for tidy(). If `tidies`, minimise() calls that.
+  // `flexible` marks the rows whose terms take a penalty for each entry.
   Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
-         const std::vector<Placed>& maps, Indices copies, bool tidies);
+         const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies);
 
   Value value(const ConstVectorRef& x, Context& context) override;
   // The terms' subgradients are those of the last minimise().
@@ -58,7 +59,8 @@ class Nested final : public Function {
   };
 
   void choose_penalty(Context& context);
-  void adapt_penalty();
+  void adapt_penalty(bool by_row);
+  double row_error(double size);
   [[nodiscard]] double state_size() const;
 
   std::shared_ptr<Tilted> tilted_;
@@ -68,7 +70,7 @@ class Nested final : public Function {
   Indices copies_;
   bool tidies_, loose_ = false;
   double tolerance_, error_ = 0;
-  Vector penalty_, image_;
+  Vector flexible_, penalty_, image_;
 };
 
 }  // namespace admm

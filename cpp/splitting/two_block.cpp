@@ -22,7 +22,7 @@ Index place(const std::vector<StepPtr>& steps, Index row, Indices& first_rows) {
 }  // namespace
 
 TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c)
-    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()) {
+    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()), watch_(c.size()) {
   left_.steps = std::move(left);
   right_.steps = std::move(right);
   for (const StepPtr& step : right_.steps) fixed_rows_ -= step->rows();
@@ -33,7 +33,7 @@ TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right
   for (Vector* v : {&y_, &image_, &y_before_, &left_y_, &pull_, &y_mark_}) v->setZero(rows());
   t_before_ = t_mark_ = t_;
   drift_.resize(2, length(right_.steps));
-  set_penalty(norm_.setOnes(rows()));
+  set_penalty(root_norm_ = norm_.setOnes(rows()));
 }
 
 Index TwoBlockAdmm::factorizations() const {

@@ -9,6 +9,7 @@
 
 #include "linalg/iterative/anderson.hpp"
 #include "runtime/blocks.hpp"
+#include "splitting/row_watch.hpp"
 #include "splitting/step.hpp"
 
 namespace admm {
@@ -51,6 +52,8 @@ class TwoBlockAdmm {
   void set_state(const ConstVectorRef& t, const ConstVectorRef& y);
   void restart();  // after a function has changed
 
+  void set_row_norm(const ConstVectorRef& rows);  // enough for judge_rows()
+
   // The fixed rows' terms cancel in Ax, so `reach` weighs x itself into the primal scale.
   void set_norm(const ConstVectorRef& rows, const ConstVectorRef& idle, const ConstVectorRef& reach,
                 Context& context);
@@ -66,6 +69,10 @@ class TwoBlockAdmm {
 
   // A `thorough` measure is of the steps' points as they stand, which the caller may have moved.
   SplitMeasure measure(bool thorough, Context& context);
+
+  // The largest relative error of any row at that iteration. The floors are in the norms' units.
+  double judge_rows(double primal_floor, double dual_floor);
+  RowWatch& watch() { return watch_; }
 
   // For each right step, how far t (row 0) and y (row 1) have moved since the last call, squared
   // and in the penalty's norms. They are equal where the penalty is the curvature along that move.
@@ -104,7 +111,8 @@ class TwoBlockAdmm {
 
   Vector t_before_, y_before_, left_y_, pull_;
   double tau_ = 1;
-  Vector norm_, reach_, t_mark_, y_mark_;
+  RowWatch watch_;
+  Vector norm_, root_norm_, reach_, t_mark_, y_mark_;
   Matrix drift_;
 };
 

@@ -5,6 +5,11 @@
 
 namespace admm {
 
+void TwoBlockAdmm::set_row_norm(const ConstVectorRef& rows) {
+  norm_ = rows;
+  root_norm_ = rows.cwiseSqrt();
+}
+
 void TwoBlockAdmm::set_norm(const ConstVectorRef& rows, const ConstVectorRef& idle,
                             const ConstVectorRef& reach, Context& context) {
   Index cols = 0;
@@ -12,7 +17,7 @@ void TwoBlockAdmm::set_norm(const ConstVectorRef& rows, const ConstVectorRef& id
   require(rows.size() == this->rows() && idle.size() == cols &&
               (fixed_rows_ == 0 || reach.size() == left_.steps.front()->cols()),
           "the weights do not fit the problem");
-  norm_ = rows;
+  set_row_norm(rows);
   reach_ = reach;
   Index col = 0;
   for (Index k = 0; k < length(left_.steps); ++k) {
@@ -81,6 +86,17 @@ SplitMeasure TwoBlockAdmm::measure(bool thorough, Context& context) {
     *square = std::sqrt(*square);
   }
   return out;
+}
+
+double TwoBlockAdmm::judge_rows(double primal_floor, double dual_floor) {
+  const auto root = root_norm_.array();
+  const auto target = (c_ - t_).array().abs().max(c_.array().abs());
+  const auto y = y_.array().abs();
+  const double primal = watch_.judge(RowWatch::kPrimal, (image_ - t_).array().abs(),
+                                     target.max(image_.array().abs()), target, root, primal_floor);
+  const double dual = watch_.judge(RowWatch::kDual, (y_ - left_y_).array().abs(),
+                                   y.max(left_y_.array().abs()), y, root.inverse(), dual_floor);
+  return std::max(primal, dual) + 0 * (primal + dual);
 }
 
 }  // namespace admm

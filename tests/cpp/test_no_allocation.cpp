@@ -138,8 +138,8 @@ void general_bursts(Index rows) {
     blocks.round(message, reply, own);
   };
   Coordinator coordinator(simplex(kCols, 1), 2, false);
-  blocks.start(Matrix::Zero(kCols, 2));
-  coordinator.start(Vector::Zero(kCols), 1, true);
+  blocks.start(Matrix::Zero(kCols, 2), Vector::Ones(kCols));
+  coordinator.start(Vector::Zero(kCols), 1, Vector::Ones(kCols), true);
   coordinator.run(exchange, 1, {}, context);
   before = allocations;
   expect(coordinator.run(exchange, 1, {30}, context).iterations == 30 && allocations == before,

@@ -10,7 +10,7 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.decomposition.cluster import UnboundedBlockError
-from admm_core.decomposition.driver import Sums
+from admm_core.decomposition.rule import RowSums, Totals, packed
 from admm_core.functions import assembly, function
 from admm_core.functions.parts import Hint
 from admm_core.inputs import dense, memory, operator, shapes
@@ -23,6 +23,7 @@ from admm_core.splitting.data import coefficient
 from admm_core.splitting.steps import Side
 
 _SAMPLE = 16  # blocks whose scale is looked at
+_INNER_SLACK = 1e2  # an inner iteration may end this far above its aim
 _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
 
 
@@ -55,7 +56,8 @@ class Blocks:
         return [(name, shape) for shape, name in found.items()]
 
     def describe(self, shape: Shape, hints: list[Hint]) -> Array:
-        """The number of blocks; and over a sample, its size and the logarithms of their scales."""
+        """The number of blocks, and of those that take only one penalty; and over a sample, its
+        size and the logarithms of their scales and their rows' weights."""
         rows = math.prod(shape)
         if self._built[:1] != (shape,):
             memory.require(
@@ -74,8 +76,11 @@ class Blocks:
             ]
             self._built = (shape,)
         sample = self._sides[:: len(self._sides) // _SAMPLE + 1]
-        logs = np.log(np.maximum([_scales(side, hints) for side in sample], 1e-300)).reshape(-1, 3)
-        return np.array([len(self._fs), len(sample), *logs.sum(axis=0)])
+        logs = np.log(np.maximum([_scales(side, hints) for side in sample], 1e-300)).reshape(
+            -1, 3 + rows
+        )
+        rigid = sum(side.rigid for side in self._sides)
+        return np.concatenate([[len(self._fs), rigid, len(sample)], logs.sum(axis=0)])
 
     @staticmethod
     def _shape_of(k: int, f: function.Function, A: Map | float, shape: Shape) -> Shape:
@@ -92,11 +97,11 @@ class Blocks:
             self._built += (sharing, exact)
         for side in () if exact else self._sides:
             side.loosen(tolerance)
-        self._sharing = sharing
+        self._sharing, self._tolerance = sharing, tolerance
         self._factorizations_before = self.core.factorizations()
         return 0
 
-    def start(self, common: Array, own: list[Array] | None, rho: float) -> int:
+    def start(self, common: Array, own: list[Array] | None, rho: float, weights: Array) -> int:
         """For consensus, z and each block's y. For sharing, y and each block's x."""
         given = [
             np.zeros(math.prod(shape))
@@ -111,42 +116,51 @@ class Blocks:
         self._t, self._y = (
             (columns, common[:, None]) if self._sharing else (common[:, None], columns)
         )
-        self.core.start(self._t + self._y / rho)
+        return self.resume(rho, weights)
+
+    def resume(self, rho: float, weights: Array) -> int:
+        """Go on from the last measure, under these penalties."""
+        self._weights = weights[:, None]
+        self.core.start(self._t + self._y / (rho * self._weights), stored.aligned(weights))
         return 0
 
     def round(self, message: Array) -> Array:
         return self.core.round(stored.aligned(message), self.run)
 
     def measure(self, message: Array) -> Array:
-        """`Sums`, and then the sum of the multipliers."""
+        """`Totals` and `RowSums`, packed."""
         message = stored.aligned(message)
         images, t, y, own_y = self.core.read(message)
+        y, own_y = self._weights * y, self._weights * own_y
+        self._variables = self._tidy_points(images) if self._sharing else list(y.T)
         values = self.core.values(
             None if self._sharing else message[message.size - len(t) :], self.run
         )
         with np.errstate(over="ignore", invalid="ignore"):
             residual, excess = images - t, own_y - y
             products = (y * residual).sum(axis=0), (excess * images).sum(axis=0)
-            sums = Sums(
-                primal=_square(residual),
-                images=_square(images),
-                targets=_square(t),
-                dual=_square(excess),
-                multipliers=_square(y),
+            totals = Totals(
                 gap=float(np.abs(products).sum()),
-                targets_moved=_square(t - self._t),
-                multipliers_moved=_square(y - self._y),
                 objective=float(values.sum()),
                 objective_scale=float(np.abs(values).sum()),
                 factorizations=self.core.factorizations() - self._factorizations_before,
+                unsettled=sum(
+                    not side.inner_error() <= _INNER_SLACK * self._tolerance for side in self._sides
+                ),
             )
+            sizes = residual, images, t, excess, y, t - self._t, y - self._y
+            rows = RowSums._make([*(np.einsum("ij,ij->i", v, v) for v in sizes), y.sum(axis=1)])
         self._t, self._y = t, y
-        self._variables = (
-            [side.tidy(step.point()) for side, step in zip(self._sides, self._steps, strict=True)]
-            if self._sharing
-            else list(y.T)
-        )
-        return np.concatenate([sums, y.sum(axis=1)])
+        return packed(totals, rows)
+
+    def _tidy_points(self, images: Array) -> list[Array]:
+        """The points that the user gets take the steps' places, so that they are the ones judged."""
+        points = [step.point() for step in self._steps]
+        for k, side in enumerate(self._sides):
+            if side.tidy(points[k]):
+                self._steps[k].set_point(points[k])
+                images[:, k] = side.matrix.multiply(points[k])
+        return points
 
     def variables(self) -> dict[int, Array]:
         """Each block's x for sharing, and its y for consensus, as of the last measure."""
@@ -185,10 +199,6 @@ class Blocks:
         return dict(zip(self._names, np.split(both, ends, axis=1), strict=True))
 
 
-def _square(v: Array) -> float:
-    return float(np.square(v).sum())
-
-
 def _step(side: Side, exact: bool) -> _core.Step:
     if isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float):
         return _core.Step(
@@ -197,10 +207,10 @@ def _step(side: Side, exact: bool) -> _core.Step:
     return side.solver("plain" if exact else "joint").step
 
 
-def _scales(side: Side, hints: list[Hint]) -> tuple[float, float, float]:
+def _scales(side: Side, hints: list[Hint]) -> Array:
     quadratic = assembly.quadratic(side.parts, exact=False)
     rows = equilibration.Rows(side.matrix, 0, equilibration.inverse(side.row_squares))
     curvature, hints = side.curvature(quadratic, split=False), side.hints(quadratic) + hints
     descent, c = quadratic.descent_at_zero(), np.zeros(side.matrix.rows)
     metric = equilibration.equilibrate([rows], curvature, descent, hints, c)
-    return metric.rho, metric.primal_floor, metric.dual_floor
+    return np.concatenate([[metric.rho, metric.primal_floor, metric.dual_floor], metric.weights])

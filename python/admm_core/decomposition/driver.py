@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from types import SimpleNamespace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from admm_core import _core
 from admm_core.decomposition.cluster import Cluster, ClusterError, RebuiltError
+from admm_core.decomposition.rule import RowSums, Totals, unpacked
 from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.check import Check
 from admm_core.solving.loop import first_burst
@@ -20,7 +22,9 @@ from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.solving.schedules import Penalty, Spectral
 from admm_core.solving.stopping import BURST_WORK, over
+from admm_core.splitting.driver import BALANCED_BURST, SLOW
 from admm_core.splitting.interfaces import Metric
+from admm_core.splitting.penalty import ROW_CHANGES, ROW_RANGE
 from admm_core.splitting.rule import ResidualRule
 
 _RELAX = 1.5
@@ -28,22 +32,7 @@ _LEAST_BURST, _BURST_SHARE = 6, 0.3
 _LONGEST_REMOTE_BURST = 50  # rounds: their time is latency, which the work count does not see
 _MARGIN = 0.5  # a solve goes this far below the tolerance, so that a restart passes it at once
 _ROUNDING = 1e-14
-
-
-class Sums(NamedTuple):
-    """What the blocks add up to at a check. Norms are squared."""
-
-    primal: float
-    images: float
-    targets: float
-    dual: float
-    multipliers: float
-    gap: float
-    targets_moved: float
-    multipliers_moved: float
-    objective: float
-    objective_scale: float
-    factorizations: float
+_UNSETTLED = "the own constraints of {} block(s) could not be met; they may conflict"
 
 
 class Coupling(NamedTuple):
@@ -54,6 +43,7 @@ class Coupling(NamedTuple):
     blocks: int
     shape: Shape
     metric: Metric
+    flexible: bool  # whether every step takes a penalty for each row
 
 
 class BlockStart(NamedTuple):
@@ -62,6 +52,8 @@ class BlockStart(NamedTuple):
     common: Array
     own: list[Array] | None = None
     rho: float | None = None
+    weights: Array | None = None
+    past: Array | None = None
 
 
 class ConsensusDriver:
@@ -75,7 +67,16 @@ class ConsensusDriver:
         self._tau = options.tau or 1.0
         self._tuned = not options.plain and self._tau == 1
         self._start = start or BlockStart(np.zeros(math.prod(coupling.shape)))
-        self._placed = self._begun = False
+        self._weights = (
+            coupling.metric.weights
+            if self._start.weights is None or options.plain
+            else self._start.weights
+        )
+        self._watch = _core.RowWatch(self._weights.size)
+        if self._start.past is not None:
+            self._watch.start(self._start.past)
+        self._row_changes = ROW_CHANGES * (coupling.flexible and options.rho is None)
+        self._placed = self._begun = self._near = False
         self._iterations = self._idle = self.factorizations = 0
         self._step = self._excess = math.inf
         self._status: Status | None = None
@@ -103,13 +104,28 @@ class ConsensusDriver:
         return self._status
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        target = _MARGIN**2 * self._step / self._excess
+        target = _MARGIN**2 * over(self._step, self._excess)
         if check.iteration > 1 or not self._tuned:
             self._rho.update(check)
         count = int(max(_LEAST_BURST, _BURST_SHARE * self._iterations))
+        if (self._near or self._iterations >= SLOW) and self._balance_rows():
+            count, target = BALANCED_BURST, 0.0
         if self._options.cluster is not None:
             count = min(count, _LONGEST_REMOTE_BURST)
         self._run(min(count, limit), target if self._rho.value == check.rho else 0.0, run)
+
+    def _balance_rows(self) -> bool:
+        weights, flexible = self._weights.copy(), np.ones(self._weights.size)
+        if not (self._row_changes and self._watch.balance(weights, flexible, ROW_RANGE)):
+            return False
+        self._weights, self._row_changes, self._idle = weights, self._row_changes - 1, 0
+
+        def resume() -> None:
+            self._cluster.reduce("resume", self._rho.value, weights)
+            self._start_engine(self._y if self._coupling.sharing else self._z)
+
+        self._surviving(resume)
+        return True
 
     def _surviving(self, action: Callable[[], Any]) -> Any:
         """ADMM converges from any state, so rebuilt blocks start from the last common point."""
@@ -126,11 +142,14 @@ class ConsensusDriver:
                 raise
 
     def _place(self) -> None:
-        common, own, _ = self._start
-        v = -common / self._rho.value if self._coupling.sharing else common
-        self._cluster.reduce("start", common, own, self._rho.value)
-        self._engine.start(v, self._rho.value, self._tuned)
+        common, own, *_ = self._start
+        self._cluster.reduce("start", common, own, self._rho.value, self._weights)
+        self._start_engine(common)
         self._placed = True
+
+    def _start_engine(self, common: Array) -> None:
+        v = -common / (self._rho.value * self._weights) if self._coupling.sharing else common
+        self._engine.start(v, self._rho.value, self._weights, self._tuned)
 
     def _run(self, count: int, target: float, run: _core.Runner) -> None:
         relax = self._options.relax or (_RELAX if self._tuned else 1.0)
@@ -143,46 +162,47 @@ class ConsensusDriver:
         progress, sums = self._surviving(rounds)
         self._iterations += progress.iterations
         self._step = progress.step
-        count = len(Sums._fields)
-        self._z, self._y = self._engine.z(), sums[count:] / self._coupling.blocks
-        self._inspect(Sums(*sums[:count].tolist()))
+        totals, rows = unpacked(sums)
+        self._z, self._y = self._engine.z(), rows.y / self._coupling.blocks
+        self._inspect(totals, rows)
 
-    def _inspect(self, sums: Sums) -> None:
-        last = self._coupling.g.value(self._z, _core.Runner(1, None))[0]
-        primal, dual = math.sqrt(sums.primal), math.sqrt(sums.dual)
-        measured: Any = SimpleNamespace(
-            objective=sums.objective + last,
-            objective_scale=sums.objective_scale + abs(last),
-            primal=primal,
-            primal_scale=math.sqrt(max(sums.images, sums.targets)),
-            dual=dual,
-            dual_scale=math.sqrt(sums.multipliers),
-            unscaled_primal=primal,
-            unscaled_dual=dual,
-            gap=sums.gap,
+    def _inspect(self, totals: Totals, rows: RowSums) -> None:
+        last, natural = (
+            self._coupling.g.value(self._z, ONE_THREAD)[0],
+            self._coupling.metric.weights,
         )
-        errors = self._rule.errors(measured)
-        self.factorizations = int(sums.factorizations) + self._engine.factorizations()
+        measured = rows.measure(totals, last, natural)
+        errors = self._rule.errors(measured, partial(rows.judge, self._watch, natural))
+        self._near |= errors.norm_excess <= 1
+        self.factorizations = int(totals.factorizations) + self._engine.factorizations()
+        moved, turned = rows.moves(self._weights)
         self._check = Check(
             method="admm",
             objective=measured.objective,
             gap=errors.gap,
-            primal_residual=primal,
-            dual_residual=dual,
-            primal_scale=over(primal, errors.primal),
-            dual_scale=over(dual, errors.dual),
-            curvature=math.sqrt(over(sums.multipliers_moved, sums.targets_moved)),
+            primal_residual=measured.unscaled_primal,
+            dual_residual=measured.unscaled_dual,
+            primal_scale=over(measured.unscaled_primal, errors.primal),
+            dual_scale=over(measured.unscaled_dual, errors.dual),
+            curvature=over(turned, moved),
         )
-        rho = self._rho.value
-        at_rounding = self._step**2 <= _ROUNDING**2 * (rho * sums.images + sums.multipliers / rho)
-        self._idle = self._idle + 1 if at_rounding and not self._options.plain else 0
+        at_rounding = self._step <= _ROUNDING * rows.size(self._rho.value * self._weights)
+        near = errors.excess <= 1
+        stuck = (at_rounding and not errors.excess < 0.9 * self._excess) or (
+            near and totals.unsettled
+        )
+        self._idle = self._idle + 1 if stuck and not self._options.plain else 0
         self._excess = errors.excess
-        if errors.excess <= (1 if self._iterations == 1 or self._idle else _MARGIN):
+        margin = 1 if self._iterations == 1 or at_rounding else _MARGIN
+        if errors.excess <= margin and not totals.unsettled:
             self._status = Status.SOLVED
         elif math.isnan(errors.excess):
             self._status = Status.NUMERICAL_ERROR
         elif self._idle > 3:
             self._status = Status.STALLED
+            self._more = (
+                {"message": _UNSETTLED.format(int(totals.unsettled))} if totals.unsettled else {}
+            )
 
     def rewind(self, status: Status) -> bool:
         return False  # earlier states would have to be kept, or gathered, from every block
@@ -200,7 +220,13 @@ class ConsensusDriver:
 
     def _fields(self, own: list[Array] | None) -> dict[str, Any]:
         z, y = (v.reshape(self._coupling.shape).copy() for v in (self._z, self._y))
-        state = {"rho": self._rho.value, "natural": self._coupling.metric.rho}
+        state = {
+            "rho": self._rho.value,
+            "natural": self._coupling.metric.rho,
+            "weights": self._weights,
+            "natural_weights": self._coupling.metric.weights,
+            "past": self._watch.past(),
+        }
         if self._coupling.sharing:
             return {"x": own, "z": z, "y": y, "_state": state}
         return {"x": z, "z": z.copy(), "y": own, "_state": state}

@@ -24,7 +24,7 @@ from admm_core.solving.result import Result
 from admm_core.splitting.interfaces import Metric
 from admm_core.splitting.steps import Side
 
-_INNER_SHARE = 1e-3  # of rtol, for a block whose step is itself an iteration
+_INNER_SHARE, _LEAST_INNER = 1e-5, 1e-13  # of rtol, for a block whose step is itself an iteration
 _SAME_SCALE = 30.0  # an earlier rho is reused while the data's scale stays within this factor
 
 
@@ -44,8 +44,8 @@ def opened(
         yield pair
 
 
-def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric]:
-    """The common shape, the number of blocks, and their scale."""
+def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric, bool]:
+    """The common shape, the number of blocks, their scale, and whether rows may be weighted."""
     shape = shapes.common({"g": g._shape, **dict(cluster.reduce("claims"))})
     if shape is None:
         raise ValueError(
@@ -54,22 +54,29 @@ def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric]:
         )
     side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
     hints = side.hints(assembly.quadratic(side.parts, exact=False))
-    count, sampled, *logs = cluster.reduce("describe", shape, hints).tolist()
+    sums = cluster.reduce("describe", shape, hints)
+    count, rigid, sampled = sums[:3]
     if count == 0:
         raise ValueError("fs is empty; it must hold at least one function")
-    rho, primal, dual = (math.exp(total / sampled) for total in logs)
+    means = np.exp(sums[3:] / sampled)
+    (rho, primal, dual), flexible = means[:3].tolist(), not (rigid or side.rigid)
     floors = (floor * math.sqrt(count) if floor > 1e-100 else 0.0 for floor in (primal, dual))
-    return shape, int(count), Metric(rho, np.ones(math.prod(shape)), np.empty(0), *floors)
+    weights = means[3:] if flexible else np.ones(math.prod(shape))
+    return shape, int(count), Metric(rho, weights, np.empty(0), *floors), flexible
 
 
 def solve(
     cluster: Cluster, g: Function, sharing: bool, settings: Options, start: Any, own_blocks: int
 ) -> Result:
     """A start that the user did not ask for is dropped if it no longer fits."""
-    tolerance = _INNER_SHARE * settings.rtol
-    shape, count, metric = survey(cluster, g)
+    tolerance = max(_INNER_SHARE * settings.rtol, _LEAST_INNER)
+    shape, count, metric, flexible = survey(cluster, g)
+    if settings.plain:
+        metric.weights, flexible = np.ones(metric.weights.size), False
     cluster.reduce("build", sharing, settings.plain, tolerance)
-    coupling = Coupling(assembly.function(g._parts(shape, "g")), sharing, count, shape, metric)
+    coupling = Coupling(
+        assembly.function(g._parts(shape, "g")), sharing, count, shape, metric, flexible
+    )
     first = None if start is None else _start(start, coupling, own_blocks)
     if first and settings.start is None and not first.rho:
         first = None
@@ -93,6 +100,10 @@ def _start(given: Any, coupling: Coupling, own_blocks: int) -> BlockStart:
             and 1 / _SAME_SCALE < natural / coupling.metric.rho < _SAME_SCALE
         )
         start = BlockStart(dense.flat("start", common, shape), own, state["rho"] if same else None)
+        if same and np.array_equal(state.get("natural_weights", ()), coupling.metric.weights):
+            start = start._replace(
+                weights=state["weights"] if coupling.flexible else None, past=state["past"]
+            )
     if start.own is not None and (
         not hasattr(start.own, "__len__") or len(start.own) != own_blocks
     ):

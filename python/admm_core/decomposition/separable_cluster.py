@@ -34,7 +34,7 @@ def solve(model: SeparableModel, settings: Options) -> Result:
             )
             result.z = None
             return result
-        _, _, metric = launch.survey(cluster, Box(b, b))
+        _, _, metric, _ = launch.survey(cluster, Box(b, b))
         start = None if settings.start is None else model.start(settings.start)
         remote: Any = _RemoteAscent(cluster, model, metric.rho)
         return loop.solve(AscentDriver(remote, remote, metric, agreed, start), agreed)

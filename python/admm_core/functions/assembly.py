@@ -113,7 +113,8 @@ def quadratic(parts: Parts, exact: bool) -> _core.Quadratic:
 def nested(parts: Parts, smooth_part: _core.Quadratic, tidies: bool) -> _core.Nested:
     maps = [_core.Placed(map_of(term).core(), term.first) for term in parts.terms]
     terms = [term.core() for term in parts.terms]
-    return _core.Nested(smooth_part, terms, maps, exact_copies(parts), tidies)
+    flexible = np.concatenate([np.full(term.size, float(term.separable)) for term in parts.terms])
+    return _core.Nested(smooth_part, terms, maps, exact_copies(parts), flexible, tidies)
 
 
 def map_of(term: Term) -> Map:

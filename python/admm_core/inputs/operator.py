@@ -17,6 +17,7 @@ from admm_core.inputs.dense import Array
 ONE_THREAD = _core.Runner(1, None)  # for set-up work, which comes before solve() names a number
 _DENSE_SHARE = 0.3  # of nonzeros, from which dense storage is the faster
 _PROBES = 3
+_MISMATCH = 1e-4  # of an operator and its adjoint: one that computes in float32 passes
 
 
 class Map(abc.ABC):
@@ -124,7 +125,7 @@ class MatrixFree(Map):
     def __init__(self, name: str, operator: Any) -> None:
         self.rows, self.cols = map(int, operator.shape)
         self._name = name
-        self._operator = operator
+        self._operator, self._verified = operator, False
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self.cols))
         squares = sum(float(np.square(self.multiply(probe)).sum()) for probe in signs)
         self._mean_square = squares / max(signs.size * self.rows, 1)
@@ -147,6 +148,24 @@ class MatrixFree(Map):
         return dense.returned(f"{self._name}.matvec", self._operator.matvec(x), (self.rows,))
 
     def adjoint(self, v: Array) -> Array:
+        if not self._verified:
+            self._verify_adjoint()
+        return self._adjoint(v)
+
+    def _verify_adjoint(self) -> None:
+        """With a wrong one, the optimality conditions would be those of no problem at all."""
+        rng = np.random.default_rng(0)
+        for _ in range(_PROBES):
+            x, v = rng.standard_normal(self.cols), rng.standard_normal(self.rows)
+            forth, back = self.multiply(x.copy()) * v, x * self._adjoint(v.copy())
+            if abs(forth.sum() - back.sum()) > _MISMATCH * np.linalg.norm(np.r_[forth, back]):
+                raise ValueError(
+                    f"{self._name}.rmatvec is not the adjoint of its matvec: for random x and v, "
+                    f"v·matvec(x) is {forth.sum():.6g} and x·rmatvec(v) is {back.sum():.6g}"
+                )
+        self._verified = True
+
+    def _adjoint(self, v: Array) -> Array:
         try:
             image = self._operator.rmatvec(v)
         except NotImplementedError:

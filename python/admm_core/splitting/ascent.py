@@ -55,6 +55,7 @@ class AscentDriver:
         y = np.zeros(metric.weights.size) if start is None or start.y is None else start.y
         self._model, self._engine, self._options, self._metric = model, engine, options, metric
         self._rule = ResidualRule(options.rtol, options.atol, metric)
+        self._watch = _core.RowWatch(y.size)
         self._automatic = self._adaptive = options.rho is None
         scaled = self._automatic and not options.plain
         self._weights = metric.weights if scaled else np.ones(y.size)
@@ -158,7 +159,7 @@ class AscentDriver:
         primal = over(math.sqrt((weights * judged.residual**2).sum()), primal_scale)
         dual_scale = max(math.sqrt((y * y / weights).sum()), metric.dual_floor)
         gap = abs(float((y * judged.residual).sum()))
-        size = GAP_FLOOR * primal_scale * dual_scale
+        size = self._rule.gap_floor(primal_scale * dual_scale)
         if math.isnan(judged.objective):  # the user gave no value
             gap = gap if exact else math.inf
         else:
@@ -172,8 +173,14 @@ class AscentDriver:
             primal_scale=judged.scale,
             dual_bound=self._bound,
         )
+        floor, terms = self._rule.row_floor(primal_scale), judged.terms
+        by_row = self._watch.judge(
+            False, np.abs(judged.residual), terms, terms, np.sqrt(weights), floor
+        )
         violation = largest(
-            self._rule.excess(primal, judged.violation), self._rule.violation_excess(judged)
+            self._rule.excess(primal, judged.violation),
+            self._rule.violation_excess(judged),
+            self._rule.row_excess(by_row, judged.violation),
         )
         return _Candidate(point, check, violation, self._rule.excess(check.gap, gap))
 

@@ -26,6 +26,8 @@ _ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long m
 _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
+SLOW, _SLOW_ROUNDS = 60, 8  # after these, each row's penalty adapts by itself
+BALANCED_BURST = 15
 _FAR = 10.0
 _AIM = 0.7  # a burst aims this far below the tolerance
 _DEEPEST_AIM = 1e14
@@ -81,6 +83,7 @@ class SplitDriver:
         if saved:
             self._penalty.resume(saved)
         memory = _ROUGH_MEMORY if self._options.rtol > _ROUGH else _MEMORY
+        engine.watch().start((saved or {}).get("past", np.empty((0, 2))))
         engine.set_acceleration(memory if self._tuned else 0)
         engine.set_penalty(self._penalty.values())
         self._tighten_inner(0.0 if saved else 1.0)
@@ -104,7 +107,13 @@ class SplitDriver:
             self._engine.set_penalty(self._penalty.values())
             ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
             target *= math.sqrt(min(ratio, 1 / ratio))
-        self._run(min(self._burst_length(check), limit) if self._form.groups else 1, target, run)
+        count = self._burst_length(check)
+        slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
+        if (slow or self._seen.near) and self._penalty.balance_rows():
+            self._engine.set_penalty(self._penalty.values())
+            self._seen.take_heart()
+            count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
+        self._run(min(count, limit) if self._form.groups else 1, target, run)
 
     def _burst_length(self, check: Check) -> int:
         """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""

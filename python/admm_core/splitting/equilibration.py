@@ -15,10 +15,9 @@ import numpy as np
 from admm_core.functions.parts import Hint, rms
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
-from admm_core.splitting.interfaces import Metric
+from admm_core.splitting.interfaces import DATA_FLOOR, Metric
 
 _LARGEST = 1e150
-_FLOOR = 1e-6  # of the data's scale; at the default rtol, that asks for twelve digits of it
 _LEAST_CURVATURE = 1e-3  # of slope over extent: a faint ridge does not set the scale
 
 
@@ -70,8 +69,10 @@ def equilibrate(
     energies = [e for h in hints for e in (h.slope**2 / typical, h.extent**2 * typical, h.barrier)]
     energy = min((e for e in (pull, *(count * e for e in energies)) if e > 0), default=0.0)
     aimless = not (diagonal.any() or any(h.slope or h.barrier for h in hints))  # y = 0 will do
-    dual_floor = math.sqrt(max(energy, pull) * rho) * (1.0 if aimless else _FLOOR)
-    return Metric(rho, penalty / rho, curvature / rho, _FLOOR * math.sqrt(energy / rho), dual_floor)
+    dual_floor = math.sqrt(max(energy, pull) * rho) * (1.0 if aimless else DATA_FLOOR)
+    return Metric(
+        rho, penalty / rho, curvature / rho, DATA_FLOOR * math.sqrt(energy / rho), dual_floor
+    )
 
 
 def _column_curvature(blocks: Sequence[Rows], diagonal: Array, hints: Sequence[Hint]) -> Array:

@@ -38,6 +38,7 @@ class Inspector:
         self._rule = ResidualRule(options.rtol, options.atol, form.metric)
         self._untimed = _core.Runner(options.threads, None)
         self._idle = 0
+        self.near = False  # whether the norms have passed
         self.now = self._best = first
         self.status: Status | None = None
         self.fields: dict[str, Any] = {}  # of the result, beside the point
@@ -50,13 +51,14 @@ class Inspector:
         self.fields.clear()
         point = form.point(tidy=not plain)
         measured = engine.measure(bool(form.inner), self._untimed)
-        errors, objective = self._rule.errors(measured), measured.objective
+        errors, objective = self._rule.errors(measured, engine.judge_rows), measured.objective
+        self.near |= errors.norm_excess <= 1
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
             form.settle()
             tidy = form.point(tidy=True)
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
-            final = self._rule.errors(verified, judged)
+            final = self._rule.errors(verified, engine.judge_rows, judged)
             if (excess := final.excess) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
@@ -86,6 +88,7 @@ class Inspector:
             "solved": self.status is Status.SOLVED,
             "before": (engine.t_before(), engine.y_before()),
             "after": (engine.t(), engine.y()),
+            "past": engine.watch().past(),
             **self._penalty.saved(),
         }
 
@@ -111,6 +114,10 @@ class Inspector:
         if errors.primal > math.sqrt(rtol) and not at_rounding:
             self.fields["message"] = _MAYBE_INFEASIBLE
         return Status.STALLED
+
+    def take_heart(self) -> None:
+        """The penalties have changed, so the lack of progress so far says nothing."""
+        self._idle = 0
 
     def rewind(self, iterations: int) -> None:
         latest = self._options.plain and not math.isnan(self.now.excess)

@@ -10,6 +10,8 @@ import numpy as np
 
 from admm_core.inputs.dense import Array
 
+DATA_FLOOR = 1e-6  # of the data's scale; at the default rtol, that asks for twelve digits of it
+
 
 class Point(NamedTuple):
     """The user's variables, flattened."""

@@ -18,6 +18,8 @@ _ALM_BOOST = 10.0  # a round of ALM costs the same at any rho, up to its conditi
 _MOST_GROUPS = 8  # many groups are small, and their drift is mostly noise
 _GROUP_CHANGES = 30
 _GROUP_STEPS = (2.0, 10.0)  # the least and the largest change of a group's factor
+ROW_CHANGES = 200  # the convergence proof needs them to end
+ROW_RANGE = 1e12
 _SAME_SCALE = 30.0  # an earlier penalty is reused while the data's scale stays within this factor
 
 
@@ -35,6 +37,7 @@ class RowPenalty:
         self._natural = metric.rho * metric.weights
         self.rho = Penalty(self._schedule, metric.rho * (_ALM_BOOST if alone else 1.0))
         self._group_changes = 0
+        self._row_changes = ROW_CHANGES * (options.rho is None and not self._plain)
 
     def values(self) -> Array:
         return self.rho.value * self._shape
@@ -64,6 +67,16 @@ class RowPenalty:
         self.rho.update(check)
         regrouped = self._by_group and self._group_changes < _GROUP_CHANGES and self._regroup(drift)
         return regrouped or self.rho.value != before
+
+    def balance_rows(self) -> bool:
+        """Move each lagging row's penalty towards equal errors. Returns whether any has moved."""
+        form = self._form
+        if not (self._row_changes and form.factorised):
+            return False
+        shape = self._shape.copy()
+        if changed := form.engine.watch().balance(shape, form.flexible, ROW_RANGE):
+            self._shape, self._row_changes = shape, self._row_changes - 1
+        return changed
 
     def _regroup(self, drift: Array) -> bool:
         """Move each group halfway to its own curvature, against that of all of them."""

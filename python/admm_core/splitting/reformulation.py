@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -123,6 +124,16 @@ class Form:
 
     def _by_block(self, v: Array) -> list[Array]:
         return np.split(v, list(itertools.accumulate(b.matrix.rows for b in self._blocks))[:-1])
+
+    @cached_property
+    def flexible(self) -> Array:
+        """1 for each row whose penalty may differ from its neighbours', and else 0."""
+        return np.concatenate([np.full(b.matrix.rows, float(not b.rigid)) for b in self._blocks])
+
+    @property
+    def factorised(self) -> bool:
+        """Whether no step depends on CG, whose conditioning unequal penalties would spoil."""
+        return all(side.simple for side in self._lefts) or self.engine.factorizations() > 0
 
     def admits(self, penalty: Array) -> bool:
         """Whether every step can take these penalties."""

@@ -78,12 +78,16 @@ class Side:
         if (solver := self._solvers.get("joint")) and solver.nested:
             solver.nested.loosen(tolerance)
 
-    def tidy(self, x: Array) -> Array:
-        """The point of its only step, with exact zeros and bounds."""
-        for solver in self._solvers.values():
-            if solver.nested:
-                solver.nested.tidy(x)
-        return x
+    def inner_error(self) -> float:
+        solver = self._solvers.get("joint")
+        return solver.nested.error() if solver and solver.nested else 0.0
+
+    def tidy(self, x: Array) -> bool:
+        """Give the point of its only step exact zeros and bounds; False if it has them anyway."""
+        inner = [solver.nested for solver in self._solvers.values() if solver.nested]
+        for nested in inner:
+            nested.tidy(x)
+        return bool(inner)
 
     def solver(self, style: str) -> Solver:
         """``"split"`` leaves the terms to copies. The others solve the whole subproblem:
