@@ -4,7 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from units import programs
+import admm_core as ac
+from admm_core import models
+from units import fits, programs
 from units.trial import Trial
 
 
@@ -13,6 +15,31 @@ def _program(write, rng, number, method="auto", **kinds):
     p = change(programs.planted(rng, **kinds), rng)
     return Trial(change.__name__, write(p), lambda r: p.back(np.hstack(r.x)), p.answer, method)
 
+
+def _model(make, draw, changes, rng, number):
+    """The answer is that to the unchanged data."""
+    (data, named), change = draw(rng), changes[number % len(changes)]
+    if change in (fits.large_block, fits.heavy_block) and "intercept" in named:
+        named = named | {"intercept": False}
+    answer = make(*data, **named).solve(rtol=1e-10, threads=1).x
+    data, named, back = change(data, named, rng)
+    return Trial(change.__name__, make(*data, **named), lambda r: back(r.x), answer)
+
+
+def _linear(make, response, *changes, **named):
+    draw = partial(fits.regression, response=response, intercept=True, **named)
+    usual = fits.scaled_objective, fits.scaled_columns, fits.moved_columns
+    return partial(_model, make, draw, (*usual, *changes))
+
+
+def _other(make, draw, *changes, **named):
+    return partial(_model, make, partial(draw, **named), changes)
+
+
+_GROUPS = np.arange(6) // 2
+_REAL = fits.moved_response, fits.large_block
+_SIGNAL = fits.scaled_signal, fits.moved_signal
+_CLASSES = fits.scaled_column, fits.heavy_block
 
 FAMILIES = {
     "QP": partial(_program, programs.as_qp),
@@ -27,4 +54,62 @@ FAMILIES = {
     "NLP, Hessians": partial(_program, partial(programs.as_nlp, order=2)),
     "NLP, gradients": partial(_program, partial(programs.as_nlp, order=1)),
     "NLP, differences": partial(_program, partial(programs.as_nlp, order=0)),
+    "Lasso": _linear(ac.Lasso, "real", *_REAL, fits.scaled_column, lam=3.0),
+    "Lasso, groups": _linear(ac.Lasso, "real", *_REAL, lam=4.0, groups=_GROUPS),
+    "quantile_regression": _linear(
+        models.quantile_regression, "real", *_REAL, quantile=0.31, lam=1.0
+    ),
+    "least_absolute_deviations": _linear(
+        models.least_absolute_deviations, "real", *_REAL, fits.scaled_column
+    ),
+    "huber_regression": _linear(models.huber_regression, "real", *_REAL, lam=2.0),
+    "huber_regression, free": _linear(models.huber_regression, "real", *_CLASSES),
+    "logistic_regression": _linear(
+        models.logistic_regression, "signs", fits.heavy_block, lam=1.0, ridge=0.5
+    ),
+    "logistic_regression, free": _linear(models.logistic_regression, "signs", *_CLASSES, lam=0.0),
+    "linear_svm": _linear(models.linear_svm, "signs", fits.heavy_block, ridge=1.0),
+    "non_negative_least_squares": _other(
+        models.non_negative_least_squares,
+        fits.regression,
+        fits.scaled_data,
+        fits.scaled_column,
+        fits.large_block,
+    ),
+    "group_lasso": _other(
+        models.group_lasso,
+        fits.regression,
+        fits.scaled_data,
+        fits.large_block,
+        lam=4.0,
+        groups=_GROUPS,
+        l1=1.0,
+    ),
+    "generalized_lasso": _other(
+        models.generalized_lasso,
+        fits.regression,
+        fits.scaled_data,
+        D=np.diff(np.eye(6), axis=0),
+        lam=3.0,
+    ),
+    "fused_lasso": _other(
+        models.fused_lasso, fits.regression, fits.scaled_data, lam=2.0, fusion=3.0
+    ),
+    "basis_pursuit": _other(
+        models.basis_pursuit,
+        fits.sparse_signal,
+        fits.scaled_data,
+        fits.scaled_equation,
+        fits.large_block,
+    ),
+    "basis_pursuit, noisy": _other(
+        models.basis_pursuit, fits.sparse_signal, fits.scaled_data, noise=0.5
+    ),
+    "trend_filter": _other(models.trend_filter, fits.steps, *_SIGNAL, shape=40, lam=2.0),
+    "total_variation": _other(models.total_variation, fits.steps, *_SIGNAL, shape=40, lam=1.0),
+    "total_variation, image": _other(
+        models.total_variation, fits.steps, *_SIGNAL, shape=(5, 6), lam=0.3
+    ),
+    "graphical_lasso": _other(models.graphical_lasso, fits.covariance, fits.scaled_covariance),
+    "robust_pca": _other(models.robust_pca, fits.low_rank, fits.scaled_signal),
 }

@@ -154,7 +154,7 @@ class Blocks:
         return packed(totals, rows)
 
     def _tidy_points(self, images: Array) -> list[Array]:
-        """The points that the user gets take the steps' places, so that they are the ones judged."""
+        """The points that the user gets take the steps' places, and so are the ones judged."""
         points = [step.point() for step in self._steps]
         for k, side in enumerate(self._sides):
             if side.tidy(points[k]):

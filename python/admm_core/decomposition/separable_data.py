@@ -43,6 +43,8 @@ def _checked_argument(name: str, value: Any) -> Any:
 
 
 class SeparableModel:
+    certified = False
+
     def __init__(self, given: Mapping[str, Any], old: SeparableModel | None) -> None:
         fields = {name: _checked_argument(name, value) for name, value in given.items()}
         self.fields: dict[str, Any] = {**old.fields, **fields} if old else fields

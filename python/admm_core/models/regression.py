@@ -16,9 +16,10 @@ from admm_core.qp.problem import QP
 from admm_core.regression.intercept import WithIntercept
 from admm_core.solving.restated import Restated
 from admm_core.solving.result import Result
+from admm_core.solving.stopping import over
 from admm_core.splitting.problem import TwoBlock
 
-_INSIDE = 1 - 1e-5  # of lam: a dual row within this has no multiplier, so its coefficient is zero
+_EXACT_FIT = 1e-3  # of the loss at zero: the gap is relative to at least this
 
 
 class Design:
@@ -66,12 +67,18 @@ def _quantiles(design: Design, quantile: float, lam: float, factor: float) -> Re
     box = (quantile - 1) * weights, quantile * weights
     dual = QP(None, -y, design.matrix.T, -limits, limits, bounds=box)
 
-    def show(result: Result) -> dict[str, Any]:
-        both = np.where(np.abs(result.z) < _INSIDE * limits, 0.0, result.y)
-        objective = loss(both) + float(limits @ np.abs(both))
-        return {**design.show(both), "y": result.x.copy(), "y_bounds": None, "objective": objective}
+    def objective(result: Result) -> float:
+        return loss(result.y) + float(limits @ np.abs(result.y))
 
-    return Restated(dual, show)
+    def show(result: Result) -> dict[str, Any]:
+        fields = {"y": result.x.copy(), "y_bounds": None, "objective": objective(result)}
+        return {**design.show(result.y), **fields}
+
+    def gap(result: Result) -> float:
+        value = objective(result)
+        return over(value + result.objective, max(value, _EXACT_FIT * float(weights @ np.abs(y))))
+
+    return Restated(dual, show, gap=gap)
 
 
 @model

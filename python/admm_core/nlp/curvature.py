@@ -34,14 +34,13 @@ class Curvature(Protocol):
         """From a step, the change of the Lagrangian's gradient, and whether it was taken whole."""
 
 
-def new_curvature(program: Program, scale: float) -> Curvature:
+def new_curvature(program: Program, scale: float | Array) -> Curvature:
+    """``scale`` is a guess of the curvature, or each variable's measured one."""
     if program.has_hessian:
         return Exact(program, scale)
-    return (
-        Bfgs(program.size, scale)
-        if program.size <= DENSE_SIZE
-        else LimitedBfgs(program.size, scale)
-    )
+    if program.size <= DENSE_SIZE:
+        return Bfgs(program.size, scale)
+    return LimitedBfgs(program.size, scale)
 
 
 def as_map(matrix: Any) -> operator.Map:
@@ -62,9 +61,9 @@ def _damped(step: Array, change: Array, predicted: Array) -> Array:
 
 
 class Bfgs:
-    def __init__(self, size: int, scale: float) -> None:
+    def __init__(self, size: int, scale: float | Array) -> None:
         self._B = scale * np.eye(size)
-        self._first = True
+        self._first = isinstance(scale, float)
 
     def model(self, point: Sample, y: Array, rho: Array, active: Any) -> Quadratic:
         return Quadratic(self._B)
@@ -90,18 +89,21 @@ class LimitedBfgs:
 
     _MEMORY = 4  # pairs; each puts four dense lines into the subproblem
 
-    def __init__(self, size: int, scale: float) -> None:
-        self._scale = scale
+    def __init__(self, size: int, scale: float | Array) -> None:
+        self._scale = 1.0
+        self._roots = np.sqrt(np.full(size, scale))  # all is in variables times these
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=self._MEMORY)
         self._basis, self._core = np.empty((size, 0)), np.empty((0, 0))
 
     def model(self, point: Sample, y: Array, rho: Array, active: Any) -> Quadratic:
         Q, scale = self._basis, self._scale
+        Q = self._roots[:, None] * Q
         cross, corner = sp.csc_array(-scale * Q), self._core + scale * np.eye(Q.shape[1])
-        blocks: Any = [[scale * sp.eye(len(Q)), cross], [cross.T, sp.csc_array(corner)]]
+        blocks: Any = [[sp.diags(scale * self._roots**2), cross], [cross.T, sp.csc_array(corner)]]
         return Quadratic(sp.bmat(blocks, format="csc"), Q)
 
     def learn(self, step: Array, change: Array, full: bool) -> None:
+        step, change = step * self._roots, change / self._roots
         t = self._basis.T @ step
         predicted = self._scale * step + self._basis @ (self._core @ t - self._scale * t)
         change = _damped(step, change, predicted)
@@ -124,7 +126,7 @@ class Exact:
     # Against the Hessian's largest entry. A fine discretisation needs the square of its steps.
     _BORROWED = (10.0, 1e3, 1e6, 1e9)
 
-    def __init__(self, program: Program, scale: float) -> None:
+    def __init__(self, program: Program, scale: float | Array) -> None:
         self._program = program
         self._damping = 1e-2 * scale  # bounds the step where the Hessian is flat
         self._shift = 0.0
@@ -167,7 +169,8 @@ class Exact:
 
     def learn(self, step: Array, change: Array, full: bool) -> None:
         seen = float(np.linalg.norm(change) / np.linalg.norm(step))
-        self._damping = 0.1 * self._damping if full else max(4 * self._damping, 1e-3 * seen)
+        least = 1e-3 * seen if isinstance(self._damping, float) else 0.0
+        self._damping = 0.1 * self._damping if full else np.maximum(4 * self._damping, least)
 
 
 def _semidefinite(matrix: Any) -> bool:

@@ -51,6 +51,7 @@ class Program:
         self.constraints = constraints.checked(given["constraints"], self.size)
         self.evaluations = {"f": 0, "grad": 0, "hess": 0}
         self._rows: list[slice] = []
+        self.step_factors = np.ones(self.size)  # on the usual steps of finite differences
         self.start = self.first_sample(x0)
 
     @property
@@ -70,6 +71,9 @@ class Program:
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.lo, self.hi)
+
+    def violations(self, c: Array) -> Array:
+        return c - np.clip(c, self.lower, self.upper)
 
     def first_sample(self, x: Array) -> Sample:
         """At a start, moved into the bounds, every function has to be finite."""
@@ -145,7 +149,7 @@ class Program:
             return np.array([self._objective(x)[0]])
 
         return differences.jacobian(
-            value, point.x, np.array([point.f]), self.lo, self.hi, step
+            value, point.x, np.array([point.f]), self.lo, self.hi, step, self.step_factors
         ).ravel()
 
     def estimate_jacobian(self, c: Constraint, rows: slice, point: Sample, step: float) -> Array:
@@ -156,7 +160,27 @@ class Program:
             self.lo,
             self.hi,
             step,
+            self.step_factors,
         )
+
+    def tune_differences(self, point: Sample, y: Array, wanted: Array) -> Array:
+        """Fit the steps to this point. Returns the error left in the Lagrangian's gradient."""
+        rows = [(c, own) for c, own in self.pieces() if not c.jac and y[own].any()]
+        objective = not (self._grad or self._paired)
+
+        def lagrangian(x: Array) -> Array:
+            terms = [y[own] @ _vector(c.name, c.fun(x.copy()), own) for c, own in rows]
+            return np.array([sum(terms, self._objective(x)[0] if objective else 0.0)])
+
+        size = objective * (abs(point.f) + np.abs(point.g) @ np.abs(point.x))
+        size += sum(
+            np.abs(y[own]) @ (np.abs(point.c[own]) + abs(point.J[own]) @ np.abs(point.x))
+            for _, own in rows
+        )
+        self.step_factors, errors = differences.tuned(
+            lagrangian, point.x, self.lo, self.hi, self.step_factors, size, wanted
+        )
+        return errors
 
     def hessians(self, point: Sample, y: Array) -> list[tuple[str, Any]]:
         """Those of the Lagrangian's terms that the user gave, each with its name."""
@@ -189,7 +213,13 @@ class Program:
 
         step = _HESSIAN_STEP if self.estimated else differences.CENTRAL_STEP
         return differences.jacobian(
-            gradient, point.x, weight * point.g + point.J.T @ y, self.lo, self.hi, step
+            gradient,
+            point.x,
+            weight * point.g + point.J.T @ y,
+            self.lo,
+            self.hi,
+            step,
+            self.step_factors,
         )
 
     def _matrix(self, name: str, value: Any, rows: int) -> Any:

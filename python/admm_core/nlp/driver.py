@@ -13,7 +13,9 @@ from admm_core.inputs.dense import Array
 from admm_core.nlp import second_order
 from admm_core.nlp.data import Program, Sample
 from admm_core.nlp.inner import Inner, Proposal, size_of
-from admm_core.nlp.rule import Kkt, KktRule, row_sizes, violations
+from admm_core.nlp.judge import NEARLY, NlpJudge
+from admm_core.nlp.rule import Kkt, KktRule, row_sizes
+from admm_core.nlp.scales import Scales
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
@@ -29,10 +31,11 @@ _LARGEST_RHO = 1e14
 _LARGEST_MULTIPLIER = 1e10  # for scaled functions
 _ROUND_STEPS, _EXACT_ROUND_STEPS = 30, 500
 _EXACT = 1e-4  # of the tolerance: the gradient at which an inner minimum counts as exact
-_NEARLY = 1e3  # in tolerances: from here on, differences are central
 _PATIENCE = 25  # rounds without progress
 _LONG_ROUND = 5  # what one that used all its steps counts as
-_RETRIES = 3
+_RETRIES, _RESCALINGS = 3, 4
+_LAGGING = 12  # steps without progress in single entries, before a rescaling
+_STATIONARY = 1e-5  # of its terms: a slope of the violation that counts as none
 _RUNAWAY = 1e13  # of the start's size
 _SECOND_ORDER_SIZE = 1000  # variables: the test is dense
 
@@ -56,14 +59,18 @@ class NlpStart(NamedTuple):
 class NlpDriver:
     def __init__(self, program: Program, options: Options, start: NlpStart) -> None:
         self._program, self._options = program, options
+        program.step_factors = (start.state or {}).get("steps", np.ones(program.size))
         point = Sample(start.point.x, start.point.f, start.point.c, start.point.g)
         program.derive(point, central=start.state is not None, at_start=True)
-        self._inner = Inner(program, point, options.threads, options.clock)
+        self._scales = Scales(program, point, (start.state or {}).get("scales"))
+        self._rescalings = _RESCALINGS * (not options.plain)
+        self._inner = Inner(program, point, self._scales, options.threads, options.clock)
         extent = max(size_of(point.x), 1.0)
-        rows = np.maximum(row_sizes(point.J), np.abs(violations(program, point.c)) / extent)
+        rows = np.maximum(row_sizes(point.J), np.abs(program.violations(point.c)) / extent)
         state = start.state or {"slope": size_of(point.g), "rows": rows, "secant": 0.0}
         self._inner.central, self._inner.secant = start.state is not None, state["secant"]
         self._rule = KktRule(program, options.rtol, options.atol, state["slope"], state["rows"])
+        self._judge = NlpJudge(program, self._inner, self._rule, self._scales)
         self._schedule = options.rho or (QuarterRule() if options.plain else None)
         self._first_rho = Penalty(
             self._schedule or Fixed(), _FIRST_RHO if self._schedule else _FIRST_SCALED_RHO
@@ -84,11 +91,14 @@ class NlpDriver:
         self._slope = (
             max(size_of(point.g), _LEAST_SLOPE * self._rule.slope) or abs(point.f) / extent or 1.0
         )
-        rows = np.maximum(row_sizes(point.J), np.abs(violations(program, point.c)) / extent)
+        rows = np.maximum(row_sizes(point.J), np.abs(program.violations(point.c)) / extent)
         self._rows = np.where(rows > 0, rows, 1.0)
         self._unit = (
             np.ones(y.size) if self._options.plain else self._slope / extent / self._rows**2
         )
+        if (curvatures := self._inner.curvatures) is not None:
+            give = (point.J * point.J) @ (1 / curvatures)
+            self._unit = np.where(give > 0, 1 / np.where(give > 0, give, 1.0), self._unit)
         self._rho = np.full(y.size, self._first_rho)
         self._y = self._estimate = y
         self._last = self._departures()
@@ -109,14 +119,23 @@ class NlpDriver:
         return size_of(departures if self._options.plain else departures / self._rows)
 
     def _scaled_violation(self, point: Sample) -> float:
-        return size_of(violations(self._program, point.c) / self._rows)
+        return size_of(self._program.violations(point.c) / self._rows)
 
-    def _judge(self, estimate: Array) -> Kkt:
+    def _rescale(self, origin: Kkt) -> bool:
+        """Start again from here, with each variable's own curvature and each row's own penalty."""
+        if not self._rescalings:
+            return False
         inner = self._inner
-        kkt = self._rule.judge(inner.point, estimate, inner.secant)
-        if kkt.excess < _NEARLY and inner.refine_derivatives():
-            kkt = self._rule.judge(inner.point, estimate, inner.secant)
-        return kkt
+        self._rescalings -= 1
+        y = origin.y if origin.primal_excess < NEARLY else np.zeros(origin.y.size)
+        inner.point = origin.point
+        self._judge.tune_differences(origin._replace(y=y))
+        inner.curvatures = self._scales.curvatures(inner.point, y)
+        inner.subproblem.by_line = True
+        inner.restart(inner.point)
+        self._branch, self._judge.lagging = "restart", 0
+        self._begin(y)
+        return True
 
     def check(self) -> Check:
         now = self._now
@@ -179,6 +198,8 @@ class NlpDriver:
                 return "done"
             if size_of(inner.point.x) > _RUNAWAY * self._extent:
                 return "cut"
+            if not exact and self._judge.lagging > _LAGGING and self._rescalings:
+                return "cut"
             if not exact and self._scaled_violation(inner.point) > ceiling:
                 return "strayed"
         return "cut"
@@ -217,7 +238,7 @@ class NlpDriver:
             return
         if outcome == "cut":
             self._branch = "continue"
-            if size_of(self._rho) > self._first_rho and self._now.primal_excess < _NEARLY:
+            if size_of(self._rho) > self._first_rho and self._now.primal_excess < NEARLY:
                 self._rho = np.maximum(self._rho / 10, 1e-3 * self._first_rho)
                 self._y = self._estimate
             return
@@ -244,10 +265,14 @@ class NlpDriver:
         if far and now.primal_excess <= 1 and now.point.f < self._program.start.f:
             self._status, self._message = Status.DUAL_INFEASIBLE, _UNBOUNDED
             return
-        trapped = self._idle > 2 and now.primal_excess > _NEARLY and self._violation_is_stationary()
+        trapped = self._idle > 2 and now.primal_excess > NEARLY and self._violation_is_stationary()
         if outcome == "stuck" and self._idle < 3:
             inner.restart(inner.point)
+        if self._judge.lagging > _LAGGING and self._rescale(now):
+            return
         if not (trapped or far or self._idle > (2 if outcome == "stuck" else _PATIENCE)):
+            return
+        if inner.curvatures is None and self._rescale(self._best):
             return
         direction = self._rng.standard_normal(now.point.x.size)
         may_retry = self._retries and not self._options.plain
@@ -257,7 +282,7 @@ class NlpDriver:
             self._begin(np.zeros(self._y.size))
         elif (
             self._best.violation > 0
-            and self._best.primal_excess > _NEARLY
+            and self._best.primal_excess > NEARLY
             and (trapped or size_of(self._rho) >= _LARGEST_RHO)
         ):
             self._status, self._message = Status.PRIMAL_INFEASIBLE, _INFEASIBLE
@@ -267,11 +292,13 @@ class NlpDriver:
 
     def _violation_is_stationary(self) -> bool:
         point, program = self._inner.point, self._program
-        broken = violations(program, point.c)
+        broken = program.violations(point.c)
         pull = self._rho * self._unit * broken
         slope = point.J.T @ pull
         slope[np.where(slope > 0, point.x == program.lo, point.x == program.hi)] = 0
-        return bool(broken.any()) and size_of(slope) <= 1e-5 * size_of(pull * self._rows)
+        own = abs(point.J).T @ np.abs(pull) + abs(pull @ broken) / self._scales.lengths(point.x)
+        allowed = _STATIONARY * np.minimum(own, size_of(pull * self._rows))
+        return bool(broken.any() and (np.abs(slope) <= allowed).all())
 
     def _jump(self, direction: Array, origin: Sample, boldness: int) -> bool:
         """Move a little, to a point where the functions are defined."""
@@ -311,7 +338,13 @@ class NlpDriver:
         now, rule = self._now, self._rule
         arrays = {"x": now.point.x, "z": now.point.c, "y": now.y, "y_bounds": now.y_bounds}
         fields: dict[str, Any] = {name: array.copy() for name, array in arrays.items()}
-        fields["_state"] = {"slope": rule.slope, "rows": rule.rows, "secant": self._inner.secant}
+        fields["_state"] = {
+            "slope": rule.slope,
+            "rows": rule.rows,
+            "secant": self._inner.secant,
+            "scales": self._scales.saved(),
+            "steps": self._program.step_factors,
+        }
         return fields | ({"message": self._message} if status is self._status else {})
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from admm_core.inputs.dense import Array
 from admm_core.nlp.curvature import Quadratic, new_curvature
 from admm_core.nlp.data import Program, Sample
+from admm_core.nlp.scales import Scales
 from admm_core.nlp.subproblem import Step, Subproblem, excess
 from admm_core.solving.stopping import Clock
 
@@ -37,8 +38,11 @@ class Proposal(NamedTuple):
 
 
 class Inner:
-    def __init__(self, program: Program, point: Sample, threads: int, clock: Clock) -> None:
-        self._program, self._clock = program, clock
+    def __init__(
+        self, program: Program, point: Sample, scales: Scales, threads: int, clock: Clock
+    ) -> None:
+        self._program, self._scales, self._clock = program, scales, clock
+        self.curvatures: Array | None = None  # of each variable, once they have been measured
         self.subproblem = Subproblem(program, threads, clock)
         self.central = False  # whether estimated derivatives are of second order
         self.secant = 0.0  # the curvature along the last step
@@ -48,17 +52,22 @@ class Inner:
     def restart(self, point: Sample) -> None:
         self.point = point
         scale = (size_of(point.g) or abs(point.f) or 1.0) / max(size_of(point.x), 1.0)
-        self._curvature = new_curvature(self._program, scale)
+        self._curvature = new_curvature(
+            self._program, scale if self.curvatures is None else self.curvatures
+        )
 
     def refine_derivatives(self) -> bool:
         """Switch to central differences; False if there is nothing to switch."""
         if self.central or not self._program.estimated:
             return False
         self.central = True
+        self.derive_again()
+        return True
+
+    def derive_again(self) -> None:
         better = Sample(self.point.x, self.point.f, self.point.c, self.point.g)
         if self._program.derive(better, central=True):
             self.point = better
-        return True
 
     def _penalty(self, c: Array, y: Array, rho: Array) -> float:
         with np.errstate(over="ignore"):
@@ -139,4 +148,5 @@ class Inner:
         change = trial.g - self.point.g + trial.J.T @ y - self.point.J.T @ y
         self.secant = size_of(change) / size_of(step)
         self._curvature.learn(step, change, full)
+        self._scales.learn(trial, step, change)
         self.point, self.full = trial, full

@@ -15,7 +15,7 @@ from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
 from admm_core.nlp.data import Program, Sample
 from admm_core.nlp.inner import size_of
-from admm_core.nlp.rule import KktRule, row_sizes, violations
+from admm_core.nlp.rule import KktRule, row_sizes
 
 MOST_WEAK = 10  # weakly active constraints: the exact test looks at each of the cone's faces
 _RANK = 1e-7  # of unit gradients: a smaller singular value is zero
@@ -122,7 +122,7 @@ def examine(program: Program, point: Sample, tol: float, outside: float = 0.0) -
         found = _second_order(H, units[strong], (inward * units)[weak], licq, doubt)
     return Optimality(
         feasible=limits.feasible,
-        violation=max(size_of(violations(program, point.c)), outside),
+        violation=max(size_of(program.violations(point.c)), outside),
         active=active[:m],
         active_bounds=active[m:],
         y=y[:m],
@@ -154,7 +154,7 @@ def _find_limits(program: Program, point: Sample, tol: float, outside: float) ->
         np.concatenate([program.lower, program.lo]),
         np.concatenate([program.upper, program.hi]),
     )
-    feasible = outside <= tol and bool((np.abs(violations(program, point.c)) <= allowed).all())
+    feasible = outside <= tol and bool((np.abs(program.violations(point.c)) <= allowed).all())
     equal = lower == upper
     return _Limits(
         np.vstack([J, np.eye(program.size)]),

@@ -47,6 +47,7 @@ class Subproblem:
             method="alm", rtol=_ACCURACY, max_iter=_MOST_ITERATIONS, threads=threads, clock=clock
         )
         self._workspace = Workspace()
+        self.by_line = False  # whether a step has to be right in each entry, and not only in norm
         self._last: Array | None = None  # the multipliers of the rows and of d's bounds
 
     @property
@@ -90,9 +91,8 @@ class Subproblem:
         if self._last is not None:
             start[:m], start[m + k : m + k + n] = self._last[:m], self._last[m:]
         workspace.engine.set_point(np.zeros(q.size), start)
-        result = loop.solve(
-            _AlwaysFeasible(workspace, self._options, warm=True, stale=True), self._options
-        )
+        kind = _AlwaysFeasible if self.by_line else _InNorm
+        result = loop.solve(kind(workspace, self._options, warm=True, stale=True), self._options)
         self._clock.poll()
         assert result.y_bounds is not None
         if result.status is not Status.NUMERICAL_ERROR:
@@ -103,14 +103,15 @@ class Subproblem:
 class _AlwaysFeasible(QpDriver):
     """A subproblem has a solution, so a certificate could only be rounding error."""
 
-    _BY_LINE = False  # the step is judged by where it leads
-    _GAP_AIM = 1e-2
-
     def _infeasibility(self) -> None:
         return None
 
     def _elastic(self) -> Any:
         return iter(())
+
+
+class _InNorm(_AlwaysFeasible):
+    _BY_LINE, _GAP_AIM = False, 1e-2
 
 
 def _matrices(model: Quadratic, J: Any, unit: float, give: Array) -> tuple[Any, Any]:

@@ -19,8 +19,13 @@ class WithIntercept:
         if wanted and not isinstance(X, np.ndarray):
             self.matrix = sp.csc_array(sp.hstack([X, sp.csc_array(np.ones((rows, 1)))]))
         elif wanted:
-            self._means = np.average(X, axis=0, weights=weights)
-            self.matrix = np.column_stack([X - self._means, np.ones(rows)])
+            # Relative to one of its own entries, a constant column centres to exact zeros.
+            pivots = X[0 if weights is None else np.argmax(weights)]
+            offsets = np.average(X := X - pivots, axis=0, weights=weights)
+            self.matrix, self._means = (
+                np.column_stack([X - offsets, np.ones(rows)]),
+                pivots + offsets,
+            )
 
     def show(self, both: Array, offset: float) -> dict[str, Any]:
         """A result's fields, for a fit to the response less ``offset``."""

@@ -21,6 +21,9 @@ class Restated(NamedTuple):
     problem: Problem[Any, Any]
     show: Callable[[Result], dict[str, Any]] = lambda _: {}  # the fields that the user sees instead
     first_rho: float | None = None  # where the statement knows better than the data's scale
+    gap: Callable[[Result], float] | None = (
+        None  # relative, of the inner result in the user's terms
+    )
 
     def solve(self, settings: Options, start: Any) -> Result:
         """``start`` is in the inner problem's terms. Callbacks and results are in the user's."""
@@ -28,6 +31,8 @@ class Restated(NamedTuple):
         inner = replace(
             settings, start=start, callback=callback and (lambda step: callback(self._shown(step)))
         )
+        if (gap := self.gap) and not settings.atol:
+            inner.accepts = lambda result: gap(result) <= settings.rtol
         if self.first_rho and settings.rho is None and start is None:
             inner.rho = Spectral(self.first_rho)
         return self._shown(self.problem._run(inner))

@@ -15,6 +15,7 @@ Certifier = Callable[[Point], tuple[float, float]]
 
 class _Model(TwoBlockModel):
     certify: Certifier
+    certified = True
 
     def judge(self, point: Point, objective: float | None = None) -> Judgement:
         objective, gap = self.certify(point)

@@ -76,6 +76,8 @@ def _find_shapes(given: Mapping[str, Any]) -> tuple[Shape, Shape, Shape]:
 
 
 class TwoBlockModel:
+    certified = False
+
     def __init__(self, given: Mapping[str, Any], old: TwoBlockModel | None) -> None:
         fields = {name: _checked_argument(name, value) for name, value in given.items()}
         self.fields: dict[str, Any] = {**old.fields, **fields} if old else fields

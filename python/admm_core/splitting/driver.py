@@ -109,7 +109,7 @@ class SplitDriver:
             target *= math.sqrt(min(ratio, 1 / ratio))
         count = self._burst_length(check)
         slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
-        if (slow or self._seen.near) and self._penalty.balance_rows():
+        if (slow or self._seen.near) and not self._model.certified and self._penalty.balance_rows():
             self._engine.set_penalty(self._penalty.values())
             self._seen.take_heart()
             count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0

@@ -15,7 +15,7 @@ from admm_core.solving.stopping import largest, over
 from admm_core.splitting.interfaces import Model, Point
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.reformulation import Form
-from admm_core.splitting.rule import Errors, ResidualRule
+from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
 _ROUNDING = 1e-14
 _PATIENCE = 30  # rounds of ALM without progress
@@ -50,15 +50,16 @@ class Inspector:
         self.status = None
         self.fields.clear()
         point = form.point(tidy=not plain)
+        rows: RowJudge = (lambda *_: 0.0) if self._model.certified else engine.judge_rows
         measured = engine.measure(bool(form.inner), self._untimed)
-        errors, objective = self._rule.errors(measured, engine.judge_rows), measured.objective
+        errors, objective = self._rule.errors(measured, rows), measured.objective
         self.near |= errors.norm_excess <= 1
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
             form.settle()
             tidy = form.point(tidy=True)
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
-            final = self._rule.errors(verified, engine.judge_rows, judged)
+            final = self._rule.errors(verified, rows, judged)
             if (excess := final.excess) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective

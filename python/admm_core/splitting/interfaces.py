@@ -66,6 +66,8 @@ class Metric:
 
 
 class Model(Protocol):
+    certified: bool = False  # whether `judge` bounds the gap, which then vouches for every row
+
     def judge(self, point: Point, objective: float | None = None) -> Judgement: ...
 
     def present(self, point: Point) -> dict[str, Any]:
