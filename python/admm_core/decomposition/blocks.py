@@ -24,6 +24,7 @@ from admm_core.splitting.steps import Side
 
 _SAMPLE = 16  # blocks whose scale is looked at
 _INNER_SLACK = 1e2  # an inner iteration may end this far above its aim
+_SET_SLACK = 1e5  # and its point this far outside its sets, relatively
 _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
 
 
@@ -98,6 +99,7 @@ class Blocks:
         for side in () if exact else self._sides:
             side.loosen(tolerance)
         self._sharing, self._tolerance = sharing, tolerance
+        self._nested: dict[int, float] = {}  # blocks with an inner iteration, and their largest x
         self._factorizations_before = self.core.factorizations()
         return 0
 
@@ -144,20 +146,29 @@ class Blocks:
                 objective=float(values.sum()),
                 objective_scale=float(np.abs(values).sum()),
                 factorizations=self.core.factorizations() - self._factorizations_before,
-                unsettled=sum(
-                    not side.inner_error() <= _INNER_SLACK * self._tolerance for side in self._sides
-                ),
+                unsettled=sum(not self._settled(k) for k in self._nested),
             )
             sizes = residual, images, t, excess, y, t - self._t, y - self._y
             rows = RowSums._make([*(np.einsum("ij,ij->i", v, v) for v in sizes), y.sum(axis=1)])
         self._t, self._y = t, y
         return packed(totals, rows)
 
+    def _settled(self, k: int) -> bool:
+        """A conflict can drive an inner iteration to where it only seems to converge."""
+        x = self._variables[k]
+        error, outside = self._sides[k].inner_errors(x)
+        extent = self._nested[k] = max(self._nested[k], float(np.abs(x).max(initial=0)))
+        return (
+            error <= _INNER_SLACK * self._tolerance
+            and outside <= _SET_SLACK * self._tolerance * extent
+        )
+
     def _tidy_points(self, images: Array) -> list[Array]:
         """The points that the user gets take the steps' places, and so are the ones judged."""
         points = [step.point() for step in self._steps]
         for k, side in enumerate(self._sides):
             if side.tidy(points[k]):
+                self._nested.setdefault(k, 0.0)
                 self._steps[k].set_point(points[k])
                 images[:, k] = side.matrix.multiply(points[k])
         return points

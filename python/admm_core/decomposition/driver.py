@@ -189,7 +189,7 @@ class ConsensusDriver:
         at_rounding = self._step <= _ROUNDING * rows.size(self._rho.value * self._weights)
         near = errors.excess <= 1
         stuck = (at_rounding and not errors.excess < 0.9 * self._excess) or (
-            near and totals.unsettled
+            (near or at_rounding) and totals.unsettled
         )
         self._idle = self._idle + 1 if stuck and not self._options.plain else 0
         self._excess = errors.excess

@@ -76,11 +76,13 @@ class Bfgs:
         self._first = False
         if step @ predicted > 0:
             change = _damped(step, change, predicted)
-            self._B = (
+            B = (
                 self._B
                 + np.outer(change, change) / (step @ change)
                 - np.outer(predicted, predicted) / (step @ predicted)
             )
+            # Rounding error can leave it indefinite, where curvatures differ by many digits.
+            self._B = B if (B.diagonal() > 0).all() else np.diag(self._B.diagonal())
 
 
 class LimitedBfgs:

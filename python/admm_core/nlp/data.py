@@ -18,6 +18,7 @@ from admm_core.nlp.constraints import Constraint
 
 ARGUMENTS = ("f", "x0", "grad", "hess", "constraints", "bounds")
 DENSE_SIZE = 400  # variables: up to here every matrix is dense
+_WALL = 1e3  # of the largest finite slope
 _HESSIAN_STEP = 1e-4  # for differences of estimated gradients
 
 
@@ -30,6 +31,7 @@ class Sample:
     c: Array
     g: Any = None
     J: Any = None
+    walled: Any = False  # the variables that an infinite slope holds on a bound
 
     @property
     def finite(self) -> bool:
@@ -121,6 +123,7 @@ class Program:
             point.g = _vector("grad", self._grad(point.x.copy()), slice(0, self.size))
         elif not self._paired:
             point.g = self.estimate_gradient(point, step)
+        self._limit_walls(point)
         blocks = [
             self._matrix(f"{c.name}.jac", c.jac(point.x.copy()), rows.stop - rows.start)
             if c.jac
@@ -143,6 +146,14 @@ class Program:
             else sp.csr_array(sp.vstack([sp.csr_array(J) for J in blocks]))
         )
         return True
+
+    def _limit_walls(self, point: Sample) -> None:
+        """Make finite an infinite slope that holds a variable on its bound, as a root's does."""
+        g = point.g
+        walled = np.isinf(g) & (point.x == np.where(g > 0, self.lo, self.hi))
+        if walled.any():
+            steep = _WALL * (np.abs(g[np.isfinite(g)]).max(initial=0) or 1.0)
+            point.g, point.walled = np.where(walled, np.copysign(steep, g), g), walled
 
     def estimate_gradient(self, point: Sample, step: float) -> Array:
         def value(x: Array) -> Array:

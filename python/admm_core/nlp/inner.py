@@ -146,6 +146,7 @@ class Inner:
     def _accept(self, trial: Sample, y: Array, full: bool) -> None:
         step = trial.x - self.point.x
         change = trial.g - self.point.g + trial.J.T @ y - self.point.J.T @ y
+        change = np.where(trial.walled | self.point.walled, 0.0, change)
         self.secant = size_of(change) / size_of(step)
         self._curvature.learn(step, change, full)
         self._scales.learn(trial, step, change)

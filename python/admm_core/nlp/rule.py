@@ -107,7 +107,9 @@ class KktRule:
         limits = np.where(kkt.y > 0, program.upper, program.lower)
         missed = np.abs(np.where(kkt.y != 0, point.c - limits, program.violations(point.c)))
         reach = abs(point.J) @ scales.lengths(point.x)
-        rows = np.where(reach > 0, missed / self._by_entry(reach, scales.violations, reach), 0.0)
+        constant = (reach == 0) & (program.lo == program.hi).any()
+        with np.errstate(over="ignore"):
+            rows = np.where(constant, 0.0, missed) / self._by_entry(reach, scales.violations, reach)
         return kkt._replace(
             entry_excess=max(size_of(slopes), size_of(blurred) / _BLUR, size_of(rows))
         )

@@ -56,7 +56,9 @@ class Scales:
     def bends(self, x: Array) -> Array:
         """About how far each gradient entry changes when the variables move by their lengths."""
         known = [*self._seen, *filter(None, [self._probed])]
-        return np.max([0 * x, *(bend for at, bend in known if self.near(at, x))], axis=0)
+        return np.asarray(
+            np.max([0 * x, *(bend for at, bend in known if self.near(at, x))], axis=0)
+        )
 
     def near(self, at: Array | None, x: Array) -> bool:
         return at is not None and bool((np.abs(at - x) < _LOCAL * self.lengths(x)).all())

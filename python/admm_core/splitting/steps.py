@@ -78,9 +78,12 @@ class Side:
         if (solver := self._solvers.get("joint")) and solver.nested:
             solver.nested.loosen(tolerance)
 
-    def inner_error(self) -> float:
+    def inner_errors(self, x: Array) -> tuple[float, float]:
+        """The relative error of the ``"joint"`` step's iteration, and how far x is outside."""
         solver = self._solvers.get("joint")
-        return solver.nested.error() if solver and solver.nested else 0.0
+        if not (solver and solver.nested):
+            return 0.0, 0.0
+        return solver.nested.error(), solver.nested.value(x, ONE_THREAD)[1]
 
     def tidy(self, x: Array) -> bool:
         """Give the point of its only step exact zeros and bounds; False if it has them anyway."""
