@@ -6,6 +6,8 @@ foreach(folder runtime linalg prox regression qp splitting decomposition)
   set_source_files_properties(${own} PROPERTIES UNITY_GROUP ${group})
   list(APPEND sources ${own})
 endforeach()
+file(GLOB_RECURSE own CONFIGURE_DEPENDS regression/linear/*.cpp)
+set_source_files_properties(${own} PROPERTIES UNITY_GROUP linear)
 
 foreach(level IN LISTS levels)
   add_library(core_${level} STATIC ${sources})

@@ -1,5 +1,6 @@
 """Every public name and signature. A line of stored/public_api.txt is a promise: it may gain
-optional arguments at its end, and may not otherwise change or go.
+optional arguments at its end, and may not otherwise change or go. New lines, and those that
+have grown, are in stored/public_api_added.txt.
 
 `python tests/test_public_api.py` prints the present lines.
 """
@@ -76,11 +77,23 @@ def lines():
                     yield from (f"{path}.{member}" for member in members(item))
 
 
+def read(name):
+    return (Path(__file__).parent / "stored" / name).read_text().splitlines()
+
+
 def test_the_public_api_is_the_pinned_one():
-    assert (
-        list(lines())
-        == (Path(__file__).parent / "stored" / "public_api.txt").read_text().splitlines()
-    )
+    added = read("public_api_added.txt")
+    grown = {line.partition("(")[0] for line in added}
+    kept = [line for line in read("public_api.txt") if line.partition("(")[0] not in grown]
+    assert sorted(lines()) == sorted(kept + added)
+
+
+def test_a_line_that_grew_has_only_gained_optional_arguments():
+    added = {line.partition("(")[0]: line for line in read("public_api_added.txt")}
+    for line in read("public_api.txt"):
+        now = added.get(line.partition("(")[0], line)
+        assert now.startswith(line[:-1])
+        assert all("=" in argument for argument in now[len(line) - 1 :].split(", ")[1:])
 
 
 if __name__ == "__main__":

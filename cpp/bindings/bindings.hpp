@@ -54,5 +54,6 @@ void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_regression(py::module_& module);
+void bind_linear(py::module_& module);
 
 }  // namespace admm::bindings

@@ -30,6 +30,7 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
 
   admm::bindings::bind_design(module);
   admm::bindings::bind_regression(module);
+  admm::bindings::bind_linear(module);
   admm::bindings::bind_operators(module);
   admm::bindings::bind_functions(module);
   admm::bindings::bind_splitting(module);

@@ -16,6 +16,7 @@ void bind_records(py::module_& module) {
       .def_readonly("gap_scale", &QpMeasure::gap_scale)
       .def_readonly("extent", &QpMeasure::extent)
       .def_readonly("largest_term", &QpMeasure::largest_term)
+      .def_readonly("largest_pull", &QpMeasure::largest_pull)
       .def_readonly("by_row", &QpMeasure::by_row);
 }
 
@@ -33,7 +34,7 @@ py::tuple costs(const QpEngine& engine) {
   const QpProblem& qp = engine.problem();
   const SparseLdl& factor = qp.system.factor();
   return py::make_tuple(qp.system.iterative(), factor.bytes(), factor.factor_work(),
-                        factor.solve_work(), qp.cost, qp.p_size);
+                        factor.solve_work(), qp.cost, qp.p_size, qp.unevenness);
 }
 
 py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double least_gap,

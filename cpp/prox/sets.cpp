@@ -191,9 +191,12 @@ class AffineSet final : public Set {
   Value conjugate(const ConstVectorRef& y, Context& context) override {
     Vector nearest = Vector::Zero(size());
     project(nearest, context);
-    Vector along = nearest + y;
+    // y is brought to the size of that point, which would otherwise swallow it.
+    const double sizes = nearest.lpNorm<Eigen::Infinity>() / y.lpNorm<Eigen::Infinity>();
+    const double factor = sizes > 0 && std::isfinite(sizes) ? sizes : 1.0;
+    Vector along = nearest + factor * y;
     project(along, context);
-    return {y.dot(nearest), (along - nearest).lpNorm<Eigen::Infinity>()};
+    return {y.dot(nearest), (along - nearest).lpNorm<Eigen::Infinity>() / factor};
   }
 
   [[nodiscard]] Index factorizations() const override { return solver_->iterative() ? 0 : 1; }

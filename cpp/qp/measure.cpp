@@ -8,10 +8,15 @@ namespace {
 
 constexpr double kExtentFloor = 1e-3;  // of the data's: a solution at zero has no size of its own
 
-double allowance(const LineTolerance& tolerance, double terms, double largest_terms) {
-  const double dust = tolerance.dust * largest_terms;
+constexpr double kFarOrigin =
+    1e-2;  // a slack this small beside its limit says that the origin is far
+constexpr double kLeastShare = 2e-14, kLeastNoise = 1e-15;
+
+// A line with `data` of its own does not stand for zero.
+double allowance(const LineTolerance& tolerance, double terms, double largest_terms, bool data) {
+  const double dust = data ? 0.0 : tolerance.dust * largest_terms;
   return std::numeric_limits<double>::min() +
-         (terms <= dust ? 2 * dust : tolerance.share * terms + tolerance.noise * largest_terms);
+         (terms < dust ? 2 * dust : tolerance.share * terms + tolerance.noise * largest_terms);
 }
 
 }  // namespace
@@ -20,6 +25,7 @@ void QpJudge::resize(const QpProblem& qp) {
   for (Vector* v : {&point_.x, &tidy_.x, &curved_, &pulled_, &allowed_}) v->setZero(qp.cols());
   for (Vector* v : {&point_.y, &tidy_.y, &image_, &line_}) v->setZero(qp.limits());
   terms_.setZero(qp.rows());
+  for (Vector* v : {&x_sizes_, &y_sizes_}) v->setZero(length(qp.parts));
 }
 
 QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
@@ -52,6 +58,7 @@ QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
 
   out.dual = of_cols(curved_ + qp.q + pulled_);
   out.dual_scale = std::max({of_cols(curved_), of_cols(qp.q), of_cols(pulled_)});
+  out.largest_pull = of_cols(qp.sizes.a_cols) * largest(point.y.head(m));
   const double square = x.dot(curved_) / qp.cost;
   const double linear = x.dot(qp.q) / qp.cost;
   const double limits = qp.support(point.y).first / qp.cost;
@@ -62,28 +69,64 @@ QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
 }
 
 // Multipliers of bounds are left out of the sizes: each enters one column only.
-void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance,
-                                     double x_size) {
+void QpJudge::find_sizes(const QpProblem& qp) {
   const Index m = qp.rows();
-  const double y_size = std::max({largest(tidy_.y.head(m)), qp.least_q, qp.p_size * x_size});
-  qp.system.p_terms(tidy_.x, curved_);
-  pulled_.setZero();
-  qp.system.add_column_terms(tidy_.y, pulled_);
+  for (Index k = 0; k < x_sizes_.size(); ++k) {
+    x_sizes_[k] = qp.parts[k].least_x > 0 ? kExtentFloor * qp.parts[k].least_x : 1.0;
+  }
   for (Index j = 0; j < qp.cols(); ++j) {
-    const double reach =
-        qp.sizes.p[j] * x_size + (pulled_[j] > 0 ? qp.sizes.a_cols[j] * y_size : 0);
-    allowed_[j] = allowance(tolerance, curved_[j] + std::abs(qp.q[j]) + pulled_[j], reach) +
-                  tolerance.indefiniteness * curved_[j] +
-                  tolerance.absolute * qp.cost * qp.col_scale[j];
+    double& size = x_sizes_[qp.part_of[m + j]];
+    size = std::max(size, std::abs(tidy_.x[j]));
+  }
+  for (Index k = 0; k < y_sizes_.size(); ++k) {
+    y_sizes_[k] = std::max(qp.parts[k].least_cost, qp.parts[k].curvature * x_sizes_[k]);
+  }
+  for (Index i = 0; i < qp.limits(); ++i) {
+    double& size = y_sizes_[qp.part_of[i]];
+    if (size == 0) tidy_.y[i] = 0;  // that part has no objective
+    if (i < m) size = std::max(size, std::abs(tidy_.y[i]));
   }
 }
 
-double QpJudge::examine(const QpProblem& qp, const LineTolerance& tolerance) {
+// Terms grow with the distance of the origin, and slacks do not. This is the median slack over its
+// limit, where that is small, and else one.
+double QpJudge::nearness(const QpProblem& qp, double share) {
+  Index count = 0;
+  for (Index i = 0; i < qp.limits(); ++i) {
+    double ratio = 0;
+    for (const double limit : {qp.lower[i], qp.upper[i]}) {
+      if (std::isfinite(limit))
+        ratio = std::max(ratio, limit == 0 ? 1.0 : std::abs(image_[i] / limit - 1));
+    }
+    if (!qp.equation(i) && ratio > std::sqrt(share) * kFarOrigin) line_[count++] = ratio;
+  }
+  if (count == 0) return 1;
+  std::nth_element(line_.begin(), line_.begin() + count / 2, line_.begin() + count);
+  return line_[count / 2] < kFarOrigin ? line_[count / 2] : 1.0;
+}
+
+void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance) {
+  qp.system.p_terms(tidy_.x, curved_);
+  qp.system.add_column_terms(tidy_.y, pulled_.setZero());
+  for (Index j = 0; j < qp.cols(); ++j) {
+    const Index k = qp.part_of[qp.rows() + j];
+    const double reach =
+        qp.sizes.p[j] * x_sizes_[k] + (pulled_[j] > 0 ? qp.sizes.a_cols[j] * y_sizes_[k] : 0);
+    allowed_[j] =
+        allowance(tolerance, curved_[j] + std::abs(qp.q[j]) + pulled_[j], reach, qp.q[j] != 0) +
+        tolerance.indefiniteness * curved_[j] + tolerance.absolute * qp.cost * qp.col_scale[j];
+  }
+}
+
+double QpJudge::examine(const QpProblem& qp, LineTolerance tolerance) {
   const Index m = qp.rows();
+  const double near = nearness(qp, tolerance.share);
+  tolerance.share = std::max(near * tolerance.share, std::min(tolerance.share, kLeastShare));
+  tolerance.noise = std::max(near * tolerance.noise, std::min(tolerance.noise, kLeastNoise));
+  tolerance.dust = std::max(near * tolerance.dust, tolerance.noise);
   auto& [x, y] = tidy_ = point_;
-  const double x_size = std::max(largest(x), qp.least_x > 0 ? kExtentFloor * qp.least_x : 1.0);
-  if (qp.p_size == 0 && qp.least_q == 0) y.setZero();
-  find_column_tolerances(qp, tolerance, x_size);
+  find_sizes(qp);
+  find_column_tolerances(qp, tolerance);
   for (Index j = 0; j < qp.cols(); ++j) {
     if (std::abs(y[m + j]) > allowed_[j]) x[j] = qp.limit(m + j, y[m + j]);
   }
@@ -92,14 +135,15 @@ double QpJudge::examine(const QpProblem& qp, const LineTolerance& tolerance) {
   qp.system.multiply(x, line_);
   qp.system.row_terms(x, terms_);
   for (Index i = 0; i < m; ++i) {
-    const double allowed = allowance(tolerance, terms_[i], qp.sizes.a_rows[i] * x_size) +
-                           tolerance.absolute * qp.row_scale[i];
+    const double allowed =
+        allowance(tolerance, terms_[i], qp.sizes.a_rows[i] * x_sizes_[qp.part_of[i]], false) +
+        tolerance.absolute * qp.row_scale[i];
     worst = std::max(worst, std::max(qp.lower[i] - line_[i], line_[i] - qp.upper[i]) / allowed);
     if (!(std::abs(line_[i] - qp.limit(i, y[i])) <= allowed)) y[i] = 0;
   }
 
   y.tail(qp.cols()).setZero();
-  find_column_tolerances(qp, tolerance, x_size);
+  find_column_tolerances(qp, tolerance);
   qp.system.multiply_p(x, curved_);
   qp.system.adjoint(y, pulled_);
   for (Index j = 0; j < qp.cols(); ++j) {

@@ -13,6 +13,7 @@ struct QpMeasure {
   double gap = 0, gap_scale = 0;
   double extent = 0;        // the size of x, or if that is next to nothing, of the data
   double largest_term = 0;  // |Aᵢⱼxⱼ|
+  double largest_pull = 0;  // about the largest |Aᵢⱼyᵢ|
   double by_row = 0;        // the largest violation of a row relative to that row's own size
 };
 
@@ -34,7 +35,7 @@ class QpJudge {
   // Makes the last measured point complementary: a variable that a bound pushes goes to that bound,
   // and a limit that is not met loses its multiplier. Returns the largest error of any row or
   // column at that tidy point, in units of its tolerance.
-  double examine(const QpProblem& qp, const LineTolerance& tolerance);
+  double examine(const QpProblem& qp, LineTolerance tolerance);
   [[nodiscard]] const QpPoint& tidy() const { return tidy_; }
 
   // Of the last measured point.
@@ -42,10 +43,13 @@ class QpJudge {
   [[nodiscard]] const Vector& image() const { return image_; }
 
  private:
-  void find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance, double x_size);
+  void find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance);
+  void find_sizes(const QpProblem& qp);
+  double nearness(const QpProblem& qp, double share);
 
   QpPoint point_, tidy_;
   Vector image_, terms_, curved_, pulled_, line_, allowed_;
+  Vector x_sizes_, y_sizes_;  // of each part
 };
 
 }  // namespace admm

@@ -1,6 +1,7 @@
 #include "qp/problem.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace admm {
@@ -10,11 +11,50 @@ namespace {
 // error.
 constexpr double kEmptyRowSlack = 1e-9;
 
-// Zero if all entries are zero or infinite.
-double least_nonzero(const ConstVectorRef& v) {
-  double least = std::numeric_limits<double>::infinity();
-  for (const double entry : v) least = entry != 0 ? std::min(least, std::abs(entry)) : least;
-  return std::isinf(least) ? 0.0 : least;
+// Zero stands for no size at all.
+void take_least(double& least, double value) {
+  const double size = std::abs(value);
+  if (size > 0 && std::isfinite(size) && (least == 0 || size < least)) least = size;
+}
+
+double uneven(const SparseMatrix& upper, Index cols) {
+  double least_p = 0;
+  double largest_p = 0;
+  double least_a = 0;
+  for (Index j = 0; j < upper.cols(); ++j) {
+    for (SparseMatrix::InnerIterator entry(upper, j); entry; ++entry) {
+      if (j >= cols) take_least(least_a, entry.value());
+      if (entry.row() != j) continue;
+      take_least(least_p, entry.value());
+      largest_p = std::max(largest_p, entry.value());
+    }
+  }
+  return std::max(least_p > 0 ? largest_p / least_p : 1.0, least_a > 0 ? 1 / least_a : 1.0);
+}
+
+// Numbers the connected components of the saddle-point matrix, whose columns come before its rows.
+Index number_parts(const SparseMatrix& upper, Index cols, Indices& part_of) {
+  const Index size = upper.cols();
+  Indices parent(size);
+  std::iota(parent.begin(), parent.end(), 0);
+  const auto root = [&](Index i) {
+    while (parent[i] != i) i = parent[i] = parent[parent[i]];
+    return i;
+  };
+  for (Index j = 0; j < size; ++j) {
+    Index own = j;
+    for (SparseMatrix::InnerIterator entry(upper, j); entry; ++entry) {
+      const Index other = entry.value() != 0 ? root(entry.row()) : own;
+      parent[std::max(own, other)] = std::min(own, other);
+      own = std::min(own, other);
+    }
+  }
+  const auto limit = [&](Index j) { return j < cols ? size - cols + j : j - cols; };
+  Index count = 0;
+  part_of.resize(size);
+  for (Index j = 0; j < size; ++j)
+    part_of[limit(j)] = root(j) == j ? count++ : part_of[limit(root(j))];
+  return count;
 }
 
 }  // namespace
@@ -41,8 +81,14 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   const Scaling scaling = equilibrate(
       matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n));
   LineSizes scaled_sizes = line_sizes(matrix, n);
+  const double found_unevenness = uneven(matrix, n);
+  Indices found_parts;
+  const Index part_count = number_parts(matrix, n, found_parts);
   system.set_matrix(matrix, n, bytes, context);
 
+  part_of = std::move(found_parts);
+  unevenness = found_unevenness;
+  parts.resize(part_count);
   sizes = std::move(scaled_sizes);
   user_row_sizes = std::move(given_sizes);
   p_size = largest(sizes.p);
@@ -76,9 +122,17 @@ void QpProblem::set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& 
   }
   if (p_size > 0 && q.any()) least = std::min(least, largest(q.cwiseProduct(col_scale)) / p_size);
   least_extent = std::isinf(least) ? 0.0 : least;
-  least_q = least_nonzero(q);
-  least_x = least_nonzero(Eigen::Vector3d(least_nonzero(lower), least_nonzero(upper),
-                                          p_size > 0 ? least_q / p_size : 0));
+
+  std::fill(parts.begin(), parts.end(), Part{});
+  for (Index i = 0; i < limits(); ++i) {
+    Part& part = parts[part_of[i]];
+    take_least(part.least_x, lower[i]);
+    take_least(part.least_x, upper[i]);
+    if (i < rows()) continue;
+    take_least(part.least_cost, q[i - rows()]);
+    part.curvature = std::max(part.curvature, sizes.p[i - rows()]);
+  }
+  for (Part& part : parts) take_least(part.least_x, part.least_cost / part.curvature);
 }
 
 std::pair<double, double> QpProblem::support(const Vector& y) const {

@@ -46,10 +46,19 @@ struct QpProblem {
   Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
   double cost = 1;
   LineSizes sizes;
-  Vector user_row_sizes;            // the largest entry of each of the user's rows
-  double p_size = 0;                // the largest entry of P
-  double least_extent = 0;          // the least size that the data gives to the user's x, or 0
-  double least_x = 0, least_q = 0;  // the same for the scaled x; and the least scaled cost, or 0
+  Vector user_row_sizes;    // the largest entry of each of the user's rows
+  double unevenness = 1;    // the largest ratio of two scaled entries of A, or of the diagonal of P
+  double p_size = 0;        // the largest entry of P
+  double least_extent = 0;  // the least size that the data gives to the user's x, or 0
+
+  // Rows and columns that no chain of entries links are in different parts, and lend each other no
+  // size.
+  struct Part {
+    double curvature = 0, least_cost = 0;  // the largest entry of P; and the least of q, or 0
+    double least_x = 0;                    // the least size that its data gives to x, or 0
+  };
+  Indices part_of;  // for each limit
+  std::vector<Part> parts;
 };
 
 }  // namespace admm

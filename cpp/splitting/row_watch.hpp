@@ -17,7 +17,8 @@ class RowWatch {
 
   // The arguments are array expressions of sizes. `terms` is the larger side of each row, and
   // `target` the side that is exactly zero where the solution is. Times `scale` rows are
-  // comparable, and none is judged by less than `floor`. Returns the largest relative error.
+  // comparable, and one that is all rounding error is judged by `floor`. Returns the largest
+  // relative error.
   template <class Residual, class Terms, class Target, class Scale>
   double judge(Kind kind, const Residual& residual, const Terms& terms, const Target& target,
                const Scale& scale, double floor) {
@@ -26,8 +27,11 @@ class RowWatch {
     error.array() = scale * target;
     const double usual = lower_quartile(error);
     past = past.max(terms);
+    const auto vanishes = terms <= kShrunk * past || scale * past <= kNoiseRow * floor;
     error.array() =
-        scale * residual / (scale * past).min(usual).max(scale * terms).max(floor + kLeastSize);
+        vanishes.select(Eigen::ArrayXd::Constant(error.size(), floor), 0.0) + kLeastSize;
+    error.array() =
+        scale * residual / (scale * past).min(usual).max(scale * terms).max(error.array());
     return error.size() > 0 ? error.maxCoeff() + 0 * error.sum() : 0.0;
   }
 
@@ -39,7 +43,7 @@ class RowWatch {
   void start(const Matrix& past);  // an empty one is none
 
  private:
-  static constexpr double kLeastSize = 1e-300;
+  static constexpr double kLeastSize = 1e-300, kShrunk = 1e-9, kNoiseRow = 1e-4;
   static double lower_quartile(VectorRef sizes);
 
   Matrix past_, errors_;  // a column for each kind

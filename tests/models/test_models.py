@@ -9,8 +9,10 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import admm_core as ac
+from admm_core import functions as fn
 from admm_core import models
 from functions.catalogue import minimum
+from regression.test_linear import LOSSES
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((40, 8)) * (rng.random((40, 8)) < 0.7) + np.eye(8)[0]
@@ -111,7 +113,8 @@ OTHERS = {
 
 
 def test_every_model_is_listed():
-    assert {name.split()[0] for name in REGRESSIONS | OTHERS} == set(models.__all__) - {"Model"}
+    listed = {name.split()[0] for name in REGRESSIONS | OTHERS | LOSSES}
+    assert listed == set(models.__all__) - {"Model"}
 
 
 @pytest.mark.parametrize("name", OTHERS)
@@ -159,6 +162,19 @@ def test_the_graphical_lasso_is_certified_on_a_singular_matrix(lam):
     gap = (primal - np.linalg.slogdet(C + result.y)[1] - 30) / max(abs(primal), 1)
     assert gap == pytest.approx(result.gap, abs=1e-9)
     assert gap <= 1e-6
+
+
+@pytest.mark.parametrize("lam", [0.35, 0.45, 2.0])
+def test_a_graph_in_pieces_has_the_answer_of_the_whole(lam):
+    C = np.corrcoef(np.random.default_rng(1).standard_normal((14, 20)))
+    problem = models.graphical_lasso(C, 0.1)
+    problem.solve()
+    problem.update(lam=lam)
+    result, off = problem.solve(rtol=1e-10), 1 - np.eye(14)
+    whole = ac.TwoBlock(fn.NegativeLogDet(shape=C.shape) + fn.Linear(C), fn.L1(lam * off)).solve()
+    assert_allclose(result.x, whole.z, atol=1e-4)
+    assert result.objective == pytest.approx(whole.objective, rel=1e-6)
+    assert_allclose(np.linalg.inv(C + result.y), result.x, atol=1e-4)
 
 
 @pytest.mark.parametrize("layout", [np.array, sp.csc_array])

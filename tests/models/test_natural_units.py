@@ -60,7 +60,7 @@ def test_sparse_and_dense_groups_agree_on_a_unix_time():
     X = np.c_[1.6e9 + rng.uniform(0, 30, 400), np.eye(4)[rng.integers(4, size=400)]]
     y = (X - X.mean(axis=0)) @ [0.5, 1, 0, -1, 2] + rng.standard_normal(400)
     dense, sparse = (
-        ac.Lasso(A, y, 4, groups=[0, 1, 1, 1, 1], intercept=True).solve().x
+        ac.Lasso(A, y, 4, groups=[0, 1, 1, 1, 1], intercept=True).solve(rtol=1e-9).x
         for A in (X, sp.csr_array(X))
     )
     assert_allclose(sparse, dense, atol=1e-5)

@@ -102,3 +102,12 @@ def test_a_constraint_on_fixed_variables(miss, success):
     enough = {"type": "ineq", "fun": lambda v: v.sum() - 40}
     found = minimize(sum, x, method=ac.minimize_alm, bounds=np.c_[x, x], constraints=enough)
     assert found.success == success
+
+
+def test_a_position_in_map_coordinates_without_derivatives():
+    masts, origin = np.random.default_rng(1).uniform(0, 200, (6, 2)), np.array([5e5, 5.4e6])
+    ranges = np.hypot(*(masts - [80, 120]).T)
+    problem = ac.NLP(
+        lambda p: np.sum((np.hypot(*(masts + origin - p).T) - ranges) ** 2), origin + 100
+    )
+    assert_allclose(problem.solve().x - origin, [80, 120], atol=1e-4)

@@ -102,3 +102,35 @@ def test_bounds_written_for_linprog_get_a_warning():
     assert seen[0].filename == __file__
     assert problem.solve().x.tolist() == [0, 5]
     assert ac.QP(None, [1, 1], bounds=([0, 5], [1, 10])).solve().x.tolist() == [0, 5]
+
+
+@methods
+def test_watts_beside_an_unrelated_block(how):
+    P, q = np.diag([2e-14, 4e-14, 1, 1]), [2e-5, 2.5e-5, -3e7, -1e7]
+    limits = [[1, 1, 0, 0], [0, 0, 1, 1]], [5e8, -np.inf], [5e8, 3e7]
+    x = ac.QP(P, q, *limits, bounds=(0, None)).solve(method=how).x
+    assert_allclose(x[:2], [1250e6 / 3, 250e6 / 3], rtol=1e-6)
+
+
+def test_a_stiff_beam_far_from_the_origin():
+    D = 360 * np.diff(np.eye(62), 2, axis=0)[:, 1:-1]
+    P, floor = D.T @ D, -0.5 - np.linspace(-1, 1, 60) ** 2
+    near, far = (
+        ac.QP(P, 3 - P.sum(axis=1) * c, bounds=(floor + c, None)).solve().x - c for c in (0, 5e3)
+    )
+    assert_allclose(far, near, atol=1e-5)
+
+
+def test_a_minimax_fit_in_seconds():
+    t = np.linspace(0, 3600, 40)
+    y = np.exp(t / 1800) + 0.01 * np.random.default_rng(0).standard_normal(40)
+
+    def worst(V):
+        ones = np.ones((40, 1))
+        return (
+            ac.QP(None, np.eye(6)[5], np.block([[V, -ones], [-V, -ones]]), upper=np.r_[y, -y])
+            .solve()
+            .objective
+        )
+
+    assert worst(np.vander(t, 5)) == pytest.approx(worst(np.vander(t / 3600, 5)), rel=1e-6)

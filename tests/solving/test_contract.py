@@ -83,10 +83,26 @@ CASES = {
     ),
     "group lasso": Case(
         ac.Lasso,
-        {"A": A, "b": b, "lam": 1, "groups": np.arange(25) // 5},
-        {"b": -b},
+        {"A": A[:15], "b": b[:15], "lam": 1, "groups": np.arange(25) // 2},
+        {"b": -b[:15]},
         {"lam": 2, "b": d},
     ),
+    **{
+        name: Case(
+            getattr(ac.models, name.split()[0]),
+            {"X": A, "lam": 1.0} | given,
+            {"X": -given.get("X", A)},
+            {"lam": 2, "X": C},
+        )
+        for name, given in {
+            "logistic_regression": {"y": np.sign(b), "groups": np.arange(25) // 5},
+            "linear_svm": {"y": np.sign(b)},
+            "linear_svm squared": {"y": np.sign(b), "squared": True, "positive": True},
+            "poisson_regression": {"counts": np.round(b**2), "ridge": 1.0},
+            "multinomial_regression": {"labels": np.round(b).clip(-1, 1)},
+            "multi_task_lasso": {"X": A[:15], "Y": np.c_[b, b**2][:15]},
+        }.items()
+    },
     "model": Case(
         ac.models.huber_regression, {"X": A, "y": b, "lam": 1.0}, {"y": -b}, {"lam": 2, "y": d}
     ),
@@ -103,7 +119,7 @@ def case(request):
 
 
 def flat(result):
-    return np.hstack(result.x)
+    return np.hstack(list(result.x))
 
 
 def assert_same_answer(first, second):

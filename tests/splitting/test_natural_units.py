@@ -78,3 +78,32 @@ def test_a_wrong_adjoint_is_refused(back):
     blur = LinearOperator(A.shape, A.__matmul__, back(A).__matmul__)
     with pytest.raises(ValueError, match="rmatvec is not the adjoint"):
         ac.TwoBlock(fn.LeastSquares(blur, np.ones(30)), fn.L1(0.1)).solve()
+
+
+def test_a_market_in_bits_cores_and_thousandths():
+    likes, supply = (
+        10 ** np.random.default_rng(1).uniform(-2, 2, (4, 3)),
+        np.array([1e10, 64, 1e-3]),
+    )
+    x = ac.Sharing(list(map(fn.NegativeLog, likes)), fn.Box(0, supply)).solve().x
+    assert_allclose(x / supply, likes / likes.sum(axis=0), atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["auto", "dual_ascent"])
+def test_a_far_origin_hides_no_shortfall(method):
+    plants = [fn.SquaredL2().shift([1e7]).restrict(fn.Box(1e7, 1e7 + 100))] * 3
+    met, short = (
+        ac.Separable(plants, [1] * 3, 3e7 + d).solve(method=method, max_iter=3000)
+        for d in (150, 310)
+    )
+    assert_allclose(np.hstack(met.x) - 1e7, 50, atol=0.01)
+    assert short.status != "solved"
+
+
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+def test_watts_beside_a_large_block_are_not_infeasible():
+    cost = fn.Quadratic(np.diag([1e-13, 5e-14, 2e-13, 1, 1]), [1e-5, 6e-5, 3e-5, -3e7, -2e7])
+    sums = fn.Affine([[1, 1, 1, 0, 0], [0, 0, 0, 1, 1]], [6e8, 3e7])
+    result = ac.TwoBlock(cost.restrict(sums), fn.Box(0, [2e8, 5e8, 3e8, np.inf, np.inf])).solve()
+    assert result.status != "primal_infeasible"

@@ -22,6 +22,8 @@ def _model(make, draw, changes, rng, number):
     if change in (fits.large_block, fits.heavy_block) and "intercept" in named:
         named = named | {"intercept": False}
     answer = make(*data, **named).solve(rtol=1e-10, threads=1).x
+    if np.abs(answer).max() < 1e-6:  # it has no spread to be compared with
+        return _model(make, draw, changes, rng, number)
     data, named, back = change(data, named, rng)
     return Trial(change.__name__, make(*data, **named), lambda r: back(r.x), answer)
 
@@ -69,6 +71,18 @@ FAMILIES = {
     ),
     "logistic_regression, free": _linear(models.logistic_regression, "signs", *_CLASSES, lam=0.0),
     "linear_svm": _linear(models.linear_svm, "signs", fits.heavy_block, ridge=1.0),
+    "linear_svm, squared": _linear(
+        models.linear_svm, "signs", fits.heavy_block, ridge=1.0, lam=2.0, squared=True
+    ),
+    "linear_svm, groups": _linear(models.linear_svm, "signs", ridge=0.5, lam=2.0, groups=_GROUPS),
+    "poisson_regression": _linear(models.poisson_regression, "counts", *_CLASSES, lam=2.0),
+    "poisson_regression, positive": _linear(
+        models.poisson_regression, "counts", *_CLASSES, lam=0.0, positive=True
+    ),
+    "multinomial_regression": _linear(
+        models.multinomial_regression, "classes", fits.heavy_block, lam=1.0, ridge=0.5
+    ),
+    "multi_task_lasso": _linear(models.multi_task_lasso, "tasks", *_REAL, lam=4.0),
     "non_negative_least_squares": _other(
         models.non_negative_least_squares,
         fits.regression,

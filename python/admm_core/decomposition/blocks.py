@@ -78,7 +78,7 @@ class Blocks:
             self._built = (shape,)
         sample = self._sides[:: len(self._sides) // _SAMPLE + 1]
         logs = np.log(np.maximum([_scales(side, hints) for side in sample], 1e-300)).reshape(
-            -1, 3 + rows
+            -1, 4 + rows
         )
         rigid = sum(side.rigid for side in self._sides)
         return np.concatenate([[len(self._fs), rigid, len(sample)], logs.sum(axis=0)])
@@ -224,4 +224,14 @@ def _scales(side: Side, hints: list[Hint]) -> Array:
     curvature, hints = side.curvature(quadratic, split=False), side.hints(quadratic) + hints
     descent, c = quadratic.descent_at_zero(), np.zeros(side.matrix.rows)
     metric = equilibration.equilibrate([rows], curvature, descent, hints, c)
-    return np.concatenate([[metric.rho, metric.primal_floor, metric.dual_floor], metric.weights])
+    return np.concatenate(
+        [
+            [
+                metric.rho,
+                metric.primal_floor,
+                metric.dual_floor,
+                equilibration.nearness([side.parts]),
+            ],
+            metric.weights,
+        ]
+    )

@@ -21,6 +21,7 @@ from admm_core.inputs.shapes import Shape
 from admm_core.solving import loop
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
+from admm_core.splitting import equilibration
 from admm_core.splitting.interfaces import Metric
 from admm_core.splitting.steps import Side
 
@@ -59,10 +60,12 @@ def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric, bool]:
     if count == 0:
         raise ValueError("fs is empty; it must hold at least one function")
     means = np.exp(sums[3:] / sampled)
-    (rho, primal, dual), flexible = means[:3].tolist(), not (rigid or side.rigid)
+    (rho, primal, dual, nearness), flexible = means[:4].tolist(), not (rigid or side.rigid)
     floors = (floor * math.sqrt(count) if floor > 1e-100 else 0.0 for floor in (primal, dual))
-    weights = means[3:] if flexible else np.ones(math.prod(shape))
-    return shape, int(count), Metric(rho, weights, np.empty(0), *floors), flexible
+    weights = means[4:] if flexible else np.ones(math.prod(shape))
+    metric = Metric(rho, weights, np.empty(0), *floors)
+    metric.nearness = min(nearness, equilibration.nearness([side.parts]))
+    return shape, int(count), metric, flexible
 
 
 def solve(

@@ -49,6 +49,16 @@ def checked(name: str, value: Any) -> Groups:
     return Groups(members, owners, names.size, labels.size)
 
 
+def of_columns(name: str, value: Any, cols: int) -> Groups:
+    found = value if isinstance(value, Groups) else checked(name, value)
+    if found.size not in (None, cols):
+        raise ValueError(
+            f"{name} has {found.size} labels; it must have {cols}, one for each column"
+        )
+    found.labels(cols)
+    return found
+
+
 def _from_lists(name: str, lists: Any) -> Groups:
     parts = [np.asarray(part) for part in lists]
     for k, part in enumerate(parts):

@@ -2,12 +2,14 @@
 
 from admm_core.models.matrices import graphical_lasso, robust_pca
 from admm_core.models.model import Model
+from admm_core.models.quantiles import least_absolute_deviations, quantile_regression
 from admm_core.models.regression import (
     huber_regression,
-    least_absolute_deviations,
     linear_svm,
     logistic_regression,
-    quantile_regression,
+    multi_task_lasso,
+    multinomial_regression,
+    poisson_regression,
 )
 from admm_core.models.signals import total_variation, trend_filter
 from admm_core.models.sparsity import (
@@ -29,7 +31,10 @@ __all__ = [
     "least_absolute_deviations",
     "linear_svm",
     "logistic_regression",
+    "multi_task_lasso",
+    "multinomial_regression",
     "non_negative_least_squares",
+    "poisson_regression",
     "quantile_regression",
     "robust_pca",
     "total_variation",

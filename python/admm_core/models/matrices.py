@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
 from admm_core.inputs import dense, hessian, scalars
+from admm_core.inputs.dense import Array
 from admm_core.models.model import model
 from admm_core.solving.restated import Restated
 from admm_core.solving.result import Result
@@ -36,26 +39,64 @@ def graphical_lasso(S: ArrayLike, lam: float) -> Restated:
     units = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     correlation, offset = covariance / units, float(np.log(covariance.diagonal()).sum())
     limits = scalars.non_negative("lam", lam) * (1 - np.eye(order)) / units
-    barrier, penalty = fn.NegativeLogDet(shape=(order, order)), fn.L1(limits)
-    loss = barrier + fn.Linear(correlation) + offset
+    blocks = _components(np.abs(correlation) > limits)
+    places = np.concatenate([(b[:, :, None] * order + b[:, None]).ravel() for b in blocks])
+    ends = np.cumsum([b.size * b.shape[1] for b in blocks])[:-1]
+    orders = [b.shape[1] for b in blocks for _ in b]
+    costs, slopes = correlation.flat[places], limits.flat[places]
+    offset += order - sum(orders)  # a variable by itself has the precision 1
+    barrier = fn.SeparableSum(
+        [fn.NegativeLogDet(shape=(k, k)) for k in orders], [k * k for k in orders]
+    )
 
-    def symmetric(v: Any) -> Any:
-        return (v.reshape(order, order) + v.reshape(order, order).T) / 2
+    def stacks(v: Array) -> list[Array]:
+        return [
+            part.reshape(*b.shape, -1) for part, b in zip(np.split(v, ends), blocks, strict=True)
+        ]
+
+    def symmetric(v: Array) -> Array:
+        return np.concatenate([(M + M.swapaxes(1, 2)).ravel() for M in stacks(v)]) / 2
+
+    def log_det(v: Array) -> float:
+        try:
+            roots = [np.linalg.cholesky(M).diagonal(axis1=1, axis2=2) for M in stacks(v)]
+        except np.linalg.LinAlgError:
+            return -math.inf
+        return 2 * float(sum(np.log(own).sum() for own in roots))
 
     def certify(point: Point) -> tuple[float, float]:
         X = symmetric(point.z)
-        objective = loss(X) + penalty(X)
-        bound = order + offset - barrier(correlation + symmetric(point.y).clip(-limits, limits))
-        return objective, max(objective - bound, 0.0) / max(
-            abs(objective), 1.0
-        ) if objective < math.inf else math.inf
+        objective = offset + float((costs * X + slopes * np.abs(X)).sum()) - log_det(X)
+        bound = offset + sum(orders) + log_det(costs + symmetric(point.y).clip(-slopes, slopes))
+        if not objective < math.inf:
+            return objective, math.inf
+        return objective, max(objective - bound, 0.0) / max(abs(objective), 1.0)
 
     def show(result: Result) -> dict[str, Any]:
-        sparse = symmetric(result.z)
-        X = (sparse if barrier(sparse) < math.inf else symmetric(result.x)) / units
-        return {"x": X, "z": X.copy(), "y": symmetric(result.y).clip(-limits, limits) * units}
+        X, Y, sparse = np.eye(order), np.eye(order) - correlation, symmetric(result.z)
+        X.flat[places] = sparse if log_det(sparse) > -math.inf else symmetric(result.x)
+        Y.flat[places] = symmetric(result.y)
+        return {"x": X / units, "z": X / units, "y": Y.clip(-limits, limits) * units}
 
-    return Restated(CertifiedTwoBlock(certify, loss, penalty), show)
+    def adapt(start: Result) -> Result | None:
+        """A new lam may have joined or split the blocks."""
+        flat = {name: getattr(start, name).ravel() for name in "xzy"}
+        return replace(start, **flat) if start.x.size == places.size else None
+
+    problem = CertifiedTwoBlock(certify, barrier + fn.Linear(costs) + offset, fn.L1(slopes))
+    return Restated(problem, show, adapt=adapt)
+
+
+def _components(linked: Any) -> list[Any]:
+    """The solution has a block for each connected set of variables. Those of one size are the rows
+    of an array. Single variables are left out, unless there is nothing else."""
+    from scipy.sparse.csgraph import connected_components  # a slow import
+
+    labels = connected_components(sp.csr_array(linked), directed=False)[1]
+    members = np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)[labels[members]]
+    blocks = [members[sizes == k].reshape(-1, k) for k in np.unique(sizes[sizes > 1])]
+    return blocks or [members[None, :1]]
 
 
 @model

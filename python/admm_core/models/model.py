@@ -7,6 +7,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, ParamSpec, Unpack
 
+from numpy.typing import ArrayLike
+
+from admm_core.regression import path as paths
+from admm_core.regression.linear.problem import LinearProblem
+from admm_core.regression.path import LassoPath
+from admm_core.regression.problem import Lasso
 from admm_core.solving import stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
@@ -42,6 +48,40 @@ class Model(Problem[_Statement, Result]):
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
         """The keywords are those of `Lasso.solve`; ``start`` is an earlier result of this model."""
         return self._solve(keywords)
+
+    def path(self, lams: ArrayLike | None = None, **keywords: Unpack[SolveKeywords]) -> LassoPath:
+        """Solve for each of ``lams``, as `Lasso.path` does. The model's own ``lam`` stays."""
+        if "lam" not in self._ARGUMENTS:
+            raise TypeError(f"{self._public.__name__} has no lam, and so no path")
+        settings = self._options(keywords)
+        with self._exclusive:
+            own, inner = self._data, self._data.restated.problem
+            in_place = isinstance(inner, Lasso | LinearProblem)
+
+            def solve(lam: float, _: int) -> Result:
+                if in_place:
+                    inner.update(lam=lam)
+                else:
+                    self._data = self._checked({"lam": lam}, own)
+                return self._run(settings)
+
+            try:
+                return paths.follow(paths.grid(lams, self._lam_max), settings, solve)
+            finally:
+                self._data = own
+                if in_place:
+                    inner.update(lam=own.arguments["lam"])
+
+    def lam_max(self) -> float:
+        """The smallest ``lam`` at which every coefficient with a positive weight is zero."""
+        with self._exclusive:
+            return self._lam_max()
+
+    def _lam_max(self) -> float:
+        inner = self._data.restated.problem
+        if "lam" not in self._ARGUMENTS or not isinstance(inner, Lasso | LinearProblem):
+            raise TypeError(f"{self._public.__name__} has no lam_max(); give path() its lams")
+        return inner._lam_max(self._options({}).threads)
 
     def _options(self, keywords: Mapping[str, Any]) -> Options:
         return self._data.restated.problem._options(keywords)

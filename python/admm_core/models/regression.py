@@ -1,111 +1,52 @@
-"""Linear models. Losses are sums over the rows, and an intercept is never penalised."""
+"""Linear models. Losses are sums over the rows, and an intercept is never penalised.
+
+Each adds ``lam Σ weights[j] |x[j]| + ½ ridge ‖x‖²``. With ``groups``, as for `Lasso`, the first is
+``lam Σ weights[g] ‖x[group g]‖₂``. ``positive`` requires ``x >= 0``.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from admm_core import functions as fn
-from admm_core.inputs import dense, operator, scalars
+from admm_core.inputs import dense, memory, scalars
 from admm_core.inputs.dense import Array
 from admm_core.models.model import model
-from admm_core.qp.problem import QP
-from admm_core.regression.intercept import WithIntercept
+from admm_core.regression.linear.data import Loss, Penalty, Rows
+from admm_core.regression.linear.problem import LinearProblem
 from admm_core.solving.restated import Restated
-from admm_core.solving.result import Result
-from admm_core.solving.stopping import over
-from admm_core.splitting.problem import TwoBlock
-
-_EXACT_FIT = 1e-3  # of the loss at zero: the gap is relative to at least this
 
 
-class Design:
-    """X with a last column of ones, if there is an intercept. Dense columns are then centred."""
+def _fit(rows: Rows, loss: Loss, penalty: Penalty) -> Restated:
+    """A vector ``y`` has a last entry for the intercept, whose slope is zero."""
+    problem = LinearProblem(rows, loss, penalty)
+    if loss.matrix or not rows.intercept:
+        return Restated(problem)
+    return Restated(problem, lambda result: {"y": np.append(result.y, 0.0)})
 
-    def __init__(
-        self, X: Any, y: ArrayLike, intercept: bool, sample_weight: ArrayLike | None
-    ) -> None:
-        if hasattr(X, "matvec"):
-            raise TypeError("X is a LinearOperator, and a model needs entries; use TwoBlock")
-        entries = operator.matrix("X", X).raw()
-        rows, self.cols = entries.shape
-        if rows == 0:
-            raise ValueError(f"X has shape {entries.shape}; it must have at least one row")
-        self.y = dense.vector("y", y, rows, "row of X")
-        self.weights = (
-            np.ones(rows)
-            if sample_weight is None
-            else dense.non_negative_vector("sample_weight", sample_weight, rows, "row of X")
+
+def _signs(rows: Rows, y: ArrayLike) -> Array:
+    labels = rows.vector("y", y)
+    dense.require_all("y", labels, np.abs(labels) == 1, "-1 or 1")
+    return labels[:, None]
+
+
+def _classes(rows: Rows, labels: ArrayLike) -> Array:
+    """A column for each distinct label, in sorted order, with a 1 in its rows."""
+    given, count = np.asarray(labels), rows.X.shape[0]
+    if given.shape not in ((count,), (count, 1)):
+        raise ValueError(
+            f"labels has shape {given.shape}; it must have {count} entries, one for each row of X"
         )
-        self.intercept = scalars.switch("intercept", intercept)
-        self.offset = 0.0
-        self._columns = WithIntercept(entries, self.intercept, None)
-        self.matrix = self._columns.matrix
-        self.penalised = np.append(np.ones(self.cols), [0.0] * self.intercept)
-
-    def centred_y(self) -> Array:
-        self.offset = float(np.median(self.y)) if self.intercept else 0.0
-        return self.y - self.offset
-
-    def show(self, both: Array) -> dict[str, Any]:
-        return self._columns.show(both, self.offset)
-
-    def fit(self, loss: fn.Function, lam: float, ridge: float) -> Restated:
-        lam, ridge = scalars.non_negative("lam", lam), scalars.non_negative("ridge", ridge)
-        penalty = fn.L1(lam, self.penalised) + fn.SquaredL2(ridge, self.penalised)
-        return Restated(TwoBlock(loss, penalty), lambda result: self.show(result.z))
-
-
-def _quantiles(design: Design, quantile: float, lam: float, factor: float) -> Restated:
-    """The dual is a linear program, whose rows' multipliers are the coefficients."""
-    y, weights = design.centred_y(), factor * design.weights
-    loss: Callable[[Array], float] = fn.Quantile(design.matrix, y, quantile, weights=weights)
-    limits = scalars.non_negative("lam", lam) * design.penalised
-    box = (quantile - 1) * weights, quantile * weights
-    dual = QP(None, -y, design.matrix.T, -limits, limits, bounds=box)
-
-    def objective(result: Result) -> float:
-        return loss(result.y) + float(limits @ np.abs(result.y))
-
-    def show(result: Result) -> dict[str, Any]:
-        fields = {"y": result.x.copy(), "y_bounds": None, "objective": objective(result)}
-        return {**design.show(result.y), **fields}
-
-    def gap(result: Result) -> float:
-        value = objective(result)
-        return over(value + result.objective, max(value, _EXACT_FIT * float(weights @ np.abs(y))))
-
-    return Restated(dual, show, gap=gap)
-
-
-@model
-def quantile_regression(
-    X: Any,
-    y: ArrayLike,
-    quantile: float,
-    lam: float = 0.0,
-    *,
-    intercept: bool = True,
-    sample_weight: ArrayLike | None = None,
-) -> Restated:
-    """Minimise ``Σ max(quantile r, (quantile - 1) r) + lam ‖x‖₁``, with ``r = y - Xx - β``."""
-    return _quantiles(Design(X, y, intercept, sample_weight), quantile, lam, 1.0)
-
-
-@model
-def least_absolute_deviations(
-    X: Any,
-    y: ArrayLike,
-    lam: float = 0.0,
-    *,
-    intercept: bool = True,
-    sample_weight: ArrayLike | None = None,
-) -> Restated:
-    """Minimise ``‖y - Xx - β‖₁ + lam ‖x‖₁``."""
-    return _quantiles(Design(X, y, intercept, sample_weight), 0.5, lam, 2.0)
+    if given.dtype.kind in "fc":
+        dense.vector("labels", labels)
+    names, classes = np.unique(given.ravel(), return_inverse=True)
+    if names.size < 2:
+        raise ValueError(f"labels has only the value {names[0]}; it must have at least two")
+    memory.require(8.0 * count * names.size, f"a model with {names.size} classes")
+    return np.asarray(classes[:, None] == np.arange(names.size), dtype=np.float64)
 
 
 @model
@@ -118,12 +59,14 @@ def huber_regression(
     ridge: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
 ) -> Restated:
     """Minimise ``Σ huber(y - Xx - β) + lam ‖x‖₁ + ½ ridge ‖x‖²``."""
-    design = Design(X, y, intercept, sample_weight)
-    return design.fit(
-        fn.Huber(design.matrix, design.centred_y(), delta, weights=design.weights), lam, ridge
-    )
+    rows = Rows.checked(X, intercept, sample_weight)
+    loss = Loss("huber", rows.vector("y", y)[:, None], scalars.positive("delta", delta))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
 
 
 @model
@@ -135,10 +78,14 @@ def logistic_regression(
     ridge: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
 ) -> Restated:
     """Minimise ``Σ log(1 + exp(-y (Xx + β))) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for labels ±1."""
-    design = Design(X, y, intercept, sample_weight)
-    return design.fit(fn.Logistic(design.matrix, design.y, weights=design.weights), lam, ridge)
+    rows = Rows.checked(X, intercept, sample_weight)
+    loss = Loss("logistic", _signs(rows, y))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
 
 
 @model
@@ -150,7 +97,87 @@ def linear_svm(
     lam: float = 0.0,
     intercept: bool = True,
     sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
+    squared: bool = False,
 ) -> Restated:
-    """Minimise ``Σ max(0, 1 - y (Xx + β)) + ½ ridge ‖x‖² + lam ‖x‖₁``, for labels ±1."""
-    design = Design(X, y, intercept, sample_weight)
-    return design.fit(fn.Hinge(design.matrix, design.y, weights=design.weights), lam, ridge)
+    """Minimise ``Σ max(0, 1 - y (Xx + β)) + ½ ridge ‖x‖² + lam ‖x‖₁``, for labels ±1.
+
+    With ``squared``, each row's loss is squared.
+    """
+    rows = Rows.checked(X, intercept, sample_weight)
+    loss = Loss("squared_hinge" if scalars.switch("squared", squared) else "hinge", _signs(rows, y))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+
+
+@model
+def poisson_regression(
+    X: Any,
+    counts: ArrayLike,
+    lam: float,
+    *,
+    ridge: float = 0.0,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
+) -> Restated:
+    """Minimise ``Σ (exp(s) - counts s) + lam ‖x‖₁ + ½ ridge ‖x‖²``, with ``s = Xx + β``."""
+    rows = Rows.checked(X, intercept, sample_weight)
+    y = rows.vector("counts", counts)
+    dense.require_all("counts", y, y >= 0, "at least 0")
+    loss = Loss("poisson", y[:, None])
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+
+
+@model
+def multinomial_regression(
+    X: Any,
+    labels: ArrayLike,
+    lam: float,
+    *,
+    ridge: float = 0.0,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
+) -> Restated:
+    """Minimise ``Σ (logsumexp(s) - s[label]) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for ``s = Xx + β``.
+
+    ``x`` is features by classes, in the order of the sorted labels, and ``intercept`` sums to zero.
+    A group takes in all classes, so ``groups=range(features)`` penalises the rows of ``x``.
+    """
+    rows = Rows.checked(X, intercept, sample_weight)
+    loss = Loss("multinomial", _classes(rows, labels), matrix=True)
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+
+
+@model
+def multi_task_lasso(
+    X: Any,
+    Y: ArrayLike,
+    lam: float,
+    *,
+    ridge: float = 0.0,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
+) -> Restated:
+    """Minimise ``½ ‖Xx + β - Y‖² + lam Σ ‖x[j]‖₂ + ½ ridge ‖x‖²``; ``x`` is features by tasks."""
+    rows = Rows.checked(X, intercept, sample_weight)
+    tasks, (count, cols) = np.array(dense.matrix("Y", Y)), rows.X.shape
+    if tasks.shape[0] != count or tasks.size == 0:
+        raise ValueError(
+            f"Y has shape {tasks.shape}; it must have {count} rows, as X has, and a column"
+        )
+    dense.require_finite("Y", tasks)
+    loss, groups = (
+        Loss("squared", tasks, matrix=True),
+        np.arange(cols) if groups is None else groups,
+    )
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
 from admm_core.models.model import model
+from admm_core.regression.linear.data import Loss, Penalty, Rows
+from admm_core.regression.linear.problem import LinearProblem
 from admm_core.regression.problem import Lasso
 from admm_core.solving.restated import Restated
 from admm_core.splitting.problem import TwoBlock
@@ -40,11 +43,15 @@ def group_lasso(
 ) -> Restated:
     """Minimise ``½ ‖Ax - b‖² + lam Σ weights[g] ‖x[group g]‖₂ + l1 ‖x‖₁``.
 
-    Without ``l1`` this is ``Lasso(groups=...)``, which also has an intercept and paths.
+    Without ``l1`` this is ``Lasso(groups=...)``, which also has an intercept.
     """
     if scalars.non_negative("l1", l1) == 0:
         return Restated(Lasso(A, b, lam, groups=groups, weights=weights))
-    return Restated(TwoBlock(fn.LeastSquares(A, b), fn.GroupNorm(lam, groups, weights, l1=l1)))
+    if np.ndim(A) != 2 or hasattr(A, "matvec") or np.shape(A)[0] == 0 or np.size(b) == 1:
+        return Restated(TwoBlock(fn.LeastSquares(A, b), fn.GroupNorm(lam, groups, weights, l1=l1)))
+    rows = Rows.checked(A, False, None, "A")
+    penalty = Penalty.checked(rows, lam, 0.0, weights, groups, False, l1)
+    return Restated(LinearProblem(rows, Loss("squared", rows.vector("b", b)[:, None]), penalty))
 
 
 @model

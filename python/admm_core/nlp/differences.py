@@ -30,7 +30,7 @@ def jacobian(
     memory.require(
         8.0 * x.size * at_x.size, "a Jacobian by finite differences", "give a sparse one"
     )
-    columns, steps = np.zeros((x.size, at_x.size)), step * factors * np.maximum(np.abs(x), 1.0)
+    columns, steps = np.zeros((x.size, at_x.size)), step * factors * _lengths(x, lo, hi)
     for j in np.flatnonzero(lo < hi).tolist():
         columns[j] = _column(function, x, at_x, j, (lo[j], hi[j]), steps[j], step > FORWARD_STEP)
     return columns.T
@@ -49,7 +49,7 @@ def tuned(
     errors. The function has one value, and its terms have this ``size``."""
     factors, errors, at_x = factors.copy(), np.zeros(x.size), function(x)
     for j in np.flatnonzero((lo < hi) & (wanted < np.inf)).tolist():
-        usual = CENTRAL_STEP * max(abs(x[j]), 1.0)
+        usual = CENTRAL_STEP * float(_lengths(x[j], lo[j], hi[j]))
 
         def slope(h: float, j: int = j) -> float:
             return float(_column(function, x, at_x, j, (lo[j], hi[j]), h, True)[0])
@@ -60,6 +60,10 @@ def tuned(
         )
         factors[j] = h / usual
     return factors, errors
+
+
+def _lengths(x: Array, lo: Array, hi: Array) -> Array:
+    return np.maximum(np.abs(x), np.minimum(hi - lo, 1.0))
 
 
 def _best_step(

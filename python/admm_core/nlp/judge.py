@@ -13,6 +13,7 @@ from admm_core.nlp.rule import Kkt, KktRule
 from admm_core.nlp.scales import Scales
 
 NEARLY = 1e3  # in tolerances: from here on, differences are central
+_HELD = 1e-2  # of a bound's multiplier: the error that its slope may have
 
 
 class NlpJudge:
@@ -59,10 +60,12 @@ class NlpJudge:
         if not program.estimated:
             return False
         self._scales.probe(point, kkt.y)
-        wanted = self._rule.slope_allowances(kkt, self._scales)
+        wanted = np.minimum(
+            self._rule.slope_allowances(kkt, self._scales), self._rule.norm_allowance(kkt)
+        )
         before, self._tuned_at = program.step_factors, point.x
         self._doubt = program.tune_differences(
-            point, kkt.y, np.maximum(wanted, np.abs(kkt.y_bounds) / 10)
+            point, kkt.y, np.maximum(wanted, _HELD * np.abs(kkt.y_bounds))
         )
         if changed := not np.allclose(before, program.step_factors, rtol=1e-9, atol=0):
             self._inner.central = True

@@ -79,6 +79,9 @@ class KktRule:
         )
         return np.maximum(allowed, max(self._atol, 1e-300))
 
+    def norm_allowance(self, kkt: Kkt) -> float:
+        return max(self._rtol * kkt.dual_scale, self._atol)
+
     def slope_allowances(self, kkt: Kkt, scales: Scales) -> Array:
         """For each entry of the Lagrangian's gradient."""
         point = kkt.point

@@ -35,8 +35,8 @@ _SHORT_STEP, _SHORT_STEPS = 0.1, 12  # so many short steps in a row hint at infe
 _REFUSALS = 10  # steps in a row
 _VIOLATED = 1e-4
 _STEERING = ("method", "plain", "rtol", "atol", "rho", "tau", "relax")
-_POLISH_EVERY = {True: 2, False: 4}  # checks that fail only in some line; by whether there is a P
-_POLISH_FACTORS = 3
+_POLISH_EVERY = {True: 2, False: 4}  # checks before the first polish, by whether there is a P
+_POLISH_FACTORS = 1.5
 _FINISHING = 1e2  # in tolerances
 
 
@@ -84,7 +84,7 @@ class QpDriver(QpJudge):
         self._warm = warm and not workspace.costs.iterative
         self._plan: Iterator[Method] | None = None
         self._next: Method | None = None  # chosen, and not yet run
-        self._near_checks = 0
+        self._near_checks, self._polish_turn = 0, 1
         if stale and self._warm and workspace.costs.factor_work < _CHEAP and options.max_iter:
             self._engine.keep()
             self._next, self._warm = self._last_active_set(), False
@@ -107,14 +107,10 @@ class QpDriver(QpJudge):
             return check
         factor_work = self._workspace.costs.factor_work
         self._near_checks += 1
-        if self._excess <= 1:
-            due = factor_work < _POLISHED[self._method]
-        else:
-            due = (
-                factor_work < _POLISHED[self._method]
-                or self._near_checks % _POLISH_EVERY[self._workspace.costs.curvature > 0] == 0
-            )
-        if due:
+        interval = _POLISH_EVERY[self._workspace.costs.curvature > 0]
+        due = self._excess > 1 and self._near_checks >= interval * self._polish_turn
+        if due or factor_work < _POLISHED[self._method]:
+            self._polish_turn *= 2 if due else 1
             work = _POLISH_FACTORS * factor_work + _CHEAP
             polish = ActiveSet.polish(self._engine, self._rule.share, 2, 6, work)
             polish.advance(check, 6, ONE_THREAD)
@@ -152,7 +148,7 @@ class QpDriver(QpJudge):
         if options.method == "auto" and costs.curvature > 0 and costs.factor_price > _ADMM_PRICE:
             yield from self._while_improving(self._admm(polish=False), 1, _ADMM_GAIN)
         yield from self._barrier()
-        if not self._workspace.geometric:
+        if not self._workspace.retried:
             self._engine.restore()
             self._best = math.inf
             yield Rescaling(self._workspace)

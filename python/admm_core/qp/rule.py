@@ -34,7 +34,7 @@ class QpRule:
     __slots__ = ("_atol", "_curvature", "_doubt", "_least_slope", "_rtol", "lines", "share")
 
     def __init__(self, options: Options, workspace: Workspace) -> None:
-        costs, indefiniteness = workspace.costs, workspace.geometric * workspace.data.indefiniteness
+        costs, indefiniteness = workspace.costs, workspace.retried * workspace.data.indefiniteness
         self._rtol, self._atol = options.rtol or _TINY, options.atol
         self._least_slope = float(workspace.aimless)
         self._curvature = _GAP_FLOOR * costs.curvature / costs.cost_scale
@@ -54,7 +54,10 @@ class QpRule:
             1.0, _NOISE * measured.largest_term
         )
         check.dual_scale = dual_scale = (
-            measured.dual_scale + min(1.0, slope) + self._doubt * extent + _TINY
+            measured.dual_scale
+            + max(min(1.0, slope), _NOISE / 10 * measured.largest_pull)
+            + self._doubt * extent
+            + _TINY
         )
         check.gap_scale = (
             measured.gap_scale

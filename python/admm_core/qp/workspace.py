@@ -8,6 +8,7 @@ from admm_core import _core
 from admm_core.inputs import memory, operator
 from admm_core.qp.data import QpData
 
+_UNEVEN = 1e8  # entries that Ruiz's scaling leaves this far apart get Curtis and Reid's
 _STALE = 1e3  # the scaling is made again when the cost has moved this far from its own
 
 
@@ -18,6 +19,7 @@ class Costs(NamedTuple):
     solve_work: float
     cost_scale: float
     curvature: float  # of the scaled problem
+    unevenness: float
 
     @property
     def factor_price(self) -> float:
@@ -30,14 +32,14 @@ class Workspace:
         self.engine = _core.QpEngine()
         self.sense = sense  # -1 if the user maximises
         self.aimless = False  # P and q are zero
-        self.geometric = self._loaded = False
+        self.retried = self._geometric = self._loaded = False
         self.data: QpData
         self.costs: Costs
 
     @property
     def false_curvature(self) -> float:
         """How negative the scaled P's may be. It counts only once a first attempt has stalled."""
-        return self.geometric * self.data.indefiniteness * self.data.q.size * self.costs.curvature
+        return self.retried * self.data.indefiniteness * self.data.q.size * self.costs.curvature
 
     def load(self, data: QpData, run: _core.Runner, budget: float = 1.0) -> bool:
         """Bring the engine up to date, and return whether only vectors had to change."""
@@ -48,13 +50,17 @@ class Workspace:
         self.data, self._loaded = data, False
         if not (same := same and self._load_vectors()):
             self._load_matrices(run, budget, geometric=False)
+            if self.costs.unevenness > _UNEVEN and not self.costs.iterative:
+                self._load_matrices(run, budget, geometric=True)
+            self.retried = False
         self._loaded = True
         return same
 
     def rescale(self, run: _core.Runner) -> None:
-        """Change to the dearer scaling, which no choice of units misleads. The point stays."""
+        """Change to the other scaling. The point stays."""
         point, self._loaded = self.engine.point(), False
-        self._load_matrices(run, 1.0, geometric=True)
+        self._load_matrices(run, 1.0, not self._geometric)
+        self.retried = True
         self.engine.set_point(*point)
         self._loaded = True
 
@@ -63,7 +69,7 @@ class Workspace:
         P, A = data.P or operator.zero(cols, cols), data.A or operator.zero(0, cols)
         size = budget * memory.factor_budget()
         self.engine.set_matrices(P.core(), A.core(), data.q, size, geometric, run)
-        self.costs, self.geometric = Costs(*self.engine.costs()), geometric
+        self.costs, self._geometric = Costs(*self.engine.costs()), geometric
         self._load_vectors()
 
     def _load_vectors(self) -> bool:

@@ -14,6 +14,8 @@ from admm_core.inputs.dense import Array
 from admm_core.inputs.groups import Groups
 from admm_core.inputs.operator import ONE_THREAD
 from admm_core.regression.driver import Workspace
+from admm_core.regression.linear.data import Loss, Penalty, Rows
+from admm_core.regression.linear.problem import LinearProblem
 
 _BYTES_PER_COLUMN = 150.0  # the vectors of the engine and of a result
 _BYTES_PER_ROW = 80.0
@@ -37,7 +39,12 @@ class LassoData(NamedTuple):
         return {**self._asdict(), "A": A, "groups": self.groups and self.groups.raw()}
 
     def thresholds(self, lam: float) -> Array:
-        return np.full(self.A.shape[1], lam) if self.weights is None else lam * self.weights
+        """Of the columns. Groups come here only without rows, where any positive ones will do."""
+        return (
+            np.full(self.A.shape[1], lam)
+            if self.weights is None or self.groups
+            else lam * self.weights
+        )
 
     def response(self) -> tuple[Array, float, float]:
         """b weighted and centred as the design is, its mean, and half its squared norm."""
@@ -93,13 +100,7 @@ def _checked_argument(name: str, value: Any, rows: int, cols: int) -> Any:
     if value is None:
         return None
     if name == "groups":
-        found = value if isinstance(value, Groups) else groups.checked(name, value)
-        if found.size not in (None, cols):
-            raise ValueError(
-                f"groups has {found.size} labels; it must have {cols}, one for each column"
-            )
-        found.labels(cols)
-        return found
+        return groups.of_columns(name, value, cols)
     if name == "weights":
         return dense.non_negative_vector(name, value)
     weights = dense.non_negative_vector(name, value, rows, "row of A")
@@ -118,3 +119,13 @@ def build_workspace(data: LassoData) -> Workspace:
     engine = _core.LassoEngine(matrix, response, ONE_THREAD)
     design.require_finite("A", data.A, matrix.squared_norms)
     return Workspace(matrix, engine, (rows, cols), data.intercept, mean, zero_objective)
+
+
+def build_grouped(data: LassoData) -> LinearProblem:
+    data.response()  # refuses a b of extreme size
+    weights = np.ones(data.b.size) if data.sample_weight is None else data.sample_weight
+    return LinearProblem(
+        Rows(data.A, weights, data.intercept, "A"),
+        Loss("squared", data.b[:, None]),
+        Penalty(data.lam, data.ridge, data.weights, data.groups, data.positive),
+    )

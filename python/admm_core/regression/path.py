@@ -1,22 +1,48 @@
-"""The solutions of a lasso along a grid of penalties."""
+"""The solutions of a model along a grid of penalties."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from admm_core.inputs import dense
 from admm_core.inputs.dense import Array
-from admm_core.solving import plots, stored
+from admm_core.solving import loop, plots, stored
+from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_GRID_SIZE, _GRID_END = 100, 1e-3
+
+
+def grid(lams: ArrayLike | None, lam_max: Callable[[], float]) -> Array:
+    if lams is None:
+        return lam_max() * np.geomspace(1, _GRID_END, _GRID_SIZE)
+    return dense.non_negative_vector("lams", lams)
+
+
+def follow(lams: Array, settings: Options, solve: Callable[[float, int], Result]) -> LassoPath:
+    """Call ``solve(lam, solves that follow)`` from the largest down. It runs with ``settings``."""
+    clock, results = settings.clock, dict[int, Result]()
+    for index in np.argsort(-lams, kind="stable").tolist():
+        settings.clock = clock.lap()
+        results[index] = solve(float(lams[index]), lams.size - len(results) - 1)
+        settings.start = results[index] if settings.plain else None
+    path = LassoPath(lams, [results[index] for index in range(lams.size)])
+    unfinished = [r for r in path if r.status not in (Status.SOLVED, Status.STOPPED)]
+    if unfinished:
+        loop.warn_if_unfinished(unfinished[0], f"the first of {len(unfinished)} unfinished solves")
+    return path
+
+
 class LassoPath(Sequence[Result]):
-    """What `Lasso.path` returns: a sequence with one `Result` for each entry of ``lams``."""
+    """What a ``path`` returns: a sequence with one `Result` for each entry of ``lams``."""
 
     def __init__(self, lams: Array, results: Sequence[Result]) -> None:
         self.lams = lams
@@ -29,7 +55,9 @@ class LassoPath(Sequence[Result]):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the coefficients against ``lam``, and return the axes."""
-        return plots.coefficients(self.lams, self.coefficients, ax)
+        return plots.coefficients(
+            self.lams, self.coefficients.reshape(len(self), -1 if self else 0), ax
+        )
 
     def __len__(self) -> int:
         return len(self._results)

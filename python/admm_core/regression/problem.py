@@ -13,19 +13,18 @@ from admm_core import _core
 from admm_core.inputs import dense
 from admm_core.inputs.dense import Array
 from admm_core.regression import data as lasso_data
+from admm_core.regression import path as paths
 from admm_core.regression.data import LassoData
 from admm_core.regression.driver import PlainDriver, Workspace
-from admm_core.regression.groups import GroupSolver
+from admm_core.regression.linear.problem import LinearProblem
 from admm_core.regression.path import LassoPath
 from admm_core.regression.rounds import RoundsDriver
 from admm_core.solving import loop, options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
-from admm_core.solving.result import Result, Status
+from admm_core.solving.result import Result
 
 _DESIGN_ARGUMENTS = frozenset({"A", "intercept", "sample_weight"})
-_GRID_SIZE = 100
-_GRID_END = 1e-3
 
 
 Start = Result | Array
@@ -34,13 +33,9 @@ Start = Result | Array
 @dataclass
 class _State:
     given: LassoData
-    workspace: Workspace
-    grouped: GroupSolver | None = None
+    workspace: Workspace | None  # or else:
+    grouped: LinearProblem | None = None
     on_path: tuple[float, int] | None = None  # the lam being solved, and how many follow it
-
-    def group_solver(self) -> GroupSolver:
-        self.grouped = self.grouped or GroupSolver(self.given)
-        return self.grouped
 
 
 class Lasso(Problem[_State, Start]):
@@ -97,12 +92,15 @@ class Lasso(Problem[_State, Start]):
 
     def _checked(self, given: Mapping[str, Any], old: _State | None) -> _State:
         data = lasso_data.checked(given, old.given if old else None)
-        if old is None or not _DESIGN_ARGUMENTS.isdisjoint(given):
+        if data.groups and data.A.shape[0]:
+            kept = old and given.keys() <= {"lam"} and old.grouped
+            return _State(data, None, kept or lasso_data.build_grouped(data))
+        if not (old and old.workspace and _DESIGN_ARGUMENTS.isdisjoint(given)):
             return _State(data, lasso_data.build_workspace(data))
         if "b" in given:
             response, old.workspace.response_mean, old.workspace.zero_objective = data.response()
             old.workspace.engine.set_response(response)
-        return _State(data, old.workspace, old.grouped if given.keys() <= {"lam"} else None)
+        return _State(data, old.workspace)
 
     def _carried(self, warm: Start, data: _State, given: Mapping[str, Any]) -> Start | None:
         return warm if data.given.A.shape[1] == self._data.given.A.shape[1] else None
@@ -157,28 +155,17 @@ class Lasso(Problem[_State, Start]):
         """
         settings = self._options(keywords)
         with self._exclusive:
-            state, clock = self._data, settings.clock
-            if lams is None:
-                grid = self._lam_max(settings.threads) * np.geomspace(1, _GRID_END, _GRID_SIZE)
-            else:
-                grid = dense.non_negative_vector("lams", lams)
-                lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
-            results: dict[int, Result] = {}
+            state, grid = self._data, paths.grid(lams, lambda: self._lam_max(settings.threads))
+            lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
+
+            def solve(lam: float, ahead: int) -> Result:
+                state.on_path = lam, ahead
+                return self._run(settings)
+
             try:
-                for index in np.argsort(-grid, kind="stable").tolist():
-                    state.on_path = float(grid[index]), grid.size - len(results) - 1
-                    settings.clock = clock.lap()
-                    results[index] = self._run(settings)
-                    settings.start = results[index] if settings.plain else None
+                return paths.follow(grid, settings, solve)
             finally:
                 state.on_path = None
-        path = LassoPath(grid, [results[index] for index in range(grid.size)])
-        unfinished = [r for r in path if r.status not in (Status.SOLVED, Status.STOPPED)]
-        if unfinished:
-            loop.warn_if_unfinished(
-                unfinished[0], f"the first of {len(unfinished)} unfinished solves"
-            )
-        return path
 
     def lam_max(self) -> float:
         """The smallest ``lam`` at which every coefficient with a positive weight is zero."""
@@ -187,8 +174,9 @@ class Lasso(Problem[_State, Start]):
 
     def _lam_max(self, threads: int) -> float:
         data, workspace = self._data.given, self._data.workspace
-        if data.groups:
-            return self._data.group_solver().lam_max()
+        if self._data.grouped:
+            return self._data.grouped._lam_max(threads)
+        assert workspace is not None
         weights = data.thresholds(1.0)
         penalised = weights > 0
         if not penalised.any():
@@ -221,18 +209,18 @@ class Lasso(Problem[_State, Start]):
         return replace(given, **parts)  # type: ignore[arg-type]
 
     def _remembered(self, result: Result) -> Start | None:
-        if not self._data.given.groups:
-            return np.array(result.z)
-        return self._start(result) if result.gap < 1 else None
+        return self._start(result) if self._data.grouped else np.array(result.z)
 
     def _iterate(self, settings: Options, start: Start | None) -> Result:
         state = self._data
-        if not state.given.groups:
+        if not state.grouped:
             return super()._iterate(settings, start)
-        return state.group_solver().solve((state.on_path or [state.given.lam])[0], settings, start)
+        state.grouped.update(lam=(state.on_path or [state.given.lam])[0])
+        return state.grouped._iterate(settings, start)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         data, workspace = self._data.given, self._data.workspace
+        assert workspace is not None
         lam, solves_ahead = self._data.on_path or (data.lam, 0)
         engine, zero = workspace.engine, np.zeros(data.A.shape[1])
         driver = (

@@ -21,13 +21,13 @@ class Restated(NamedTuple):
     problem: Problem[Any, Any]
     show: Callable[[Result], dict[str, Any]] = lambda _: {}  # the fields that the user sees instead
     first_rho: float | None = None  # where the statement knows better than the data's scale
-    gap: Callable[[Result], float] | None = (
-        None  # relative, of the inner result in the user's terms
-    )
+    gap: Callable[[Result], float] | None = None  # relative, in the user's terms
+    adapt: Callable[[Result], Result | None] | None = None  # a start, whose shape may be another
 
     def solve(self, settings: Options, start: Any) -> Result:
         """``start`` is in the inner problem's terms. Callbacks and results are in the user's."""
         callback = settings.callback
+        start = self.adapt(start) if self.adapt and start else start
         inner = replace(
             settings, start=start, callback=callback and (lambda step: callback(self._shown(step)))
         )

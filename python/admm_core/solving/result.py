@@ -56,7 +56,7 @@ class Result:
     certificate
         The proof of infeasibility, for the statuses that claim it.
     intercept
-        For regressions; 0 if none was fitted.
+        For regressions; 0 if none was fitted. With several classes or tasks, one for each.
     message
         For a solve that ended short: why, and what to try.
     iterates
@@ -77,7 +77,7 @@ class Result:
     history: LazyColumns = LazyColumns()  # noqa: RUF009 - a descriptor, not a default
     y_bounds: Array | None = None
     certificate: Array | None = None
-    intercept: float | None = None
+    intercept: Any = None
     message: str = ""
     iterates: dict[str, Array] | None = None
     _state: dict[str, Any] | None = None  # what a later solve needs to go on from here

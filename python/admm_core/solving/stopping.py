@@ -78,8 +78,11 @@ class GapRule:
     def relative(self, gap: float, objective: float) -> float:
         return gap / max(objective, self._floor) if gap > 0 else gap
 
+    def tolerance(self, objective: float) -> float:
+        return self.rtol * max(objective, self._floor) + self._atol
+
     def passes(self, gap: float, objective: float) -> bool:
-        return gap <= self.rtol * max(objective, self._floor) + self._atol
+        return gap <= self.tolerance(objective)
 
 
 class StallWatch:

@@ -178,7 +178,7 @@ class AscentDriver:
             False, np.abs(judged.residual), terms, terms, np.sqrt(weights), floor
         )
         violation = largest(
-            self._rule.excess(primal, judged.violation),
+            self._rule.primal_excess(primal, judged.violation),
             self._rule.violation_excess(judged),
             self._rule.row_excess(by_row, judged.violation),
         )

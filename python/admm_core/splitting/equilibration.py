@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from admm_core.functions.parts import Hint, rms
+from admm_core.functions.parts import Hint, Parts, rms
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 from admm_core.splitting.interfaces import DATA_FLOOR, Metric
 
 _LARGEST = 1e150
+_FARTHEST = 1e-5
 _LEAST_CURVATURE = 1e-3  # of slope over extent: a faint ridge does not set the scale
 
 
@@ -73,6 +74,18 @@ def equilibrate(
     return Metric(
         rho, penalty / rho, curvature / rho, DATA_FLOOR * math.sqrt(energy / rho), dual_floor
     )
+
+
+def nearness(functions: Iterable[Parts]) -> float:
+    """A box that is narrow beside its distance from zero says that the origin is far."""
+    ratios = [np.empty(0)]
+    for term in (term for parts in functions for term in parts.terms):
+        if term.bounds:
+            lo, hi = np.broadcast_arrays(*(bound + term.shift for bound in term.bounds))
+            boxed = np.isfinite(lo) & np.isfinite(hi) & (lo < hi)
+            ratios.append((hi[boxed] - lo[boxed]) / np.maximum(np.abs(lo), np.abs(hi))[boxed])
+    joined = np.concatenate(ratios)
+    return min(max(10 * float(np.median(joined)), _FARTHEST), 1.0) if joined.size else 1.0
 
 
 def _column_curvature(blocks: Sequence[Rows], diagonal: Array, hints: Sequence[Hint]) -> Array:

@@ -63,6 +63,7 @@ class Metric:
     curvature: Array  # of the left columns
     primal_floor: float  # a solution at zero has no size, so each scale is at least its floor
     dual_floor: float
+    nearness: float = 1.0  # the share of the primal terms that is not the distance of the origin
 
 
 class Model(Protocol):

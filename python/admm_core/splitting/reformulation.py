@@ -110,7 +110,9 @@ class Form:
                 if theirs.all():
                     seen = right.matrix.multiply_squares(1 / theirs)
                     diagonal = first.matrix.adjoint_squares(equilibration.inverse(seen))
-        return equilibration.equilibrate(self._blocks, diagonal, descent, hints, self._c)
+        metric = equilibration.equilibrate(self._blocks, diagonal, descent, hints, self._c)
+        metric.nearness = equilibration.nearness(s.parts for s in (*self._lefts, right) if s)
+        return metric
 
     def _engine(self) -> _core.TwoBlockAdmm:
         weights = self.metric.weights
@@ -194,10 +196,10 @@ class Form:
 
     def certificate(self, direction: Array) -> Array | None:
         """It proves infeasibility if directionᵀ(Ax + Bz - c) > 0 throughout the domains."""
-        size = float(np.abs(direction).max(initial=0))
+        rows = self._c.size
+        size = float(np.abs(direction[:rows]).max(initial=0))
         if not 0 < size < np.inf:
             return None
-        rows = self._c.size
         ray, weights = direction[:rows] / size, self.metric.weights[:rows]
         length = np.sqrt((ray**2 / weights).sum())
         lefts, right = self._variables(tidy=False)

@@ -14,7 +14,7 @@ from admm_core.splitting.interfaces import DATA_FLOOR, Judgement, Metric
 # terms that cancel in it.
 GAP_FLOOR = 1e-3
 _LAST_RESORT = 1e-9  # of the first scale seen: the floor where the data tells none
-_ROUNDING = 1e-14
+_ROUNDING, _FINEST = 1e-14, 1e-12
 
 RowJudge = Callable[[float, float], float]  # from the two floors to the largest error of any row
 
@@ -37,6 +37,7 @@ class ResidualRule:
         self._rtol, self._atol, self._rho = rtol, atol, metric.rho
         self._primal_floor, self._dual_floor = metric.primal_floor, metric.dual_floor
         self._least_weight = float(metric.weights.min(initial=1))
+        self._nearness = max(metric.nearness, min(over(_FINEST, rtol), 1.0))
         self._row_slack = min(10 * math.sqrt(metric.weights.size or 1), 1e4)
         self.row_tolerance = self._row_slack * rtol
 
@@ -58,7 +59,7 @@ class ResidualRule:
             size = abs(judged.objective) if 0 < abs(judged.objective) < math.inf else 1.0
             gap = judged.gap * size
         excess = largest(
-            self.excess(primal, measured.unscaled_primal),
+            self.primal_excess(primal, measured.unscaled_primal),
             self.excess(dual, measured.unscaled_dual),
             self.excess(over(gap, size), gap),
             self.violation_excess(judged) if judged else 0.0,
@@ -68,6 +69,9 @@ class ResidualRule:
         absolute = max(measured.unscaled_primal, measured.unscaled_dual)
         by_row = self.row_excess(rows(floor, floor * self._rho), absolute)
         return Errors(primal, dual, over(gap, size), largest(excess, by_row), excess)
+
+    def primal_excess(self, relative: float, absolute: float) -> float:
+        return self.excess(relative / self._nearness, absolute)
 
     def gap_floor(self, terms: float) -> float:
         """Terms beyond the data's own scale excuse only their rounding error: they grow without end

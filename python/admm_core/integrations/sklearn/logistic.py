@@ -22,7 +22,6 @@ from admm_core.integrations.sklearn.base import (
     run,
     shares,
 )
-from admm_core.models.multinomial import multinomial_regression
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
@@ -94,19 +93,17 @@ class LogisticRegression(ClassifierMixin, LinearModel):  # type: ignore[misc]
         weights, binary = weights * by_class[classes], self.classes_.size == 2
         if np.unique(classes[weights > 0]).size < 2:
             raise ValueError("only 1 class has a weight; it needs two")
-        if binary:
-            problem = models.logistic_regression(
-                X,
-                2 * classes - 1,
-                lam,
-                ridge=ridge,
-                intercept=self.fit_intercept,
-                sample_weight=weights,
-            )
-        else:
-            problem = multinomial_regression(X, classes, lam, ridge, self.fit_intercept, weights)
+        make: Any = models.logistic_regression if binary else models.multinomial_regression
+        problem = make(
+            X,
+            2 * classes - 1,
+            lam,
+            ridge=ridge,
+            intercept=self.fit_intercept,
+            sample_weight=weights,
+        )
         result = run(problem.solve, self.tol, ADMM_STEPS * self.max_iter)
-        return result.x, result.intercept if binary else result.z, result.iterations
+        return result.x.T, result.intercept, result.iterations
 
     def decision_function(self, X: Any) -> Any:
         scores = self._linear(X)

@@ -1,0 +1,188 @@
+#include "regression/linear/engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace admm {
+namespace {
+
+constexpr Index kFewCoefficients = 70;  // a tall problem with no more needs no working set
+constexpr Index kLeastQuota = 16, kLeastGroups = 4;
+constexpr double kNearlyIn = -0.02;         // of the penalty: a group this close to entering stays
+constexpr double kLeftOutShare = 0.3;       // of the largest violation outside the set
+constexpr double kGrowingReduction = 0.05;  // in a round that cannot be the last
+constexpr double kRoughestModel = 0.2, kFinestModel = 1e-3;  // of the violation
+
+// The multipliers move once a step gains less than this share of what they would.
+constexpr double kMultiplierShare = 0.5;
+constexpr Index kQuickSteps = 3;
+constexpr double kQuickGrowth = 4, kSlowGrowth = 1.5;
+constexpr double kKinkSlack = 10;
+
+}  // namespace
+
+LinearEngine::LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept,
+                           double bytes, Context& context)
+    : problem_(std::move(features), std::move(loss), intercept, context),
+      restriction_(problem_, bytes),
+      duality_(problem_, bytes),
+      coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
+      offsets_(Vector::Zero(problem_.outputs())) {}
+
+void LinearEngine::set_groups(const Indices& labels, Index count) {
+  problem_.set_groups(labels, count);
+}
+
+void LinearEngine::set_penalty(const ConstVectorRef& l1, const ConstVectorRef& thresholds,
+                               double ridge, bool positive) {
+  require(l1.size() == problem_.cols() && thresholds.size() == problem_.thresholds.size(),
+          "the penalty does not fit the columns");
+  problem_.l1 = l1;
+  problem_.thresholds = thresholds;
+  problem_.ridge = ridge;
+  problem_.positive = positive;
+}
+
+// A group is, if it is not zero or has no kink there.
+bool LinearEngine::needed(Index g) const {
+  bool found = false;
+  problem_.for_columns(g, [&](Index j) {
+    found = found || (problem_.threshold(g) == 0 && !problem_.entry(j).kinked());
+    for (Index k = 0; k < coefficients_.cols(); ++k) found = found || coefficients_(j, k) != 0;
+  });
+  return found;
+}
+
+bool LinearEngine::takes_all() const {
+  return problem_.cols() <= std::min(kFewCoefficients, problem_.rows());
+}
+
+void LinearEngine::set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
+                             Context& context) {
+  require(coefficients.rows() == problem_.cols() && coefficients.cols() == problem_.outputs() &&
+              offsets.size() == problem_.outputs(),
+          "a point has the wrong size");
+  coefficients_ =
+      coefficients.array().colwise() * (problem_.norms.array() > 0).cast<double>() + 0.0;
+  if (problem_.positive) coefficients_ = coefficients_.cwiseMax(0.0);
+  if (problem_.intercept) offsets_ = offsets;
+  Indices groups;
+  for (Index g = 0; g < problem_.groups(); ++g) {
+    if (problem_.starts[g] < problem_.starts[g + 1] && (takes_all() || needed(g)))
+      groups.push_back(g);
+  }
+  restriction_.select(groups, coefficients_, offsets_, context);
+  restriction_.start();
+  restriction_.refresh(context);
+  first_violation_ = 0;
+  multipliers_due_ = false;
+  steps_on_multipliers_ = 0;
+}
+
+LinearMeasure LinearEngine::check(Context& context) {
+  const Loss& loss = *problem_.loss;
+  LinearMeasure out;
+  out.objective = restriction_.penalty_value() +
+                  (loss.smoothed() ? loss.smoothing(restriction_.scores()).exact_value
+                                   : restriction_.loss_value());
+  const double gap = duality_.gap(restriction_, coefficients_, context);
+  out.violation = restriction_.violation();
+  auto inside = restriction_.groups().begin();
+  for (Index g = 0; g < problem_.groups(); ++g) {
+    if (inside != restriction_.groups().end() && *inside == g) {
+      ++inside;
+    } else {
+      out.violation = std::max(out.violation, duality_.violations()[g]);
+    }
+  }
+  // Zero is a lower bound too.
+  out.gap = std::max(gap < out.objective ? gap : out.objective, 0.0) +
+            0 * (out.objective + out.violation);
+  return out;
+}
+
+double LinearEngine::entry_excess(double share) {
+  double worst = restriction_.entry_excess(share, duality_.curvature());
+  Vector outside = duality_.overshoots();
+  outside(restriction_.groups()).setZero();
+  if (outside.size() > 0) worst = std::max(worst, std::min(outside.maxCoeff(), 1.0) / share);
+  if (!problem_.loss->smoothed()) return worst;
+  return std::max(worst,
+                  problem_.loss->smoothing(restriction_.scores()).error / (kKinkSlack * share));
+}
+
+// The set keeps what is needed or nearly so, and takes in about as many again of the worst
+// violators.
+LinearEngine::Growth LinearEngine::grow(Context& context) {
+  const Vector& violations = duality_.violations();
+  Indices kept;
+  Indices waiting;
+  Index used = 0;
+  auto inside = restriction_.groups().begin();
+  for (Index g = 0; g < problem_.groups(); ++g) {
+    if (inside == restriction_.groups().end() || *inside != g) {
+      if (violations[g] > 0) waiting.push_back(g);
+      continue;
+    }
+    ++inside;
+    const bool in_use = needed(g);
+    used += in_use ? 1 : 0;
+    if (in_use || duality_.overshoots()[g] > kNearlyIn) kept.push_back(g);
+  }
+  if (waiting.empty()) return {};
+  const Index least = std::max({kLeastGroups, kLeastQuota * problem_.groups() / problem_.cols(),
+                                std::min(length(waiting) / 8, problem_.rows() * problem_.groups() /
+                                                                  (16 * problem_.cols()))});
+  const Index quota = std::min(std::max(least, used), length(waiting));
+  Growth growth{0, 20 * quota > used};
+  if (quota < length(waiting)) {
+    std::nth_element(waiting.begin(), waiting.begin() + quota, waiting.end(),
+                     [&](Index a, Index b) { return violations[a] > violations[b]; });
+    growth.left_out = violations[waiting[quota]];
+  }
+  kept.insert(kept.end(), waiting.begin(), waiting.begin() + quota);
+  std::sort(kept.begin(), kept.end());
+  restriction_.select(kept, coefficients_, offsets_, context);
+  restriction_.evaluate(context);
+  return growth;
+}
+
+Index LinearEngine::run(Index iterations, double work, double reduction, Context& context) {
+  Loss& loss = *problem_.loss;
+  const Growth growth = grow(context);
+  if (std::exchange(multipliers_due_, false)) {
+    const bool quick = std::exchange(steps_on_multipliers_, 0) <= kQuickSteps;
+    loss.step_multipliers(restriction_.scores(), quick ? kQuickGrowth : kSlowGrowth);
+    restriction_.evaluate(context);
+  }
+  double violation = restriction_.violation();
+  first_violation_ = std::max(first_violation_, violation);
+  const double target =
+      std::max(violation * std::max(reduction, growth.large ? kGrowingReduction : 0.0),
+               kLeftOutShare * growth.left_out);
+  Index count = 0;
+  do {
+    const double share =
+        std::clamp(std::sqrt(violation / first_violation_), kFinestModel, kRoughestModel);
+    const double tolerance =
+        std::min(std::max(target / 2, loss.quadratic() ? 0.0 : share * violation), violation / 2);
+    const NewtonStep step = violation > 0 ? restriction_.step(tolerance, context) : NewtonStep{};
+    ++count;
+    ++steps_on_multipliers_;
+    const double before = std::exchange(violation, restriction_.violation());
+    if (loss.smoothed()) {
+      multipliers_due_ =
+          violation <= target ||
+          step.decrease <= kMultiplierShare * loss.smoothing(restriction_.scores()).gain;
+    }
+    if (step.length == 0 || multipliers_due_ ||
+        (step.length == 1 && !(violation < before) && count > 1))
+      break;
+  } while (violation > target && count < iterations && context.work() < work);
+  restriction_.write(coefficients_, offsets_);
+  return count;
+}
+
+}  // namespace admm

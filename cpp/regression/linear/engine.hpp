@@ -1,0 +1,67 @@
+// A linear model: rounds of proximal Newton steps on a working set of groups, between checks on all
+// of them. For a loss with a kink, those steps are the inner ones of the method of multipliers.
+#pragma once
+
+#include "regression/linear/duality.hpp"
+
+namespace admm {
+
+struct LinearMeasure {
+  double objective = 0;  // less the least value of the loss
+  double gap = 0;        // the objective less a lower bound on the optimum
+  double violation = 0;  // of the optimality conditions: the largest, for columns of norm one
+};
+
+class LinearEngine {
+ public:
+  // A Gram matrix or a factor may take `bytes`.
+  LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept, double bytes,
+               Context& context);
+  LinearEngine(const LinearEngine&) = delete;
+  LinearEngine& operator=(const LinearEngine&) = delete;
+
+  void set_groups(const Indices& labels, Index count);  // before the first point
+  void set_penalty(const ConstVectorRef& l1, const ConstVectorRef& thresholds, double ridge,
+                   bool positive);
+  // The offsets are the intercepts for the shifted columns. Each solve begins with this.
+  void set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
+                 Context& context);
+
+  LinearMeasure check(Context& context);
+
+  // Of the last check: the largest error of a single coefficient, or of a single row at a kink, in
+  // units of `share` of its own terms.
+  double entry_excess(double share);
+  [[nodiscard]] bool receding(double slack) const { return restriction_.receding(slack); }
+
+  // Follows a check. Takes Newton steps until the violation has fallen by `reduction`, or groups
+  // outside the set matter more. Returns their number, which is at least one.
+  Index run(Index iterations, double work, double reduction, Context& context);
+
+  [[nodiscard]] const LinearProblem& problem() const { return problem_; }
+  [[nodiscard]] const Matrix& coefficients() const { return coefficients_; }
+  [[nodiscard]] const Vector& offsets() const { return offsets_; }
+  [[nodiscard]] const Matrix& pulls() const { return duality_.pulls(); }
+  [[nodiscard]] Index factorizations() const { return restriction_.factorizations(); }
+
+ private:
+  struct Growth {
+    double left_out = 0;  // the largest violation outside the new set
+    bool large = false;
+  };
+
+  [[nodiscard]] bool needed(Index g) const;
+  [[nodiscard]] bool takes_all() const;
+  Growth grow(Context& context);
+
+  LinearProblem problem_;
+  Restriction restriction_;
+  Duality duality_;
+  Matrix coefficients_;
+  Vector offsets_;
+  double first_violation_ = 0;
+  bool multipliers_due_ = false;
+  Index steps_on_multipliers_ = 0;
+};
+
+}  // namespace admm

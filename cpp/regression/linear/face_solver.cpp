@@ -1,0 +1,125 @@
+#include "regression/linear/face_solver.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace admm {
+namespace {
+
+constexpr double kFirstCgSteps = 8, kMostCgSteps = 500;
+constexpr double kFewestStaleSteps = 4;
+constexpr int kFactorAttempts = 5;
+
+}  // namespace
+
+void FaceSolver::start() {
+  forget();
+  usual_steps_ = kFirstCgSteps;
+}
+
+double FaceSolver::factor_work(const QuadraticModel& model, Index size) const {
+  if (16 * static_cast<double>(size) * static_cast<double>(size) > bytes_)
+    return std::numeric_limits<double>::infinity();
+  return model.assemble_work() + Cholesky::extend_work(0, size);
+}
+
+double FaceSolver::expected_work(const QuadraticModel& model, Index size) const {
+  return std::min(factor_work(model, size), usual_steps_ * model.multiply_work()) +
+         3 * model.multiply_work();
+}
+
+bool FaceSolver::solve(QuadraticModel& model, const Face& face, const Vector& right,
+                       const Vector& units, double tolerance, Vector& out, Context& context) {
+  const bool stale = factored_ == face.coefficients;
+  const auto size = static_cast<double>(face.size());
+  const double price =
+      factor_work(model, face.size()) / (model.multiply_work() + (stale ? size * size : 0.0));
+  const double limit = std::min(stale ? price / 2 : price, kMostCgSteps);
+  out.setZero(face.size());
+  if (limit >= std::min(stale ? kFewestStaleSteps : usual_steps_, kMostCgSteps)) {
+    if (iterate(model, face, right, units, tolerance, static_cast<Index>(limit), out, context))
+      return false;
+    if (price > 4 * kMostCgSteps) return false;
+  }
+  if (!factorise(model, face, context)) return false;
+  factor_.solve(out = right, context);
+  return true;
+}
+
+bool FaceSolver::factorise(QuadraticModel& model, const Face& face, Context& context) {
+  forget();
+  factor_.truncate(0);
+  factor_.reserve(face.size());
+  double extra = 0;  // of the diagonal
+  for (int attempt = 0; attempt < kFactorAttempts;
+       ++attempt, extra = std::max(1e3 * extra, 1e-11)) {
+    MatrixRef lower = factor_.next_rows(face.size());
+    model.assemble(lower, context);
+    lower.diagonal() += face.diagonal;
+    lower.diagonal() *= 1 + extra;
+    face.for_blocks([&](Range r) {
+      for (Index g = r.begin; g < r.end; ++g) {
+        lower.col(g).segment(g, r.end - g) -= face.radial[g] * face.radial.segment(g, r.end - g);
+      }
+    });
+    ++factorizations_;
+    if (!factor_.extend(face.size(), context)) continue;
+    factored_ = face.coefficients;
+    return true;
+  }
+  return false;
+}
+
+void FaceSolver::solve_without(const Indices& places, const Face& face, Vector& v,
+                               Context& context) {
+  forget();
+  factor_.remove(places, context);
+  factored_ = face.coefficients;
+  factor_.solve(v, context);
+}
+
+bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& right,
+                         const Vector& units, double tolerance, Index limit, Vector& out,
+                         Context& context) {
+  const bool stale = factored_ == face.coefficients;
+  const bool grouped = face.radial.any();
+  inverse_ = (model.diagonal()(face.coefficients) + face.diagonal).cwiseInverse();
+  allowed_ = tolerance * units(face.coefficients);
+  residual_ = right;
+  double before = 0;
+  Index count = 0;
+  bool converged = false;
+  for (; count < limit && !converged; ++count) {
+    if (stale) {
+      factor_.solve(eased_ = residual_, context);
+    } else {
+      eased_ = inverse_.cwiseProduct(residual_);
+    }
+    const double now = eased_.dot(residual_);
+    if (count == 0) {
+      search_ = eased_;
+    } else {
+      search_ = eased_ + (now / before) * search_;
+    }
+    before = now;
+    model.multiply(search_, image_, context);
+    image_ += face.diagonal.cwiseProduct(search_);
+    if (grouped) {
+      face.for_blocks([&](Range r) {
+        const auto radial = face.radial.segment(r.begin, r.size());
+        image_.segment(r.begin, r.size()) -=
+            radial.dot(search_.segment(r.begin, r.size())) * radial;
+      });
+    }
+    const double bend = search_.dot(image_);
+    if (!(bend > 0)) break;
+    out += (now / bend) * search_;
+    residual_ -= (now / bend) * image_;
+    converged = (residual_.array().abs() <= allowed_.array()).all();
+  }
+  if (!stale)
+    usual_steps_ = std::max(kFirstCgSteps, static_cast<double>(converged ? count : 3 * count));
+  return converged;
+}
+
+}  // namespace admm

@@ -1,0 +1,60 @@
+// Newton's equations on a face: the coefficients along which the penalty is smooth.
+//
+// CG runs for as long as that is cheaper than a factor would have been, and then one is made. A
+// factor of the same face, from an earlier model, serves CG as its preconditioner.
+#pragma once
+
+#include "linalg/dense/cholesky.hpp"
+#include "regression/linear/quadratic_model.hpp"
+
+namespace admm {
+
+// The penalty's Hessian is `diagonal`, less the outer product of `radial` within each block.
+struct Face {
+  Indices coefficients, blocks;
+  Vector diagonal, radial;
+
+  [[nodiscard]] Index size() const { return length(coefficients); }
+
+  // Calls visit(range) for the places of each block.
+  template <class Visit>
+  void for_blocks(const Visit& visit) const {
+    for (Index begin = 0, end = 0; begin < size(); begin = end) {
+      while (end < size() && blocks[end] == blocks[begin]) ++end;
+      visit(Range{begin, end});
+    }
+  }
+};
+
+class FaceSolver {
+ public:
+  explicit FaceSolver(double bytes) : bytes_(bytes) {}
+
+  [[nodiscard]] Index factorizations() const { return factorizations_; }
+  void forget() { factored_.clear(); }
+  void start();  // as if new
+
+  // The model is focused on the face. CG stops when each residual is within `tolerance` times its
+  // entry of `units`, which is over all coefficients. Returns whether a fresh factor was used.
+  bool solve(QuadraticModel& model, const Face& face, const Vector& right, const Vector& units,
+             double tolerance, Vector& out, Context& context);
+  [[nodiscard]] double expected_work(const QuadraticModel& model, Index size) const;
+
+  // Solves with that factor again, after these places have left the face.
+  void solve_without(const Indices& places, const Face& face, Vector& v, Context& context);
+
+ private:
+  [[nodiscard]] double factor_work(const QuadraticModel& model, Index size) const;
+  bool factorise(QuadraticModel& model, const Face& face, Context& context);
+  bool iterate(QuadraticModel& model, const Face& face, const Vector& right, const Vector& units,
+               double tolerance, Index limit, Vector& out, Context& context);
+
+  double bytes_;
+  Cholesky factor_;
+  Indices factored_;
+  Index factorizations_ = 0;
+  double usual_steps_ = 0;  // of CG without a factor
+  Vector residual_, search_, image_, eased_, inverse_, allowed_;
+};
+
+}  // namespace admm

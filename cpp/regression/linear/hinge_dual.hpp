@@ -1,0 +1,21 @@
+// Coordinate ascent on the dual of the hinge loss with a ridge. On sparse rows that are nearly
+// orthogonal, as those of text are, it finds the multipliers sooner than Newton's method does.
+#pragma once
+
+#include "regression/linear/panel.hpp"
+
+namespace admm {
+
+struct HingeDualPoint {
+  Vector coefficients, shares;  // a row's multiplier is its share of the row's weight
+  double intercept = 0;
+  bool converged = false;
+};
+
+// `rows` has a column for each row of the data. It stops at a relative gap of `tolerance`, or after
+// `work`.
+HingeDualPoint ascend_hinge_dual(const Panel& rows, const ConstVectorRef& labels,
+                                 const ConstVectorRef& weights, double ridge, bool intercept,
+                                 double tolerance, double work, Context& context);
+
+}  // namespace admm

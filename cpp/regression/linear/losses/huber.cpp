@@ -1,0 +1,44 @@
+// r² / 2 for a residual up to delta, and linear beyond.
+#include "regression/linear/loss.hpp"
+
+namespace admm {
+namespace {
+
+class HuberLoss final : public Loss {
+ public:
+  HuberLoss(Matrix target, Vector weights, double delta)
+      : Loss(std::move(target), std::move(weights)), delta_(delta) {}
+
+  double evaluate(const Matrix& scores, Matrix& gradient) override {
+    const auto r = scores.col(0).array() - y();
+    const auto slope = r.max(-delta_).min(delta_);
+    gradient = weights_.array() * slope;
+    return (gradient.col(0).array() * (r - slope / 2)).sum();
+  }
+
+  void curve(const Matrix& scores, const Matrix& /*gradient*/, double caution,
+             Curvature& out) const override {
+    const auto size = (scores.col(0).array() - y()).abs();
+    out.diagonal = weights_.array() * (size <= delta_).select(1.0, caution * delta_ / size);
+  }
+
+  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+    const Eigen::ArrayXd given = unweighted(dual);
+    if (!(given.abs() <= (1 + kDomainSlack) * delta_).all()) return kOutside;
+    const auto r = scores.col(0).array() - y();
+    const auto slope = r.max(-delta_).min(delta_);
+    const auto miss = slope - given.max(-delta_).min(delta_);
+    return (weights_.array() * miss * (r - slope + miss / 2)).sum();
+  }
+
+ private:
+  double delta_;
+};
+
+}  // namespace
+
+LossPtr huber_loss(Matrix target, Vector weights, double delta) {
+  return std::make_shared<HuberLoss>(std::move(target), std::move(weights), delta);
+}
+
+}  // namespace admm

@@ -1,0 +1,38 @@
+// ½ (score - target)², summed over the outputs.
+#include "regression/linear/loss.hpp"
+
+namespace admm {
+namespace {
+
+class SquaredLoss final : public Loss {
+ public:
+  using Loss::Loss;
+
+  double evaluate(const Matrix& scores, Matrix& gradient) override {
+    gradient = (scores - target_).array().colwise() * weights_.array();
+    return gradient.cwiseProduct(scores - target_).sum() / 2;
+  }
+
+  void curve(const Matrix& /*scores*/, const Matrix& /*gradient*/, double /*caution*/,
+             Curvature& out) const override {
+    out.diagonal = weights_;
+  }
+  [[nodiscard]] bool quadratic() const override { return true; }
+
+  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+    double sum = 0;
+    for (Index k = 0; k < outputs(); ++k) {
+      sum += (weights_.array() * ((scores - target_).col(k).array() - unweighted(dual, k)).square())
+                 .sum();
+    }
+    return sum / 2;
+  }
+};
+
+}  // namespace
+
+LossPtr squared_loss(Matrix target, Vector weights) {
+  return std::make_shared<SquaredLoss>(std::move(target), std::move(weights));
+}
+
+}  // namespace admm

@@ -1,0 +1,188 @@
+#include "regression/linear/quadratic_model.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "linalg/dense/product.hpp"
+#include "runtime/streams.hpp"
+
+namespace admm {
+namespace {
+
+// A Gram matrix is formed if it pays within this many passes.
+constexpr double kSweepsAhead = 10, kProductsAhead = 4;
+constexpr double kLeastDamping = 1e-13;  // of the diagonal: enough to factorise dependent columns
+constexpr double kFlatDamping = 1e-20;   // of the largest curvature, for a column that meets none
+
+}  // namespace
+
+void QuadraticModel::set_curvature(Panel& panel, const Curvature& curvature, Index outputs,
+                                   const Vector& squares, bool sweeps, double bytes,
+                                   Context& context) {
+  panel_ = &panel;
+  curvature_ = &curvature;
+  cols_ = panel.cols();
+  outputs_ = outputs;
+  curved_share_ = static_cast<double>((curvature.diagonal.array() > 0).count()) /
+                  static_cast<double>(curvature.diagonal.size());
+  face_columns_.resize(cols_);
+  std::iota(face_columns_.begin(), face_columns_.end(), 0);
+  double pass = 0;
+  for (Index j = 0; j < cols_; ++j) pass += 2 * static_cast<double>(outputs) * panel.work(j);
+  const auto order = static_cast<double>(curvature.coupled() ? cols_ * outputs : cols_);
+  const double saved = pass - order * static_cast<double>(cols_ * outputs);
+  has_gram_ = 8 * order * order <= bytes &&
+              gram_work(face_columns_) < (sweeps ? kSweepsAhead : kProductsAhead) * saved;
+
+  const Index distinct = curvature.coupled() ? outputs : 1;
+  diagonal_.resize(cols_ * outputs);
+  if (has_gram_) {
+    form_gram(face_columns_, gram_, context);
+    diagonal_.head(gram_.rows()) = gram_.diagonal();
+  }
+  for (Index k = 0; k < distinct && !has_gram_; ++k) {
+    scratch_ = curvature.diagonal.col(k);
+    if (curvature.coupled())
+      scratch_ = (scratch_ - curvature.coupling.col(k).cwiseAbs2()).cwiseMax(0.0);
+    for (Index j = 0; j < cols_; ++j) diagonal_[k * cols_ + j] = panel.square(j, scratch_.data());
+    context.spend(pass / static_cast<double>(2 * outputs));
+  }
+  for (Index k = distinct; k < outputs; ++k)
+    diagonal_.segment(k * cols_, cols_) = diagonal_.head(cols_);
+  const double flat = curvature.damping + kFlatDamping * curvature.diagonal.maxCoeff();
+  damping_ = (kLeastDamping * diagonal_ + flat * squares.replicate(outputs, 1)).array() +
+             std::numeric_limits<double>::min();
+  diagonal_ += damping_;
+}
+
+double QuadraticModel::gram_work(const Indices& columns) const {
+  const Index count = curvature_->coupled() ? outputs_ * (outputs_ + 1) / 2 : 1;
+  return static_cast<double>(count) * panel_->gram_work(columns, curved_share_);
+}
+
+// Both triangles.
+void QuadraticModel::form_gram(const Indices& columns, Matrix& out, Context& context) {
+  const Index size = length(columns);
+  const Index distinct = curvature_->coupled() ? outputs_ : 1;
+  out.resize(size * distinct, size * distinct);
+  for (Index k = 0; k < distinct; ++k) {
+    for (Index l = 0; l <= k; ++l) {
+      scratch_.setZero(panel_->rows());
+      if (curvature_->coupled())
+        scratch_ = curvature_->coupling.col(k).cwiseProduct(curvature_->coupling.col(l));
+      if (k == l) scratch_ = curvature_->diagonal.col(k) - scratch_;
+      auto block = out.block(k * size, l * size, size, size);
+      panel_->gram(columns, scratch_, block, context);
+      if (k == l) continue;
+      mirror_lower(block);
+      block = -block;
+    }
+  }
+  mirror_lower(out);
+}
+
+void QuadraticModel::set_slope(const Matrix& gradient, const Vector& slope) {
+  moved_.setZero(slope.size());
+  if (has_gram_) {
+    slope_ = slope;
+  } else {
+    rows_ = gradient;
+    shared_.setZero(curvature_->coupling.rows());
+  }
+}
+
+double QuadraticModel::slope(Index c) const {
+  const double damped = damping_[c] * moved_[c];
+  if (has_gram_) return slope_[c] + damped;
+  const Index k = output(c);
+  const Index j = c - k * cols_;
+  const double own = damped + panel_->dot(j, &rows_(0, k));
+  return curvature_->coupled() ? own - panel_->dot(j, &curvature_->coupling(0, k), shared_.data())
+                               : own;
+}
+
+void QuadraticModel::move(Index c, double step) {
+  moved_[c] += step;
+  const Index k = output(c);
+  const Index j = c - k * cols_;
+  if (has_gram_) {
+    const bool whole = curvature_->coupled();
+    slope_.segment(whole ? 0 : k * cols_, gram_.rows()) += step * gram_.col(whole ? c : j);
+    return;
+  }
+  panel_->add(j, step, curvature_->of(k), &rows_(0, k));
+  if (curvature_->coupled()) panel_->add(j, step, &curvature_->coupling(0, k), shared_.data());
+}
+
+double QuadraticModel::entry_work(Index c) const {
+  if (has_gram_) return static_cast<double>(gram_.rows()) / 2 + kColumnWork;
+  return (curvature_->coupled() ? 3 : 1) * panel_->work(c - output(c) * cols_);
+}
+
+void QuadraticModel::focus(const Indices& face) {
+  face_ = &face;
+  places_.assign(cols_, -1);
+  for (const Index c : face) places_[c - output(c) * cols_] = 0;
+  face_columns_.clear();
+  multiply_work_ = 0;
+  for (Index j = 0; j < cols_; ++j) {
+    if (places_[j] < 0) continue;
+    places_[j] = length(face_columns_);
+    face_columns_.push_back(j);
+    multiply_work_ += panel_->work(j);
+  }
+  multiply_work_ = static_cast<double>(outputs_) *
+                   (2 * multiply_work_ + 4 * static_cast<double>(panel_->rows()));
+  if (has_gram_) multiply_work_ = static_cast<double>(length(face) * gram_.rows());
+  multiply_work_ += 20 * static_cast<double>(face.size());
+}
+
+void QuadraticModel::multiply(const Vector& v, Vector& out, Context& context) {
+  const Indices& face = *face_;
+  spread_.setZero(cols_, outputs_);
+  gathered_.setZero(cols_, outputs_);
+  for (Index f = 0; f < v.size(); ++f) spread_(face[f]) = v[f];
+  if (has_gram_) {
+    const Index order = gram_.rows();
+    for (Index first = 0; first < spread_.size(); first += order) {
+      add_lines([&](Index c) { return Segment(&gram_(0, c), order); }, spread_.data() + first, 0,
+                order, Vector::Map(gathered_.data() + first, order));
+    }
+    context.spend(multiply_work_);
+  } else {
+    panel_->multiply(spread_, scores_, context);
+    curvature_->apply(scores_, scratch_);
+    panel_->adjoint(scores_, face_columns_, gathered_, context);
+  }
+  out.resize(v.size());
+  for (Index f = 0; f < v.size(); ++f) out[f] = gathered_(face[f]) + damping_[face[f]] * v[f];
+}
+
+double QuadraticModel::assemble_work() const {
+  const auto size = static_cast<double>(face_->size());
+  return 2 * size * size + (has_gram_ ? 0.0 : gram_work(face_columns_));
+}
+
+void QuadraticModel::assemble(MatrixRef lower, Context& context) {
+  const Indices& face = *face_;
+  if (!has_gram_) form_gram(face_columns_, face_gram_, context);
+  const Matrix& source = has_gram_ ? gram_ : face_gram_;
+  const Index size = has_gram_ ? cols_ : length(face_columns_);
+  Indices lines(face.size());
+  Indices parts(face.size());  // coefficients in different parts do not meet
+  for (Index f = 0; f < length(face); ++f) {
+    const Index k = output(face[f]);
+    const Index j = face[f] - k * cols_;
+    lines[f] = (has_gram_ ? j : places_[j]) + (curvature_->coupled() ? k * size : 0);
+    parts[f] = curvature_->coupled() ? 0 : k;
+  }
+  for (Index g = 0; g < length(face); ++g) {
+    const double* line = &source(0, lines[g]);
+    for (Index f = g; f < length(face); ++f)
+      lower(f, g) = parts[f] == parts[g] ? line[lines[f]] : 0.0;
+    lower(g, g) += damping_[face[g]];
+    context.spend(2 * static_cast<double>(length(face) - g));
+  }
+}
+
+}  // namespace admm

@@ -1,0 +1,55 @@
+// The second-order model of a loss on a working set, held as a Gram matrix or as its columns.
+//
+// Coefficient c belongs to column c % cols and output c / cols.
+#pragma once
+
+#include "regression/linear/loss.hpp"
+#include "regression/linear/panel.hpp"
+
+namespace admm {
+
+class QuadraticModel {
+ public:
+  // Borrows both. `squares` are the columns' squared norms, and a Gram matrix may take `bytes`.
+  void set_curvature(Panel& panel, const Curvature& curvature, Index outputs, const Vector& squares,
+                     bool sweeps, double bytes, Context& context);
+  // Of the loss in the scores, and in the coefficients.
+  void set_slope(const Matrix& gradient, const Vector& slope);
+
+  [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
+  [[nodiscard]] double slope(Index c) const;
+  void move(Index c, double step);
+  [[nodiscard]] double entry_work(Index c) const;  // of either
+
+  // The following act on these coefficients alone, which are borrowed.
+  void focus(const Indices& face);
+  void multiply(const Vector& v, Vector& out, Context& context);
+  void assemble(MatrixRef lower, Context& context);
+  [[nodiscard]] double multiply_work() const { return multiply_work_; }
+  [[nodiscard]] double assemble_work() const;
+
+ private:
+  [[nodiscard]] double gram_work(const Indices& columns) const;
+  void form_gram(const Indices& columns, Matrix& out, Context& context);
+  [[nodiscard]] Index output(Index c) const { return outputs_ == 1 ? 0 : c / cols_; }
+
+  Panel* panel_ = nullptr;
+  const Curvature* curvature_ = nullptr;
+  Index cols_ = 0, outputs_ = 1;
+  double curved_share_ = 1;  // of the rows
+  Vector diagonal_, damping_, moved_;
+
+  bool has_gram_ = false;
+  Matrix gram_;   // of the columns if the outputs share it, and else of all coefficients
+  Vector slope_;  // with a Gram matrix; else the gradient is rows_ - coupling * shared_
+  Matrix rows_;
+  Vector shared_;
+
+  const Indices* face_ = nullptr;
+  Indices face_columns_, places_;  // and each column's place among them
+  double multiply_work_ = 0;
+  Matrix spread_, gathered_, scores_, face_gram_;
+  Vector scratch_;
+};
+
+}  // namespace admm

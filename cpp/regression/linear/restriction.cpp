@@ -1,0 +1,216 @@
+#include "regression/linear/restriction.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+namespace admm {
+namespace {
+
+constexpr int kMostTrials = 30;
+constexpr double kFlatEnough = 0.25;  // of the first slope along a step
+constexpr double kLongestStep = 8;
+constexpr double kValueNoise = 1e-14, kScoreNoise = 1e-14;
+constexpr double kNoTerms = 1e-3;
+constexpr double kStaleMove = 0.3;  // scores that have moved less keep the curvature that they had
+constexpr double kLeastCaution = 1e-10;
+constexpr double kEvaluationWork = 30;  // for each score
+
+}  // namespace
+
+void Restriction::start() {
+  caution_ = 1;
+  drift_ = kStaleMove;
+  solver_.faces().start();
+  step_.resize(0);
+}
+
+void Restriction::select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
+                         Context& context) {
+  if (!panel_ || groups != groups_) {
+    Indices columns;
+    for (const Index g : groups) problem_.for_columns(g, [&](Index j) { columns.push_back(j); });
+    panel_ = problem_.features->select(columns, problem_.shifts, problem_.intercept, context);
+    groups_ = groups;
+    columns_.swap(columns);
+    places_.resize(panel_->cols());
+    std::iota(places_.begin(), places_.end(), 0);
+    squares_.setConstant(panel_->cols(), static_cast<double>(problem_.rows()));
+    squares_.head(length(columns_)) = problem_.norms(columns_).cwiseAbs2();
+    units_ = squares_.cwiseSqrt().replicate(problem_.outputs(), 1);
+    model_is_current_ = false;
+    solver_.faces().forget();
+    step_.resize(0);
+  }
+  w_.resize(units_.size());
+  auto w = Matrix::Map(w_.data(), panel_->cols(), problem_.outputs());
+  w.topRows(length(columns_)) = coefficients(columns_, Eigen::all);
+  if (problem_.intercept) w.bottomRows(1) = offsets.transpose();
+  load_penalty();
+}
+
+void Restriction::write(Matrix& coefficients, Vector& offsets) const {
+  const auto w = Matrix::Map(w_.data(), panel_->cols(), problem_.outputs());
+  coefficients(columns_, Eigen::all) = w.topRows(length(columns_));
+  if (problem_.intercept) offsets = w.bottomRows(1).transpose();
+}
+
+void Restriction::load_penalty() {
+  penalty_.clear(w_.size());
+  Index place = 0;
+  const auto add_column = [&](const EntryPenalty& own, bool alone) {
+    for (Index c = place++; c < w_.size(); c += panel_->cols()) {
+      penalty_.add(c, own);
+      if (alone) penalty_.close_block(0);
+    }
+  };
+  for (const Index g : groups_) {
+    const double threshold = problem_.threshold(g);
+    problem_.for_columns(g, [&](Index j) { add_column(problem_.entry(j), threshold == 0); });
+    if (threshold > 0) penalty_.close_block(threshold);
+  }
+  if (problem_.intercept) add_column({}, true);
+}
+
+void Restriction::refresh(Context& context) {
+  panel_->multiply(Matrix::Map(w_.data(), panel_->cols(), problem_.outputs()), scores_, context);
+  evaluate(context);
+}
+
+void Restriction::evaluate(Context& context) {
+  value_ = problem_.loss->evaluate(scores_, gradient_);
+  find_slope(context);
+}
+
+void Restriction::find_slope(Context& context) {
+  slope_.resize(w_.size());
+  panel_->adjoint(gradient_, places_,
+                  Matrix::Map(slope_.data(), panel_->cols(), problem_.outputs()), context);
+}
+
+double Restriction::violation() {
+  penalty_.violations(w_, slope_, violations_);
+  return w_.size() > 0 ? violations_.cwiseQuotient(units_).maxCoeff() + 0 * violations_.sum() : 0.0;
+}
+
+// The terms of a slope are its column times the gradient. The scores' rounding error adds to them.
+double Restriction::entry_excess(double share, const Curvature& curvature) {
+  penalty_.violations(w_, slope_, violations_);
+  const Index cols = panel_->cols();
+  trial_.setZero(problem_.rows(), problem_.outputs());
+  for (Index c = 0; c < w_.size(); ++c) {
+    if (w_[c] != 0) panel_->add_absolute(c % cols, std::abs(w_[c]), &trial_(0, c / cols));
+  }
+  for (Index k = 0; k < trial_.cols(); ++k) {
+    const auto bend = Vector::Map(curvature.of(k), trial_.rows());
+    trial_.col(k) =
+        share * gradient_.col(k).cwiseAbs() + kScoreNoise * bend.cwiseProduct(trial_.col(k));
+  }
+  const double largest = w_.size() > 0 ? w_.cwiseAbs().maxCoeff() : 0.0;
+  double worst = 0;
+  for (Index c = 0; c < w_.size(); ++c) {
+    if (violations_[c] == 0) continue;
+    double allowed = panel_->absolute_dot(c % cols, &trial_(0, c / cols));
+    // A column that meets no slope at all has only the ridge, and the other coefficients' size.
+    if (allowed < kNoTerms * share * violations_[c]) allowed = share * problem_.ridge * largest;
+    worst = std::max(worst, violations_[c] / allowed);
+  }
+  return worst;
+}
+
+NewtonStep Restriction::step(double tolerance, Context& context) {
+  Loss& loss = *problem_.loss;
+  if (w_.size() == 0) return {};
+  if (!model_is_current_ ||
+      !(loss.quadratic() || (loss.steady() && drift_ < kStaleMove && rate_ < kFlatEnough))) {
+    drift_ = 0;
+    model_is_current_ = false;
+    loss.curve(scores_, gradient_, caution_, curvature_);
+    model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_, !penalty_.smooth(),
+                         bytes_, context);
+    model_is_current_ = true;
+  }
+  model_.set_slope(gradient_, slope_);
+  solver_.minimise(model_, penalty_, slope_, units_, tolerance, target_ = w_, context);
+  step_ = target_ - w_;
+  panel_->multiply(Matrix::Map(step_.data(), panel_->cols(), problem_.outputs()), move_, context);
+
+  double kinks = penalty_.kink_change(w_, step_);
+  for (Index c = 0; c < w_.size(); ++c) kinks += penalty_.entry(c).ridge * w_[c] * step_[c];
+  const double first_slope = slope_.dot(step_) + kinks;
+  const double length = first_slope < 0 ? search(first_slope, kinks, context) : 0.0;
+  caution_ = std::clamp(caution_ * (length > 0.7   ? 0.1
+                                    : length > 0.2 ? 1.0
+                                                   : 10.0),
+                        kLeastCaution, 1.0);
+  if (length == 0) return {};
+  w_ = length == 1 ? target_ : w_ + length * step_;
+  drift_ += length * move_.cwiseAbs().maxCoeff();
+  rate_ =
+      drift_ > length * move_.cwiseAbs().maxCoeff() ? std::sqrt(first_slope / last_slope_) : 0.0;
+  last_slope_ = first_slope;
+  scores_.swap(trial_);
+  gradient_.swap(trial_gradient_);
+  find_slope(context);
+  return {length, -first_slope};
+}
+
+// On the loss and the ridge, plus the chord of the other penalties, whose slope is in `kinks`. It
+// goes by slopes, which keep their digits where a large value has lost them.
+double Restriction::search(double first_slope, double kinks, Context& context) {
+  double bend = 0;
+  for (Index c = 0; c < w_.size(); ++c) bend += penalty_.entry(c).ridge * step_[c] * step_[c];
+  const double longest = std::min(penalty_.straight_length(w_, step_), kLongestStep);
+  double low = 0;
+  double low_slope = first_slope;
+  double high = 0;
+  double high_slope = 0;
+  double length = 1;
+  for (int count = 0; count < kMostTrials; ++count) {
+    trial_ = scores_ + length * move_;
+    const double value = problem_.loss->evaluate(trial_, trial_gradient_);
+    context.spend(kEvaluationWork * static_cast<double>(trial_.size()));
+    const double slope = trial_gradient_.cwiseProduct(move_).sum() + kinks + length * bend;
+    const double rise = value - value_ + length * (kinks + length * bend / 2);
+    const bool accepted =
+        slope <= 0
+            ? slope >= kFlatEnough * first_slope || length >= longest || count > kMostTrials / 2
+            : rise <= kValueNoise * std::abs(value) +
+                          (slope < -first_slope ? 0.0 : length * first_slope / 4) &&
+                  (count == 0 || slope <= -first_slope);
+    if (accepted) {
+      value_ = value;
+      return length;
+    }
+    (slope <= 0 ? low : high) = length;
+    (slope <= 0 ? low_slope : high_slope) = slope;
+    const double secant = low_slope / (low_slope - high_slope);
+    length = high == 0 ? std::min(2 * length, longest)
+                       : low + (high - low) * (secant > 0.1 ? std::min(secant, 0.9)
+                                               : low > 0    ? 0.3
+                                                            : 0.1);
+  }
+  return 0;
+}
+
+bool Restriction::unpenalised(const Vector& move, double slack) const {
+  const double least = slack * move.cwiseProduct(units_).cwiseAbs().maxCoeff();
+  for (Index b = 0; b < penalty_.blocks(); ++b) {
+    for (const Index c : penalty_.block(b)) {
+      const EntryPenalty& own = penalty_.entry(c);
+      const bool held =
+          own.l1 + own.ridge + penalty_.block(b).threshold > 0 || (own.positive && move[c] < 0);
+      if (held && std::abs(move[c]) * units_[c] > least) return false;
+    }
+  }
+  return true;
+}
+
+bool Restriction::receding(double slack) const {
+  const Loss& loss = *problem_.loss;
+  return step_.size() > 0 && ((unpenalised(step_, slack) && loss.recedes(move_, slack)) ||
+                              (unpenalised(w_, slack) && loss.recedes(scores_, slack)));
+}
+
+}  // namespace admm

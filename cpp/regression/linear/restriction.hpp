@@ -1,0 +1,73 @@
+// The problem on a working set of groups, its point, and the proximal Newton step that moves it.
+#pragma once
+
+#include "regression/linear/model_solver.hpp"
+#include "regression/linear/problem.hpp"
+
+namespace admm {
+
+struct NewtonStep {
+  double length = 0;    // zero if nothing could be gained
+  double decrease = 0;  // that the slope promised
+};
+
+class Restriction {
+ public:
+  Restriction(LinearProblem& problem, double bytes)
+      : problem_(problem), bytes_(bytes), solver_(bytes) {}
+
+  // `coefficients` is zero outside these groups. The offsets are the intercepts for shifted
+  // columns.
+  void select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
+              Context& context);
+  void write(Matrix& coefficients, Vector& offsets) const;
+  void load_penalty();
+  void start();  // forgets what earlier solves have learnt
+
+  // Scores from the coefficients; and then the loss, its gradient and slope from the scores.
+  void refresh(Context& context);
+  void evaluate(Context& context);
+
+  NewtonStep step(double tolerance, Context& context);
+  [[nodiscard]] bool receding(double slack) const;  // along the last step, or the point itself
+
+  [[nodiscard]] const Indices& groups() const { return groups_; }
+  [[nodiscard]] const Indices& columns() const { return columns_; }
+  [[nodiscard]] const Matrix& scores() const { return scores_; }
+  [[nodiscard]] const Matrix& gradient() const { return gradient_; }
+  [[nodiscard]] double loss_value() const { return value_; }
+  [[nodiscard]] double penalty_value() const { return penalty_.value(w_); }
+  [[nodiscard]] Index factorizations() const { return solver_.faces().factorizations(); }
+
+  // The largest violation: for columns of norm one, and in units of `share` of its own terms.
+  double violation();
+  double entry_excess(double share, const Curvature& curvature);
+
+ private:
+  void find_slope(Context& context);
+  double search(double first_slope, double kinks, Context& context);
+  [[nodiscard]] bool unpenalised(const Vector& move, double slack) const;
+
+  LinearProblem& problem_;
+  double bytes_;
+  Indices groups_, columns_, places_;  // the last is 0, 1, 2, ...
+  std::unique_ptr<Panel> panel_;
+  BlockPenalty penalty_;
+  Vector squares_, units_;
+
+  Vector w_, slope_, violations_;
+  Matrix scores_, gradient_;
+  double value_ = 0;
+
+  Curvature curvature_;
+  QuadraticModel model_;
+  ModelSolver solver_;
+  bool model_is_current_ = false;
+  double caution_ = 1;
+  double drift_ = 0;                  // of the scores since the model was made
+  double rate_ = 0, last_slope_ = 0;  // of the steps on that model
+  Vector step_, target_;
+  Matrix move_, trial_, trial_gradient_;
+};
+
+}  // namespace admm

@@ -1,0 +1,79 @@
+"""Quantile regression, through its dual linear program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from admm_core import functions as fn
+from admm_core.inputs import operator, scalars
+from admm_core.inputs.dense import Array
+from admm_core.models.model import model
+from admm_core.qp.problem import QP
+from admm_core.regression.intercept import WithIntercept
+from admm_core.regression.linear.data import Rows
+from admm_core.solving.restated import Restated
+from admm_core.solving.result import Result
+from admm_core.solving.stopping import over
+
+_EXACT_FIT = 1e-3  # of the loss at zero: the gap is relative to at least this
+
+
+def _quantiles(
+    rows: Rows, response: ArrayLike, quantile: float, lam: float, factor: float
+) -> Restated:
+    """The dual is a linear program, whose rows' multipliers are the coefficients."""
+    entries = operator.matrix("X", rows.entries()).raw()
+    columns, weights = WithIntercept(entries, rows.intercept, None), factor * rows.weights
+    y = rows.vector("y", response)
+    level = float(np.median(y)) if rows.intercept else 0.0
+    y = y - level
+    loss: Callable[[Array], float] = fn.Quantile(columns.matrix, y, quantile, weights=weights)
+    limits = scalars.non_negative("lam", lam) * np.append(
+        np.ones(columns.cols), [0.0] * rows.intercept
+    )
+    box = (quantile - 1) * weights, quantile * weights
+    dual = QP(None, -y, columns.matrix.T, -limits, limits, bounds=box)
+
+    def objective(result: Result) -> float:
+        return loss(result.y) + float(limits @ np.abs(result.y))
+
+    def show(result: Result) -> dict[str, Any]:
+        fields = {"y": result.x.copy(), "y_bounds": None, "objective": objective(result)}
+        return {**columns.show(result.y, level), **fields}
+
+    def gap(result: Result) -> float:
+        value = objective(result)
+        return over(value + result.objective, max(value, _EXACT_FIT * float(weights @ np.abs(y))))
+
+    return Restated(dual, show, gap=gap)
+
+
+@model
+def quantile_regression(
+    X: Any,
+    y: ArrayLike,
+    quantile: float,
+    lam: float = 0.0,
+    *,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+) -> Restated:
+    """Minimise ``Σ max(quantile r, (quantile - 1) r) + lam ‖x‖₁``, with ``r = y - Xx - β``."""
+    return _quantiles(Rows.checked(X, intercept, sample_weight), y, quantile, lam, 1.0)
+
+
+@model
+def least_absolute_deviations(
+    X: Any,
+    y: ArrayLike,
+    lam: float = 0.0,
+    *,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+) -> Restated:
+    """Minimise ``‖y - Xx - β‖₁ + lam ‖x‖₁``."""
+    return _quantiles(Rows.checked(X, intercept, sample_weight), y, 0.5, lam, 2.0)

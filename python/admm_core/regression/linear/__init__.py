@@ -1,0 +1,1 @@
+"""Every ``loss(Xw + intercept) + penalty(w)`` but the plain lasso."""
