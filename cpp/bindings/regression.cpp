@@ -16,6 +16,23 @@ auto burst(Method method) {
   };
 }
 
+// The arrays have a row for each lam, of which as many are filled as there are records.
+py::tuple follow_path(LassoEngine& engine, const Vector& lams, Index cols, Index knots,
+                      const Burst& tolerance, const Runner& run) {
+  require(cols == engine.point().x.size(), "the columns do not fit the design");
+  py::array_t<double> points({lams.size(), cols});
+  py::array_t<double> correlations({lams.size(), cols});
+  auto x = Matrix::Map(points.mutable_data(), cols, lams.size());
+  auto y = Matrix::Map(correlations.mutable_data(), cols, lams.size());
+  py::list records;
+  for (const auto& [measured, count] : run([&](Context& context) {
+         return engine.follow(lams, knots, tolerance, x, y, context);
+       })) {
+    records.append(py::make_tuple(measured.objective, measured.gap, measured.dual_residual, count));
+  }
+  return py::make_tuple(points, correlations, records);
+}
+
 void bind_lasso_records(py::module_& module) {
   py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
       .def(py::init<double, double, double>());
@@ -62,6 +79,7 @@ void bind_regression(py::module_& module) {
            [](LassoEngine& engine, double relative_gap, const Runner& run) {
              return run([&](Context& context) { return engine.check(relative_gap, context); });
            })
+      .def("follow", &follow_path)
       .def("select", &LassoEngine::select)
       .def("select_all", &LassoEngine::select_all)
       .def("completion_work", &LassoEngine::completion_work)

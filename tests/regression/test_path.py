@@ -68,3 +68,23 @@ def test_empty_grid_and_zero_response():
     lasso = ac.Lasso(A, np.zeros(10), lam)
     assert len(lasso.path([])) == 0
     assert not lasso.path().coefficients.any()
+
+
+@pytest.mark.parametrize("shape", [(60, 12), (25, 90)])
+@pytest.mark.parametrize("more", [{}, {"ridge": 0.5, "intercept": True}, {"positive": True}])
+def test_a_path_followed_knot_by_knot_equals_single_solves(shape, more):
+    rng = np.random.default_rng(4)
+    A, b = (
+        rng.standard_normal(shape) + rng.standard_normal((shape[0], 1)),
+        rng.standard_normal(shape[0]),
+    )
+    A[:, -1], more = A[:, 0], more | {"weights": rng.uniform(0.5, 2, shape[1])}
+    path = ac.Lasso(A, b, 1, **more).path()
+    assert {result.history["method"][-1] for result in path} == {"homotopy"}
+    for lam, result in zip(path.lams[::9], path[::9], strict=True):
+        single = ac.Lasso(A, b, lam, **more).solve(rtol=1e-11)
+        np.testing.assert_allclose(
+            A @ result.x + result.intercept, A @ single.x + single.intercept, atol=1e-7
+        )
+        np.testing.assert_allclose(result.y, single.y, atol=1e-7)
+        assert result.objective == pytest.approx(single.objective, rel=1e-9)

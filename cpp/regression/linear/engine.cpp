@@ -15,6 +15,10 @@ constexpr double kLeftOutShare = 0.3;       // of the largest violation outside 
 constexpr double kGrowingReduction = 0.05;  // in a round that cannot be the last
 constexpr double kRoughestModel = 0.2, kFinestModel = 1e-3;  // of the violation
 
+// After a step this faint, or this many, a check has to say whether more are needed.
+constexpr double kFaintGain = 1e-7;
+constexpr Index kMostSteps = 15;
+
 // The multipliers move once a step gains less than this share of what they would.
 constexpr double kMultiplierShare = 0.5;
 constexpr Index kQuickSteps = 3;
@@ -180,7 +184,8 @@ Index LinearEngine::run(Index iterations, double work, double reduction, Context
     if (step.length == 0 || multipliers_due_ ||
         (step.length == 1 && !(violation < before) && count > 1))
       break;
-  } while (violation > target && count < iterations && context.work() < work);
+    if (step.decrease < kFaintGain * restriction_.loss_value()) break;
+  } while (violation > target && count < std::min(iterations, kMostSteps) && context.work() < work);
   restriction_.write(coefficients_, offsets_);
   return count;
 }

@@ -8,13 +8,13 @@
 namespace admm {
 namespace {
 
-constexpr int kMostTrials = 30;
+constexpr int kMostTrials = 40;
 constexpr double kFlatEnough = 0.25;  // of the first slope along a step
 constexpr double kLongestStep = 8;
 constexpr double kValueNoise = 1e-14, kScoreNoise = 1e-14;
 constexpr double kNoTerms = 1e-3;
 constexpr double kStaleMove = 0.3;  // scores that have moved less keep the curvature that they had
-constexpr double kLeastCaution = 1e-10;
+constexpr double kLeastCaution = 1e-10, kLargestCaution = 1e4, kLargestRise = 100;
 constexpr double kEvaluationWork = 30;  // for each score
 
 }  // namespace
@@ -39,6 +39,7 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
     squares_.setConstant(panel_->cols(), static_cast<double>(problem_.rows()));
     squares_.head(length(columns_)) = problem_.norms(columns_).cwiseAbs2();
     units_ = squares_.cwiseSqrt().replicate(problem_.outputs(), 1);
+    if (problem_.ridge > 0) squares_.head(length(columns_)).setZero();  // they need no damping
     model_is_current_ = false;
     solver_.faces().forget();
     step_.resize(0);
@@ -140,10 +141,10 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
   for (Index c = 0; c < w_.size(); ++c) kinks += penalty_.entry(c).ridge * w_[c] * step_[c];
   const double first_slope = slope_.dot(step_) + kinks;
   const double length = first_slope < 0 ? search(first_slope, kinks, context) : 0.0;
-  caution_ = std::clamp(caution_ * (length > 0.7   ? 0.1
-                                    : length > 0.2 ? 1.0
-                                                   : 10.0),
-                        kLeastCaution, 1.0);
+  const double change = length > 0.7   ? 0.1
+                        : length > 0.2 ? 1.0
+                                       : std::min(1 / length, kLargestRise);
+  caution_ = std::clamp(change * caution_, kLeastCaution, kLargestCaution);
   if (length == 0) return {};
   w_ = length == 1 ? target_ : w_ + length * step_;
   drift_ += length * move_.cwiseAbs().maxCoeff();
@@ -173,23 +174,24 @@ double Restriction::search(double first_slope, double kinks, Context& context) {
     context.spend(kEvaluationWork * static_cast<double>(trial_.size()));
     const double slope = trial_gradient_.cwiseProduct(move_).sum() + kinks + length * bend;
     const double rise = value - value_ + length * (kinks + length * bend / 2);
-    const bool accepted =
-        slope <= 0
-            ? slope >= kFlatEnough * first_slope || length >= longest || count > kMostTrials / 2
-            : rise <= kValueNoise * std::abs(value) +
-                          (slope < -first_slope ? 0.0 : length * first_slope / 4) &&
-                  (count == 0 || slope <= -first_slope);
+    const bool far_enough =
+        slope >= kFlatEnough * first_slope || length >= longest || count > kMostTrials / 2;
+    const bool lower = rise <= kValueNoise * std::abs(value) && slope < -first_slope;
+    const bool accepted = slope <= 0 ? far_enough : lower;
     if (accepted) {
       value_ = value;
       return length;
     }
     (slope <= 0 ? low : high) = length;
     (slope <= 0 ? low_slope : high_slope) = slope;
+    if (high == 0) {
+      length = std::min(2 * length, longest);
+      continue;
+    }
+    // The secant is slow where the slope jumps, so a step that is still too long is cut hard.
     const double secant = low_slope / (low_slope - high_slope);
-    length = high == 0 ? std::min(2 * length, longest)
-                       : low + (high - low) * (secant > 0.1 ? std::min(secant, 0.9)
-                                               : low > 0    ? 0.3
-                                                            : 0.1);
+    const double most = count < 2 ? 0.9 : low > 0 ? 0.7 : 0.2;
+    length = low + (high - low) * (secant > 0.1 ? std::min(secant, most) : low > 0 ? 0.3 : 0.1);
   }
   return 0;
 }

@@ -13,6 +13,7 @@ from admm_core import _core
 from admm_core.inputs import dense
 from admm_core.inputs.dense import Array
 from admm_core.regression import data as lasso_data
+from admm_core.regression import homotopy
 from admm_core.regression import path as paths
 from admm_core.regression.data import LassoData
 from admm_core.regression.driver import PlainDriver, Workspace
@@ -158,7 +159,17 @@ class Lasso(Problem[_State, Start]):
             state, grid = self._data, paths.grid(lams, lambda: self._lam_max(settings.threads))
             lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
 
+            falling = np.sort(grid)[::-1]
+            known = (
+                homotopy.follow(state.given, state.workspace, falling, settings)
+                if state.workspace
+                else []
+            )
+            self._warm = self._remembered(known[-1]) if known else self._warm
+
             def solve(lam: float, ahead: int) -> Result:
+                if (done := grid.size - 1 - ahead) < len(known):
+                    return known[done]
                 state.on_path = lam, ahead
                 return self._run(settings)
 

@@ -1,4 +1,6 @@
 // r² / 2 for a residual up to delta, and linear beyond.
+#include <algorithm>
+
 #include "regression/linear/loss.hpp"
 
 namespace admm {
@@ -19,7 +21,8 @@ class HuberLoss final : public Loss {
   void curve(const Matrix& scores, const Matrix& /*gradient*/, double caution,
              Curvature& out) const override {
     const auto size = (scores.col(0).array() - y()).abs();
-    out.diagonal = weights_.array() * (size <= delta_).select(1.0, caution * delta_ / size);
+    out.diagonal =
+        weights_.array() * (size <= delta_).select(1.0, std::min(caution, 1.0) * delta_ / size);
   }
 
   [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {

@@ -28,7 +28,7 @@ _WIDE, _MOST_ROWS = (
 )  # from so many columns for each row, a ridge is solved on the rows' side
 _DUAL_PASSES, _DUAL_PENALTY = 1000, 10.0  # before Newton's method takes over, and at this penalty
 _ROW_RIDGE = 1e-13
-_SUSPECT, _CERTAIN = 1e-2, 1e-9  # of the largest gain along a step: what other rows may lose
+_SUSPECT, _CERTAIN = 1e-2, 1e-7  # of the largest gain along a step: what other rows may lose
 _RECEDING = {
     "poisson": "some columns are non-zero only where the count is 0",
     "logistic": "the classes are separable",
@@ -61,6 +61,7 @@ class LinearDriver:
         self._factorizations_before = self._engine.factorizations()
         self._watch = StallWatch()
         self._iterations, self._method, self._message = 0, "start", ""
+        self._suspicions = 0
         self._excess = self._least = math.inf
         self._measured: _core.LinearMeasure | None = None
         rows, cols = workspace.rows.X.shape
@@ -134,7 +135,8 @@ class LinearDriver:
         stalled = self._watch.idle > (_HINGE_PATIENCE if kind == "hinge" else _PATIENCE)
         near = stalled or measured.gap <= self._options.rtol * self._workspace.scale
         if kind in _RECEDING and near and self._engine.receding(_SUSPECT):
-            if not (stalled or self._engine.receding(_CERTAIN)):
+            self._suspicions += 1
+            if not (self._suspicions > _PATIENCE or stalled or self._engine.receding(_CERTAIN)):
                 self._excess = max(self._excess, 1 / _SUSPECT)  # more steps will tell
                 return None
             self._message = (
