@@ -35,6 +35,7 @@ PARTS = {
     "scaling": cluster_race.scaling,
     "dask": cluster_race.on_dask,
     "models": lambda folder: import_module("models.race").race(folder),
+    "linear": lambda folder: import_module("models.race").race(folder, linear_models=True),
     "rows": lambda folder: import_module("models.race").many_rows(folder),
     "nlp": lambda folder: import_module("nlp.race").hock_schittkowski(folder),
     "control": lambda folder: import_module("nlp.race").optimal_control(folder),
@@ -44,7 +45,9 @@ ON_REQUEST = {
     "lasso-methods": lasso_race.methods,
 }
 FOLDERS = {
-    **dict.fromkeys(("lasso", "path", "lasso-extra", "lasso-methods", "models"), "regression"),
+    **dict.fromkeys(
+        ("lasso", "path", "lasso-extra", "lasso-methods", "models", "linear"), "regression"
+    ),
     "maros-meszaros": "maros_meszaros",
     "netlib": "netlib",
     "infeasible": "netlib_infeasible",

@@ -13,15 +13,15 @@ import numpy as np
 from admm_core import models
 from harness import table, timing
 from harness.footprint import MB, watched
-from models import suite
+from models import linear, suite
 from models.suite import Case, Run
 
-TIME_LIMIT = 30.0
+TIME_LIMIT, LINEAR_LIMIT = 30.0, 4.0
 
 
 def _ours(case: Case, rtol: float) -> np.ndarray:
     result = case.ours().solve(rtol=rtol, threads=1)
-    return np.append(result.x, result.intercept) if result.intercept else result.x
+    return np.append(result.x, result.intercept) if np.any(result.intercept) else result.x
 
 
 def _time(run: Run, case: Case, goal: float, limit: float) -> float:
@@ -35,15 +35,16 @@ def _time(run: Run, case: Case, goal: float, limit: float) -> float:
     )[0]
 
 
-def race(folder: Path) -> None:
+def race(folder: Path, linear_models: bool = False) -> None:
     chosen = os.environ.get("MODELS", "").split()
     table.header("Model", "admm_core", "Fastest peer", "Its time", "Lead")
-    for family in suite.FAMILIES:
+    leads, limit = [], LINEAR_LIMIT if linear_models else TIME_LIMIT
+    for family in (linear if linear_models else suite).FAMILIES:
         for case in family(folder) if family.__name__ in chosen or not chosen else ():
             best = case.objective(_ours(case, case.best_rtol))
             goal = best + case.accuracy * abs(best)
             ours, theirs, peer = (
-                _time(partial(_ours, case), case, goal, TIME_LIMIT),
+                _time(partial(_ours, case), case, goal, limit),
                 math.inf,
                 "none",
             )
@@ -52,11 +53,13 @@ def race(folder: Path) -> None:
                     run(0.1)  # compiles
                 theirs, peer = min(
                     (theirs, peer),
-                    (_time(run, case, goal, min(TIME_LIMIT, 2 * theirs + 1)), name),
+                    (_time(run, case, goal, min(limit, 2 * theirs + 0.3)), name),
                     key=lambda pair: pair[0],
                 )
             lead = f"{theirs / ours:.1f}×" if theirs < math.inf else ""
             table.row(case.name, table.ms(ours), peer, table.ms(theirs), lead)
+            leads.append(min(theirs, limit) / min(ours, limit))
+    print(f"\nGeometric mean {np.exp(np.log(leads).mean()):.1f}×, least {min(leads):.1f}×")
 
 
 def many_rows(_: Path) -> None:

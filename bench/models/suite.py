@@ -13,11 +13,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
-import skglm
 from gglasso.solver.single_admm_solver import ADMM_SGL
-from skglm import datafits, penalties, solvers
 from skimage import data, restoration, transform
-from sklearn import covariance, linear_model, svm
+from sklearn import covariance, linear_model
 
 from admm_core import models
 from splitting.suite import correlated, sparse_signal
@@ -30,7 +28,7 @@ Run = Callable[
 
 class Case(NamedTuple):
     name: str
-    ours: Callable[[], models.Model]
+    ours: Callable[[], Any]
     objective: Callable[[np.ndarray], float]
     peers: dict[str, Run]
     accuracy: float = 1e-5
@@ -53,12 +51,6 @@ def _cvxpy(shape: Any, state: Callable[[Any], tuple[Any, ...]], names: str) -> d
         return x.value
 
     return {f"CVXPY, {name}": partial(run, name) for name in names.split()}
-
-
-def _skglm(
-    X: np.ndarray, y: np.ndarray, fit: Any, penalty: Any, solver: Any, **options: Any
-) -> Run:
-    return lambda tol: solver(tol=tol, fit_intercept=False, **options).solve(X, y, fit, penalty)[0]
 
 
 def _regression(rows: int, cols: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -115,48 +107,6 @@ def non_negative(_: Path) -> Iterator[Case]:
     )
 
 
-def grouped(_: Path) -> Iterator[Case]:
-    X, y = _regression(500, 2000, 30)
-    labels, lam = (
-        np.arange(2000) // 10,
-        0.05 * np.linalg.norm((X.T @ y).reshape(-1, 10), axis=1).max(),
-    )
-
-    def objective(l1: float, x: np.ndarray) -> float:
-        return (
-            _squares(X @ x - y)
-            + lam * np.linalg.norm(x.reshape(-1, 10), axis=1).sum()
-            + l1 * _l1(x)
-        )
-
-    peers = {
-        "skglm": lambda tol: (
-            skglm.GroupLasso(10, lam / 500, tol=tol, fit_intercept=False).fit(X, y).coef_
-        )
-    }
-    yield Case(
-        "group lasso", lambda: models.group_lasso(X, y, lam, labels), partial(objective, 0), peers
-    )
-    layout = np.arange(0, 2001, 10, dtype=np.int32), np.arange(2000, dtype=np.int32)
-    penalty = penalties.WeightedL1GroupL2(lam / 500, np.ones(200), np.full(2000, 0.3), *layout)
-    peers = {
-        "skglm": _skglm(
-            X,
-            y,
-            datafits.QuadraticGroup(*layout),
-            penalty,
-            solvers.GroupBCD,
-            ws_strategy="fixpoint",
-        )
-    }
-    yield Case(
-        "sparse-group lasso",
-        lambda: models.group_lasso(X, y, lam, labels, l1=0.3 * lam),
-        partial(objective, 0.3 * lam),
-        peers,
-    )
-
-
 def quantiles(folder: Path) -> Iterator[Case]:
     stored = np.load(folder / "regression" / "california.npz")
     X, y = (
@@ -182,68 +132,6 @@ def quantiles(folder: Path) -> Iterator[Case]:
 
     yield case("median regression, california", X, y, 0.5, 0)
     yield case("quantile regression, ℓ1", *_regression(2000, 100, 10), 0.8, 20)
-
-
-def huber(_: Path) -> Iterator[Case]:
-    X, y = _regression(5000, 200, 20)
-    peers = {
-        "skglm": _skglm(X, y, datafits.Huber(1.0), penalties.L1(50 / 5000), solvers.AndersonCD)
-    }
-    yield Case(
-        "Huber regression",
-        lambda: models.huber_regression(X, y, 1, 50, intercept=False),
-        lambda x: scipy.special.huber(1, X @ x - y).sum() + 50 * _l1(x),
-        peers,
-    )
-
-
-def classifiers(_: Path) -> Iterator[Case]:
-    X, y = _regression(5000, 200, 20)
-    y, common = np.sign(y), {"fit_intercept": False, "max_iter": MANY, "random_state": 0}
-
-    def logistic(name: str, lam: float, ridge: float, solver: str) -> Case:
-        ratio = lam / (lam + ridge)
-        peers = {
-            f"scikit-learn, {solver}": lambda tol: (
-                linear_model.LogisticRegression(
-                    C=1 / (lam + ridge), l1_ratio=ratio, solver=solver, tol=tol, **common
-                )
-                .fit(X, y)
-                .coef_[0]
-            ),
-            "skglm": _skglm(
-                X,
-                y,
-                datafits.Logistic(),
-                penalties.L1_plus_L2((lam + ridge) / 5000, ratio),
-                solvers.ProxNewton,
-            ),
-        }
-        return Case(
-            name,
-            lambda: models.logistic_regression(X, y, lam, ridge=ridge, intercept=False),
-            lambda x: np.logaddexp(0, -y * (X @ x)).sum() + lam * _l1(x) + ridge * _squares(x),
-            peers,
-        )
-
-    yield logistic("logistic regression, ℓ1", 10, 0, "liblinear")
-    yield logistic("logistic regression, elastic net", 5, 5, "saga")
-    peers = {
-        "scikit-learn": lambda tol: (
-            svm.LinearSVC(loss="hinge", tol=tol, **common).fit(X, y).coef_[0]
-        )
-    }
-    peers |= _cvxpy(
-        200,
-        lambda x: (cp.sum(cp.pos(1 - cp.multiply(y, X @ x))) + cp.sum_squares(x) / 2,),
-        "CLARABEL",
-    )
-    yield Case(
-        "linear SVM",
-        lambda: models.linear_svm(X, y, intercept=False),
-        lambda x: np.maximum(1 - y * (X @ x), 0).sum() + _squares(x),
-        peers,
-    )
 
 
 def fused(_: Path) -> Iterator[Case]:
@@ -365,10 +253,7 @@ def low_rank(_: Path) -> Iterator[Case]:
 FAMILIES = (
     basis_pursuit,
     non_negative,
-    grouped,
     quantiles,
-    huber,
-    classifiers,
     fused,
     signals,
     graphical,
