@@ -85,7 +85,8 @@ void bind_linear(py::module_& module) {
       .def("run",
            [](Engine& engine, Index iterations, double work, double reduction, const Runner& run) {
              return run([&](Context& context) {
-               return engine.run(iterations, work, reduction, context);
+               const Index steps = engine.run(iterations, work, reduction, context);
+               return std::make_pair(steps, context.work() / engine.problem().design->pass_work());
              });
            })
       .def("row_gram",

@@ -196,3 +196,18 @@ def test_labels_may_be_anything_that_sorts():
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_missing_class_is_named_as_the_cause():
+    with pytest.warns(ac.ConvergenceWarning, match="a class has no weight"):
+        make("multinomial_regression", lam=1, sample_weight=CLASSES > 0).solve()
+
+
+def test_a_nearly_straight_loss_on_wide_data_is_solved():
+    rng = np.random.default_rng(2)
+    wide = sp.csr_array(1.0 * rng.poisson(0.05, (200, 500)))
+    y, x, c = rng.choice([-100.0, 100], 200), cp.Variable(500), cp.Variable()
+    best = minimum(cp.sum(cp.huber(wide @ x + c - y)) / 2 + cp.norm1(x), [])
+    assert models.huber_regression(wide, y, lam=1).solve().objective == pytest.approx(
+        best, rel=1e-5
+    )

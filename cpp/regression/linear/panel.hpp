@@ -30,6 +30,12 @@ class Panel {
   virtual void adjoint(const Matrix& v, const Indices& columns, MatrixRef out,
                        Context& context) = 0;
 
+  // out += Xᵀ diag(w) X v in one pass, or false where that would not be quicker than two.
+  virtual bool add_square_product(const double* /*w*/, const double* /*v*/, double* /*out*/,
+                                  Context& /*context*/) {
+    return false;
+  }
+
   // The lower triangle of Xᵀ diag(w) X on these columns, for w >= 0.
   virtual void gram(const Indices& columns, const ConstVectorRef& w, MatrixRef out,
                     Context& context) = 0;

@@ -149,7 +149,9 @@ void QuadraticModel::multiply(const Vector& v, Vector& out, Context& context) {
                 order, Vector::Map(gathered_.data() + first, order));
     }
     context.spend(multiply_work_);
-  } else {
+  } else if (outputs_ > 1 || 2 * v.size() < cols_ ||
+             !panel_->add_square_product(curvature_->of(0), spread_.data(), gathered_.data(),
+                                         context)) {
     panel_->multiply(spread_, scores_, context);
     curvature_->apply(scores_, scratch_);
     panel_->adjoint(scores_, face_columns_, gathered_, context);

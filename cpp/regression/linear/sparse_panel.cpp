@@ -9,6 +9,7 @@ namespace admm {
 namespace {
 
 constexpr Index kPanelCheckpoint = 256;  // columns
+constexpr Index kProductsBeforeRows = 6;
 
 struct Entries {
   const std::int32_t* rows;
@@ -19,8 +20,7 @@ struct Entries {
 class SparsePanel final : public Panel {
   // Σ term(row, value)
   template <class Term>
-  EIGEN_ALWAYS_INLINE double sum(Index j, const Term& term) const {
-    const Entries& c = columns_[j];
+  EIGEN_ALWAYS_INLINE static double sum(const Entries& c, const Term& term) {
     double even = 0;
     double odd = 0;
     Index k = 0;
@@ -55,16 +55,16 @@ class SparsePanel final : public Panel {
   }
 
   [[nodiscard]] double dot(Index j, const double* v) const override {
-    return sum(j, [&](Index i, double x) { return x * v[i]; });
+    return sum(columns_[j], [&](Index i, double x) { return x * v[i]; });
   }
   [[nodiscard]] double dot(Index j, const double* w, const double* v) const override {
-    return sum(j, [&](Index i, double x) { return x * w[i] * v[i]; });
+    return sum(columns_[j], [&](Index i, double x) { return x * w[i] * v[i]; });
   }
   [[nodiscard]] double square(Index j, const double* w) const override {
-    return sum(j, [&](Index i, double x) { return x * x * w[i]; });
+    return sum(columns_[j], [&](Index i, double x) { return x * x * w[i]; });
   }
   [[nodiscard]] double absolute_dot(Index j, const double* v) const override {
-    return sum(j, [&](Index i, double x) { return std::abs(x) * v[i]; });
+    return sum(columns_[j], [&](Index i, double x) { return std::abs(x) * v[i]; });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
     each(j, [&](Index i, double x) { v[i] += factor * x * w[i]; });
@@ -103,6 +103,22 @@ class SparsePanel final : public Panel {
                            static_cast<double>(columns.size()));
       }
     });
+  }
+
+  // Short columns cost a mispredicted branch each. So once CG has run for a while, rows take over.
+  bool add_square_product(const double* w, const double* v, double* out,
+                          Context& context) override {
+    if (cols() < rows() || ++square_products_ < kProductsBeforeRows) return false;
+    if (row_starts_.empty()) copy_by_rows();
+    for (Index i = 0; i < rows(); ++i) {
+      if (w[i] == 0) continue;
+      const Entries row{row_places_.data() + row_starts_[i], row_values_.data() + row_starts_[i],
+                        row_starts_[i + 1] - row_starts_[i]};
+      const double factor = w[i] * sum(row, [&](Index j, double x) { return x * v[j]; });
+      for (Index k = 0; k < row.size; ++k) out[row.rows[k]] += factor * row.values[k];
+    }
+    context.spend(2 * kSparseEntryWork * static_cast<double>(row_values_.size()));
+    return true;
   }
 
   // Columns are filed by row from the last to the first, so each meets only those below it.
@@ -144,6 +160,26 @@ class SparsePanel final : public Panel {
   }
 
  private:
+  void copy_by_rows() {
+    Indices starts(rows() + 2, 0);
+    for (Index j = 0; j < cols(); ++j) each(j, [&](Index i, double /*x*/) { ++starts[i + 2]; });
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    row_places_.resize(starts.back());
+    row_values_.resize(starts.back());
+    for (Index j = 0; j < cols(); ++j) {
+      each(j, [&](Index i, double x) {
+        row_places_[starts[i + 1]] = static_cast<std::int32_t>(j);
+        row_values_[starts[i + 1]++] = x;
+      });
+    }
+    row_starts_.swap(starts);
+  }
+
+  Index square_products_ = 0;
+  Indices row_starts_;
+  std::vector<std::int32_t> row_places_;
+  Vector row_values_;
+
   std::vector<Entries> columns_;
   std::vector<std::int32_t> every_row_, places_;
   std::vector<Vector> own_;

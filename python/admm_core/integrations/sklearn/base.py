@@ -50,9 +50,10 @@ def run(
     with warnings.catch_warnings(action="ignore", category=ac.ConvergenceWarning):
         outcome = solve(rtol=rtol, max_iter=max_iter, **keywords)
     for result in [outcome] if isinstance(outcome, ac.Result) else outcome:
-        if result.status != "solved" and not max(result.gap, 0) <= tol * (
-            result.status == "stalled"
-        ):
+        close = (
+            result.status == "stalled" and result.gap <= tol and "separable" not in result.message
+        )
+        if result.status != "solved" and not close:
             warnings.warn(
                 f"the fit ended as '{result.status}'; {result.message}",
                 ConvergenceWarning,

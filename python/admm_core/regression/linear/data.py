@@ -125,6 +125,9 @@ class Workspace:
         )
         self.levels = np.zeros(self.outputs)  # taken out of the target
         self.first_offsets = np.zeros(self.outputs)  # the best intercepts for x = 0, or about
+        self.absent = (
+            False  # whether a class, or every count, is missing from a fit with an intercept
+        )
         self.constant = 0.0  # the least value of the loss
         self.scale = float(rows.weights.sum())  # about the objective at x = 0
         with np.errstate(over="ignore", invalid="ignore"):
@@ -161,6 +164,7 @@ class Workspace:
         elif kind == "poisson":
             self.constant = self.scale * rows.mean(target * (1 - np.log(target + 1e-300))).item()
             rate = rows.mean(target)
+            self.absent = rows.intercept and not rate.any()
             self.first_offsets, self.scale = (
                 np.log(rate + (rate == 0)),
                 self.scale * (rate.item() or 1.0),
@@ -168,6 +172,7 @@ class Workspace:
         elif kind in ("logistic", "multinomial"):
             mean = rows.mean(target)
             shares = mean if kind == "multinomial" else np.append(1 + mean, 1 - mean)
+            self.absent = rows.intercept and not shares.all()
             logs = np.log(shares) if shares.min() > 0 else np.zeros(shares.size)
             self.first_offsets = (
                 logs - logs.mean() if kind == "multinomial" else logs[:1] - logs[1:]

@@ -29,11 +29,21 @@ _WIDE, _MOST_ROWS = (
 _DUAL_PASSES, _DUAL_PENALTY = 1000, 10.0  # before Newton's method takes over, and at this penalty
 _ROW_RIDGE = 1e-13
 _SUSPECT, _CERTAIN = 1e-2, 1e-7  # of the largest gain along a step: what other rows may lose
+_STRAIGHT = ("huber", "hinge", "squared_hinge")
+_FAR_GAP, _CROWDED, _CROWDED_PASSES = (
+    0.1,
+    0.3,
+    2000,
+)  # a support this share of the rows, after this work
 _RECEDING = {
     "poisson": "some columns are non-zero only where the count is 0",
     "logistic": "the classes are separable",
     "multinomial": "the classes are separable",
 }
+_ABSENT = (
+    "a class has no weight, or no count is above 0, so an intercept falls without end. "
+    "Leave that class out, or pass intercept=False"
+)
 
 
 class Point(NamedTuple):
@@ -61,7 +71,8 @@ class LinearDriver:
         self._factorizations_before = self._engine.factorizations()
         self._watch = StallWatch()
         self._iterations, self._method, self._message = 0, "start", ""
-        self._suspicions = 0
+        self._suspicions, self._passes = 0, 0.0
+        self.outdone = False  # whether it has stopped to let ADMM go on
         self._excess = self._least = math.inf
         self._measured: _core.LinearMeasure | None = None
         rows, cols = workspace.rows.X.shape
@@ -139,12 +150,26 @@ class LinearDriver:
             if not (self._suspicions > _PATIENCE or stalled or self._engine.receding(_CERTAIN)):
                 self._excess = max(self._excess, 1 / _SUSPECT)  # more steps will tell
                 return None
-            self._message = (
-                f"there is no minimiser: {_RECEDING[kind]}, so the loss falls for ever as free "
-                "coefficients grow. Give ridge or lam a positive value, or drop those columns"
-            )
+            cause = f"{_RECEDING[kind]}. Give ridge or lam a positive value, or drop those columns"
+            self._message = f"there is no minimiser: {_ABSENT if self._workspace.absent else cause}"
             return Status.STALLED
-        return Status.SOLVED if self._excess <= 1 else Status.STALLED if stalled else None
+        if self._excess <= 1:
+            return Status.SOLVED
+        self.outdone = self._gives_way(stalled)
+        return Status.STOPPED if self.outdone else Status.STALLED if stalled else None
+
+    def _gives_way(self, stalled: bool) -> bool:
+        """A loss that is straight on most rows has a singular model once the support outnumbers
+        the others. Newton's steps are then dear and short."""
+        workspace, measured = self._workspace, self._measure()
+        far = self._rule.relative(measured.gap, measured.objective) > _FAR_GAP
+        if not (far and workspace.loss.kind in _STRAIGHT and self._options.method == "auto"):
+            return False
+        if stalled or self._passes < _CROWDED_PASSES:
+            return stalled
+        return bool(
+            np.count_nonzero(self._best.coefficients) > _CROWDED * workspace.rows.weights.size
+        )
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         self._method, by_rows, self._by_rows = "newton", self._by_rows, False
@@ -154,9 +179,10 @@ class LinearDriver:
             self._ascend_dual(run)
             return
         try:
-            self._iterations += self._engine.run(limit, BURST_WORK, _AIM / self._excess, run)
+            steps, passes = self._engine.run(limit, BURST_WORK, _AIM / self._excess, run)
         finally:
             self._measured = None
+        self._iterations, self._passes = self._iterations + steps, self._passes + passes
 
     def _ascend_dual(self, run: _core.Runner) -> None:
         """If that converges, a faint penalty leaves its multipliers for the check."""
@@ -219,6 +245,9 @@ class LinearDriver:
 
 
 class _Reduced(LinearDriver):
+    def _gives_way(self, stalled: bool) -> bool:
+        return False
+
     def solution(self, status: Status) -> dict[str, Any]:
         return dict.fromkeys("xzy") | {"x": self._engine.coefficients()}
 

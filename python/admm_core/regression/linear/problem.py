@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from admm_core.regression.linear.split import SplitForm
 from admm_core.solving import loop, options
 from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.problem import Problem
-from admm_core.solving.result import Result
+from admm_core.solving.result import Result, Status
 
 _BEYOND = 1e150  # a lam that no slope reaches
 _LAM_MAX_RTOL = 1e-10
@@ -76,7 +77,25 @@ class LinearProblem(Problem[Penalty, Start]):
         if settings.plain or settings.method == "admm" or tuned:
             return self._split.solve(self._data, settings, start)
         first = None if start is None else self._point(start)
-        return loop.solve(LinearDriver(self._workspace, self._data, settings, first), settings)
+        driver = LinearDriver(self._workspace, self._data, settings, first)
+        result = loop.solve(driver, settings)
+        if not driver.outdone:
+            return result
+        left = replace(settings, max_iter=settings.max_iter - result.iterations)
+        rest = self._split.solve(self._data, left, None)
+        rest.iterations += result.iterations
+        rest.factorizations += result.factorizations
+        return (
+            rest
+            if rest.status is Status.SOLVED or rest.objective < result.objective
+            else replace(
+                result,
+                status=rest.status,
+                message=rest.message,
+                iterations=rest.iterations,
+                seconds=rest.seconds,
+            )
+        )
 
     def _point(self, start: Start) -> Point:
         """A result of the two-block form has no intercept of its own, but a last row for it."""
