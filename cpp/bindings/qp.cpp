@@ -108,8 +108,8 @@ void bind_qp(py::module_& module) {
       .def("measure", &QpEngine::measure)
       .def("examine",
            [](QpEngine& engine, double share, double noise, double dust, double absolute,
-              double indefiniteness) {
-             return engine.examine({share, noise, dust, absolute, indefiniteness});
+              double indefiniteness, double ceiling) {
+             return engine.examine({share, noise, dust, absolute, indefiniteness, ceiling});
            })
       .def("measure_tidy", &QpEngine::measure_tidy)
       .def("read", &read)

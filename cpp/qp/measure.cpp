@@ -115,6 +115,7 @@ void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& t
     allowed_[j] =
         allowance(tolerance, curved_[j] + std::abs(qp.q[j]) + pulled_[j], reach, qp.q[j] != 0) +
         tolerance.indefiniteness * curved_[j] + tolerance.absolute * qp.cost * qp.col_scale[j];
+    allowed_[j] = std::min(allowed_[j], tolerance.ceiling * qp.cost * qp.col_scale[j]);
   }
 }
 

@@ -23,6 +23,7 @@ struct QpMeasure {
 struct LineTolerance {
   double share, noise, dust, absolute;
   double indefiniteness;  // of P: a column's error may also be this share of |P||x|
+  double ceiling;  // on a column's error, in the user's units, so that a tidy point passes in norm
 };
 
 class QpJudge {

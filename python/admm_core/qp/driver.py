@@ -37,6 +37,9 @@ _VIOLATED = 1e-4
 _STEERING = ("method", "plain", "rtol", "atol", "rho", "tau", "relax")
 _POLISH_EVERY = {True: 2, False: 4}  # checks before the first polish, by whether there is a P
 _POLISH_FACTORS = 1.5
+# Where a factor is dear, the tolerances of single lines grow after so many steps on their account.
+_DEAR, _STRICT_CHECKS, _LOOSEST = 1e6, 3, 1e3
+_TOO_DEAR = 5e7
 _FINISHING = 1e2  # in tolerances
 
 
@@ -107,8 +110,12 @@ class QpDriver(QpJudge):
             return check
         factor_work = self._workspace.costs.factor_work
         self._near_checks += 1
+        dear = self._method == "alm" and factor_work > _DEAR
+        if dear and self._excess > 1 and self._near_checks >= _STRICT_CHECKS:
+            self._workspace.looseness = min(10 * self._workspace.looseness, _LOOSEST)
         interval = _POLISH_EVERY[self._workspace.costs.curvature > 0]
         due = self._excess > 1 and self._near_checks >= interval * self._polish_turn
+        due = due and not (dear and factor_work > _TOO_DEAR)  # more barrier steps are surer
         if due or factor_work < _POLISHED[self._method]:
             self._polish_turn *= 2 if due else 1
             work = _POLISH_FACTORS * factor_work + _CHEAP

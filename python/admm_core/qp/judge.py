@@ -63,7 +63,8 @@ class QpJudge:
 
     def _line_excess(self, check: Check) -> float:
         """A point passes once it is tidied, and the tidy one is then the one that is read."""
-        excess = self._engine.examine(*self._rule.lines)
+        ceiling = max(self._options.rtol * check.dual_scale / 2, self._options.atol, 1e-300)
+        excess = self._engine.examine(*self._rule.lines(self._workspace.looseness), ceiling)
         if excess <= 1:
             excess = max(self._rule.judge(self._engine.measure_tidy(), check), excess)
         return min(excess, _FAR)

@@ -31,7 +31,16 @@ class QpRule:
     grow when the origin moves, and the distance to the solution does not.
     """
 
-    __slots__ = ("_atol", "_curvature", "_doubt", "_least_slope", "_rtol", "lines", "share")
+    __slots__ = (
+        "_atol",
+        "_curvature",
+        "_doubt",
+        "_least_slope",
+        "_more",
+        "_rtol",
+        "_shares",
+        "share",
+    )
 
     def __init__(self, options: Options, workspace: Workspace) -> None:
         costs, indefiniteness = workspace.costs, workspace.retried * workspace.data.indefiniteness
@@ -42,7 +51,13 @@ class QpRule:
         self.share = share = max(options.rtol**1.5, min(options.rtol, _LEAST_SHARE))
         noise = max(_NOISE_SHARE * share, min(share, _LINE_NOISE))
         dust = max(_DUST_SHARE * share, min(share, _DUST))
-        self.lines = share, noise, dust, options.atol, indefiniteness
+        self._shares, self._more = (share, noise, dust), (options.atol, indefiniteness)
+
+    def lines(self, looseness: float) -> tuple[float, float, float, float, float]:
+        """The tolerances of single lines. No ``looseness`` takes the share beyond ``rtol``."""
+        share, noise, dust = self._shares
+        factor = max(min(looseness, self._rtol / (share or _TINY)), 1.0)
+        return factor * share, factor * noise, factor * dust, *self._more
 
     def judge(self, measured: _core.QpMeasure, check: Check) -> float:
         """Fill in ``check``, and return the largest error in units of its tolerance."""

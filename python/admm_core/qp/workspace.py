@@ -33,6 +33,7 @@ class Workspace:
         self.sense = sense  # -1 if the user maximises
         self.aimless = False  # P and q are zero
         self.retried = self._geometric = self._loaded = False
+        self.looseness = 1.0  # what this data has needed on the tolerances of single lines
         self.data: QpData
         self.costs: Costs
 
@@ -47,7 +48,7 @@ class Workspace:
             return False
         same = self._loaded and data.P is self.data.P and data.A is self.data.A
         same = same and data.q.size == self.data.q.size
-        self.data, self._loaded = data, False
+        self.data, self._loaded, self.looseness = data, False, 1.0
         if not (same := same and self._load_vectors()):
             self._load_matrices(run, budget, geometric=False)
             if self.costs.unevenness > _UNEVEN and not self.costs.iterative:
