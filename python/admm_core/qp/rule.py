@@ -23,8 +23,8 @@ _DUST, _DUST_SHARE = 1e-11, 1e-1
 class QpRule:
     """Each error is at most ``rtol`` times its largest term plus a floor, or at most ``atol``.
 
-    A floor is one, or the data's own scale if that is less: so the test is never looser than the
-    usual ``1e-6 + 1e-6 * terms``, and does not weaken when the data is scaled down.
+    A floor is one, or the data's own scale if that is less, so the test does not weaken when the
+    data is scaled down. Only rounding error, or a P that is slightly indefinite, makes it more.
 
     Those are norms, in which a large entry excuses the others. So each row and each column must
     also hold to a `share` of its own terms. That share is far below ``rtol``, because the terms

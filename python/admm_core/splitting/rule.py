@@ -31,7 +31,7 @@ class Errors(NamedTuple):
 
 class ResidualRule:
     """Both residuals and the gap are at most ``rtol`` relatively, or ``atol`` absolutely; and each
-    single row is at most `row_tolerance`. That is looser, the more rows there are to be unlucky."""
+    single row is at most a multiple of that, larger the more rows there are to be unlucky."""
 
     def __init__(self, rtol: float, atol: float, metric: Metric) -> None:
         self._rtol, self._atol, self._rho = rtol, atol, metric.rho
@@ -39,7 +39,7 @@ class ResidualRule:
         self._least_weight = float(metric.weights.min(initial=1))
         self._nearness = max(metric.nearness, min(over(_FINEST, rtol), 1.0))
         self._row_slack = min(10 * math.sqrt(metric.weights.size or 1), 1e4)
-        self.row_tolerance = self._row_slack * rtol
+        self._row_tolerance = self._row_slack * rtol
 
     def errors(
         self, measured: _core.SplitMeasure, rows: RowJudge, judged: Judgement | None = None
@@ -81,7 +81,7 @@ class ResidualRule:
         return max(GAP_FLOOR * min(terms, natural), rounding)
 
     def row_floor(self, scale: float) -> float:
-        return _ROUNDING * scale / max(self.row_tolerance, _ROUNDING)
+        return _ROUNDING * scale / max(self._row_tolerance, _ROUNDING)
 
     def row_excess(self, error: float, absolute: float) -> float:
         return self.excess(error / self._row_slack, absolute)

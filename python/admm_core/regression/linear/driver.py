@@ -22,19 +22,14 @@ _ENTRY_SLACK = 10.0  # times rtol: the share of its own terms that a coefficient
 _LEAST_SHARE = 1e-13
 _AIM = 0.3  # a burst aims this far below the tolerance
 _PATIENCE, _HINGE_PATIENCE = 8, 25  # checks without progress
-_WIDE, _MOST_ROWS = (
-    2,
-    2000,
-)  # from so many columns for each row, a ridge is solved on the rows' side
+# From so many columns for each row, and up to so many rows, a ridge is solved on the rows' side.
+_WIDE, _MOST_ROWS = 2, 2000
 _DUAL_PASSES, _DUAL_PENALTY = 1000, 10.0  # before Newton's method takes over, and at this penalty
 _ROW_RIDGE = 1e-13
 _SUSPECT, _CERTAIN = 1e-2, 1e-7  # of the largest gain along a step: what other rows may lose
 _STRAIGHT = ("huber", "hinge", "squared_hinge")
-_FAR_GAP, _CROWDED, _CROWDED_PASSES = (
-    0.1,
-    0.3,
-    2000,
-)  # a support this share of the rows, after this work
+# ADMM takes over at such a gap, with a support this share of the rows, after so many passes' work.
+_FAR_GAP, _CROWDED, _CROWDED_PASSES = 0.1, 0.3, 2000
 _RECEDING = {
     "poisson": "some columns are non-zero only where the count is 0",
     "logistic": "the classes are separable",
