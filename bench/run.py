@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import admm_core as ac
 from decomposition import race as cluster_race
+from qp import growth as qp_growth
 from qp import race as qp_race
-from qp import updates as qp_updates
+from qp import small as qp_small
 from regression import large as lasso_large
 from regression import race as lasso_race
 from splitting import race as split_race
@@ -29,9 +30,12 @@ PARTS = {
     "maros-meszaros": partial(qp_race.race, name="maros_meszaros"),
     "netlib": partial(qp_race.race, name="netlib"),
     "infeasible": partial(qp_race.race, name="netlib_infeasible"),
-    "mpc": qp_updates.control_loops,
-    "banded": qp_updates.banded,
-    "cycles": qp_updates.cycles,
+    "loops": qp_small.control_loops,
+    "cold": qp_small.cold,
+    "batch": qp_small.batches,
+    "dense": qp_small.large,
+    "banded": qp_growth.banded,
+    "cycles": qp_growth.cycles,
     "scaling": cluster_race.scaling,
     "dask": cluster_race.on_dask,
     "models": lambda folder: import_module("models.race").race(folder),
@@ -51,7 +55,7 @@ FOLDERS = {
     "maros-meszaros": "maros_meszaros",
     "netlib": "netlib",
     "infeasible": "netlib_infeasible",
-    "mpc": "mpc",
+    "loops": "ik",
 }
 PACKAGES = (
     "numpy",

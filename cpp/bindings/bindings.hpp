@@ -52,6 +52,7 @@ void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
+void bind_dense_qp(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_linear(py::module_& module);

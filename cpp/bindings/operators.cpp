@@ -2,7 +2,7 @@
 #include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
 #include "linalg/selection.hpp"
-#include "linalg/sparse/ldl.hpp"
+#include "linalg/sparse/saddle_matrix.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -91,8 +91,7 @@ void bind_operators(py::module_& module) {
                   })
       .def("symmetric", [](const Operator& matrix) { return symmetric(matrix); })
       .def("semidefinite", [](const Operator& matrix, double share, const Runner& run) {
-        return run(
-            [&](Context& context) { return semidefinite(to_sparse(matrix), share, context); });
+        return run([&](Context& context) { return semidefinite(matrix, share, context); });
       });
 
   py::class_<Placed>(module, "Placed", py::module_local()).def(py::init<OperatorPtr, Index>());

@@ -32,9 +32,9 @@ py::tuple read(const QpEngine& engine) {
 
 py::tuple costs(const QpEngine& engine) {
   const QpProblem& qp = engine.problem();
-  const SparseLdl& factor = qp.system.factor();
-  return py::make_tuple(qp.system.iterative(), factor.bytes(), factor.factor_work(),
-                        factor.solve_work(), qp.cost, qp.p_size, qp.unevenness);
+  const FactorCosts& factor = qp.system.costs();
+  return py::make_tuple(qp.system.iterative(), factor.bytes, factor.factor_work, factor.solve_work,
+                        qp.cost, qp.p_size, qp.unevenness);
 }
 
 py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double least_gap,
@@ -125,6 +125,12 @@ void bind_qp(py::module_& module) {
              return run([&](Context& context) {
                return engine.unboundedness_certificate(indefiniteness, context);
              });
+           })
+      .def("differentiate",
+           [](QpEngine& engine, const Vector& dx, const Runner& run) {
+             const QpPoint out =
+                 run([&](Context& context) { return engine.differentiate(dx, context); });
+             return py::make_tuple(copy(out.x), copy(out.y));
            })
       .def("barrier", &barrier)
       .def("start_admm", &QpEngine::start_admm)

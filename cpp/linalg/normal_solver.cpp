@@ -5,6 +5,7 @@
 
 #include "linalg/iterative/conjugate_gradient.hpp"
 #include "linalg/sparse/ldl.hpp"
+#include "linalg/sparse/saddle_matrix.hpp"
 
 namespace admm {
 namespace {

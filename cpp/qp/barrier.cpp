@@ -18,6 +18,9 @@ constexpr double kFarthest = 1e6;    // times x's size: a limit beyond that stan
 // target, and are kept if the steps gain this much in sum.
 constexpr double kLonger = 0.2, kBand = 10, kGain = 0.02;
 
+constexpr double kCrawl = 0.25, kLift = 10;
+constexpr int kCrawlingSteps = 3;
+
 // The longest step that keeps v positive, up to a little more than one.
 double longest_step(const Vector& v, const Vector& change, double to_boundary) {
   const double fastest = v.size() > 0 ? -(change.array() / v.array()).minCoeff() : 0.0;
@@ -55,6 +58,7 @@ void QpBarrier::find_sides(const QpProblem& qp) {
 BarrierProgress QpBarrier::start(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
                                  Context& context) {
   find_sides(qp);
+  crawl_ = {};
   for (const Index i : rows_) theta_[i] = 1;
   for (const Index i : equations_) theta_[i] = 1 / settings.delta;
   qp.system.prepare(settings.sigma, theta_, context);
@@ -96,9 +100,22 @@ void QpBarrier::centre_start() {
   z_.array() *= (far / s_.array()).min(1.0);
 }
 
-void QpBarrier::publish(QpPoint& point, BarrierProgress& progress) {
+// Short steps on which the multipliers keep growing mean that they started far too small, and they
+// can take fifty steps to get there. Linear programs lose more by a lift than they gain.
+void QpBarrier::lift_crawling_multipliers() {
+  if (crawl_.lifted || crawl_.steps < kCrawlingSteps || largest(z_) <= 2 * crawl_.size) return;
+  crawl_.lifted = true;
+  z_.array() += kLift * largest(z_);
+  gather_multipliers();
+}
+
+void QpBarrier::gather_multipliers() {
   for (const Index i : rows_) y_[i] = 0;
   for (Index k = 0; k < length(rows_); ++k) y_[rows_[k]] += signs_[k] * z_[k];
+}
+
+void QpBarrier::publish(QpPoint& point, BarrierProgress& progress) {
+  gather_multipliers();
   point.x = x_;
   point.y = y_;
   progress.mu = s_.size() > 0 ? s_.dot(z_) / static_cast<double>(s_.size()) : 0.0;
@@ -172,6 +189,7 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
                                 Context& context) {
   BarrierProgress progress;
   to_boundary_ = settings.to_boundary;
+  if (qp.p_size > 0) lift_crawling_multipliers();
   const Allowance allowed = find_residuals(qp, settings.accuracy);
   factorise(qp, settings, context);
   double mu = 0;
@@ -191,6 +209,8 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
       std::isfinite(d_.x.sum() + d_.y.sum() + d_.s.sum() + d_.z.sum())) {
     progress.primal_step = to_boundary_ * d_.primal_step;
     progress.dual_step = to_boundary_ * d_.dual_step;
+    crawl_.steps = d_.primal_step < kCrawl ? crawl_.steps + 1 : 0;
+    if (crawl_.steps == 0) crawl_.size = largest(z_);
     progress.x_move = d_.x.norm();
     progress.y_move = d_.y.norm();
     x_ += progress.primal_step * d_.x;

@@ -35,6 +35,11 @@ class QpBarrier {
                        Context& context);
 
  private:
+  struct Crawl {
+    int steps = 0;    // short ones in a row
+    double size = 0;  // of the multipliers before them
+    bool lifted = false;
+  };
   struct Direction {
     Vector x, y, s, z;
     double primal_step = 0, dual_step = 0;
@@ -42,6 +47,8 @@ class QpBarrier {
 
   void find_sides(const QpProblem& qp);
   void centre_start();
+  void lift_crawling_multipliers();
+  void gather_multipliers();
   Allowance find_residuals(const QpProblem& qp, double accuracy);
   void factorise(QpProblem& qp, const BarrierSettings& settings, Context& context);
   double find_direction(QpProblem& qp, const Allowance* allowed, Direction& d, Context& context);
@@ -50,6 +57,7 @@ class QpBarrier {
   void publish(QpPoint& point, BarrierProgress& progress);
 
   double to_boundary_ = 0;
+  Crawl crawl_;
   Indices rows_, equations_;
   Vector signs_, limits_;
   Vector x_, y_, s_, z_;

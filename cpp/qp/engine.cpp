@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "qp/sensitivity.hpp"
+
 namespace admm {
 
 void QpEngine::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q,
@@ -70,6 +72,13 @@ BarrierProgress QpEngine::barrier(const BarrierSettings& settings, bool first, C
   change_.x = point_.x - change_.x;
   change_.y = point_.y - change_.y;
   return progress;
+}
+
+QpPoint QpEngine::differentiate(const ConstVectorRef& dx, Context& context) {
+  require(dx.size() == qp_.cols(), "dx has the wrong size");
+  QpPoint out;
+  solve_adjoint(qp_, point_.y, qp_.cost * dx.cwiseProduct(qp_.col_scale), out.x, out.y, context);
+  return {out.x.cwiseProduct(qp_.col_scale), out.y.cwiseProduct(qp_.row_scale) / qp_.cost};
 }
 
 }  // namespace admm

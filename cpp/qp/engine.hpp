@@ -57,6 +57,9 @@ class QpEngine {
     return active_set_.run(qp_, settings, iterations, work, point_, context);
   }
 
+  // The (u, w) of qp/sensitivity.hpp, at the current point.
+  QpPoint differentiate(const ConstVectorRef& dx, Context& context);
+
   [[nodiscard]] const QpProblem& problem() const { return qp_; }
   [[nodiscard]] const QpPoint& scaled_point() const { return point_; }
 

@@ -22,7 +22,8 @@ double allowance(const LineTolerance& tolerance, double terms, double largest_te
 }  // namespace
 
 void QpJudge::resize(const QpProblem& qp) {
-  for (Vector* v : {&point_.x, &tidy_.x, &curved_, &pulled_, &allowed_}) v->setZero(qp.cols());
+  for (Vector* v : {&point_.x, &tidy_.x, &curved_, &pulled_, &allowed_, &doubt_})
+    v->setZero(qp.cols());
   for (Vector* v : {&point_.y, &tidy_.y, &image_, &line_}) v->setZero(qp.limits());
   terms_.setZero(qp.rows());
   for (Vector* v : {&x_sizes_, &y_sizes_}) v->setZero(length(qp.parts));
@@ -106,6 +107,10 @@ double QpJudge::nearness(const QpProblem& qp, double share) {
 }
 
 void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& tolerance) {
+  if (tolerance.indefiniteness > 0) {
+    for (Index j = 0; j < qp.cols(); ++j) curved_[j] = x_sizes_[qp.part_of[qp.rows() + j]];
+    qp.system.p_terms(curved_, doubt_);
+  }
   qp.system.p_terms(tidy_.x, curved_);
   qp.system.add_column_terms(tidy_.y, pulled_.setZero());
   for (Index j = 0; j < qp.cols(); ++j) {
@@ -114,7 +119,7 @@ void QpJudge::find_column_tolerances(const QpProblem& qp, const LineTolerance& t
         qp.sizes.p[j] * x_sizes_[k] + (pulled_[j] > 0 ? qp.sizes.a_cols[j] * y_sizes_[k] : 0);
     allowed_[j] =
         allowance(tolerance, curved_[j] + std::abs(qp.q[j]) + pulled_[j], reach, qp.q[j] != 0) +
-        tolerance.indefiniteness * curved_[j] + tolerance.absolute * qp.cost * qp.col_scale[j];
+        tolerance.indefiniteness * doubt_[j] + tolerance.absolute * qp.cost * qp.col_scale[j];
     allowed_[j] = std::min(allowed_[j], tolerance.ceiling * qp.cost * qp.col_scale[j]);
   }
 }

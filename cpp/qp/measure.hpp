@@ -22,7 +22,7 @@ struct QpMeasure {
 // all below `dust` of those largest ones stands for zero.
 struct LineTolerance {
   double share, noise, dust, absolute;
-  double indefiniteness;  // of P: a column's error may also be this share of |P||x|
+  double indefiniteness;  // of P: a column's error may also be this share of its sum, times ‖x‖
   double ceiling;  // on a column's error, in the user's units, so that a tidy point passes in norm
 };
 
@@ -49,7 +49,7 @@ class QpJudge {
   double nearness(const QpProblem& qp, double share);
 
   QpPoint point_, tidy_;
-  Vector image_, terms_, curved_, pulled_, line_, allowed_;
+  Vector image_, terms_, curved_, pulled_, line_, allowed_, doubt_;
   Vector x_sizes_, y_sizes_;  // of each part
 };
 

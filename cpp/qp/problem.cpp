@@ -7,10 +7,6 @@
 namespace admm {
 namespace {
 
-// An empty row has no size to be judged by, and a computed limit of zero can miss by rounding
-// error.
-constexpr double kEmptyRowSlack = 1e-9;
-
 // Zero stands for no size at all.
 void take_least(double& least, double value) {
   const double size = std::abs(value);
@@ -76,7 +72,7 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
                              double bytes, bool geometric, Context& context) {
   const Index n = user_q.size();
   require(p.rows() == n && p.cols() == n && a.cols() == n, "the matrices do not fit q");
-  SparseMatrix matrix = saddle_point_matrix(to_sparse(p), to_sparse(a).transpose());
+  SparseMatrix matrix = saddle_point_matrix(p, a);
   Vector given_sizes = line_sizes(matrix, n).a_rows;
   const Scaling scaling = equilibrate(
       matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n));
@@ -84,7 +80,7 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   const double found_unevenness = uneven(matrix, n);
   Indices found_parts;
   const Index part_count = number_parts(matrix, n, found_parts);
-  system.set_matrix(matrix, n, bytes, context);
+  system.set_matrix(matrix, n, bytes, geometric, context);
 
   part_of = std::move(found_parts);
   unevenness = found_unevenness;

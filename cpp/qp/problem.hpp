@@ -9,6 +9,10 @@
 
 namespace admm {
 
+// An empty row has no size to be judged by, and a computed limit of zero can miss by rounding
+// error.
+constexpr double kEmptyRowSlack = 1e-9;
+
 // Makes limits of size `infinite` or more infinite. Returns whether each pair has a number between.
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite);
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/sparse/ldl.hpp"
+#include "linalg/sparse/saddle_matrix.hpp"
 
 namespace admm {
 namespace {

@@ -14,6 +14,10 @@ constexpr double kResidualNoise = 1e-14;
 // CG is preferred to a factor that costs more than this many products with the matrix.
 constexpr double kDearestSaddleFactor = 1e5;
 
+// From this many, CG tries to stand in for the factor, while a solve costs at most this share of
+// it.
+constexpr double kDearSaddleFactor = 1e3, kCgShare = 0.25;
+
 bool same_pattern(const SparseMatrix& a, const SparseMatrix& b) {
   return a.cols() == b.cols() && a.nonZeros() == b.nonZeros() &&
          std::equal(a.outerIndexPtr(), a.outerIndexPtr() + a.cols(), b.outerIndexPtr()) &&
@@ -45,34 +49,59 @@ void multiply_symmetric(const SparseMatrix& upper, const Vector& diagonal, const
 
 }  // namespace
 
-void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context) {
-  if (!factor_ || !same_pattern(upper, upper_))
+void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care,
+                             Context& context) {
+  const auto costs_of = [](const auto& factor) {
+    return FactorCosts{factor.bytes(), factor.factor_work(), factor.solve_work()};
+  };
+  if (!care && NormalEquations::suit(upper, cols)) {
+    dense_ = std::make_unique<NormalEquations>(upper, cols);
+    factor_.reset();
+  } else if (!factor_ || !same_pattern(upper, upper_)) {
     factor_ = std::make_unique<SparseLdl>(upper, context);
+    dense_.reset();
+  }
+  costs_ = dense_ ? costs_of(*dense_) : costs_of(*factor_);
   upper_.swap(upper);
   cols_ = cols;
   prepared_ = false;
   p_diagonal_.resize(cols);
   for (Index j = 0; j < cols; ++j) p_diagonal_[j] = diagonal_entry(upper_, j);
-  for (Vector* v : {&theta_, &floors_, &right_, &solution_, &residual_, &kept_, &diagonal_})
+  for (Vector* v :
+       {&theta_, &floors_, &right_, &solution_, &residual_, &kept_, &diagonal_, &factor_diagonal_})
     v->setZero(size());
   corrections_.resize(size(), kMaxRefinements);
   images_.resize(size(), kMaxRefinements);
   cg_.reset();
-  if (factor_->bytes() > bytes || factor_->factor_work() > kDearestSaddleFactor * product_work()) {
+  if (costs_.bytes > bytes || costs_.factor_work > kDearestSaddleFactor * product_work()) {
     cg_ = std::make_unique<ConjugateGradient>(cols);
     inverse_diagonal_.resize(cols);
   }
+  const bool separable = upper_.outerIndexPtr()[cols] == cols;
+  const bool dear = !dense_ && costs_.factor_work > kDearSaddleFactor * product_work();
+  heavy_ =
+      separable && dear && !care && !cg_ ? std::make_unique<HeavyColumns>(upper_, cols) : nullptr;
 }
 
 double SaddlePoint::product_work() const {
-  return kSparseEntryWork * static_cast<double>(upper_.nonZeros() + 2 * size());
+  return (dense_ ? 1 : kSparseEntryWork) * static_cast<double>(upper_.nonZeros() + 2 * size());
 }
 
 void SaddlePoint::multiply_p(const ConstVectorRef& x, VectorRef out) const {
-  multiply_symmetric(upper_, p_diagonal_, x, out.data());
+  if (dense_) {
+    out = p_diagonal_.cwiseProduct(x);
+    dense_->add_coupling(x, out);
+  } else {
+    multiply_symmetric(upper_, p_diagonal_, x, out.data());
+  }
 }
 
 void SaddlePoint::multiply(const ConstVectorRef& x, VectorRef out, double* largest) const {
+  out.tail(cols_) = x;
+  if (dense_) {
+    dense_->multiply(x, out.head(rows()), largest);
+    return;
+  }
   for (Index i = 0; i < rows(); ++i) {
     double sum = 0;
     double top = 0;
@@ -83,11 +112,14 @@ void SaddlePoint::multiply(const ConstVectorRef& x, VectorRef out, double* large
     out[i] = sum;
     if (largest) largest[i] = top;
   }
-  out.tail(cols_) = x;
 }
 
 void SaddlePoint::adjoint(const ConstVectorRef& y, VectorRef out) const {
   out = y.tail(cols_);
+  if (dense_) {
+    dense_->add_adjoint(y.head(rows()), out);
+    return;
+  }
   for (Index i = 0; i < rows(); ++i) {
     const double own = y[i];
     if (own != 0)
@@ -141,13 +173,23 @@ void SaddlePoint::prepare(double sigma, const Vector& theta, Context& context, D
     diagonal_.head(cols_) += p_diagonal_;
     floors_.head(cols_) = floors_.head(cols_).cwiseMax(least.sigma);
     floors_.tail(rows()) = floors_.tail(rows()).cwiseMin(-least.delta);
-    for (Index j = 0; j < size(); ++j) {
-      diagonal_entry(upper_, j) = floors_[j] + (j < cols_ ? p_diagonal_[j] : 0.0);
-    }
-    factor_->factorise(upper_, floors_ /= 2, context);
+    factor_diagonal_ = floors_;
+    factor_diagonal_.head(cols_) += p_diagonal_;
+    factorise(context);
     ++factorizations_;
   }
   prepared_ = true;
+}
+
+void SaddlePoint::factorise(Context& context) {
+  if (heavy_) {
+    heavy_->prepare(factor_diagonal_, context);
+  } else if (dense_) {
+    dense_->factorise(factor_diagonal_, context);
+  } else {
+    for (Index j = 0; j < size(); ++j) diagonal_entry(upper_, j) = factor_diagonal_[j];
+    factor_->factorise(upper_, floors_ /= 2, context);
+  }
 }
 
 void SaddlePoint::reduce(const ConstVectorRef& a, const ConstVectorRef& b) {
@@ -166,9 +208,20 @@ void SaddlePoint::solve(VectorRef a, VectorRef b, const Vector* guess, Context& 
   if (iterative()) {
     solve_by_cg(*guess, context);
   } else {
-    factor_->solve(solution_, context);
+    solve_by_factor(solution_, context);
   }
   expand(a, b);
+}
+
+void SaddlePoint::solve_by_factor(VectorRef v, Context& context) {
+  if (heavy_) {
+    if (heavy_->solve(v, kCgShare * costs_.factor_work, context)) return;
+    heavy_.reset();
+    prepared_ = false;
+    factorise(context);
+    prepared_ = true;
+  }
+  dense_ ? dense_->solve(v, context) : factor_->solve(v, context);
 }
 
 // Eliminating y leaves P + sigma I + Cᵀ theta C.
@@ -196,7 +249,15 @@ void SaddlePoint::solve_by_cg(const Vector& guess, Context& context) {
 // out = K v, with each block in units of its allowance
 void SaddlePoint::multiply_reduced(const ConstVectorRef& v, Allowance allowed,
                                    VectorRef out) const {
-  multiply_symmetric(upper_, diagonal_, v, out.data());
+  if (dense_) {
+    dense_->multiply(v.head(cols_), out.tail(rows()));
+    out.head(cols_).setZero();
+    dense_->add_coupling(v.head(cols_), out.head(cols_));
+    dense_->add_adjoint(v.tail(rows()), out.head(cols_));
+    out += diagonal_.cwiseProduct(v);
+  } else {
+    multiply_symmetric(upper_, diagonal_, v, out.data());
+  }
   out.head(cols_) /= allowed.dual;
   out.tail(rows()) /= allowed.primal;
 }
@@ -208,7 +269,7 @@ double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& 
   reduce(a, b);
   right_.head(cols_) = solution_.head(cols_) / allowed.dual;
   right_.tail(rows()) = solution_.tail(rows()) / allowed.primal;
-  factor_->solve(solution_, context);
+  solve_by_factor(solution_, context);
   multiply_reduced(solution_, allowed, residual_);
   residual_ = right_ - residual_;
   // Nothing removes the rounding error of a large right side.
@@ -220,7 +281,7 @@ double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& 
     auto image = images_.col(k);
     correction.head(cols_) = allowed.dual * residual_.head(cols_);
     correction.tail(rows()) = allowed.primal * residual_.tail(rows());
-    factor_->solve(correction, context);
+    solve_by_factor(correction, context);
     multiply_reduced(correction, allowed, image);
     for (Index l = 0; l < k; ++l) {
       const double overlap = images_.col(l).dot(image);

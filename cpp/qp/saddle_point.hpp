@@ -10,6 +10,9 @@
 
 #include "linalg/iterative/conjugate_gradient.hpp"
 #include "linalg/sparse/ldl.hpp"
+#include "linalg/sparse/saddle_matrix.hpp"
+#include "qp/heavy_columns.hpp"
+#include "qp/normal_equations.hpp"
 
 namespace admm {
 
@@ -29,16 +32,21 @@ struct Diagonals {
   double sigma = 0, delta = 0;
 };
 
+struct FactorCosts {
+  double bytes = 0, factor_work = 0, solve_work = 0;
+};
+
 class SaddlePoint {
  public:
   // Takes over `upper`, from saddle_point_matrix(). CG replaces a factor of more than `bytes`.
-  void set_matrix(SparseMatrix& upper, Index cols, double bytes, Context& context);
+  // A full matrix gets normal equations, unless it is to be treated with `care`.
+  void set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care, Context& context);
 
   [[nodiscard]] Index cols() const { return cols_; }
   [[nodiscard]] Index size() const { return upper_.cols(); }
   [[nodiscard]] Index rows() const { return size() - cols_; }
   [[nodiscard]] bool iterative() const { return cg_ != nullptr; }
-  [[nodiscard]] const SparseLdl& factor() const { return *factor_; }
+  [[nodiscard]] const FactorCosts& costs() const { return costs_; }
   [[nodiscard]] Index factorizations() const { return factorizations_; }
 
   // Vectors over C have A's rows first. `largest` gets each row's largest |Aᵢⱼxⱼ|.
@@ -65,18 +73,23 @@ class SaddlePoint {
   void reduce(const ConstVectorRef& a, const ConstVectorRef& b);
   void expand(VectorRef a, VectorRef b) const;
   void multiply_reduced(const ConstVectorRef& v, Allowance allowed, VectorRef out) const;
+  void factorise(Context& context);
+  void solve_by_factor(VectorRef v, Context& context);
   void solve_by_cg(const Vector& guess, Context& context);
 
   SparseMatrix upper_;
   Index cols_ = 0;
   Vector p_diagonal_;
-  std::unique_ptr<SparseLdl> factor_;
+  std::unique_ptr<SparseLdl> factor_;  // one of these two
+  std::unique_ptr<NormalEquations> dense_;
+  std::unique_ptr<HeavyColumns> heavy_;  // stands in for a dear factor, until CG is dearer
+  FactorCosts costs_;
   std::unique_ptr<ConjugateGradient> cg_;
   Index factorizations_ = 0;
 
   bool prepared_ = false;
   double sigma_ = 0;
-  Vector theta_, diagonal_, floors_, inverse_diagonal_;
+  Vector theta_, diagonal_, factor_diagonal_, floors_, inverse_diagonal_;
   Vector right_, solution_, residual_, kept_;
   Matrix corrections_, images_;
 };

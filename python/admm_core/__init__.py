@@ -9,6 +9,9 @@ from admm_core.decomposition.separable import Separable
 from admm_core.nlp.minimize import minimize_alm
 from admm_core.nlp.problem import NLP
 from admm_core.nlp.second_order import Optimality, Verdict
+from admm_core.qp.batch import QPBatch
+from admm_core.qp.batch_result import BatchResult
+from admm_core.qp.gradient import QPGradient
 from admm_core.qp.problem import QP
 from admm_core.regression.path import LassoPath
 from admm_core.regression.problem import Lasso
@@ -20,12 +23,15 @@ __version__ = "0.1.0"
 __all__ = [
     "NLP",
     "QP",
+    "BatchResult",
     "ClusterError",
     "Consensus",
     "ConvergenceWarning",
     "Lasso",
     "LassoPath",
     "Optimality",
+    "QPBatch",
+    "QPGradient",
     "Result",
     "Separable",
     "Sharing",

@@ -9,6 +9,7 @@
 #include "linalg/selection.hpp"
 #include "prox/catalogue.hpp"
 #include "prox/quadratic.hpp"
+#include "qp/dense/engine.hpp"
 #include "qp/engine.hpp"
 #include "regression/lasso/admm.hpp"
 #include "regression/lasso/newton.hpp"
@@ -168,6 +169,18 @@ void qp_bursts() {
   expect(engine.active_set({1e-7, 1e7, 1, 1e-9}, 30, 1e12, context).iterations > 1 &&
              allocations == before,
          "active set");
+
+  DenseQpEngine dense(kSize, kSize);
+  const Vector upper = Vector::Ones(2 * kSize);
+  const Vector lower = -upper;
+  dense.set_hessian({p.data(), kSize, kSize, 1, kSize}, context);
+  dense.set_rows({a.data(), kSize, kSize, 1, kSize});
+  dense.set_vectors(q.data(), lower.data(), upper.data());
+  dense.open({1e-6, 1e-13, 1e-14}, context);
+  const long loaded = allocations;
+  expect(dense.run({1e-6, 1e-13, 1e-14}, 1000, context) == DenseOutcome::kSolved &&
+             allocations == loaded,
+         "dense active set");
 }
 
 }  // namespace

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import admm_core as ac
 from qp.reference import assert_infeasible, assert_unbounded, planted
 
-methods = pytest.mark.parametrize("how", ["auto", "admm"])
+methods = pytest.mark.parametrize("how", ["auto", "general", "admm"], indirect=True)
 
 
 def controls(goal, how, steps=30, dt=0.1):
@@ -90,7 +90,7 @@ def test_a_singular_covariance_with_rounding_error(rounded):
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
 def test_solving_again_after_a_limit_goes_on():
     arguments, _ = planted(3, cols=30, rows=60)
-    whole, problem = ac.QP(**arguments).solve(), ac.QP(**arguments)
+    whole, problem = ac.QP(**arguments).solve(method="alm"), ac.QP(**arguments)
     parts = [problem.solve(max_iter=2) for _ in range(-(-whole.iterations // 2))]
     assert [part.status for part in parts] == ["max_iter"] * (len(parts) - 1) + ["solved"]
     assert (parts[-1].x == whole.x).all()

@@ -9,7 +9,7 @@ import admm_core as ac
 from admm_core.inputs import memory
 from qp.reference import assert_infeasible, assert_optimal, assert_unbounded, planted, stacked
 
-methods = pytest.mark.parametrize("how", ["auto", "admm", "alm"])
+methods = pytest.mark.parametrize("how", ["auto", "general", "admm", "alm"], indirect=True)
 
 
 @methods
@@ -31,6 +31,7 @@ def test_a_factor_with_much_fill(how):
     assert result.objective == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.usefixtures("general_engine")
 def test_cg_takes_over_where_a_factor_would_not_fit(monkeypatch):
     monkeypatch.setattr(memory, "factor_budget", lambda: 10.0)
     arguments, _ = planted(1, 40, 30)
@@ -155,7 +156,8 @@ def test_p_as_users_hold_it(layout):
     )
 
 
-def test_a_warm_solve_tries_the_last_active_set_on_the_cached_factor():
+@pytest.mark.parametrize("how", ["auto", "general"], indirect=True)
+def test_a_warm_solve_tries_the_last_active_set_on_the_cached_factor(how):
     problem = ac.QP(np.eye(3), [-5, 5, 0.1], [[1, 1, 1]], upper=9, bounds=(-1, 1))
     problem.solve()
     problem.update(q=[-6, 4, 0.2])
@@ -188,6 +190,11 @@ def test_a_problem_without_an_objective(how):
     for seed in range(40):
         arguments = planted(seed, 2, 6, 0)[0] | {"q": np.zeros(2)}
         assert_optimal(arguments, ac.QP(**arguments).solve(method=how))
+
+
+def test_a_triangle_with_faint_couplings_is_not_halved():
+    P = np.array([[1e8, 0, 0], [0, 2, 1], [0, 0, 2]])
+    assert_allclose(ac.QP(P, [0, -3, -3]).solve().x, [0, 1, 1], atol=1e-9)
 
 
 def test_arguments_are_copied():

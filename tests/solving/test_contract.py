@@ -77,6 +77,7 @@ CASES = {
     ),
     "NLP": Case(*NLP, endless={"rho": 1e-9, "plain": True}),
     "QP": Case(*QP),
+    "QP alm": Case(*QP, {"method": "alm"}),
     "QP admm": Case(*QP, {"method": "admm"}),
     "Lasso": Case(
         ac.Lasso, {"A": A, "b": b, "lam": 1}, {"b": -b}, {"lam": 2, "b": d}, {"method": "admm"}

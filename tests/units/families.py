@@ -46,7 +46,11 @@ _CLASSES = fits.scaled_column, fits.heavy_block
 FAMILIES = {
     "QP": partial(_program, programs.as_qp),
     "QP, ADMM": partial(_program, programs.as_qp, method="admm"),
+    "QP, ALM": partial(_program, programs.as_qp, method="alm"),
+    "QP, warm": partial(_program, programs.as_warm_qp),
     "LP": partial(_program, programs.as_qp, linear=True),
+    "LP, ALM": partial(_program, programs.as_qp, method="alm", linear=True),
+    "LP, warm": partial(_program, programs.as_warm_qp, linear=True),
     "TwoBlock": partial(_program, programs.as_two_block),
     "TwoBlock, restricted": partial(_program, programs.as_restricted_two_block),
     "TwoBlock, ALM": partial(_program, programs.as_two_block, method="alm"),

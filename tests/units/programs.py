@@ -146,6 +146,16 @@ def as_qp(p):
     return ac.QP(p.F.T @ p.F, p.c - p.F.T @ p.b, p.A, p.lower, p.upper, bounds=(p.lo, p.hi))
 
 
+def as_warm_qp(p):
+    """It has solved a problem of ordinary size, whose factor and scales no longer fit."""
+    problem = ac.QP(None, np.ones(p.c.size), p.A, upper=1, bounds=(-1, 1))
+    problem.solve()
+    problem.update(P=p.F.T @ p.F)
+    problem.solve()
+    problem.update(q=p.c - p.F.T @ p.b, lower=p.lower, upper=p.upper, bounds=(p.lo, p.hi))
+    return problem
+
+
 def as_two_block(p):
     limits = fn.Box(np.r_[p.lower, p.lo], np.r_[p.upper, p.hi])
     return ac.TwoBlock(_cost(p), limits, np.r_[p.A, np.eye(p.c.size)])

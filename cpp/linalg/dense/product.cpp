@@ -63,7 +63,8 @@ void pack_group(const Lines& lines, Index first, Index last, Range depth, double
 Panel pack(const Lines& lines, Range range, Range depth, double* buffer) {
   const Panel panel{buffer, range.size(), depth.size()};
   const bool transformed = lines.line_shift || lines.depth_shift || lines.depth_scale;
-  const bool adjacent = !transformed && !lines.index && lines.line_stride == 1;
+  const bool adjacent =
+      !lines.line_shift && !lines.depth_shift && !lines.index && lines.line_stride == 1;
   const Index step = lines.depth_stride == 1 ? kDepth : kStridedDepth;
   for (Index k = depth.begin; k < depth.end; k += step) {
     const Range piece{k, std::min(k + step, depth.end)};
@@ -72,7 +73,8 @@ Panel pack(const Lines& lines, Range range, Range depth, double* buffer) {
       if (adjacent && i + kLanes <= range.end) {
         const double* source = lines.data + i + k * lines.depth_stride;
         for (Index d = 0; d < piece.size(); ++d) {
-          simd::at(out + d * kLanes) = simd::at(source + d * lines.depth_stride);
+          const double scale = lines.depth_scale ? lines.depth_scale[k + d] : 1.0;
+          simd::at(out + d * kLanes) = scale * simd::at(source + d * lines.depth_stride);
         }
       } else if (transformed) {
         pack_group<true>(lines, i, range.end - 1, piece, out);

@@ -38,34 +38,4 @@ void SparseLdl::solve(VectorRef v, Context& context) {
   context.spend(solve_work());
 }
 
-SparseMatrix saddle_point_matrix(const SparseMatrix& p, const SparseMatrix& a_transposed) {
-  const Index cols = p.cols();
-  SparseMatrix upper(cols + a_transposed.cols(), cols + a_transposed.cols());
-  upper.reserve(p.nonZeros() + a_transposed.nonZeros() + upper.cols());
-  for (Index j = 0; j < upper.cols(); ++j) {
-    upper.startVec(j);
-    double diagonal = 0;
-    for (SparseMatrix::InnerIterator entry(j < cols ? p : a_transposed, j < cols ? j : j - cols);
-         entry && entry.row() <= j; ++entry) {
-      (entry.row() < j ? upper.insertBack(entry.row(), j) : diagonal) = entry.value();
-    }
-    upper.insertBack(j, j) = diagonal;
-  }
-  upper.finalize();
-  return upper;
-}
-
-bool semidefinite(const SparseMatrix& p, double share, Context& context) {
-  constexpr double kLargestShare =
-      1e-4;                             // of the largest sum: a small row may be all rounding error
-  constexpr double kLeastPivot = 1e-6;  // of the margin
-  if (p.nonZeros() == 0) return true;
-  const Vector sums = p.cwiseAbs() * Vector::Ones(p.cols());
-  const Vector margin = (share * sums).cwiseMax(kLargestShare * share * sums.maxCoeff());
-  if (((2 * Vector(p.diagonal()) + margin).array() >= sums.array()).all()) return true;
-  SparseMatrix upper = saddle_point_matrix(p, SparseMatrix(p.rows(), 0));
-  for (Index j = 0; j < upper.cols(); ++j) diagonal_entry(upper, j) += margin[j];
-  return SparseLdl(upper, context).factorise(upper, kLeastPivot * margin, context) == 0;
-}
-
 }  // namespace admm

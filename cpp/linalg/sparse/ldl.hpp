@@ -54,15 +54,4 @@ class SparseLdl {
   Vector permuted_;
 };
 
-// The upper triangle of [P Aᵀ; A 0], with the whole diagonal stored, each entry last in its column.
-SparseMatrix saddle_point_matrix(const SparseMatrix& p, const SparseMatrix& a_transposed);
-
-// Whether a symmetric P is positive semidefinite, give or take this share of each row's absolute
-// sum.
-bool semidefinite(const SparseMatrix& p, double share, Context& context);
-
-inline double& diagonal_entry(SparseMatrix& upper, Index j) {
-  return upper.valuePtr()[upper.outerIndexPtr()[j + 1] - 1];
-}
-
 }  // namespace admm

@@ -46,16 +46,16 @@ def checked(name: str, value: Any) -> Hessian:
 def _symmetric(name: str, entries: Any) -> Any:
     is_sparse = sp.issparse(entries)
     difference = abs(entries - entries.T)
-    if difference.max() <= _ASYMMETRY * abs(entries).max():
+    kind: Any = sp if is_sparse else np
+    below, above = kind.tril(entries, -1), kind.triu(entries, 1)
+    if abs(below).max() == 0 or abs(above).max() == 0:
+        whole = entries + (below + above).T
+    elif difference.max() <= _ASYMMETRY * abs(entries).max():
         whole = (entries + entries.T) / 2
     else:
-        kind: Any = sp if is_sparse else np
-        below, above = kind.tril(entries, -1), kind.triu(entries, 1)
-        if abs(below).max() > 0 and abs(above).max() > 0:
-            i, j = np.unravel_index(difference.argmax(), entries.shape)
-            raise ValueError(
-                f"{name} is asymmetric: {name}[{i}, {j}] is {entries[i, j]} and "
-                f"{name}[{j}, {i}] is {entries[j, i]}; give it whole, or one triangle"
-            )
-        whole = entries + (below + above).T
+        i, j = np.unravel_index(difference.argmax(), entries.shape)
+        raise ValueError(
+            f"{name} is asymmetric: {name}[{i}, {j}] is {entries[i, j]} and "
+            f"{name}[{j}, {i}] is {entries[j, i]}; give it whole, or one triangle"
+        )
     return sp.csc_array(whole).sorted_indices() if is_sparse else whole

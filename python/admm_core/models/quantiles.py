@@ -22,6 +22,12 @@ from admm_core.solving.stopping import over
 _EXACT_FIT = 1e-3  # of the loss at zero: the gap is relative to at least this
 
 
+class _Interior(QP):
+    """Barrier steps end in the middle of a tie, so the median of an even count is the usual one."""
+
+    _driver = QP._general_driver
+
+
 def _quantiles(
     rows: Rows, response: ArrayLike, quantile: float, lam: float, factor: float
 ) -> Restated:
@@ -36,7 +42,7 @@ def _quantiles(
         np.ones(columns.cols), [0.0] * rows.intercept
     )
     box = (quantile - 1) * weights, quantile * weights
-    dual = QP(None, -y, columns.matrix.T, -limits, limits, bounds=box)
+    dual = _Interior(None, -y, columns.matrix.T, -limits, limits, bounds=box)
 
     def objective(result: Result) -> float:
         return loss(result.y) + float(limits @ np.abs(result.y))

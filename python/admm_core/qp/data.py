@@ -17,6 +17,7 @@ from admm_core.solving import loop
 
 INFINITE = 1e19  # a limit of this size or more is no limit
 ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
+ABSENT, NUMBER, VECTOR = range(3)
 _BYTES_PER_LINE = 1000.0  # the vectors of all three methods, for a row or a column
 
 
@@ -28,19 +29,27 @@ class QpData(NamedTuple):
     upper: Array
     constant: float
     indefiniteness: float = 0.0  # of P
+    forms: tuple[int, ...] = (VECTOR,) * 4  # in which lower, upper and the two bounds were given
 
-    def arguments(self) -> dict[str, Any]:
-        """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
+    def vectors(self) -> dict[str, Any]:
+        """The arguments of the constructor other than the matrices."""
         rows = self.lower.size - self.q.size
+        limits = self.lower[:rows], self.upper[:rows], self.lower[rows:], self.upper[rows:]
+        lower, upper, lo, hi = (
+            None if form == ABSENT else float(own[0]) if form == NUMBER and own.size else own
+            for form, own in zip(self.forms, limits, strict=True)
+        )
         return {
-            "P": self.P and self.P.raw(),
             "q": self.q,
-            "A": self.A and self.A.raw(),
-            "lower": self.lower[:rows],
-            "upper": self.upper[:rows],
-            "bounds": (self.lower[rows:], self.upper[rows:]),
+            "lower": lower,
+            "upper": upper,
+            "bounds": (lo, hi),
             "constant": self.constant,
         }
+
+    def arguments(self) -> dict[str, Any]:
+        """All arguments of the constructor, in NumPy's and SciPy's own types."""
+        return {"P": self.P and self.P.raw(), "A": self.A and self.A.raw(), **self.vectors()}
 
 
 def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
@@ -49,33 +58,35 @@ def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
         return _from_scratch(given)
     if "P" in given or "A" in given or ("q" in given and not (old.P or old.A)):
         return _from_scratch({**_kept(old), **given})
-    P, q, A, lower, upper, constant, indefiniteness = old
+    P, q, A, lower, upper, constant, indefiniteness, forms = old
     if "q" in given:
         q = dense.vector("q", given["q"], q.size, "variable")
     if "lower" in given or "upper" in given or "bounds" in given:
-        lower, upper = _limits(given, lower.copy(), upper.copy(), lower.size - q.size)
-    return QpData(P, q, A, lower, upper, _constant(given.get("constant", constant)), indefiniteness)
+        lower, upper = lower.copy(), upper.copy()
+        forms = _set_limits(given, lower, upper, lower.size - q.size, forms)
+    constant = _constant(given.get("constant", constant))
+    return QpData(P, q, A, lower, upper, constant, indefiniteness, forms)
 
 
 def _kept(old: QpData) -> dict[str, Any]:
-    """Limits that were never given fit any new size."""
+    """Limits that are numbers, or all infinite, fit any new size."""
 
-    def kept(limits: Array) -> Array | None:
-        return None if np.isinf(limits).all() else limits
+    def kept(limits: Any) -> Any:
+        return None if limits is None or np.isinf(limits).all() else limits
 
-    rows = old.lower.size - old.q.size
-    bounds = kept(old.lower[rows:]), kept(old.upper[rows:])
+    vectors = old.vectors()
     return {
-        **old._asdict(),
+        **vectors,
         "P": old.P and hessian.Hessian(old.P, old.indefiniteness),
-        "lower": kept(old.lower[:rows]),
-        "upper": kept(old.upper[:rows]),
-        "bounds": bounds,
+        "A": old.A,
+        "lower": kept(vectors["lower"]),
+        "upper": kept(vectors["upper"]),
+        "bounds": tuple(map(kept, vectors["bounds"])),
     }
 
 
 def _from_scratch(given: Mapping[str, Any]) -> QpData:
-    (P, indefiniteness), A = _hessian(given["P"]), _matrix(given["A"])
+    (P, indefiniteness), A = checked_hessian(given["P"]), checked_matrix(given["A"])
     cols = P.cols if P else A.cols if A else None
     q = dense.vector("q", given["q"], cols, "column of P" if P else "column of A")
     if A and A.cols != q.size:
@@ -88,18 +99,19 @@ def _from_scratch(given: Mapping[str, Any]) -> QpData:
         given[name] is not None and np.size(given[name]) for name in ("lower", "upper")
     ):
         raise ValueError("lower and upper limit the rows of A, and A is None; use bounds=(lo, hi)")
-    lower, upper = _limits(given, np.empty(rows + q.size), np.empty(rows + q.size), rows)
-    return QpData(P, q, A, lower, upper, _constant(given["constant"]), indefiniteness)
+    lower, upper = np.empty(rows + q.size), np.empty(rows + q.size)
+    forms = _set_limits(given, lower, upper, rows, (ABSENT,) * 4)
+    return QpData(P, q, A, lower, upper, _constant(given["constant"]), indefiniteness, forms)
 
 
-def _hessian(value: Any) -> tuple[Map | None, float]:
+def checked_hessian(value: Any) -> tuple[Map | None, float]:
     if value is None or isinstance(value, hessian.Hessian):
         return value or (None, 0.0)
     P, indefiniteness = hessian.checked("P", _entries("P", value))
     return _copied(P), indefiniteness
 
 
-def _matrix(value: Any) -> Map | None:
+def checked_matrix(value: Any) -> Map | None:
     if value is None or isinstance(value, Map):
         return value
     return _copied(operator.matrix("A", _entries("A", value)))
@@ -122,26 +134,29 @@ def _constant(value: Any) -> float:
     return number
 
 
-def _limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> tuple[Array, Array]:
-    """Write the given limits into ``lower`` and ``upper``."""
+def _set_limits(
+    given: Mapping[str, Any], lower: Array, upper: Array, rows: int, old_forms: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Write the given limits into ``lower`` and ``upper``, and return the forms."""
+    forms = list(old_forms)
     if "lower" in given:
-        _fill(lower[:rows], "lower", given["lower"], -math.inf, "row of A")
+        forms[0] = _fill(lower[:rows], "lower", given["lower"], -math.inf, "row of A")
     if "upper" in given:
-        _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A")
+        forms[1] = _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A")
     if "bounds" in given:
-        lo, hi = _pair(given["bounds"], lower.size - rows)
-        _fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable")
-        _fill(upper[rows:], "bounds[1]", hi, math.inf, "variable")
+        lo, hi = pair(given["bounds"], lower.size - rows)
+        forms[2] = _fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable")
+        forms[3] = _fill(upper[rows:], "bounds[1]", hi, math.inf, "variable")
     if not _core.QpEngine.tidy_limits(lower, upper, INFINITE):
         parts = {("lower", "upper"): slice(rows), ("bounds[0]", "bounds[1]"): slice(rows, None)}
         for names, own in parts.items():
             for name, limits in zip(names, (lower[own], upper[own]), strict=True):
                 dense.require_all(name, limits, ~np.isnan(limits), "a number")
             dense.require_ordered(names[0], lower[own], names[1], upper[own])
-    return lower, upper
+    return tuple(forms)
 
 
-def _pair(bounds: Any, cols: int) -> tuple[Any, Any]:
+def pair(bounds: Any, cols: int) -> tuple[Any, Any]:
     if bounds is None:
         return None, None
     if hasattr(bounds, "lb"):  # SciPy's Bounds
@@ -159,12 +174,16 @@ def _pair(bounds: Any, cols: int) -> tuple[Any, Any]:
     return bounds[0], bounds[1]
 
 
-def _fill(out: Array, name: str, value: Any, default: float, unit: str) -> None:
+def _fill(out: Array, name: str, value: Any, default: float, unit: str) -> int:
+    if value is None:
+        out[:] = default
+        return ABSENT
     if not (type(value) is np.ndarray and value.shape == out.shape and value.dtype == out.dtype):
-        value = dense.shaped(name, default if value is None else value, finite=False)
+        value = dense.shaped(name, value, finite=False)
         if value.shape not in ((), out.shape):
             raise ValueError(
                 f"{name} has shape {value.shape}; it must be a number, "
                 f"or have shape {out.shape}, one entry for each {unit}"
             )
     out[:] = value
+    return VECTOR if value.ndim else NUMBER

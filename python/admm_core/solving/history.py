@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -56,18 +57,38 @@ class History:
         return columns
 
 
+def plain_check(iteration: int, objective: float, gap: float, primal: float, dual: float) -> Check:
+    """A check of the dense QP engine."""
+    return Check(
+        iteration=iteration,
+        method="active-set" if iteration else "start",
+        objective=objective,
+        gap=gap,
+        primal_residual=primal,
+        dual_residual=dual,
+        rho=math.nan,
+    )
+
+
 class LazyColumns:
     """A field that is given a `History`, and reads as its columns. They cost as much to build as a
-    small re-solve does, and most are never read."""
+    small re-solve does, and most are never read. A solve that was one native call gives a tuple:
+    its seconds, and then the arguments of `plain_check` for each check."""
 
     def __get__(self, owner: Any, kind: type | None = None) -> dict[str, NDArray[Any]]:
         if owner is None:
             raise AttributeError("the field has no default")
         fields = vars(owner)
+        if type(fields["history"]) is tuple:
+            (seconds, *rows), fields["history"] = fields["history"], History()
+            for row in rows:
+                fields["history"].record(plain_check(*row), seconds)
         if isinstance(fields["history"], History):
             fields["history"] = fields["history"].columns()
         columns: dict[str, NDArray[Any]] = fields["history"]
         return columns
 
-    def __set__(self, owner: Any, value: History | dict[str, NDArray[Any]]) -> None:
+    def __set__(
+        self, owner: Any, value: History | tuple[Any, ...] | dict[str, NDArray[Any]]
+    ) -> None:
         vars(owner)["history"] = value

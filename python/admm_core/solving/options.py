@@ -17,7 +17,7 @@ from admm_core.solving.schedules import Fixed, Schedule
 from admm_core.solving.stopping import Clock
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-_LARGEST_COUNT = 2**31 - 1  # what the core's integers hold on every platform
+LARGEST_COUNT = 2**31 - 1  # what the core's integers hold on every platform
 
 
 class SolveKeywords(TypedDict, total=False):
@@ -152,7 +152,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "relax": scalars.real,
     "max_iter": lambda name, value: scalars.count(name, value, 0),
     "start": lambda _, value: value,
-    "threads": lambda name, value: min(scalars.count(name, value, 1), _LARGEST_COUNT),
+    "threads": lambda name, value: min(scalars.count(name, value, 1), LARGEST_COUNT),
     "callback": scalars.function,
     "verbose": scalars.switch,
     "keep_iterates": scalars.switch,
