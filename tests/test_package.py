@@ -1,6 +1,7 @@
 """What an import needs, and the code in the manual."""
 
 import doctest
+import operator
 import re
 import runpy
 import subprocess
@@ -20,6 +21,8 @@ USES = {
     ("plot", "matplotlib"): "ac.Lasso([[1]], [1], 0).solve().plot()",
     ("sklearn", "sklearn"): "import admm_core.integrations.sklearn",
     ("cvxpy", "cvxpy"): "import admm_core.integrations.cvxpy",
+    ("jax", "jax"): "import admm_core.integrations.jax",
+    ("torch", "torch"): "import admm_core.integrations.torch",
     ("dask", "dask"): "ac.row_blocks(ac.functions.LeastSquares, [[1]], [1])",
 }
 
@@ -29,7 +32,7 @@ def python(code):
 
 
 def test_import_needs_only_numpy_and_scipy():
-    extras = "{'matplotlib', 'sklearn', 'pandas', 'dask', 'mpi4py', 'highspy', 'cvxpy'}"
+    extras = "{'matplotlib', 'sklearn', 'pandas', 'dask', 'mpi4py', 'highspy', 'cvxpy', 'jax'}"
     assert python(f"import admm_core, sys; print({extras} & set(sys.modules))").stdout == "set()\n"
 
 
@@ -42,11 +45,22 @@ def test_a_missing_extra_is_named(extra, module):
 
 
 @pytest.mark.parametrize(
-    "name", ["Lasso", "TwoBlock", "Separable", "QP", "NLP", "Consensus", "Sharing"]
+    "name",
+    [
+        "Lasso",
+        "TwoBlock",
+        "Separable",
+        "QP",
+        "QP.backward",
+        "QPBatch",
+        "NLP",
+        "Consensus",
+        "Sharing",
+    ],
 )
 def test_docstring_example(name):
     example = doctest.DocTestParser().get_doctest(
-        getattr(ac, name).__doc__, vars(ac).copy(), name, "", 0
+        operator.attrgetter(name)(ac).__doc__, vars(ac).copy(), name, "", 0
     )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > failed == 0

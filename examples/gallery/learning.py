@@ -23,11 +23,14 @@ def misfit(costs: np.ndarray) -> tuple[float, np.ndarray]:
 costs = minimize(misfit, np.zeros(5), jac=True).x
 costs -= costs[0]  # only differences of cost can be seen
 dispatch.update(q=costs)
+results = dispatch.solve()
+result = results[0]
+print(f"at a demand of {demand[0, 0]:.2f}, the outputs are {result.x.round(2)}")
 
 order = np.argsort(demand[:, 0])
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 2.4), layout="constrained")
 left.plot(demand, seen, ".", color="0.7", markersize=2)
-left.plot(demand[order], dispatch.solve().x[order])
+left.plot(demand[order], results.x[order])
 left.set(title="output, seen and fitted", xlabel="demand")
 right.bar(np.arange(5) - 0.2, true_costs, 0.4, label="true")
 right.bar(np.arange(5) + 0.2, costs, 0.4, label="learnt")

@@ -1,7 +1,9 @@
 """The JAX and PyTorch layers, against each framework's own finite differences."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,6 +33,9 @@ def check_jax():
     assert single[0].dtype == np.float32
     with pytest.raises(RuntimeError, match="primal_infeasible"):
         solve_qp(None, [1.0], [[1.0]], 2, bounds=(0, 1)).block_until_ready()
+
+    page = (Path(__file__).parents[2] / "docs" / "batches.md").read_text("utf-8")
+    exec("".join(re.findall(r"```py(?:thon)?\n(.*?)```", page, re.DOTALL)), {})
 
     jax.config.update("jax_enable_x64", True)
     assert_allclose(jax.jit(layer)(*arguments), EXPECTED, atol=1e-12)

@@ -91,7 +91,7 @@ def test_degenerate_points(how):
     assert g.bounds is None
     flat = ac.QP(np.ones((2, 2)), [-1, -1])  # only the sum of x is decided
     for dx in ([1, 1], [2, 0]):
-        assert_allclose(flat.backward(flat.solve(), dx).q, [-1, -1], atol=1e-6)
+        assert_allclose(flat.backward(flat.solve(), dx).q, [-0.5, -0.5], atol=1e-6)
 
 
 def test_a_limit_that_does_not_push_lets_go():

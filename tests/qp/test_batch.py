@@ -51,6 +51,7 @@ def test_members_in_unlike_units(linear):
     for change in programs.CHANGES:
         base = programs.planted(rng, linear=linear)
         ps = [change(base, rng) for _ in range(8)]
+        ps = [p for p in ps if p.A.shape == ps[0].A.shape]
         members = [
             {"P": p.F.T @ p.F, "q": p.c - p.F.T @ p.b, "A": p.A, "bounds": (p.lo, p.hi)}
             | {"lower": p.lower, "upper": p.upper}

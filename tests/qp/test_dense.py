@@ -127,7 +127,8 @@ def test_strides_and_byte_order_do_not_matter():
 def test_it_proves_infeasibility_and_goes_on():
     arguments = {"P": np.eye(2), "q": np.zeros(2), "A": np.ones((1, 2)), "bounds": (0, 1)}
     problem = ac.QP(**arguments, lower=3)
-    assert went_dense(result := problem.solve())
+    result = problem.solve()
+    assert went_dense(result)
     assert_infeasible(arguments | {"lower": 3}, result)
     problem.update(lower=1)
     assert_allclose(problem.solve().x, 0.5)

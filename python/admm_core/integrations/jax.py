@@ -7,13 +7,17 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from admm_core.inputs.dense import Array
 from admm_core.integrations import layer
 from admm_core.qp.batch import QPBatch
+
+try:
+    import jax
+    import jax.numpy as jnp
+except ImportError as error:
+    raise ImportError("this module needs JAX: install admm_core's `jax` extra") from error
 
 __all__ = ["solve_qp"]
 

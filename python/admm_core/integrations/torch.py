@@ -5,9 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import torch
 
 from admm_core.integrations import layer
+
+try:
+    import torch
+except ImportError as error:
+    raise ImportError("this module needs PyTorch: install admm_core's `torch` extra") from error
 
 __all__ = ["solve_qp"]
 
