@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/gil.hpp"
 #include "runtime/context.hpp"
 
 namespace admm::bindings {
@@ -21,11 +22,12 @@ struct Runner {
   template <class Job>
   auto operator()(const Job& job) const {
     Context context(threads, [this] {
-      const py::gil_scoped_acquire gil;
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-      if (!poll.is_none()) poll();
+      with_gil([this] {
+        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        if (!poll.is_none()) poll();
+      });
     });
-    const py::gil_scoped_release no_gil;
+    const WithoutGil no_gil;
     return job(context);
   }
 };
@@ -38,10 +40,11 @@ inline py::array_t<double> copy(const ConstVectorRef& v) {
 // Sets `out` to callable(copies of the arguments), from code that runs without the GIL.
 template <class... Vectors>
 void call_into(VectorRef out, const py::object& callable, const Vectors&... arguments) {
-  const py::gil_scoped_acquire gil;
-  const auto answer = callable(copy(arguments)...).template cast<Vector>();
-  require(answer.size() == out.size(), "a callable returned a vector of the wrong size");
-  out = answer;
+  with_gil([&] {
+    const auto answer = callable(copy(arguments)...).template cast<Vector>();
+    require(answer.size() == out.size(), "a callable returned a vector of the wrong size");
+    out = answer;
+  });
 }
 
 // The work that a call into Python is counted as.
@@ -53,6 +56,7 @@ void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
 void bind_dense_qp(py::module_& module);
+void bind_mps(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_linear(py::module_& module);

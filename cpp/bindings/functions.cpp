@@ -17,9 +17,9 @@ class PythonFunction final : public Function {
       : Function(size), minimise_(std::move(minimise)), value_(std::move(value)) {}
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
-    const py::gil_scoped_acquire gil;
-    const auto [finite, outside] = value_(copy(x)).cast<std::pair<double, double>>();
-    return {finite, outside};
+    std::pair<double, double> answer;
+    with_gil([&] { answer = value_(copy(x)).cast<std::pair<double, double>>(); });
+    return {answer.first, answer.second};
   }
   void prepare(const ConstVectorRef& rho, Context& /*context*/) override { rho_ = rho; }
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {

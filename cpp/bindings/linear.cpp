@@ -80,7 +80,7 @@ void bind_linear(py::module_& module) {
            [](Engine& engine, const Runner& run) {
              return run([&](Context& context) { return engine.check(context); });
            })
-      .def("entry_excess", &Engine::entry_excess, py::call_guard<py::gil_scoped_release>())
+      .def("entry_excess", &Engine::entry_excess, py::call_guard<WithoutGil>())
       .def("receding", &Engine::receding)
       .def("run",
            [](Engine& engine, Index iterations, double work, double reduction, const Runner& run) {

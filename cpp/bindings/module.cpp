@@ -10,6 +10,7 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   using admm::Progress;
   using admm::bindings::Runner;
 
+  admm::bindings::watch_for_exit();
   module.def("best_vector_level", &admm::best_vector_level);
   py::register_local_exception<admm::NumericalError>(module, "NumericalError",
                                                      PyExc_ArithmeticError);
@@ -36,5 +37,6 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   admm::bindings::bind_splitting(module);
   admm::bindings::bind_qp(module);
   admm::bindings::bind_dense_qp(module);
+  admm::bindings::bind_mps(module);
   admm::bindings::bind_decomposition(module);
 }

@@ -90,7 +90,7 @@ void bind_operators(py::module_& module) {
                            canonical(view_of(rows, starts, indices, values), values.size());
                   })
       .def("symmetric", [](const Operator& matrix) { return symmetric(matrix); })
-      .def("semidefinite", [](const Operator& matrix, double share, const Runner& run) {
+      .def("semidefinite", [](Operator& matrix, double share, const Runner& run) {
         return run([&](Context& context) { return semidefinite(matrix, share, context); });
       });
 

@@ -52,13 +52,13 @@ SparseMatrix assemble(const std::vector<Placed>& blocks, Index rows, Index cols,
 // [P + diag(shift), Wᵀ; W, -diag(weights)⁻¹].
 class SparseSolver final : public NormalSolver {
  public:
-  SparseSolver(const std::vector<Placed>& p, const Stacked& w, Context& context)
+  SparseSolver(const std::vector<Placed>& p, const Stacked& w, double most_work, Context& context)
       : p_(assemble(p, w.cols(), w.cols(), true)),
         transposed_(assemble(w.blocks(), w.cols(), w.rows(), false)),
         reduced_(has_short_columns(transposed_)),
         upper_(reduced_ ? reduced(Vector::Ones(w.rows())) : saddle_point_matrix(p_, transposed_)),
         diagonal_(upper_.diagonal()),
-        factor_(upper_, context),
+        factor_(upper_, context, most_work),
         long_(upper_.rows()) {}
 
   [[nodiscard]] const SparseLdl& factor() const { return factor_; }
@@ -172,8 +172,8 @@ std::unique_ptr<NormalSolver> normal_solver(const std::vector<Placed>& p, const 
     if (16 * order * order > bytes) return std::make_unique<CgSolver>(p, w, context);
     return by_rows ? row_cholesky(w) : column_cholesky(p, w);
   }
-  auto sparse = std::make_unique<SparseSolver>(p, w, context);
   const double product = kSparseEntryWork * entries + kColumnWork * cols;
+  auto sparse = std::make_unique<SparseSolver>(p, w, kDearestFactor * product, context);
   if (sparse->factor().bytes() <= bytes &&
       sparse->factor().factor_work() <= kDearestFactor * product) {
     return sparse;

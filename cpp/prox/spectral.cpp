@@ -1,8 +1,8 @@
 // Functions of a matrix's eigenvalues or singular values.
-#include <Eigen/Eigenvalues>
 #include <cmath>
 
 #include "linalg/dense/cholesky.hpp"
+#include "linalg/dense/eigensolver.hpp"
 #include "linalg/dense/product.hpp"
 #include "prox/catalogue.hpp"
 
@@ -19,21 +19,19 @@ class Spectral : public Isotropic {
 
  protected:
   // Of the lower triangle of square_, in rising order.
-  const Vector& eigenvalues(int options, Context& context) {
-    if (!square_.allFinite() || solver_.compute(square_, options).info() != Eigen::Success) {
-      throw NumericalError("a matrix has no eigenvalues in floating point");
-    }
-    context.spend(2 * std::pow(order_, 3));
-    return solver_.eigenvalues();
+  const Vector& eigenvalues(bool vectors_follow, Context& context) {
+    return solver_.values(square_, vectors_follow, context);
   }
 
-  [[nodiscard]] const Matrix& eigenvectors() const { return solver_.eigenvectors(); }
+  MatrixRef top_vectors(Index count, Context& context) {
+    return solver_.vectors(order_ - count, count, context);
+  }
 
   // out = V diag(weights) Vᵀ, where the weights are rising and not negative
   void rebuild(MatrixRef out, Context& context) {
     const Index rank = (weights_.array() > 0).count();
     weights_ = weights_.cwiseSqrt();
-    Lines lines = Lines::rows_of(eigenvectors().rightCols(rank));
+    Lines lines = Lines::rows_of(top_vectors(rank, context));
     lines.depth_scale = weights_.tail(rank).data();
     add_lower_product(lines, 1, out.setZero(), context);
     mirror_lower(out);
@@ -44,7 +42,7 @@ class Spectral : public Isotropic {
   Vector weights_;
 
  private:
-  Eigen::SelfAdjointEigenSolver<Matrix> solver_;
+  Eigensolver solver_;
 };
 
 // Its domain holds only symmetric matrices.
@@ -54,7 +52,7 @@ class Symmetric : public Spectral {
 
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) final {
     symmetrise(w);
-    weights_ = eigenvalues(Eigen::ComputeEigenvectors, context);
+    weights_ = eigenvalues(true, context);
     for (double& weight : weights_) weight = minimiser(weight);
     rebuild(MatrixMap(x.data(), order_, order_), context);
   }
@@ -76,11 +74,11 @@ class SemidefiniteCone final : public Symmetric {
 
   Value value(const ConstVectorRef& x, Context& context) override {
     const double asymmetry = symmetrise(x);
-    return {0, std::max(asymmetry, -eigenvalues(Eigen::EigenvaluesOnly, context)[0])};
+    return {0, std::max(asymmetry, -eigenvalues(false, context)[0])};
   }
   Value conjugate(const ConstVectorRef& y, Context& context) override {
     symmetrise(y);
-    return {0, eigenvalues(Eigen::EigenvaluesOnly, context)[order_ - 1]};
+    return {0, eigenvalues(false, context)[order_ - 1]};
   }
 
  private:
@@ -126,21 +124,21 @@ class NuclearNorm final : public Spectral {
       : Spectral(rows * cols, std::min(rows, cols)), wide_(rows < cols), cols_(cols), lam_(lam) {}
 
   Value value(const ConstVectorRef& x, Context& context) override {
-    squared_singular_values(x, Eigen::ComputeEigenvectors, context);
+    squared_singular_values(x, true, context);
     // The norms of X v are accurate for the zero singular values too.
-    const Matrix vectors = eigenvectors().transpose();
+    const Matrix vectors = top_vectors(order_, context).transpose();
     Matrix images = Matrix::Zero(size() / order_, order_);
     add_product(long_side(x), Lines::rows_of(vectors), 1, images, context);
     return {lam_ * images.colwise().norm().sum()};
   }
 
   Value conjugate(const ConstVectorRef& y, Context& context) override {
-    const double top = squared_singular_values(y, Eigen::EigenvaluesOnly, context)[order_ - 1];
+    const double top = squared_singular_values(y, false, context)[order_ - 1];
     return {0, std::sqrt(top) - lam_};
   }
 
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
-    weights_ = squared_singular_values(w, Eigen::ComputeEigenvectors, context);
+    weights_ = squared_singular_values(w, true, context);
     for (double& weight : weights_) {
       weight = lam_ == 0 ? 1.0 : weight > lam_ * lam_ ? 1 - lam_ / std::sqrt(weight) : 0.0;
     }
@@ -157,11 +155,12 @@ class NuclearNorm final : public Spectral {
     return {v.data(), size() / order_, order_, wide_ ? 1 : cols_, wide_ ? cols_ : 1};
   }
 
-  const Vector& squared_singular_values(const ConstVectorRef& v, int options, Context& context) {
+  const Vector& squared_singular_values(const ConstVectorRef& v, bool vectors_follow,
+                                        Context& context) {
     const Lines lines = long_side(v);
     add_lower_product({v.data(), order_, lines.count, lines.depth_stride, lines.line_stride}, 1,
                       square_.setZero(), context);
-    return eigenvalues(options, context);
+    return eigenvalues(vectors_follow, context);
   }
 
   bool wide_;

@@ -19,7 +19,7 @@ constexpr double kFarthest = 1e6;    // times x's size: a limit beyond that stan
 constexpr double kLonger = 0.2, kBand = 10, kGain = 0.02;
 
 constexpr double kCrawl = 0.25, kLift = 10;
-constexpr int kCrawlingSteps = 3;
+constexpr int kCrawlingSteps = 4;
 
 // The longest step that keeps v positive, up to a little more than one.
 double longest_step(const Vector& v, const Vector& change, double to_boundary) {
@@ -103,7 +103,7 @@ void QpBarrier::centre_start() {
 // Short steps on which the multipliers keep growing mean that they started far too small, and they
 // can take fifty steps to get there. Linear programs lose more by a lift than they gain.
 void QpBarrier::lift_crawling_multipliers() {
-  if (crawl_.lifted || crawl_.steps < kCrawlingSteps || largest(z_) <= 2 * crawl_.size) return;
+  if (crawl_.lifted || crawl_.steps < kCrawlingSteps || largest(z_) <= 3 * crawl_.size) return;
   crawl_.lifted = true;
   z_.array() += kLift * largest(z_);
   gather_multipliers();

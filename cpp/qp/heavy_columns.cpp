@@ -49,7 +49,7 @@ void HeavyColumns::factorise_heaviest(const Vector& diagonal, Context& context) 
     }
     heavy.finalize();
     upper = saddle_point_matrix(SparseMatrix(kept_, kept_), heavy.transpose());
-    factor_ = std::make_unique<SparseLdl>(upper, context);
+    factor_ = std::make_unique<SparseLdl>(upper, context, kDearFactor * product);
     if (kept_ == 0 || factor_->factor_work() <= kDearFactor * product) break;
   }
 

@@ -51,6 +51,8 @@ void multiply_symmetric(const SparseMatrix& upper, const Vector& diagonal, const
 
 void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care,
                              Context& context) {
+  const double product =
+      kSparseEntryWork * static_cast<double>(upper.nonZeros() + 2 * upper.cols());
   const auto costs_of = [](const auto& factor) {
     return FactorCosts{factor.bytes(), factor.factor_work(), factor.solve_work()};
   };
@@ -58,7 +60,7 @@ void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool
     dense_ = std::make_unique<NormalEquations>(upper, cols);
     factor_.reset();
   } else if (!factor_ || !same_pattern(upper, upper_)) {
-    factor_ = std::make_unique<SparseLdl>(upper, context);
+    factor_ = std::make_unique<SparseLdl>(upper, context, kDearestSaddleFactor * product);
     dense_.reset();
   }
   costs_ = dense_ ? costs_of(*dense_) : costs_of(*factor_);

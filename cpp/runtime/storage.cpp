@@ -20,13 +20,19 @@ void ask_for_huge_pages([[maybe_unused]] Matrix& matrix) {
 #endif
 }
 
+OutOfMemory::OutOfMemory(const char* purpose, double bytes)
+    : message_(std::string("no memory was left for ") + purpose + " of " +
+               std::to_string(static_cast<long long>(bytes / 1e6) + 1) + " MB") {}
+
 void grow_square(Matrix& matrix, Index size, Index used) {
   if (size <= matrix.rows()) return;
   // An odd number of cache lines in a column spreads a row over all cache sets.
   constexpr Index kLine = 8;
   const Index wanted = std::max(size, matrix.rows() + matrix.rows() / 2);
   const Index order = (((wanted + kLine - 1) / kLine) | 1) * kLine;
-  Matrix larger(order, order);
+  Matrix larger;
+  allocate("a square matrix", 8 * static_cast<double>(size * size),
+           [&] { larger.resize(order, order); });
   ask_for_huge_pages(larger);
   larger.topLeftCorner(used, used) = matrix.topLeftCorner(used, used);
   matrix.swap(larger);

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import csv
+import itertools
 import sys
 import warnings
+from pathlib import Path
 
-from admm_core import QP, ConvergenceWarning, Status, __version__, demo
+from admm_core import QP, Result, Status, __version__, demo
+from admm_core.qp import files
+from admm_core.qp.files.content import Content
+from admm_core.solving import loop
 
 _SOLVE = "The exit code is 0 if solved, 1 if not, and 2 if the file or an option is refused."
 
@@ -17,7 +23,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="recover a sparse signal from a generated problem")
     solve = commands.add_parser("solve", help="solve the QP or LP in a file", epilog=_SOLVE)
-    solve.add_argument("file", help="MPS, QPS or .mat; it may be gzipped")
+    solve.add_argument("file", help="MPS, QPS, LP or .mat; it may be gzipped")
+    solve.add_argument("--output", type=Path, metavar="CSV", help="save the solution, by name")
     solve.add_argument("--method", choices=("auto", "admm", "alm"), default="auto")
     solve.add_argument("--rtol", type=float, help="1e-6 by default")
     solve.add_argument("--max-iter", type=int)
@@ -26,14 +33,51 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _require_writable(output: Path, source: str) -> None:
+    """Before the solve, whose work would be lost."""
+    if output.exists() and output.samefile(source):
+        raise ValueError(f"--output {output} is the problem's own file")
+    existed = output.exists()
+    output.open("a").close()
+    if not existed:
+        output.unlink()
+
+
+def _save(output: Path, content: Content, result: Result) -> None:
+    """A proof that there is no solution has no point to go with it."""
+    variables, rows = content.names() if content.names else ((), ())
+    with output.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerows(
+            [("kind", "name", "value", "multiplier"), ("status", result.status, "", "")]
+        )
+        if result.certificate is not None:
+            return
+        table.writerow(("objective", "", result.objective, ""))
+        for kind, names, values, multipliers in (
+            ("variable", variables, result.x, result.y_bounds),
+            ("row", rows, result.z, result.y),
+        ):
+            assert multipliers is not None
+            labels = names or range(1, values.size + 1)
+            table.writerows(
+                zip(itertools.repeat(kind), labels, values.tolist(), multipliers.tolist())
+            )
+
+
 def _solve(arguments: argparse.Namespace) -> int:
-    options = {
-        name: value for name, value in vars(arguments).items() if name not in ("command", "file")
-    }
-    warnings.simplefilter("ignore", ConvergenceWarning)  # the message is printed below
+    options = vars(arguments).copy()
+    _, name, output = map(options.pop, ("command", "file", "output"))
+    warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
     try:
-        result = QP.read(arguments.file).solve(**options)
-    except (OSError, ValueError, ImportError) as error:
+        content = files.read(name)
+        if output:
+            _require_writable(output, name)
+        with loop.unwarned():  # the message is printed below
+            result = QP._from_file(name, content).solve(**options)
+        if output:
+            _save(output, content, result)
+    except (OSError, ValueError, ImportError, MemoryError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     rows: dict[str, object] = {"status": result.status}

@@ -413,6 +413,10 @@ class QpMeasure(_Bound):
     @property
     def by_row(self) -> float: ...
 
+class MpsFile(_Bound):
+    @staticmethod
+    def read(text: bytes, run: Runner, /) -> tuple[Any, ...]: ...
+
 class DenseRule(_Bound):
     def __init__(
         self,

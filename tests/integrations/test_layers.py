@@ -73,6 +73,13 @@ def test_torch():
     assert_allclose(own.grad, [-0.5, 0], atol=1e-7)
     with pytest.raises(RuntimeError, match="primal_infeasible"):
         solve_qp(None, [1.0], [[1.0]], 2, bounds=(0, 1))
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        torch.autograd.functional.hessian(lambda q: solve_qp(np.eye(2), q).square().sum(), own)
+    with pytest.raises(ValueError, match="P is one triangle"):
+        solve_qp([[2, 1], [0, 2]], own)
+    low = torch.tensor(1.0, requires_grad=True)
+    solve_qp(np.eye(2), np.zeros(2), bounds=([low, low], None)).sum().backward()
+    assert low.grad == 2
 
 
 if __name__ == "__main__":

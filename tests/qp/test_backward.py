@@ -114,6 +114,13 @@ def test_an_earlier_result_serves_while_the_data_is_the_same(how):
     assert_allclose(made.solve().x, first.x, atol=1e-7)
 
 
+def test_an_infinite_limit_keeps_its_shape_through_updates():
+    made = ac.QP([[1]], [1], [[1]], -np.inf, [np.inf])
+    made.update(P=[[2]], A=[[3]])
+    g = made.backward(made.solve(), [1])
+    assert (g.lower, g.upper.tolist()) == (0, [0])
+
+
 def test_what_is_refused():
     batch = ac.QPBatch(np.eye(2), [0, 0], [[1, 1]], [[1], [3]], bounds=(0, 1))
     results = batch.solve()

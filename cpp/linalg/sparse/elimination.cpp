@@ -1,31 +1,20 @@
 #include "linalg/sparse/elimination.hpp"
 
-#include <Eigen/OrderingMethods>
 #include <algorithm>
-#include <limits>
 #include <numeric>
 #include <utility>
+
+#include "linalg/sparse/minimum_degree.hpp"
 
 namespace admm {
 namespace {
 
-constexpr double kOrderingWork = 300;  // per entry of the matrix
+constexpr double kAnalysisWork = 100;  // per entry of the matrix, for each pass
 
 Indices inverse(const Indices& order) {
   Indices place(order.size());
   for (Index k = 0; k < length(order); ++k) place[order[k]] = k;
   return place;
-}
-
-Indices minimum_degree_order(const SparseMatrix& upper) {
-  // The quotient graph holds both triangles and some elbow room, under 32-bit indices.
-  if (upper.nonZeros() + upper.rows() > std::numeric_limits<int>::max() / 4) {
-    throw std::length_error("a sparse factorisation takes at most 5e8 nonzeros");
-  }
-  const Eigen::SparseMatrix<double> narrow = upper;
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> permutation;
-  Eigen::AMDOrdering<int>()(narrow.selfadjointView<Eigen::Upper>(), permutation);
-  return {permutation.indices().begin(), permutation.indices().end()};
 }
 
 Indices elimination_tree(const Permuted& upper) {
@@ -110,17 +99,20 @@ Permuted::Permuted(const SparseMatrix& upper, const Indices& place, Triangle tri
   starts.pop_back();
 }
 
-Elimination::Elimination(const SparseMatrix& upper, Context& context) {
+Elimination::Elimination(const SparseMatrix& upper, double most_flops, Context& context) {
   if (upper.rows() == 0) return;
-  place = inverse(minimum_degree_order(upper));
-  context.spend(kOrderingWork * static_cast<double>(upper.nonZeros()));
+  const double pass = kAnalysisWork * static_cast<double>(upper.nonZeros());
+  place = inverse(minimum_degree_order(upper, most_flops, context));
+  context.spend(pass);
   const Indices tree = elimination_tree(Permuted(upper, place, Permuted::kUpper));
+  context.spend(pass);
   const Indices moved = postorder_places(tree);
   parent.resize(tree.size());
   for (Index j = 0; j < length(tree); ++j) parent[moved[j]] = tree[j] < 0 ? -1 : moved[tree[j]];
   for (Index& k : place) k = moved[k];
   order = inverse(place);
   counts = column_counts(Permuted(upper, place, Permuted::kLower), parent);
+  context.spend(pass);
   for (const Index count : counts) {
     entries += static_cast<double>(count);
     flops += static_cast<double>(count) * static_cast<double>(count + 1);

@@ -6,8 +6,9 @@
 namespace admm {
 
 struct Elimination {
-  // `upper` is the upper triangle of a symmetric matrix, with every diagonal entry stored.
-  Elimination(const SparseMatrix& upper, Context& context);
+  // `upper` is the upper triangle of a symmetric matrix, with every diagonal entry stored. No care
+  // is spent on the order of a factor that will cost more than `most_flops`.
+  Elimination(const SparseMatrix& upper, double most_flops, Context& context);
 
   [[nodiscard]] Index size() const { return length(order); }
 

@@ -1,5 +1,7 @@
 #include "linalg/sparse/ldl.hpp"
 
+#include "runtime/storage.hpp"
+
 namespace admm {
 namespace {
 
@@ -8,8 +10,8 @@ constexpr double kSupernodalIntensity = 24;
 
 }  // namespace
 
-SparseLdl::SparseLdl(const SparseMatrix& upper, Context& context)
-    : plan_(upper, context), permuted_(upper.rows()) {}
+SparseLdl::SparseLdl(const SparseMatrix& upper, Context& context, double most_work)
+    : plan_(upper, most_work / (2 * kProductFlopWork), context), permuted_(upper.rows()) {}
 
 bool SparseLdl::supernodal() const { return plan_.flops > kSupernodalIntensity * plan_.entries; }
 
@@ -26,7 +28,10 @@ double SparseLdl::solve_work() const {
 
 Index SparseLdl::factorise(const SparseMatrix& upper, const ConstVectorRef& floors,
                            Context& context) {
-  if (!numeric_) numeric_ = (supernodal() ? supernodal_ldl : simplicial_ldl)(upper, plan_);
+  if (!numeric_) {
+    allocate("a sparse factor", bytes(),
+             [&] { numeric_ = (supernodal() ? supernodal_ldl : simplicial_ldl)(upper, plan_); });
+  }
   for (Index k = 0; k < plan_.size(); ++k) permuted_[k] = floors[plan_.order[k]];
   return numeric_->factorise(upper.valuePtr(), permuted_, context);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <limits>
 #include <memory>
 
 #include "linalg/sparse/elimination.hpp"
@@ -34,7 +35,9 @@ std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elim
 class SparseLdl {
  public:
   // Orders and analyses the upper triangle. The factor is allocated by the first factorise().
-  SparseLdl(const SparseMatrix& upper, Context& context);
+  // The ordering gives up on a factor whose work exceeds `most_work`.
+  SparseLdl(const SparseMatrix& upper, Context& context,
+            double most_work = std::numeric_limits<double>::infinity());
 
   [[nodiscard]] double bytes() const;
   [[nodiscard]] double factor_work() const;

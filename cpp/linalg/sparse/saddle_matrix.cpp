@@ -1,8 +1,10 @@
 #include "linalg/sparse/saddle_matrix.hpp"
 
 #include <optional>
+#include <random>
 
 #include "linalg/dense/cholesky.hpp"
+#include "linalg/iterative/conjugate_gradient.hpp"
 #include "linalg/sparse/ldl.hpp"
 
 namespace admm {
@@ -68,6 +70,41 @@ std::optional<Vector> margin_for(const Vector& sums, const Vector& diagonal, dou
   return margin;
 }
 
+constexpr double kConvexityWork = 5e9;
+
+// CG on a random right side is the Lanczos process, which finds the lowest eigenvalues early.
+bool no_negative_curvature(Operator& p, const Vector& diagonal, const Vector& margin,
+                           double entries, Context& context) {
+  constexpr double kMostSteps = 300, kLeastSteps = 20;
+  const Vector inverse = (diagonal + margin).cwiseInverse();
+  if (!(inverse.array() > 0).all()) return false;
+  std::minstd_rand random;  // NOLINT: the same verdict every time
+  Vector v = inverse.unaryExpr([&](double own) {
+    return (static_cast<double>(random()) / std::minstd_rand::max() - 0.5) / std::sqrt(own);
+  });
+  bool convex = true;
+  const auto apply = [&](const Vector& d, Vector& out) {
+    p.multiply(d, out, context);
+    out += margin.cwiseProduct(d);
+    convex = convex && d.dot(out) >= 0;
+  };
+  const auto scale = [&](const Vector& in, Vector& out) { out = inverse.cwiseProduct(in); };
+  const double steps =
+      std::clamp(kConvexityWork / (kSparseEntryWork * entries), kLeastSteps, kMostSteps);
+  ConjugateGradient(v.size()).solve(apply, scale, 1e-10, static_cast<Index>(steps), v, context);
+  return convex;
+}
+
+// A local fault, which a search of the whole space is slow to find.
+bool minors_hold(const SparseMatrix& p, const Vector& diagonal) {
+  for (Index j = 0; j < p.cols(); ++j) {
+    for (SparseMatrix::InnerIterator entry(p, j); entry && entry.row() < j; ++entry) {
+      if (entry.value() * entry.value() > diagonal[j] * diagonal[entry.row()]) return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 SparseMatrix saddle_point_matrix(const SparseMatrix& p, const SparseMatrix& a_transposed) {
@@ -80,7 +117,7 @@ SparseMatrix saddle_point_matrix(const Operator& p, const Operator& a) {
   return assemble_saddle({&own_p, p.dense()}, {&own_a, a.dense()});
 }
 
-bool semidefinite(const Operator& p, double share, Context& context) {
+bool semidefinite(Operator& p, double share, Context& context) {
   constexpr double kLeastPivot = 1e-6;  // of the margin
   constexpr double kFullShare = 0.1;
   const Index size = p.rows();
@@ -91,6 +128,10 @@ bool semidefinite(const Operator& p, double share, Context& context) {
         kFullShare * static_cast<double>(size * size)) {
       const auto margin = margin_for(whole.cwiseAbs().colwise().sum(), whole.diagonal(), share);
       if (!margin) return true;
+      if (const auto order = static_cast<double>(size);
+          kProductFlopWork * std::pow(order, 3) / 3 > kConvexityWork) {
+        return no_negative_curvature(p, whole.diagonal(), *margin, order * order / 4, context);
+      }
       Cholesky factor;
       factor.reserve(size);
       factor.next_rows(size).triangularView<Eigen::Lower>() = whole;
@@ -104,7 +145,13 @@ bool semidefinite(const Operator& p, double share, Context& context) {
   if (!margin) return true;
   SparseMatrix upper = saddle_point_matrix(whole, SparseMatrix(size, 0));
   for (Index j = 0; j < size; ++j) diagonal_entry(upper, j) += (*margin)[j];
-  return SparseLdl(upper, context).factorise(upper, kLeastPivot * *margin, context) == 0;
+  SparseLdl factor(upper, context, kConvexityWork);
+  if (factor.factor_work() <= kConvexityWork) {
+    return factor.factorise(upper, kLeastPivot * *margin, context) == 0;
+  }
+  const auto entries = static_cast<double>(whole.nonZeros());
+  return minors_hold(whole, whole.diagonal() + *margin) &&
+         no_negative_curvature(p, whole.diagonal(), *margin, entries, context);
 }
 
 }  // namespace admm

@@ -14,7 +14,8 @@ inline double& diagonal_entry(SparseMatrix& upper, Index j) {
 }
 
 // Whether a symmetric P is positive semidefinite, give or take this share of each row's absolute
-// sum.
-bool semidefinite(const Operator& p, double share, Context& context);
+// sum. If a factor would take more than about a second, a search for negative curvature replaces
+// it.
+bool semidefinite(Operator& p, double share, Context& context);
 
 }  // namespace admm

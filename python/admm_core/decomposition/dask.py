@@ -73,13 +73,23 @@ class _Workers:
             future.release()
         self._holders, self._items, self._own = {}, [], []
 
+    def _staying(self) -> list[str]:
+        """A worker that is retiring is still listed, but is given no more tasks."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        return sorted(
+            name for name, own in workers.items() if own["status"] in ("running", "paused")
+        )
+
     def _load(self) -> None:
         from dask.delayed import Delayed
         from distributed import Future
 
         client, items = self._client, self._items
-        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
-        workers = sorted(client.nthreads())
+        deadline = time.monotonic() + _WAIT_FOR_WORKERS
+        while not (workers := self._staying()):
+            if time.monotonic() > deadline:
+                raise ClusterError("the cluster has no workers left")
+            time.sleep(0.05)
         if delayed := [k for k, item in enumerate(items) if isinstance(item, Delayed)]:
             for k, future in zip(delayed, client.compute([items[k] for k in delayed]), strict=True):
                 items[k] = future
@@ -103,6 +113,7 @@ class _Workers:
                 for item in items[2 * k : 2 * k + 2]
                 if isinstance(item, Future)
                 for w in places.get(item.key, ())
+                if w in workers
             ]
             names.setdefault(held[0] if held else workers[k % len(workers)], []).append(k)
         for worker, own in names.items():
@@ -130,11 +141,12 @@ class _Workers:
         ]
         try:
             while True:
-                with contextlib.suppress(TimeoutError):
+                with contextlib.suppress(TimeoutError):  # wait's own: it raises none of the tasks'
                     wait(futures, timeout=_POLL)  # type: ignore[no-untyped-call]
-                    return list(self._client.gather(futures))
-                if not self._holders.keys() <= self._client.nthreads().keys():
+                    break
+                if not self._holders.keys() <= set(self._staying()):
                     raise _LostError
+            return list(self._client.gather(futures))
         except (CancelledError, KilledWorker):
             raise _LostError from None
         finally:
@@ -159,8 +171,6 @@ class _Workers:
                     raise ClusterError(
                         f"workers died {self._rebuilds} times; do the blocks fit in their memory?"
                     ) from None
-            except TimeoutError:
-                raise ClusterError("the cluster has no workers left") from None
             else:
                 self._set_up += [(method, arguments)] * (method in _SET_UP)
                 return answers

@@ -101,6 +101,9 @@ class SeparableModel:
     def sizes(self) -> tuple[int, ...]:
         return (*self.ends, self.b.size)
 
+    def point_sizes(self) -> tuple[int, ...]:
+        return self.ends[-1], self.b.size, self.b.size
+
     def dual_terms(self) -> tuple[list[tuple[Function, Map, Shape]], Array]:
         matrices = (block.matrix for block in self.blocks)
         return list(zip(self.fields["fs"], matrices, self.shapes, strict=True)), self.b

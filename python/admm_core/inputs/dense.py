@@ -65,7 +65,7 @@ def require_ordered(low_name: str, lower: Array, high_name: str, upper: Array) -
         low, high = (np.broadcast_to(limit, room.shape)[k] for limit in (lower, upper))
         raise ValueError(
             f"{low_name}[{k}] is {low} and {high_name}[{k}] is {high}; no number lies between "
-            "them: a lower limit may not exceed its upper limit"
+            "them: a lower limit may not be inf, or exceed its upper limit"
         )
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import abc
+import contextvars
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from admm_core import _core
 from admm_core.inputs import dense, design, memory, sparse
 from admm_core.inputs.dense import Array
 
-ONE_THREAD = _core.Runner(1, None)  # for set-up work, which comes before solve() names a number
+# While a solve with a time limit is being set up, this raises when it is overdue.
+SET_UP_POLL = contextvars.ContextVar[Callable[[], None]]("set_up_poll", default=lambda: None)
+ONE_THREAD = _core.Runner(1, lambda: SET_UP_POLL.get()())  # for work outside the solve loop
 _DENSE_SHARE = 0.3  # of nonzeros, from which dense storage is the faster
 _PROBES = 3
 _MISMATCH = 1e-4  # of an operator and its adjoint: one that computes in float32 passes

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from admm_core import QP, ConvergenceWarning, Result, Status
+from admm_core import QP, Result, Status
+from admm_core.solving import loop
 
 try:
     from cvxpy import settings
@@ -66,7 +66,7 @@ class ADMMCore(QpSolver):  # type: ignore[misc]
             problem = QP(**arguments)
         cache[self.name()] = problem, arguments
         keywords = {k.removeprefix("qp_"): v for k, v in solver_opts.items() if k != "use_quad_obj"}
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # CVXPY warns
+        with loop.unwarned():  # CVXPY warns
             result: Result = problem.solve(verbose=verbose, **keywords)
         return result
 

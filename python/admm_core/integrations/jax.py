@@ -121,7 +121,7 @@ def solve_qp(
 ) -> Any:
     """The solution x, with first derivatives, in reverse mode, with respect to every argument.
 
-    The arguments are those of `QPBatch`, as dense arrays or numbers, with any number of leading
+    The arguments are as for `QPBatch`, but dense, with P whole, and with any number of leading
     axes. The keywords are those of its ``solve``. It works under ``jit`` and ``vmap``. The solve
     runs on the host in double precision. A problem that is not solved raises a ``RuntimeError``.
     """

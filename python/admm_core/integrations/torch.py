@@ -30,8 +30,9 @@ class _Solution(torch.autograd.Function):  # type: ignore[misc]
         return torch.tensor(x, **ctx.kinds[1])
 
     @staticmethod
-    @torch.autograd.function.once_differentiable  # type: ignore[untyped-decorator]
     def backward(ctx: Any, dx: Any) -> tuple[Any, ...]:
+        if torch.is_grad_enabled():
+            raise RuntimeError("solve_qp has first derivatives only, so create_graph must be False")
         force = dx.to("cpu", torch.float64).numpy()
         g = ctx.batch.backward(ctx.results, force, threads=ctx.threads)
 
@@ -47,6 +48,8 @@ class _Solution(torch.autograd.Function):  # type: ignore[misc]
 def _tensor(value: Any) -> Any:
     if value is None or (torch.is_tensor(value) and value.is_floating_point()):
         return value
+    if isinstance(value, list | tuple) and value:  # its items may need derivatives
+        return torch.stack([_tensor(item).double() for item in value])
     return torch.as_tensor(value, dtype=torch.float64)
 
 
@@ -62,7 +65,7 @@ def solve_qp(
 ) -> Any:
     """The solution x, with first derivatives with respect to every argument.
 
-    The arguments are those of `QPBatch`, as dense tensors, arrays or numbers, and the keywords are
+    The arguments are as for `QPBatch`, but dense and with P whole, and the keywords are
     those of its ``solve``. The solve runs on the CPU in double precision, and x has the type and
     the device of ``q``. A problem that is not solved raises a ``RuntimeError``.
     """

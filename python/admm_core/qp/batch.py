@@ -26,7 +26,7 @@ from admm_core.qp.problem import QP
 from admm_core.solving import loop, options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Exclusive
-from admm_core.solving.result import ConvergenceWarning, Status
+from admm_core.solving.result import ConvergenceWarning, Result, Status
 from admm_core.solving.stopping import ADVICE, NO_START, OutOfTimeError
 
 # By the dense engine's outcome. A problem that never gets its turn keeps the first.
@@ -90,7 +90,7 @@ class QPBatch:
 
         Parameters
         ----------
-        start : BatchResult or array_like, optional
+        start : BatchResult, Result or array_like, optional
         time_limit : float, optional
             For the whole batch.
         callback : callable, optional
@@ -117,7 +117,7 @@ class QPBatch:
 
     def _start(self, start: Any) -> Start:
         data = self._data
-        if not isinstance(start, BatchResult):
+        if not isinstance(start, BatchResult | Result):
             return _each("start", start, data, data.cols), np.zeros(
                 (data.size, data.rows + data.cols)
             )

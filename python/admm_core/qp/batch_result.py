@@ -55,6 +55,10 @@ class BatchResult:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, index: SupportsIndex) -> Result:
+        if not hasattr(index, "__index__"):
+            raise TypeError(
+                f"results[{index!r}] is not one problem; index a field, such as results.x"
+            )
         if not -len(self) <= (k := operator.index(index)) < len(self):
             raise IndexError(f"there is no problem {k} in a batch of {len(self)}")
         status, seconds = Status(self.status[k]), self.seconds / len(self)

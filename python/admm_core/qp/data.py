@@ -57,7 +57,7 @@ def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
     if old is None:
         return _from_scratch(given)
     if "P" in given or "A" in given or ("q" in given and not (old.P or old.A)):
-        return _from_scratch({**_kept(old), **given})
+        return _from_scratch(_kept(old, given))
     P, q, A, lower, upper, constant, indefiniteness, forms = old
     if "q" in given:
         q = dense.vector("q", given["q"], q.size, "variable")
@@ -68,21 +68,21 @@ def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
     return QpData(P, q, A, lower, upper, constant, indefiniteness, forms)
 
 
-def _kept(old: QpData) -> dict[str, Any]:
+def _kept(old: QpData, given: Mapping[str, Any]) -> dict[str, Any]:
     """Limits that are numbers, or all infinite, fit any new size."""
+    P = old.P and hessian.Hessian(old.P, old.indefiniteness)
+    kept = {**old.vectors(), "P": P, "A": old.A}
+    if "A" in given:
+        kept["A"] = checked_matrix(given["A"])
+    rows, cols = kept["A"].rows if kept["A"] else 0, np.size(given.get("q", old.q))
 
-    def kept(limits: Any) -> Any:
-        return None if limits is None or np.isinf(limits).all() else limits
+    def fitting(limits: Any, size: int) -> Any:
+        stays = limits is None or (size and np.size(limits) == size) or np.isfinite(limits).any()
+        return limits if stays or (size and np.ndim(limits) == 0) else None
 
-    vectors = old.vectors()
-    return {
-        **vectors,
-        "P": old.P and hessian.Hessian(old.P, old.indefiniteness),
-        "A": old.A,
-        "lower": kept(vectors["lower"]),
-        "upper": kept(vectors["upper"]),
-        "bounds": tuple(map(kept, vectors["bounds"])),
-    }
+    kept |= {name: fitting(kept[name], rows) for name in ("lower", "upper")}
+    kept["bounds"] = tuple(fitting(limits, cols) for limits in kept["bounds"])
+    return {**kept, **given, "A": kept["A"]}
 
 
 def _from_scratch(given: Mapping[str, Any]) -> QpData:

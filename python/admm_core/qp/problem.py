@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -13,10 +14,11 @@ from admm_core import _core
 from admm_core.inputs import dense as arrays
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.operator import ONE_THREAD, SET_UP_POLL
 from admm_core.qp import data as qp_data
 from admm_core.qp import dense, files
 from admm_core.qp.driver import QpDriver
+from admm_core.qp.files.content import Content
 from admm_core.qp.gradient import NOT_THIS_DATA, QPGradient, require_solved
 from admm_core.qp.holder import NEW_A, NEW_P, QpHolder, Start
 from admm_core.qp.plain import PlainDriver
@@ -81,17 +83,24 @@ class QP(QpHolder):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> QP:
-        """Read an MPS, QPS or ``.mat`` file, which may be gzipped. Text needs the ``mps`` extra.
+        """Read an MPS, QPS, LP or ``.mat`` file, which may be gzipped. LP needs the ``mps`` extra.
 
         A maximised objective is negated: ``P``, ``q`` and the multipliers are the minimisation's,
         while ``result.objective`` has the file's own sign.
         """
-        arguments, sense = files.read(path)
+        return cls._from_file(os.fspath(path), files.read(path))
+
+    @classmethod
+    def _from_file(cls, name: str, content: Content) -> QP:
         problem = cls.__new__(cls)
         try:
-            problem._create(arguments, sense=sense)
+            problem._create(content.arguments, sense=content.sense)
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{os.fspath(path)}: {error}") from None
+            kind = type(error) if isinstance(error, memory.TooLargeError) else ValueError
+            negated = " (the file maximises, so this is its negative)" * (content.sense < 0)
+            raise kind(f"{name}: {error}{negated}") from None
+        for text in content.warnings:
+            warnings.warn(f"{name}: {text}", stacklevel=loop.user_level())
         return problem
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
@@ -218,7 +227,7 @@ class QP(QpHolder):
         if last and data is workspace.data and settings.start is None and last.resume(settings):
             self._last_driver = last
             return last
-        moved = workspace.load(data, _core.Runner(settings.threads, None))
+        moved = workspace.load(data, _core.Runner(settings.threads, SET_UP_POLL.get()))
         workspace.engine.set_point(*start or (np.zeros(data.q.size), np.zeros(data.lower.size)))
         if settings.plain:
             return PlainDriver(data, workspace, settings, start)
@@ -228,6 +237,14 @@ class QP(QpHolder):
 
     def _forget(self) -> None:
         self._last_driver = None
+
+    def _unstarted(self, start: Start | None) -> dict[str, Any]:
+        data, cols = self._data, self._data.q.size
+        rows = data.lower.size - cols
+        x, y = start or (np.zeros(cols), np.zeros(rows + cols))
+        x = x.clip(data.lower[rows:], data.upper[rows:])
+        z = np.clip(data.A.multiply(x) if data.A else 0.0, data.lower[:rows], data.upper[:rows])
+        return {"x": x, "z": z, "y": y[:rows].copy(), "y_bounds": y[rows:].copy()}
 
     def _remembered(self, result: Result) -> Start | None:
         if result.status not in PAUSED:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from admm_core.inputs import dense
+from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
 from admm_core.solving import loop, plots, stored
 from admm_core.solving.options import Options
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 _GRID_SIZE, _GRID_END = 100, 1e-3
+_RESULT_BYTES = 2000.0  # beside its arrays
 
 
 def grid(lams: ArrayLike | None, lam_max: Callable[[], float]) -> Array:
@@ -27,12 +28,22 @@ def grid(lams: ArrayLike | None, lam_max: Callable[[], float]) -> Array:
     return dense.non_negative_vector("lams", lams)
 
 
+def require_room(count: int, each: float) -> None:
+    """``each`` is the bytes of one result."""
+    memory.require(
+        count * (each + _RESULT_BYTES), f"a path of {count} results", "take fewer lams at a time"
+    )
+
+
 def follow(lams: Array, settings: Options, solve: Callable[[float, int], Result]) -> LassoPath:
     """Call ``solve(lam, solves that follow)`` from the largest down. It runs with ``settings``."""
     clock, results = settings.clock, dict[int, Result]()
     for index in np.argsort(-lams, kind="stable").tolist():
         settings.clock = clock.lap()
         results[index] = solve(float(lams[index]), lams.size - len(results) - 1)
+        if len(results) == 1:
+            fields = results[index].x, results[index].z, results[index].y
+            require_room(lams.size, sum(np.asarray(field).nbytes for field in fields))
         settings.start = results[index] if settings.plain else None
     path = LassoPath(lams, [results[index] for index in range(lams.size)])
     unfinished = [r for r in path if r.status not in (Status.SOLVED, Status.STOPPED)]

@@ -159,6 +159,7 @@ class Lasso(Problem[_State, Start]):
             state, grid = self._data, paths.grid(lams, lambda: self._lam_max(settings.threads))
             lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
 
+            paths.require_room(grid.size, 24.0 * state.given.A.shape[1])
             falling = np.sort(grid)[::-1]
             known = (
                 homotopy.follow(state.given, state.workspace, falling, settings)

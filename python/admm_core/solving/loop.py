@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
+import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -51,6 +54,21 @@ Resume = Callable[[Options, Result], Driver]
 def solve(driver: Driver, options: Options, resume: Resume | None = None) -> Result:
     """``resume`` makes a driver that goes on from a result, should the last check refuse one."""
     return _Loop(driver, options, resume).run()
+
+
+def unstarted(options: Options, fields: dict[str, Any]) -> Result:
+    """For a solve whose time ran out during its set-up. ``fields`` hold the start."""
+    seconds = options.clock.seconds()
+    return Result(
+        status=Status.TIME_LIMIT,
+        **dict.fromkeys(("objective", "gap", "primal_residual", "dual_residual"), math.inf),  # type: ignore[arg-type]
+        iterations=0,
+        factorizations=0,
+        seconds=seconds,
+        history=(seconds, (0, *[math.inf] * 4)),
+        message="the time ran out during set-up, which the next solve repeats; raise time_limit",
+        **fields,
+    )
 
 
 def first_burst(
@@ -184,8 +202,21 @@ def user_level() -> int:
     return level
 
 
+_WARNS = contextvars.ContextVar("warns", default=True)
+
+
+@contextlib.contextmanager
+def unwarned() -> Iterator[None]:
+    """For a caller that reports an unfinished solve itself. It holds for this thread only."""
+    token = _WARNS.set(False)
+    try:
+        yield
+    finally:
+        _WARNS.reset(token)
+
+
 def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
-    if result.status not in ADVICE:
+    if result.status not in ADVICE or not _WARNS.get():
         return
     warnings.warn(
         f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import difflib
 import math
-import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
-from admm_core.inputs import scalars
+from admm_core.inputs import machine, scalars
 from admm_core.solving.result import Result
 from admm_core.solving.schedules import Fixed, Schedule
 from admm_core.solving.stopping import Clock
@@ -84,7 +83,7 @@ def parse(
     if not (isinstance(options.method, str) and options.method in methods):
         choices = ", ".join(map(repr, methods))
         raise ValueError(f"method={scalars.describe(options.method)} is not one of {choices}")
-    options.threads = options.threads or _usable_cores()
+    options.threads = options.threads or machine.cores()
     if options.tau is not None or options.relax is not None:
         _check_step_lengths(options)
     return options
@@ -109,12 +108,6 @@ def reject_unknown(function: str, given: Collection[str], known: Collection[str]
             close = difflib.get_close_matches(name, known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"it takes {', '.join(known)}"
             raise TypeError(f"{function}() has no option {name!r}; {hint}")
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _schedule(name: str, value: Any) -> Schedule:

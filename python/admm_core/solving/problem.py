@@ -7,13 +7,22 @@ import threading
 from collections.abc import Collection, Mapping
 from typing import Any, Generic, TypeVar
 
+from admm_core.inputs import memory
+from admm_core.inputs.operator import SET_UP_POLL
 from admm_core.solving import loop, options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.result import Result
-from admm_core.solving.stopping import NO_START
+from admm_core.solving.stopping import NO_START, OutOfTimeError
 
 D = TypeVar("D")
 S = TypeVar("S")
+
+
+_CORE_SHORTAGES = ("std::bad_alloc", "bad allocation", "no memory was left")
+
+
+class _SetUpOverdueError(Exception):
+    pass
 
 
 class Exclusive:
@@ -70,6 +79,7 @@ class Problem(abc.ABC, Generic[D, S]):
         settings = self._options(keywords)
         with self._exclusive:
             result = self._run(settings)
+        result.seconds = settings.clock.seconds()
         if warn:
             loop.warn_if_unfinished(result)
         return result
@@ -84,8 +94,13 @@ class Problem(abc.ABC, Generic[D, S]):
             start = self._start(settings.start)
         try:
             result = self._iterate(settings, start)
-        except BaseException:
+        except _SetUpOverdueError:
             self._forget()
+            return loop.unstarted(settings, self._unstarted(start))
+        except BaseException as error:
+            self._forget()
+            if type(error) is MemoryError and str(error).startswith(_CORE_SHORTAGES):
+                raise memory.shortage(f"solving {self!r}", error) from None
             raise
         if result.status in NO_START:
             self._forget()
@@ -93,7 +108,18 @@ class Problem(abc.ABC, Generic[D, S]):
         return result
 
     def _iterate(self, settings: Options, start: S | None) -> Result:
-        return loop.solve(self._driver(settings, start), settings, self._resumed)
+        token = SET_UP_POLL.set(settings.clock.poll_set_up)
+        try:
+            driver = self._driver(settings, start)
+        except OutOfTimeError:
+            raise _SetUpOverdueError from None
+        finally:
+            SET_UP_POLL.reset(token)
+        return loop.solve(driver, settings, self._resumed)
+
+    def _unstarted(self, start: S | None) -> dict[str, Any]:
+        """The start as the fields of a result. A class whose set-up can be long has it."""
+        raise NotImplementedError
 
     def _resumed(self, settings: Options, result: Result) -> loop.Driver:
         return self._driver(settings, self._start(result))

@@ -8,6 +8,7 @@ import time
 from admm_core.solving.result import Status
 
 BURST_WORK = 2e9  # under a second, so that callbacks and progress stay live
+_SET_UP_GRACE = 0.4  # seconds
 
 # A solve that ends so leaves no point worth starting from.
 NO_START = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE, Status.NUMERICAL_ERROR)
@@ -51,6 +52,11 @@ class Clock:
     def lap(self) -> Clock:
         """One that counts from now, and expires with this one."""
         return Clock(self.remaining())
+
+    def poll_set_up(self) -> None:
+        """Set-up that is dropped is lost, so it may run a little over."""
+        if self.remaining() < -_SET_UP_GRACE:
+            raise OutOfTimeError
 
     def without_limit(self) -> Clock:
         twin = Clock()

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from admm_core.functions.function import Function
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
@@ -14,7 +16,7 @@ from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
 from admm_core.splitting.driver import SplitDriver
-from admm_core.splitting.interfaces import Model, Start
+from admm_core.splitting.interfaces import Model, Point, Start
 from admm_core.splitting.reformulation import Form
 
 
@@ -23,6 +25,9 @@ class SplitModel(Model, Protocol):
         """Those of the constructor, in public types."""
 
     def sizes(self) -> tuple[int, ...]: ...
+
+    def point_sizes(self) -> tuple[int, ...]:
+        """Of x, z and y."""
 
     def start(self, given: Any) -> Start: ...
 
@@ -58,6 +63,11 @@ class SplitProblem(Problem[M, Start]):
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         return SplitDriver(self._data, self._data.form(settings), settings, start)
+
+    def _unstarted(self, start: Start | None) -> dict[str, Any]:
+        given = start[:3] if start else (None,) * 3
+        pairs = zip(given, self._data.point_sizes(), strict=True)
+        return self._data.present(Point(*(np.zeros(n) if v is None else v for v, n in pairs)))
 
     def _remembered(self, result: Result) -> Start | None:
         return self._start(result)._replace(asked=False)

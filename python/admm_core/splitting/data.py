@@ -107,6 +107,8 @@ class TwoBlockModel:
     def sizes(self) -> tuple[int, ...]:
         return tuple(map(math.prod, self.shapes))
 
+    point_sizes = sizes
+
     def matrices(self) -> list[Map]:
         return [(side.image or side).matrix for side in self.sides]
 

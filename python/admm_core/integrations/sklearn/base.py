@@ -14,7 +14,7 @@ import admm_core as ac
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.solving import stored
+from admm_core.solving import loop, stored
 
 # scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
 _TIGHTER = 1e-5
@@ -47,7 +47,7 @@ def run(
 ) -> Any:
     """Call ``solve``, with its warning in the class that scikit-learn's users filter."""
     rtol = max(tighter * scalars.non_negative("tol", tol), _TIGHTEST)
-    with warnings.catch_warnings(action="ignore", category=ac.ConvergenceWarning):
+    with loop.unwarned():
         outcome = solve(rtol=rtol, max_iter=max_iter, **keywords)
     for result in [outcome] if isinstance(outcome, ac.Result) else outcome:
         close = (

@@ -1,0 +1,77 @@
+"""CPLEX's LP format, which HiGHS parses."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core.qp.files.content import Content
+
+# HiGHS skips what these report, which would leave another problem than the file's.
+_FAULTS = re.compile(r"^ERROR|ignored|less than or equal|same name|unknown|unrecogni", re.I)
+_OLDEST = 1, 10
+_ENDS = re.compile(rb"^\s*end\s*(\\.*)?$", re.I | re.M)
+
+
+def read(text: bytes) -> Content:
+    text = b"\n".join(text.splitlines()) + b"\n"
+    if not _ENDS.search(text):
+        raise ValueError(
+            "it has no End line; it may have been cut short, or not be in CPLEX's LP format"
+        )
+    highspy, model = _parsed(text)
+    lp, hessian = model.lp_, model.hessian_
+    for name, kind in zip(lp.col_names_, lp.integrality_, strict=False):
+        if kind != highspy.HighsVarType.kContinuous:
+            raise ValueError(f"{name!r} is an integer or semi-continuous variable; a QP has none")
+    sense = -1.0 if lp.sense_ == highspy.ObjSense.kMaximize else 1.0
+    arguments = {
+        "P": sense * _columns(hessian, lp.num_col_, lp.num_col_) if hessian.dim_ else None,
+        "q": sense * np.array(lp.col_cost_),
+        "A": _columns(lp.a_matrix_, lp.num_row_, lp.num_col_),
+        "lower": lp.row_lower_,
+        "upper": lp.row_upper_,
+        "bounds": (lp.col_lower_, lp.col_upper_),
+        "constant": sense * lp.offset_,
+    }
+    return Content(arguments, sense, lambda: (model.lp_.col_names_, model.lp_.row_names_))
+
+
+def _parsed(text: bytes) -> tuple[Any, Any]:
+    advice = "LP files need highspy 1.10 or later: install admm_core's `mps` extra"
+    try:
+        import highspy
+    except ImportError as error:
+        raise ImportError(advice) from error
+    parser: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    if (parser.versionMajor(), parser.versionMinor()) < _OLDEST:
+        raise ImportError(advice)
+    with tempfile.TemporaryDirectory() as folder:
+        copy, log = Path(folder, "problem.lp"), Path(folder, "log")  # HiGHS goes by the suffix
+        copy.write_bytes(text)
+        settings = {"log_to_console": False, "log_file": str(log), "small_matrix_value": 1e-12}
+        for name, value in settings.items():
+            parser.setOptionValue(name, value)
+        failed = parser.readModel(str(copy)) == highspy.HighsStatus.kError
+        parser.setOptionValue("log_file", "")
+        lines = log.read_text(errors="replace").replace(str(copy), "the file").splitlines()
+    faults = [line for line in lines if line.startswith(("WARN", "ERROR")) and _FAULTS.search(line)]
+    if failed or faults:
+        raise ValueError(
+            "HiGHS says: " + " ".join(faults[0].split()[1:]) if faults else "it is malformed"
+        )
+    return highspy, parser.getModel()
+
+
+def _columns(matrix: Any, rows: int, cols: int) -> Any:
+    parts = (
+        np.array(matrix.value_, float),
+        np.array(matrix.index_, int),
+        np.array(matrix.start_, int),
+    )
+    return sp.csc_array(parts, shape=(rows, cols))

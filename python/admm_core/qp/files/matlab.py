@@ -1,0 +1,103 @@
+"""MATLAB's ``.mat`` files, with OSQP's names or those of ``quadprog``."""
+
+from __future__ import annotations
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core.inputs import dense, memory, sparse
+from admm_core.inputs.dense import Array
+from admm_core.qp.files.content import Content
+
+_SYNONYMS = {"H": "P", "f": "q", "b": "u", "Aineq": "A", "bineq": "u"}
+_KNOWN = ("P", "q", "r", "A", "l", "u", "lb", "ub", "Aeq", "beq", *_SYNONYMS)
+_FOREIGN = ("G", "h", "intcon", "vtype", "sense", "modelsense")  # they would change the problem
+_BYTES_PER_LINE = 1000.0
+
+
+def read(content: bytes) -> Content:
+    fields = _fields(content)
+    if "q" not in fields:
+        raise ValueError(
+            "it lacks q; it must hold q, and may hold P, r, A, l, u, Aeq, beq, lb and ub"
+        )
+    cols = math.prod(fields["q"].shape)
+    q, r = _vector(fields, "q", cols, 0.0), _vector(fields, "r", 1, 0.0)
+    A, Aeq = _matrix(fields, "A", ("l", "u"), cols), _matrix(fields, "Aeq", ("beq",), cols)
+    rows = A.shape[0]
+    lower, upper = _vector(fields, "l", rows, -np.inf), _vector(fields, "u", rows, np.inf)
+    bounds = _vector(fields, "lb", cols, -np.inf), _vector(fields, "ub", cols, np.inf)
+    if (
+        not fields.keys() & {"lb", "ub"}
+        and rows >= cols
+        and (A[rows - cols :] != sp.eye(cols)).nnz == 0
+    ):
+        rows -= cols
+        bounds = lower[rows:], upper[rows:]
+    equal = _vector(fields, "beq", Aeq.shape[0], 0.0)
+    return Content(
+        {
+            "P": fields.get("P"),
+            "q": q,
+            "A": sp.vstack([A[:rows], Aeq], format="csc"),
+            "lower": np.r_[lower[:rows], equal],
+            "upper": np.r_[upper[:rows], equal],
+            "bounds": bounds,
+            "constant": r[0],
+        }
+    )
+
+
+def _fields(content: bytes) -> dict[str, Any]:
+    """Those that are not empty, under OSQP's names."""
+    from scipy.io import loadmat, whosmat
+
+    def attempt(reader: Any, **keywords: Any) -> Any:
+        try:
+            return reader(io.BytesIO(content), **keywords)
+        except Exception as error:  # SciPy's reader fails in many ways
+            raise ValueError(f"it is not a MATLAB file of version 7 or earlier ({error})") from None
+
+    names = {}
+    for name, shape, kind in attempt(whosmat):
+        if name in _FOREIGN and min(shape) > 0:
+            raise ValueError(f"it holds {name}, which is no part of l <= Ax <= u and lb <= x <= ub")
+        if name not in _KNOWN or min(shape) == 0:
+            continue
+        entries = 0 if kind == "sparse" else math.prod(shape)
+        memory.require(8.0 * entries + _BYTES_PER_LINE * max(shape), f"{name}, of shape {shape},")
+        if (other := names.setdefault(_SYNONYMS.get(name, name), name)) != name:
+            raise ValueError(f"it holds both {other} and {name}, which mean the same")
+    loaded = attempt(loadmat, variable_names=list(names.values()))
+    return {own: loaded[name] for own, name in names.items()}
+
+
+def _vector(fields: dict[str, Any], name: str, size: int, default: float) -> Array:
+    value = fields.get(name, np.array(default))
+    if math.prod(value.shape) not in (1, size) or sum(length > 1 for length in value.shape) > 1:
+        raise ValueError(f"{name} has shape {value.shape}; it must be a number or {size} of them")
+    array = dense.real_array(
+        name, sparse.matrix(name, value).to_scipy().toarray() if sp.issparse(value) else value
+    )
+    return np.broadcast_to(array.ravel(), size).astype(np.float64)
+
+
+def _matrix(fields: dict[str, Any], name: str, limits: tuple[str, ...], cols: int) -> Any:
+    given = [limit for limit in limits if limit in fields]
+    if name not in fields:
+        if given:
+            raise ValueError(
+                f"it holds {given[0]}, and no {name} for it to limit; bounds are lb and ub"
+            )
+        return sp.csr_array((0, cols))
+    if not given:
+        raise ValueError(f"it holds {name}, and no {' or '.join(limits)} to limit it")
+    value = fields[name]
+    if value.shape[1:] != (cols,):
+        raise ValueError(f"{name} has shape {value.shape}; it must have {cols} columns, as q has")
+    entries = value if sp.issparse(value) else sp.csc_array(dense.matrix(name, value))
+    return sparse.matrix(name, entries).to_scipy().tocsr()
