@@ -34,6 +34,7 @@ PARTS = {
     "cold": qp_small.cold,
     "batch": qp_small.batches,
     "dense": qp_small.large,
+    "mps": lambda folder: import_module("qp.reading").mps(folder),
     "banded": qp_growth.banded,
     "cycles": qp_growth.cycles,
     "scaling": cluster_race.scaling,

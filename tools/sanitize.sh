@@ -22,6 +22,8 @@ export TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:suppressions=$PWD/tools/ts
 export OPENBLAS_NUM_THREADS=1
 
 build asan address,undefined
+cmake build/asan -DADMM_CORE_TESTS=ON && cmake --build build/asan --target fuzz_mps
+setarch -R build/asan/tests/cpp/fuzz_mps "${FUZZ_ROUNDS:-1000000}"
 run asan
 build tsan thread
 run tsan -k 'thread or concurrent or inside_a_factorisation or same_bits'

@@ -35,9 +35,9 @@ void elementwise_admm(benchmark::State& state) {
     return std::make_shared<Step>(piecewise(kSize, terms), matrix);
   };
   const Vector b = 2 * Vector::Random(kSize);
-  TwoBlockAdmm admm({step({1.0, {b, kSize}, 0.0, 0.0}, 1)}, {step({0.0, 0.0, -1.0, 1.0}, -1)},
-                    Vector::Zero(kSize));
   Context context;
+  TwoBlockAdmm admm({step({1.0, {b, kSize}, 0.0, 0.0}, 1)}, {step({0.0, 0.0, -1.0, 1.0}, -1)},
+                    Vector::Zero(kSize), context);
   SplitBurst burst{kIterations};
   burst.target = -1;
   burst.pause = true;

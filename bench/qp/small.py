@@ -19,7 +19,7 @@ COLD = ((10, 20), (30, 60), (100, 200))
 LARGE = ((300, 600), (500, 1000), (1000, 500), (1000, 2000), (50, 5000), (200, 5000))
 
 
-def _least_times(*jobs: Callable[[], Any], turns: int = TURNS) -> list[float]:
+def least_times(*jobs: Callable[[], Any], turns: int = TURNS) -> list[float]:
     """The jobs take turns, so that they share the machine's moods."""
 
     def seconds(job: Callable[[], Any]) -> float:
@@ -75,7 +75,7 @@ def _control_loop(path: Path) -> None:
             answers.append(model.solve()[0])
         return answers
 
-    own, peer = np.divide(_least_times(ours, theirs), len(steps))
+    own, peer = np.divide(least_times(ours, theirs), len(steps))
     table.row(path.stem, *_micros(own, peer), f"{own / peer:.2f}", _distance(ours(), theirs()))
 
 
@@ -99,7 +99,7 @@ def _cold(n: int, m: int) -> None:
     def backward() -> list[Any]:
         return [problem.backward(r, dx) for problem, r in zip(kept, results, strict=True)]
 
-    own, peer, back = np.divide(_least_times(ours, theirs, backward), len(problems))
+    own, peer, back = np.divide(least_times(ours, theirs, backward), len(problems))
     distance = _distance(ours(), theirs())
     table.row(f"{n}, {m}", *_micros(own, peer), f"{own / peer:.2f}", distance, *_micros(back))
 
@@ -128,7 +128,7 @@ def _batch(n: int, m: int, shared: bool) -> None:
         return [daqp.solve(*member)[0] for member in members]
 
     jobs = lambda: ours(1), lambda: ours(2), theirs, lambda: batch.backward(results, q, threads=1)
-    one, two, peer, back = np.divide(_least_times(*jobs, turns=7), count)
+    one, two, peer, back = np.divide(least_times(*jobs, turns=7), count)
     ratios = f"{one / peer:.2f}", f"{one / two:.2f}", _distance(ours(2), theirs())
     table.row(f"{n}, {m}", "yes" if shared else "no", *_micros(one, peer), *ratios, *_micros(back))
 
@@ -154,7 +154,7 @@ def _large(n: int, m: int) -> None:
         solver.solve()
         answers["theirs"] = solver.result.x.copy()
 
-    own, peer = _least_times(ours, theirs, turns=3)
+    own, peer = least_times(ours, theirs, turns=3)
     distance = _distance(*answers.values())
     table.row(f"{n}, {m}", table.ms(own), table.ms(peer), f"{own / peer:.2f}", distance)
 

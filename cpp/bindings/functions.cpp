@@ -146,8 +146,15 @@ void bind_composites(py::module_& module) {
       .def("descent_at_zero", [](const Quadratic& f) { return copy(f.descent_at_zero()); });
 
   py::class_<Nested, Function, std::shared_ptr<Nested>>(module, "Nested", py::module_local())
-      .def(py::init<std::shared_ptr<Quadratic>, std::vector<FunctionPtr>, std::vector<Placed>,
-                    Indices, Vector, bool>())
+      .def(py::init([](const std::shared_ptr<Quadratic>& quadratic,
+                       const std::vector<FunctionPtr>& terms, const std::vector<Placed>& maps,
+                       const Indices& copies, const Vector& flexible, bool tidies,
+                       const Runner& run) {
+        return run([&](Context& context) {
+          return std::make_shared<Nested>(quadratic, terms, maps, copies, flexible, tidies,
+                                          context);
+        });
+      }))
       .def("tidy",
            [](const Nested& f, VectorRef x) {
              require(x.size() == f.size(), "a point has the wrong size");

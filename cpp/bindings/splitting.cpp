@@ -70,7 +70,11 @@ void bind_two_block(py::module_& module) {
   using Admm = TwoBlockAdmm;
   using Values = const ConstVectorRef&;
   py::class_<Admm>(module, "TwoBlockAdmm", py::module_local())
-      .def(py::init<std::vector<StepPtr>, std::vector<StepPtr>, Vector>())
+      .def(py::init([](const std::vector<StepPtr>& left, const std::vector<StepPtr>& right,
+                       const Vector& c, const Runner& run) {
+        return run(
+            [&](Context& context) { return std::make_unique<Admm>(left, right, c, context); });
+      }))
       .def("factorizations", &Admm::factorizations)
       .def("set_penalty", &Admm::set_penalty)
       .def("set_acceleration", &Admm::set_acceleration)

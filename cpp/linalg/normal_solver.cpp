@@ -30,22 +30,62 @@ class DiagonalSolver final : public NormalSolver {
   Vector inverse_;
 };
 
-// Blocks with entries, as one sparse matrix; diagonal blocks if `square`, and else transposed.
-SparseMatrix assemble(const std::vector<Placed>& blocks, Index rows, Index cols, bool square) {
+// The sum of blocks on the diagonal.
+SparseMatrix on_diagonal(const std::vector<Placed>& blocks, Index size, Context& context) {
   std::vector<Eigen::Triplet<double, Index>> entries;
-  Index next = 0;
   for (const Placed& block : blocks) {
     const SparseMatrix part = to_sparse(*block.matrix);
-    const Index first = square ? block.first_col : std::exchange(next, next + part.rows());
     for (Index j = 0; j < part.cols(); ++j) {
       for (SparseMatrix::InnerIterator entry(part, j); entry; ++entry) {
-        entries.emplace_back(block.first_col + j, first + entry.row(), entry.value());
+        entries.emplace_back(block.first_col + entry.row(), block.first_col + j, entry.value());
       }
     }
+    context.spend(kFreshWork * static_cast<double>(part.nonZeros()));
   }
-  SparseMatrix whole(rows, cols);
+  SparseMatrix whole(size, size);
   whole.setFromTriplets(entries.begin(), entries.end());
   return whole;
+}
+
+SparseMatrix transposed(const Stacked& w, Index entries, Context& context) {
+  SparseMatrix whole(w.cols(), w.rows());
+  whole.reserve(entries);
+  Index row = 0;
+  for (const Placed& block : w.blocks()) {
+    const DenseView* view = block.matrix->dense();
+    const SparseMatrix part =
+        view ? SparseMatrix() : SparseMatrix(to_sparse(*block.matrix).transpose());
+    for (Index i = 0; i < block.matrix->rows(); ++i, ++row) {
+      whole.startVec(row);
+      const auto put = [&](Index j, double value) {
+        whole.insertBack(block.first_col + j, row) = value;
+      };
+      if (view) {
+        for (Index j = 0; j < view->cols; ++j) {
+          const double value = view->data[i * view->row_stride + j * view->col_stride];
+          if (value != 0) put(j, value);
+        }
+      } else {
+        for (SparseMatrix::InnerIterator entry(part, i); entry; ++entry)
+          put(entry.row(), entry.value());
+      }
+      context.spend(kFreshWork * static_cast<double>(whole.col(row).nonZeros()));
+    }
+  }
+  whole.finalize();
+  return whole;
+}
+
+// Infinite if an operator has none.
+double stored_entries(const std::vector<Placed>& blocks) {
+  double count = 0;
+  for (const Placed& block : blocks) {
+    const Operator& matrix = *block.matrix;
+    if (!matrix.dense() && !matrix.sparse()) return std::numeric_limits<double>::infinity();
+    count += static_cast<double>(matrix.dense() ? matrix.rows() * matrix.cols()
+                                                : matrix.sparse()->starts[matrix.cols()]);
+  }
+  return count;
 }
 
 // Factorises the matrix itself if the rows of W are short, and else the larger but sparser
@@ -53,8 +93,8 @@ SparseMatrix assemble(const std::vector<Placed>& blocks, Index rows, Index cols,
 class SparseSolver final : public NormalSolver {
  public:
   SparseSolver(const std::vector<Placed>& p, const Stacked& w, double most_work, Context& context)
-      : p_(assemble(p, w.cols(), w.cols(), true)),
-        transposed_(assemble(w.blocks(), w.cols(), w.rows(), false)),
+      : p_(on_diagonal(p, w.cols(), context)),
+        transposed_(transposed(w, static_cast<Index>(stored_entries(w.blocks())), context)),
         reduced_(has_short_columns(transposed_)),
         upper_(reduced_ ? reduced(Vector::Ones(w.rows())) : saddle_point_matrix(p_, transposed_)),
         diagonal_(upper_.diagonal()),
@@ -143,18 +183,6 @@ class CgSolver final : public NormalSolver {
   ConjugateGradient cg_;
   Vector diagonal_, shift_, weights_, inverse_diagonal_, row_image_, scratch_;
 };
-
-// Infinite if an operator has none.
-double stored_entries(const std::vector<Placed>& blocks) {
-  double count = 0;
-  for (const Placed& block : blocks) {
-    const Operator& matrix = *block.matrix;
-    if (!matrix.dense() && !matrix.sparse()) return std::numeric_limits<double>::infinity();
-    count += static_cast<double>(matrix.dense() ? matrix.rows() * matrix.cols()
-                                                : matrix.sparse()->starts[matrix.cols()]);
-  }
-  return count;
-}
 
 }  // namespace
 

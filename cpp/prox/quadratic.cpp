@@ -30,6 +30,7 @@ Quadratic::Quadratic(QuadraticTerms terms, double bytes, bool exact, Context& co
   require(t_.weights.size() == data_.rows() && t_.target.size() == data_.rows() &&
               t_.curvature.size() == size() && t_.centre.size() == size(),
           "the parts of a quadratic do not fit");
+  context.spend(kFreshWork * static_cast<double>(8 * size()));
   row_image_ = t_.weights.cwiseProduct(t_.target);
   descent_ = t_.curvature.cwiseProduct(t_.centre);
   at_zero_ = t_.constant + (row_image_.dot(t_.target) + descent_.dot(t_.centre)) / 2;

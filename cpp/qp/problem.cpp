@@ -73,13 +73,18 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   const Index n = user_q.size();
   require(p.rows() == n && p.cols() == n && a.cols() == n, "the matrices do not fit q");
   SparseMatrix matrix = saddle_point_matrix(p, a);
+  const double pass = kFreshWork * static_cast<double>(matrix.nonZeros());
+  context.spend(pass);
   Vector given_sizes = line_sizes(matrix, n).a_rows;
   const Scaling scaling = equilibrate(
-      matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n));
+      matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n),
+      context);
+  context.spend(pass);
   LineSizes scaled_sizes = line_sizes(matrix, n);
   const double found_unevenness = uneven(matrix, n);
   Indices found_parts;
   const Index part_count = number_parts(matrix, n, found_parts);
+  context.spend(pass);
   system.set_matrix(matrix, n, bytes, geometric, context);
 
   part_of = std::move(found_parts);

@@ -52,7 +52,7 @@ LineSizes line_sizes(const SparseMatrix& upper, Index cols) {
 }
 
 // Rows and cost are normalised first, so that the scale at which they were given is forgotten.
-Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first) {
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first, Context& context) {
   const Index cols = q.size();
   LineSizes sizes;
   Scaling s{std::move(first), Vector::Ones(upper.cols() - cols)};
@@ -60,6 +60,7 @@ Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first) 
   s.rows = inverse_or_one(sizes.a_rows);
   s.cost /= cost_size(sizes, s, q);
   for (int pass = 0; pass < kRuizPasses; ++pass) {
+    context.spend(kSparseEntryWork * static_cast<double>(upper.nonZeros()));
     find_sizes(upper, s, sizes);
     const Vector by_col = inverse_or_one(sizes.p.cwiseMax(sizes.a_cols)).cwiseSqrt();
     const Vector by_row = inverse_or_one(sizes.a_rows).cwiseSqrt();

@@ -16,6 +16,7 @@ namespace admm {
 constexpr double kProductFlopWork = 0.06;  // a flop of a blocked matrix product
 constexpr double kSparseEntryWork = 4;     // an entry reached through an index
 constexpr double kColumnWork = 30;         // starting on a column
+constexpr double kFreshWork = 20;          // an entry written to memory that is new to the process
 
 constexpr double kWorkPerPoll = 5e7;  // some tens of milliseconds
 

@@ -32,12 +32,13 @@ std::vector<StepPtr> copy_steps(std::vector<FunctionPtr> terms) {
 }  // namespace
 
 Nested::Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
-               const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies)
+               const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies,
+               Context& context)
     : Function(quadratic->size()),
       tilted_(std::make_shared<Tilted>(quadratic)),
       left_(std::make_shared<Step>(tilted_, maps)),
       right_(copy_steps(std::move(terms))),
-      admm_({left_}, right_, Vector::Zero(left_->rows())),
+      admm_({left_}, right_, Vector::Zero(left_->rows()), context),
       copies_(std::move(copies)),
       tidies_(tidies),
       tolerance_(kAccuracy),

@@ -14,7 +14,8 @@ class Nested final : public Function {
   // `copies` lists terms whose M is the identity, for tidy(). If `tidies`, minimise() calls that.
   // `flexible` marks the rows whose terms take a penalty for each entry.
   Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<FunctionPtr> terms,
-         const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies);
+         const std::vector<Placed>& maps, Indices copies, Vector flexible, bool tidies,
+         Context& context);
 
   Value value(const ConstVectorRef& x, Context& context) override;
   // The terms' subgradients are those of the last minimise().

@@ -21,7 +21,8 @@ Index place(const std::vector<StepPtr>& steps, Index row, Indices& first_rows) {
 
 }  // namespace
 
-TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c)
+TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c,
+                           Context& context)
     : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()), watch_(c.size()) {
   left_.steps = std::move(left);
   right_.steps = std::move(right);
@@ -30,8 +31,12 @@ TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right
           "the steps do not fit the rows");
   place(right_.steps, fixed_rows_, right_.first_rows);
   for (Side* side : {&left_, &right_}) side->sums.resize(length(side->steps));
-  for (Vector* v : {&y_, &image_, &y_before_, &left_y_, &pull_, &y_mark_}) v->setZero(rows());
+  for (Vector* v : {&y_, &image_, &y_before_, &left_y_, &pull_, &y_mark_}) {
+    context.spend(kFreshWork * static_cast<double>(rows()));
+    v->setZero(rows());
+  }
   t_before_ = t_mark_ = t_;
+  context.spend(kFreshWork * static_cast<double>(4 * rows()));
   drift_.resize(2, length(right_.steps));
   set_penalty(root_norm_ = norm_.setOnes(rows()));
 }

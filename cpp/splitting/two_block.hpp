@@ -41,7 +41,8 @@ struct SplitMeasure {
 
 class TwoBlockAdmm {
  public:
-  TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c);
+  TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c,
+               Context& context);
 
   [[nodiscard]] Index rows() const { return t_.size(); }
   [[nodiscard]] Index factorizations() const;

@@ -14,6 +14,10 @@ foreach(level baseline ${host_level})
   endif()
 endforeach()
 
+add_executable(fuzz_mps fuzz_mps.cpp)
+target_link_libraries(fuzz_mps PRIVATE admm_core::core)
+add_test(NAME fuzz_mps COMMAND fuzz_mps 50000)
+
 add_executable(test_api test_api.cpp)
 target_link_libraries(test_api PRIVATE admm_core::admm_core Eigen3::Eigen)
 target_include_directories(test_api PRIVATE ../../cpp)

@@ -121,7 +121,7 @@ void general_bursts(Index rows) {
     right.push_back(std::make_shared<Step>(f, minus));
   }
   const auto left = std::make_shared<Step>(squares(), std::vector<Placed>(3, same));
-  TwoBlockAdmm admm({left}, right, Vector::Zero(3 * kCols));
+  TwoBlockAdmm admm({left}, right, Vector::Zero(3 * kCols), context);
   admm.set_acceleration(10);
   admm.run({}, context);
   long before = allocations;

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.array
@@ -149,6 +150,33 @@ def test_the_blocks_of_a_killed_worker_are_rebuilt(client):
     result = ac.Consensus(fs, fn.L1(LAM)).solve(cluster=client, callback=killer(client))
     assert_allclose(result.x, LASSO, atol=1e-5)
     assert set(client.nthreads()) != before
+
+
+def test_a_timeout_of_the_users_own_reaches_the_caller(client):
+    def prox(v, step):
+        raise TimeoutError("mine")
+
+    with pytest.raises(TimeoutError, match="mine"):
+        ac.Consensus([fn.LeastSquares(None, [1.0]), fn.Prox(prox)]).solve(cluster=client)
+
+
+def test_a_worker_that_retires_is_left_out():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        ThreadPoolExecutor(1) as pool,
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        leaving = min(own.nthreads())
+
+        def retire(step):
+            if len(step.history["gap"]) == 1:
+                pool.submit(own.retire_workers, [leaving])
+                while own.scheduler_info()["workers"].get(leaving, {}).get("status") == "running":
+                    time.sleep(0.02)
+
+        result = ac.Consensus(by_rows(4), fn.L1(LAM)).solve(cluster=own, callback=retire)
+    assert_allclose(result.x, LASSO, atol=1e-5)
 
 
 def test_blocks_that_cannot_be_rebuilt_give_an_error_with_the_last_iterate(client):

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import admm_core as ac
+from admm_core.inputs import memory
 
 # min x² + xy + y² - 4x - 4y + 10, with x + y <= 2 and x <= 0.5; the solution is (0.5, 1.5)
 TEXT = """NAME          SMALL
@@ -91,17 +92,82 @@ def test_mat_files(tmp_path, zipped):
     assert result.y.shape == (1,)
 
 
+def mat(folder, **fields):
+    scipy.io.savemat(folder / "a.mat", {"P": np.eye(2), "q": [-4, -4]} | fields)
+    return folder / "a.mat"
+
+
+@pytest.mark.parametrize(
+    ("fields", "x"),
+    [
+        ({"A": [], "l": [], "u": []}, [4, 4]),
+        ({"A": [[1, 0], [1, 1]], "l": -np.inf, "u": 1}, [0.5, 0.5]),
+        ({"A": np.eye(2), "l": 0, "u": 3, "lb": [], "ub": [1, 9]}, [1, 3]),
+        ({"A": [[1, 0]], "b": 1, "Aeq": [[1, 1]], "beq": 7, "lb": 0}, [1, 6]),
+    ],
+)
+def test_every_part_of_a_mat_file_is_used(tmp_path, fields, x):
+    assert_allclose(ac.QP.read(mat(tmp_path, **fields)).solve().x, x)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"Aeq": [[1, 1]]}, "holds Aeq, and no beq"),
+        ({"l": [0, 0]}, "holds l, and no A"),
+        ({"lb": [0, 0, 0]}, r"lb has shape \(1, 3\)"),
+        ({"H": np.eye(2)}, "both P and H"),
+        ({"intcon": 1}, "holds intcon"),
+        ({"A": sp.csc_array((2**31 - 1, 2)), "u": 1}, r"A, of shape \(2147483647, 2\), needs"),
+    ],
+)
+def test_or_else_it_is_refused(tmp_path, fields, message):
+    with pytest.raises(ValueError, match=message):
+        ac.QP.read(mat(tmp_path, **fields))
+
+
+LP = "\\ a comment\nMaximize\n gain: x + 2 y\nSubject To\n cap: x + y <= 4\nBounds\n y <= 3\nEnd\n"
+
+
+def test_an_lp_file(tmp_path):
+    assert ac.QP.read(
+        written(tmp_path, LP.encode("utf-16"), "a")
+    ).solve().objective == pytest.approx(7)
+
+
+def test_a_gzip_file_may_not_expand_without_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "installed", lambda: 8e6)
+    with pytest.raises(MemoryError, match=r"expands past 1\.0 MB"):
+        ac.QP.read(written(tmp_path, gzip.compress(TEXT.encode() + b"\n" * 10**7)))
+
+
+def test_the_command_saves_the_solution_by_name(tmp_path):
+    source, output = written(tmp_path, TEXT.replace("y", "ÿ")), tmp_path / "out.csv"
+    command = [sys.executable, "-m", "admm_core", "solve", source, "--output"]
+    assert subprocess.run([*command, source], capture_output=True).returncode == 2
+    subprocess.run([*command, output], capture_output=True, check=True)
+    with output.open(encoding="utf-8") as file:
+        status, objective, *lines = csv.DictReader(file)
+    assert (status["name"], float(objective["value"])) == ("solved", pytest.approx(BEST))
+    assert [line["name"] for line in lines] == ["x", "ÿ", "sum"]
+    numbers = [[float(line["value"]), float(line["multiplier"])] for line in lines]
+    assert_allclose(numbers, [[0.5, 1], [1.5, 0], [2, 0.5]], atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
         ("a.mps", "", "no ROWS section"),
         ("a.mps", TEXT[:200], "no ENDATA"),
-        ("a.mps", TEXT.replace(" UP ", " UI "), "x is an integer"),
+        ("a.mps", TEXT.replace(" UP ", " UI "), "'x' is an integer"),
         ("a.mps", TEXT.replace("0.5", "0,5"), "line 11 has '0,5'"),
         ("a.mps", TEXT.replace("rhs       sum", "rhs       mus"), "mus"),
         ("a.mps", TEXT.replace("QUADOBJ", "QCMATRIX sum"), "QCMATRIX"),
         ("a.mps", TEXT.replace("y         1.0", "y         9.0"), "P is indefinite"),
         ("a.gz", gzip.compress(TEXT.encode())[:40], "gzip stream is broken"),
+        ("a.lp", LP[:-4], "no End line"),
+        ("a.lp", LP.replace("End", "General\n x\nEnd"), "'x' is an integer"),
+        ("a.lp", LP.replace("x + y", "1e-14 x + y"), "HiGHS says"),
         ("a.mat", "text", "not a MATLAB file"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",

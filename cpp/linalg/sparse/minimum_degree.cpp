@@ -17,7 +17,7 @@ constexpr Node kNoNode = -1;
 // with the same lists are merged into one, which has their number as its weight.
 class QuotientGraph {
  public:
-  explicit QuotientGraph(const SparseMatrix& upper);
+  QuotientGraph(const SparseMatrix& upper, Context& context);
 
   Indices eliminate(double most_flops, Context& context);
 
@@ -54,7 +54,7 @@ class QuotientGraph {
   Index work_ = 0;
 };
 
-QuotientGraph::QuotientGraph(const SparseMatrix& upper)
+QuotientGraph::QuotientGraph(const SparseMatrix& upper, Context& context)
     : size_(static_cast<Node>(upper.cols())),
       variables_(size_),
       cliques_(size_),
@@ -68,6 +68,7 @@ QuotientGraph::QuotientGraph(const SparseMatrix& upper)
         visit(static_cast<Node>(entry.row()), j);
       }
     }
+    context.spend(kFreshWork * static_cast<double>(upper.nonZeros()));
   };
   for_links([&](Node i, Node j) { ++variables_[i].degree, ++variables_[j].degree; });
 
@@ -284,7 +285,7 @@ Indices minimum_degree_order(const SparseMatrix& upper, double most_flops, Conte
   if (upper.nonZeros() + upper.rows() > std::numeric_limits<Node>::max() / 4) {
     throw std::length_error("a sparse factorisation takes at most 5e8 nonzeros");
   }
-  return QuotientGraph(upper).eliminate(most_flops, context);
+  return QuotientGraph(upper, context).eliminate(most_flops, context);
 }
 
 }  // namespace admm

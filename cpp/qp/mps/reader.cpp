@@ -7,6 +7,7 @@ namespace admm::mps {
 namespace {
 
 constexpr double kLineWork = 1000;
+constexpr const char* kCutShort = "has no ENDATA line; it may have been cut short";
 
 enum class Section : unsigned char {
   kHead,
@@ -75,7 +76,7 @@ class Reader {
         cards_.fail("has data after ENDATA");
       }
     }
-    if (section_ != Section::kEnd) throw Fault(0, "has no ENDATA line; it may have been cut short");
+    if (section_ != Section::kEnd) throw Fault(0, kCutShort);
     return model_.finish();
   }
 
@@ -274,10 +275,13 @@ Program read(std::string_view text, Context& context) {
       furthest = std::max(furthest, reader.line());
     }
   }
-  for (Cards cards(text); cards.next();) {
-    if (is(cards.words()[0], "ROWS")) throw Fault(*fault);
-  }
-  throw Fault(0, "has no ROWS section, so it is not an MPS or QPS file");
+  const auto has = [&](Word keyword) {
+    Cards cards(text);
+    while (cards.next() && !is(cards.words()[0], keyword)) continue;
+    return cards.words().count > 0;
+  };
+  if (!has("ROWS")) throw Fault(0, "has no ROWS section, so it is not an MPS or QPS file");
+  throw has("ENDATA") ? *fault : Fault(0, kCutShort);
 }
 
 }  // namespace admm::mps

@@ -173,6 +173,9 @@ class Blocks:
                 images[:, k] = side.matrix.multiply(points[k])
         return points
 
+    def zeros(self) -> dict[int, Array]:
+        return {k: np.zeros(shape) for k, shape in zip(self._names, self._shapes, strict=True)}
+
     def variables(self) -> dict[int, Array]:
         """Each block's x for sharing, and its y for consensus, as of the last measure."""
         return {

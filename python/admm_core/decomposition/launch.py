@@ -11,7 +11,7 @@ import numpy as np
 
 from admm_core.decomposition import dask, mpi
 from admm_core.decomposition.blocks import Blocks
-from admm_core.decomposition.cluster import Cluster
+from admm_core.decomposition.cluster import Cluster, Local
 from admm_core.decomposition.driver import BlockStart, ConsensusDriver, Coupling
 from admm_core.functions import assembly
 from admm_core.functions.function import Function
@@ -21,6 +21,7 @@ from admm_core.inputs.shapes import Shape
 from admm_core.solving import loop
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
+from admm_core.solving.stopping import OutOfTimeError
 from admm_core.splitting import equilibration
 from admm_core.splitting.interfaces import Metric
 from admm_core.splitting.steps import Side
@@ -76,10 +77,16 @@ def solve(
     shape, count, metric, flexible = survey(cluster, g)
     if settings.plain:
         metric.weights, flexible = np.ones(metric.weights.size), False
-    cluster.reduce("build", sharing, settings.plain, tolerance)
-    coupling = Coupling(
-        assembly.function(g._parts(shape, "g")), sharing, count, shape, metric, flexible
-    )
+    try:
+        # Processes that gave up at different moments would wait for each other.
+        with loop.setting_up(settings) if isinstance(cluster, Local) else contextlib.nullcontext():
+            cluster.reduce("build", sharing, settings.plain, tolerance)
+            last = assembly.function(g._parts(shape, "g"))
+    except OutOfTimeError:
+        own, common = ("x", "y") if sharing else ("y", "x")
+        zeros = {own: cluster.gather("zeros"), common: np.zeros(shape), "z": np.zeros(shape)}
+        return loop.unstarted(settings, zeros)
+    coupling = Coupling(last, sharing, count, shape, metric, flexible)
     first = None if start is None else _start(start, coupling, own_blocks)
     if first and settings.start is None and not first.rho:
         first = None

@@ -114,7 +114,7 @@ def nested(parts: Parts, smooth_part: _core.Quadratic, tidies: bool) -> _core.Ne
     maps = [_core.Placed(map_of(term).core(), term.first) for term in parts.terms]
     terms = [term.core() for term in parts.terms]
     flexible = np.concatenate([np.full(term.size, float(term.separable)) for term in parts.terms])
-    return _core.Nested(smooth_part, terms, maps, exact_copies(parts), flexible, tidies)
+    return _core.Nested(smooth_part, terms, maps, exact_copies(parts), flexible, tidies, ONE_THREAD)
 
 
 def map_of(term: Term) -> Map:

@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from admm_core import _core
+from admm_core.inputs.operator import SET_UP_POLL
 from admm_core.solving.check import Check
 from admm_core.solving.history import History
 from admm_core.solving.options import Options
@@ -23,6 +24,7 @@ from admm_core.solving.result import ConvergenceWarning, Result, Status
 from admm_core.solving.stopping import ADVICE, OutOfTimeError
 
 _PACKAGE = str(Path(__file__).parents[1])
+UNSTARTED = "the time ran out during set-up, which the next solve repeats; raise time_limit"
 _TIGHTER, _TIGHTEST = 0.03, 1e-13  # for a driver whose `solved` the last check has refused
 
 
@@ -56,6 +58,16 @@ def solve(driver: Driver, options: Options, resume: Resume | None = None) -> Res
     return _Loop(driver, options, resume).run()
 
 
+@contextlib.contextmanager
+def setting_up(options: Options) -> Iterator[None]:
+    """Inside, work that the loop does not run raises `OutOfTimeError` too."""
+    token = SET_UP_POLL.set(options.clock.poll_set_up)
+    try:
+        yield
+    finally:
+        SET_UP_POLL.reset(token)
+
+
 def unstarted(options: Options, fields: dict[str, Any]) -> Result:
     """For a solve whose time ran out during its set-up. ``fields`` hold the start."""
     seconds = options.clock.seconds()
@@ -66,7 +78,7 @@ def unstarted(options: Options, fields: dict[str, Any]) -> Result:
         factorizations=0,
         seconds=seconds,
         history=(seconds, (0, *[math.inf] * 4)),
-        message="the time ran out during set-up, which the next solve repeats; raise time_limit",
+        message=UNSTARTED,
         **fields,
     )
 

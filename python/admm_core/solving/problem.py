@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import abc
+import math
 import threading
 from collections.abc import Collection, Mapping
 from typing import Any, Generic, TypeVar
 
 from admm_core.inputs import memory
-from admm_core.inputs.operator import SET_UP_POLL
 from admm_core.solving import loop, options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.result import Result
@@ -19,10 +19,6 @@ S = TypeVar("S")
 
 
 _CORE_SHORTAGES = ("std::bad_alloc", "bad allocation", "no memory was left")
-
-
-class _SetUpOverdueError(Exception):
-    pass
 
 
 class Exclusive:
@@ -94,9 +90,6 @@ class Problem(abc.ABC, Generic[D, S]):
             start = self._start(settings.start)
         try:
             result = self._iterate(settings, start)
-        except _SetUpOverdueError:
-            self._forget()
-            return loop.unstarted(settings, self._unstarted(start))
         except BaseException as error:
             self._forget()
             if type(error) is MemoryError and str(error).startswith(_CORE_SHORTAGES):
@@ -104,17 +97,20 @@ class Problem(abc.ABC, Generic[D, S]):
             raise
         if result.status in NO_START:
             self._forget()
-        self._warm = None if result.status in NO_START else self._remembered(result)
+            self._warm = None
+        elif result.message is not loop.UNSTARTED:
+            self._warm = self._remembered(result)
         return result
 
     def _iterate(self, settings: Options, start: S | None) -> Result:
-        token = SET_UP_POLL.set(settings.clock.poll_set_up)
+        if settings.clock.limit == math.inf:  # the context would cost a small solve a microsecond
+            return loop.solve(self._driver(settings, start), settings, self._resumed)
         try:
-            driver = self._driver(settings, start)
+            with loop.setting_up(settings):
+                driver = self._driver(settings, start)
         except OutOfTimeError:
-            raise _SetUpOverdueError from None
-        finally:
-            SET_UP_POLL.reset(token)
+            self._forget()
+            return loop.unstarted(settings, self._unstarted(start))
         return loop.solve(driver, settings, self._resumed)
 
     def _unstarted(self, start: S | None) -> dict[str, Any]:

@@ -118,7 +118,9 @@ class Form:
         weights = self.metric.weights
         right = [self._right_solver.step] if self._right_solver else []
         c = np.concatenate([self._c, np.zeros(weights.size - self._c.size)])
-        engine = _core.TwoBlockAdmm([s.step for s in self._solvers], right + self._copies, c)
+        engine = _core.TwoBlockAdmm(
+            [s.step for s in self._solvers], right + self._copies, c, ONE_THREAD
+        )
         fixed = weights[: self.fixed_rows]
         reach = _EMPTY if self._right else self._lefts[0].matrix.adjoint_squares(fixed)
         engine.set_norm(weights, self.metric.curvature, reach, ONE_THREAD)
