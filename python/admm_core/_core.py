@@ -1,4 +1,4 @@
-"""The classes of the extension in use. Their types are in ``_core.pyi``."""
+"""The classes of the extension in use. Their types are in ``_stubs``."""
 
 from admm_core._levels import load
 

@@ -157,7 +157,11 @@ class Reader {
     if (section_ == Section::kColumns && read_marker()) return;
     const Words fields = fixed_ ? cards_.fields() : free_fields();
     if (section_ == Section::kRows) {
-      if (fields.count != 2) cards_.fail("should have a row's kind and its name, and no more");
+      if (fields.count != 2) {
+        cards_.fail(
+            "should have a row's kind and its name; a name with a space needs the fixed format's "
+            "columns");
+      }
       model_.add_row(fields[0], fields[1]);
     } else if (section_ == Section::kBounds) {
       if (fields.count > 4 || fields[2].empty())

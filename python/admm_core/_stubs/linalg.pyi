@@ -1,0 +1,56 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from admm_core._stubs.runtime import Runner, _Array, _Bound, _Product
+
+class Design(_Bound):
+    @property
+    def means(self) -> _Array: ...
+    @property
+    def squared_norms(self) -> _Array: ...
+    @property
+    def pass_work(self) -> float: ...
+    @staticmethod
+    def dense(matrix: _Array, row_weights: _Array, centred: bool) -> Design: ...
+    @staticmethod
+    def sparse(
+        rows: int,
+        starts: NDArray[np.int64],
+        row_indices: NDArray[np.int32],
+        values: _Array,
+        row_weights: _Array,
+        centred: bool,
+    ) -> Design: ...
+
+class Operator(_Bound):
+    @staticmethod
+    def dense(matrix: _Array, /) -> Operator: ...
+    @staticmethod
+    def sparse(
+        rows: int, starts: NDArray[np.int64], indices: NDArray[np.int32], values: _Array, /
+    ) -> Operator: ...
+    @staticmethod
+    def scalar(size: int, factor: float, /) -> Operator: ...
+    @staticmethod
+    def selection(cols: int, columns: Sequence[int], values: _Array, /) -> Operator: ...
+    @staticmethod
+    def python(
+        rows: int, cols: int, multiply: _Product, adjoint: _Product, square: float, /
+    ) -> Operator: ...
+    def multiply(self, x: _Array, run: Runner, /) -> _Array: ...
+    def adjoint(self, v: _Array, run: Runner, /) -> _Array: ...
+    def multiply_squares(self, x: _Array, run: Runner, /) -> _Array: ...
+    def adjoint_squares(self, v: _Array, run: Runner, /) -> _Array: ...
+    @staticmethod
+    def canonical(
+        rows: int,
+        cols: int,
+        starts: NDArray[np.int64],
+        indices: NDArray[np.int32],
+        values: _Array,
+        /,
+    ) -> bool: ...
+    def symmetric(self) -> bool: ...
+    def semidefinite(self, share: float, run: Runner, /) -> bool: ...
