@@ -1,5 +1,5 @@
 #include "bindings/bindings.hpp"
-#include "regression/lasso/engine.hpp"
+#include "regression/lasso/sweep.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -17,18 +17,18 @@ auto burst(Method method) {
 }
 
 // The arrays have a row for each lam, of which as many are filled as there are records.
-py::tuple follow_path(LassoEngine& engine, const Vector& lams, Index cols, Index knots,
-                      const Burst& tolerance, const Runner& run) {
-  require(cols == engine.point().x.size(), "the columns do not fit the design");
+py::tuple sweep_path(LassoEngine& engine, const Vector& lams, const Vector& ridges,
+                     const SweepRule& rule, const Runner& run) {
+  const Index cols = engine.point().size();
   py::array_t<double> points({lams.size(), cols});
   py::array_t<double> correlations({lams.size(), cols});
   auto x = Matrix::Map(points.mutable_data(), cols, lams.size());
   auto y = Matrix::Map(correlations.mutable_data(), cols, lams.size());
   py::list records;
-  for (const auto& [measured, count] : run([&](Context& context) {
-         return engine.follow(lams, knots, tolerance, x, y, context);
-       })) {
-    records.append(py::make_tuple(measured.objective, measured.gap, measured.dual_residual, count));
+  for (const auto& [measured, iterations, factorizations] :
+       run([&](Context& context) { return sweep(engine, lams, ridges, rule, x, y, context); })) {
+    records.append(py::make_tuple(measured.objective, measured.gap, measured.dual_residual,
+                                  iterations, factorizations));
   }
   return py::make_tuple(points, correlations, records);
 }
@@ -36,6 +36,9 @@ py::tuple follow_path(LassoEngine& engine, const Vector& lams, Index cols, Index
 void bind_lasso_records(py::module_& module) {
   py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
       .def(py::init<double, double, double>());
+
+  py::class_<SweepRule>(module, "SweepRule", py::module_local())
+      .def(py::init<Burst, double, double, Index, Index, Index, bool>());
 
   py::class_<LassoMeasure>(module, "LassoMeasure", py::module_local())
       .def_readonly("objective", &LassoMeasure::objective)
@@ -79,7 +82,7 @@ void bind_regression(py::module_& module) {
            [](LassoEngine& engine, double relative_gap, const Runner& run) {
              return run([&](Context& context) { return engine.check(relative_gap, context); });
            })
-      .def("follow", &follow_path)
+      .def("sweep", &sweep_path)
       .def("select", &LassoEngine::select)
       .def("select_all", &LassoEngine::select_all)
       .def("completion_work", &LassoEngine::completion_work)

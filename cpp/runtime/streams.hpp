@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 
 #include "runtime/simd.hpp"
 #include "runtime/types.hpp"
@@ -36,6 +37,33 @@ EIGEN_ALWAYS_INLINE void dot_lines(const double* first, Index stride, const doub
     for (int s = 0; s < Count; ++s) sums[s] += term(s, i, std::integral_constant<int, 1>{})[0];
   }
   for (int s = 0; s < Count; ++s) out[s] = sums[s];
+}
+
+// Σ values[k] v[places[k]]
+EIGEN_ALWAYS_INLINE double sparse_dot(const std::int32_t* places, const double* values, Index size,
+                                      const double* v) {
+  simd::Pack<2> low = simd::Pack<2>::Zero();
+  simd::Pack<2> high = low;
+  Index k = 0;
+  for (; k + 4 <= size; k += 4) {
+    low += simd::at<2>(values + k) * simd::Pack<2>(v[places[k]], v[places[k + 1]]);
+    high += simd::at<2>(values + k + 2) * simd::Pack<2>(v[places[k + 2]], v[places[k + 3]]);
+  }
+  double sum = (low + high).sum();
+  for (; k < size; ++k) sum += values[k] * v[places[k]];
+  return sum;
+}
+
+// v[places[k]] += factor values[k]. The places differ, so four are read before any is written.
+EIGEN_ALWAYS_INLINE void sparse_add(const std::int32_t* places, const double* values, Index size,
+                                    double factor, double* v) {
+  Index k = 0;
+  for (; k + 4 <= size; k += 4) {
+    std::array<double, 4> sums{};
+    for (int l = 0; l < 4; ++l) sums[l] = v[places[k + l]] + factor * values[k + l];
+    for (int l = 0; l < 4; ++l) v[places[k + l]] = sums[l];
+  }
+  for (; k < size; ++k) v[places[k]] += factor * values[k];
 }
 
 // out += Σ factors[l] * line(l) over the l in [begin, end) whose factor is not zero.

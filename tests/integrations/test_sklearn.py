@@ -20,7 +20,7 @@ WEIGHTS = rng.uniform(0.5, 2, 61)
 
 
 @pytest.mark.filterwarnings("default")
-@parametrize_with_checks([getattr(ours, name)() for name in ours.__all__])
+@parametrize_with_checks([getattr(ours, name)() for name in ours.__all__ if name[0].isupper()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

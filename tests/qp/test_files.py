@@ -117,6 +117,9 @@ def test_every_part_of_a_mat_file_is_used(tmp_path, fields, x):
         ({"l": [0, 0]}, "holds l, and no A"),
         ({"lb": [0, 0, 0]}, r"lb has shape \(1, 3\)"),
         ({"H": np.eye(2)}, "both P and H"),
+        ({"A": [[1, 1]], "b": [1, 2, 3]}, r"b has shape \(1, 3\)"),
+        ({"lb": 1j}, "a.mat: lb"),
+        ({"lb": "text"}, "a.mat: lb"),
         ({"intcon": 1}, "holds intcon"),
         ({"A": sp.csc_array((2**31 - 1, 2)), "u": 1}, r"A, of shape \(2147483647, 2\), needs"),
     ],
@@ -133,6 +136,13 @@ def test_an_lp_file(tmp_path):
     assert ac.QP.read(
         written(tmp_path, LP.encode("utf-16"), "a")
     ).solve().objective == pytest.approx(7)
+
+
+def test_a_name_that_looks_mistyped_draws_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="holds LB, which is not used; did you mean lb"):
+        ac.QP.read(mat(tmp_path, LB=0, Q=1))
+    with pytest.warns(UserWarning, match="'Y' is in no row"):
+        ac.QP.read(written(tmp_path, LP.replace("y <= 3", "Y <= 3")))
 
 
 def test_a_gzip_file_may_not_expand_without_limit(tmp_path, monkeypatch):
@@ -168,6 +178,8 @@ def test_the_command_saves_the_solution_by_name(tmp_path):
         ("a.lp", LP[:-4], "no End line"),
         ("a.lp", LP.replace("End", "General\n x\nEnd"), "'x' is an integer"),
         ("a.lp", LP.replace("x + y", "1e-14 x + y"), "HiGHS says"),
+        ("a.lp", LP.replace("y <= 3", "y <= -1"), "write -inf <= y <= -1.0$"),
+        ("a.lp", LP.replace("Maximize", "Maximze"), "must begin with Minimize or Maximize"),
         ("a.mat", "text", "not a MATLAB file"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",

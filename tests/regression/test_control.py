@@ -76,7 +76,7 @@ def test_atol_is_an_absolute_gap(data):
 
 
 def test_admm_is_the_way_back_when_newton_stands_still(data, monkeypatch):
-    monkeypatch.setattr(rounds, "_DAMPING", 1e12)  # Newton steps go nowhere
+    monkeypatch.setattr(rounds, "DAMPING", 1e12)  # Newton steps go nowhere
     monkeypatch.setattr(rounds, "_NEWTON_BUDGET", 10)
     result = ac.Lasso(*data).solve()
     assert_optimal(*data, result)

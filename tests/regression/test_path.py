@@ -72,7 +72,7 @@ def test_empty_grid_and_zero_response():
 
 @pytest.mark.parametrize("shape", [(60, 12), (25, 90)])
 @pytest.mark.parametrize("more", [{}, {"ridge": 0.5, "intercept": True}, {"positive": True}])
-def test_a_path_followed_knot_by_knot_equals_single_solves(shape, more):
+def test_a_path_swept_in_one_call_equals_single_solves(shape, more):
     rng = np.random.default_rng(4)
     A, b = (
         rng.standard_normal(shape) + rng.standard_normal((shape[0], 1)),
@@ -80,7 +80,7 @@ def test_a_path_followed_knot_by_knot_equals_single_solves(shape, more):
     )
     A[:, -1], more = A[:, 0], more | {"weights": rng.uniform(0.5, 2, shape[1])}
     path = ac.Lasso(A, b, 1, **more).path()
-    assert {result.history["method"][-1] for result in path} == {"homotopy"}
+    assert {result.history["method"].size for result in path} == {1}
     for lam, result in zip(path.lams[::9], path[::9], strict=True):
         single = ac.Lasso(A, b, lam, **more).solve(rtol=1e-11)
         np.testing.assert_allclose(

@@ -6,6 +6,10 @@
 
 #include "runtime/simd.hpp"
 
+#ifdef __GNUC__  // a register type loses its alignment as a template argument, which does no harm
+#pragma GCC diagnostic ignored "-Wignored-attributes"
+#endif
+
 namespace admm {
 namespace {
 
@@ -49,7 +53,27 @@ void pack_group(const Lines& lines, Index first, Index last, Range depth, double
     if (lines.line_shift) shift[lane] = lines.line_shift[line];
   }
   const Index stride = lines.depth_stride;
-  for (Index k = depth.begin; k < depth.end; ++k, out += kLanes) {
+  Index k = depth.begin;
+#ifdef EIGEN_VECTORIZE_AVX
+  // Contiguous lines are transposed in registers, four by four.
+  namespace packet = Eigen::internal;
+  using Four = packet::Packet4d;
+  for (; stride == 1 && !lines.depth_shift && k + 4 <= depth.end; k += 4, out += 4 * Index{kLanes}) {
+    for (int lane = 0; lane < kLanes; lane += 4) {
+      packet::PacketBlock<Four, 4> block;
+      for (int l = 0; l < 4; ++l) {
+        Four& entries = block.packet[l] = packet::ploadu<Four>(source[lane + l] + k);
+        if (Transformed) entries = packet::psub(entries, packet::pset1<Four>(shift[lane + l]));
+        if (Transformed && lines.depth_scale) {
+          entries = packet::pmul(entries, packet::ploadu<Four>(lines.depth_scale + k));
+        }
+      }
+      packet::ptranspose(block);
+      for (Index d = 0; d < 4; ++d) packet::pstoreu(out + d * kLanes + lane, block.packet[d]);
+    }
+  }
+#endif
+  for (; k < depth.end; ++k, out += kLanes) {
     const double offset = Transformed && lines.depth_shift ? lines.depth_shift[k] : 0.0;
     const double scale = Transformed && lines.depth_scale ? lines.depth_scale[k] : 1.0;
     std::array<double, kLanes> entries{};

@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "runtime/streams.hpp"
+
 namespace admm {
 namespace {
 
@@ -19,18 +21,11 @@ struct SparseColumn {
   double offset;
 
   [[nodiscard]] double dot(const double* v) const {
-    double even = 0;
-    double odd = 0;
-    Index k = 0;
-    for (; k + 1 < size; k += 2) {
-      even += values[k] * v[rows[k]];
-      odd += values[k + 1] * v[rows[k + 1]];
-    }
-    return even + odd + (k < size ? values[k] * v[rows[k]] : 0.0);
+    return sparse_dot(rows, values, size, v);
   }
 
   void add(double factor, double* v) const {
-    for (Index k = 0; k < size; ++k) v[rows[k]] += factor * values[k];
+    sparse_add(rows, values, size, factor, v);
   }
 
   [[nodiscard]] double work() const {

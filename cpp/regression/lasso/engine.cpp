@@ -5,8 +5,6 @@
 #include <numeric>
 #include <utility>
 
-#include "regression/lasso/homotopy.hpp"
-
 namespace admm {
 namespace {
 
@@ -81,34 +79,6 @@ LassoMeasure LassoEngine::check(double relative_gap, Context& context) {
   }
   refresh(context);
   return measure(point_);
-}
-
-std::vector<LassoEngine::PathPoint> LassoEngine::follow(const ConstVectorRef& lams, Index knots,
-                                                        const Burst& tolerance, MatrixRef points,
-                                                        MatrixRef correlations, Context& context) {
-  set_point(Vector::Zero(point_.size()));
-  if (source_ != Source::kData) refresh(context);
-  const Vector unit = point_.threshold;
-  Homotopy homotopy(*design_, point_, context);
-  std::vector<PathPoint> found;
-  for (Index k = 0; k < lams.size(); ++k) {
-    const Index before = homotopy.knots();
-    if (!homotopy.descend(lams[k], (k + 1) * knots - before, context)) break;
-    set_point(homotopy.x());
-    point_.threshold = lams[k] * unit;
-    if (source_ == Source::kNowhere && homotopy.evaluate_by_gram(point_)) {
-      drift_ = point_.response_norm + point_.norm.dot(point_.x.cwiseAbs());
-      source_ = Source::kGram;
-    }
-    const LassoMeasure measured = check(tolerance.relative_gap, context);
-    if (!(measured.gap <=
-          std::max(tolerance.relative_gap * measured.objective, tolerance.absolute_gap)))
-      break;
-    points.col(k) = point_.x;
-    correlations.col(k) = point_.correlation;
-    found.push_back({measured, homotopy.knots() - before});
-  }
-  return found;
 }
 
 void LassoEngine::refresh(Context& context) {

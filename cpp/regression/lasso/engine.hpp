@@ -37,16 +37,6 @@ class LassoEngine {
 
   // Measures the point on the whole problem. Values that a complete Gram matrix has kept up to date
   // spare the passes over the data if their error is far below `relative_gap`.
-  // Follows the path down these falling lams, from zero, for as long as each point passes its check
-  // and takes at most `knots` knots. The thresholds are those for lam = 1. The point is left
-  // anywhere.
-  struct PathPoint {
-    LassoMeasure measured;
-    Index knots;
-  };
-  std::vector<PathPoint> follow(const ConstVectorRef& lams, Index knots, const Burst& tolerance,
-                                MatrixRef points, MatrixRef correlations, Context& context);
-
   LassoMeasure check(double relative_gap, Context& context);
 
   // These follow a check. The next burst solves for `stage` times the thresholds.

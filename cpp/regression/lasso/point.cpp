@@ -38,8 +38,14 @@ LassoMeasure measure(const LassoPoint& point) {
     const double pull = point.pull(j);
     const double threshold = point.threshold[j];
     const double x = point.x[j];
-    if (x == 0 && pull <= threshold) continue;
-    const double distance = x == 0 ? pull - threshold : std::abs(point.face_descent(j));
+    // Far from the solution half the columns are violators, but few set a record.
+    const double excess = pull - threshold;
+    const double record =
+        std::max(std::max(excess - std::min(result.dual_residual, result.violation * point.norm[j]),
+                          scale * pull - threshold),
+                 pull - result.overshoot * threshold);
+    if (x == 0 && record <= 0) continue;
+    const double distance = x == 0 ? excess : std::abs(point.face_descent(j));
     if (x != 0) {
       ++result.support;
       penalty += threshold * std::abs(x);

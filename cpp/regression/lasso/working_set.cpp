@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <limits>
 
 namespace admm {
 namespace {
@@ -24,18 +25,24 @@ double score(const LassoPoint& point, double stage, Index j) {
 Index WorkingSet::select(const LassoPoint& point, double stage, Index quota) {
   wanted_.clear();
   candidates_.clear();
-  for (Index j = 0; j < point.size(); ++j) {
-    if (point.x[j] != 0) {
-      wanted_.push_back(j);
-    } else if (point.pull(j) > kNearViolation * stage * point.threshold[j] && point.norm[j] > 0) {
-      candidates_.emplace_back(score(point, stage, j), j);
-    }
-  }
-  if (length(candidates_) > quota) {
+  double least = std::numeric_limits<double>::lowest();  // a score that `quota` others reach
+  const auto keep_best = [&] {
     std::nth_element(candidates_.begin(), candidates_.begin() + quota, candidates_.end(),
                      std::greater<>());
+    least = candidates_[quota].first;
     candidates_.resize(quota);
+  };
+  for (Index j = 0; j < point.size(); ++j) {
+    const double limit = stage * point.threshold[j];
+    if (point.x[j] != 0) {
+      wanted_.push_back(j);
+    } else if (point.pull(j) > std::max(kNearViolation * limit, limit + least * point.norm[j]) &&
+               point.norm[j] > 0) {
+      candidates_.emplace_back(score(point, stage, j), j);
+      if (length(candidates_) > 2 * quota) keep_best();
+    }
   }
+  if (length(candidates_) > quota) keep_best();
   Index violators = 0;
   for (const auto& [value, j] : candidates_) {
     wanted_.push_back(j);

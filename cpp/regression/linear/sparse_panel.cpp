@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "regression/linear/panel.hpp"
+#include "runtime/streams.hpp"
 
 namespace admm {
 namespace {
@@ -55,7 +56,7 @@ class SparsePanel final : public Panel {
   }
 
   [[nodiscard]] double dot(Index j, const double* v) const override {
-    return sum(columns_[j], [&](Index i, double x) { return x * v[i]; });
+    return sparse_dot(columns_[j].rows, columns_[j].values, columns_[j].size, v);
   }
   [[nodiscard]] double dot(Index j, const double* w, const double* v) const override {
     return sum(columns_[j], [&](Index i, double x) { return x * w[i] * v[i]; });
@@ -81,7 +82,7 @@ class SparsePanel final : public Panel {
       for (Index j = 0; j < cols(); ++j) {
         const double factor = coefficients(j, k);
         if (factor == 0) continue;
-        each(j, [&](Index i, double x) { v[i] += factor * x; });
+        sparse_add(columns_[j].rows, columns_[j].values, columns_[j].size, factor, v);
         spent += work(j);
       }
       context.spend(spent);
@@ -114,8 +115,8 @@ class SparsePanel final : public Panel {
       if (w[i] == 0) continue;
       const Entries row{row_places_.data() + row_starts_[i], row_values_.data() + row_starts_[i],
                         row_starts_[i + 1] - row_starts_[i]};
-      const double factor = w[i] * sum(row, [&](Index j, double x) { return x * v[j]; });
-      for (Index k = 0; k < row.size; ++k) out[row.rows[k]] += factor * row.values[k];
+      const double factor = w[i] * sparse_dot(row.rows, row.values, row.size, v);
+      sparse_add(row.rows, row.values, row.size, factor, out);
     }
     context.spend(2 * kSparseEntryWork * static_cast<double>(row_values_.size()));
     return true;

@@ -97,7 +97,8 @@ class QP(QpHolder):
             problem._create(content.arguments, sense=content.sense)
         except (ValueError, TypeError) as error:
             kind = type(error) if isinstance(error, memory.TooLargeError) else ValueError
-            negated = " (the file maximises, so this is its negative)" * (content.sense < 0)
+            of_negative = content.sense < 0 and str(error).startswith("P ")
+            negated = " (the file maximises, so this is its negative)" * of_negative
             raise kind(f"{name}: {error}{negated}") from None
         for text in content.warnings:
             warnings.warn(f"{name}: {text}", stacklevel=loop.user_level())

@@ -70,13 +70,13 @@ class Costs:
     def write_off_rent(self) -> None:
         self._rent = 0.0
 
-    def takes_all_columns(self, plan: _core.LassoPlan, rounds_ahead: float) -> bool:
+    def takes_all_columns(self, sweep_work: float, rounds_ahead: float) -> bool:
         """Whether the whole Gram matrix is cheaper than the passes over the data that it spares."""
         self._rounds += 1
         if self._all_columns or self._cols > min(self._rows, self._largest_factor):
             return False
         rounds = max(self._rounds, _ROUNDS_PER_STAGE * rounds_ahead)
-        spared = rounds * (self._pass_work + 2 * plan.sweep_work)
+        spared = rounds * (self._pass_work + 2 * sweep_work)
         self._all_columns = self._engine.completion_work() <= spared
         return self._all_columns
 

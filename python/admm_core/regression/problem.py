@@ -13,10 +13,11 @@ from admm_core import _core
 from admm_core.inputs import dense
 from admm_core.inputs.dense import Array
 from admm_core.regression import data as lasso_data
-from admm_core.regression import homotopy
 from admm_core.regression import path as paths
+from admm_core.regression import sweep
 from admm_core.regression.data import LassoData
 from admm_core.regression.driver import PlainDriver, Workspace
+from admm_core.regression.fits import Fits
 from admm_core.regression.linear.problem import LinearProblem
 from admm_core.regression.path import LassoPath
 from admm_core.regression.rounds import RoundsDriver
@@ -160,13 +161,12 @@ class Lasso(Problem[_State, Start]):
             lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
 
             paths.require_room(grid.size, 24.0 * state.given.A.shape[1])
-            falling = np.sort(grid)[::-1]
-            known = (
-                homotopy.follow(state.given, state.workspace, falling, settings)
-                if state.workspace
-                else []
+            swept = self._sweep(
+                np.sort(grid)[::-1], np.full(grid.size, state.given.ridge), settings
             )
-            self._warm = self._remembered(known[-1]) if known else self._warm
+            known = (
+                sweep.results(swept, state.workspace, settings) if swept and state.workspace else []
+            )
 
             def solve(lam: float, ahead: int) -> Result:
                 if (done := grid.size - 1 - ahead) < len(known):
@@ -178,6 +178,28 @@ class Lasso(Problem[_State, Start]):
                 return paths.follow(grid, settings, solve)
             finally:
                 state.on_path = None
+
+    def _fits(self, lams: Array, ridges: Array, **keywords: Any) -> Fits:
+        """A path along which the ridge may change too, as arrays. The lams must be falling."""
+        swept = self._sweep(lams, ridges, self._options(keywords))
+        rest = []
+        for lam, ridge in list(zip(lams, ridges, strict=True))[
+            len(swept.records) if swept else 0 :
+        ]:
+            self.update(lam=lam, ridge=ridge)
+            self._data.on_path = lam, lams.size - len(rest) - 1
+            rest.append(self._solve(keywords))
+            keywords.pop("start", None)
+        return Fits.joined(swept, rest)
+
+    def _sweep(self, lams: Array, ridges: Array, settings: Options) -> sweep.Swept | None:
+        state = self._data
+        swept = state.workspace and sweep.follow(
+            state.given, state.workspace, lams, ridges, settings
+        )
+        if swept:
+            self._warm = swept.points[-1].copy()
+        return swept
 
     def lam_max(self) -> float:
         """The smallest ``lam`` at which every coefficient with a positive weight is zero."""

@@ -19,12 +19,12 @@ _LAST_STAGE = 1.6  # a stage this close to the real penalty is skipped
 _MAX_STAGES = 40
 _STAGE_REDUCTION = 0.06  # of the violation, in a round that cannot be the last
 _NEARLY_SOLVED = 0.05  # from this gap on, what a factor could have saved no longer argues for one
-_GAP_SHARE = 0.3  # a burst aims below the tolerance, so that the check on all columns passes
+GAP_SHARE = 0.3  # a burst aims below the tolerance, so that the check on all columns passes
 
 # For columns of norm one.
 _ADMM_RHO = 0.1
 _ADMM_RELAX = 1.8
-_DAMPING = 1e-12  # just enough to factorise dependent columns
+DAMPING = 1e-12  # just enough to factorise dependent columns
 
 _NEWTON_PATIENCE = 3  # checks without progress
 _ADMM_PATIENCE = 40
@@ -40,7 +40,7 @@ class RoundsDriver(LassoDriver):
         self._auto = options.method == "auto" and not tuned_for_admm
         self._only_admm = not self._auto and options.method != "alm"
         self._only_newton = options.method == "alm"
-        super().__init__(workspace, options, _DAMPING if self._only_newton else _ADMM_RHO)
+        super().__init__(workspace, options, DAMPING if self._only_newton else _ADMM_RHO)
         self._costs = workspace.costs
         self._solves_ahead = solves_ahead
         self._stage = math.inf
@@ -52,7 +52,7 @@ class RoundsDriver(LassoDriver):
     def check(self) -> Check:
         check = super().check()
         if self._auto and self._admm is None:
-            check.rho = _DAMPING
+            check.rho = DAMPING
         measured = self._measured
         self._watch.record(measured.objective, measured.gap, measured.violation)
         return check
@@ -79,7 +79,9 @@ class RoundsDriver(LassoDriver):
             self._watch.idle = 0  # a stage need not help the real objective
         self._stage = stage
         plan = self._engine.select(stage, self._costs.quota(self._measured.support))
-        if not self._only_admm and self._costs.takes_all_columns(plan, self._rounds_ahead()):
+        if not self._only_admm and self._costs.takes_all_columns(
+            plan.sweep_work, self._rounds_ahead()
+        ):
             plan = self._engine.select_all(stage)
         return plan
 
@@ -93,14 +95,14 @@ class RoundsDriver(LassoDriver):
             min(iterations, 2**31),
             work,
             reduction,
-            _GAP_SHARE * rule.rtol,
-            _GAP_SHARE * rule.least_tolerance,
+            GAP_SHARE * rule.rtol,
+            GAP_SHARE * rule.least_tolerance,
         )
 
     def _run_newton(
         self, check: Check, plan: _core.LassoPlan, limit: int, run: _core.Runner
     ) -> None:
-        damping = _DAMPING
+        damping = DAMPING
         if self._only_newton and self._options.rho is not None:
             if self._iterations:
                 self._penalty.update(check)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextvars
 import math
+import threading
 import time
 
 from admm_core.solving.result import Status
@@ -35,15 +37,22 @@ class OutOfTimeError(Exception):
     """Raised from the core's poll, to abandon a burst."""
 
 
+# Signals reach the main thread alone. By this event it ends the solves of threads that it started.
+ABANDONED = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
+
+
 class Clock:
     def __init__(self, limit: float = math.inf) -> None:
         self._started = time.perf_counter()
+        self._abandoned = ABANDONED.get()
         self.limit = limit
 
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
     def remaining(self) -> float:
+        if self._abandoned and self._abandoned.is_set():
+            return 0.0
         return self.limit - self.seconds()
 
     def expired(self) -> bool:

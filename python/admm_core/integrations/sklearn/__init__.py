@@ -10,19 +10,43 @@ except ImportError as error:
         "this module needs scikit-learn: install admm_core's `sklearn` extra"
     ) from error
 
-from admm_core.integrations.sklearn.covariance import GraphicalLasso
-from admm_core.integrations.sklearn.least_squares import ElasticNet, GroupLasso, Lasso, LassoCV
+from admm_core.integrations.sklearn.covariance import GraphicalLasso, GraphicalLassoCV
+from admm_core.integrations.sklearn.least_squares import (
+    ElasticNet,
+    GroupLasso,
+    Lasso,
+    MultiTaskElasticNet,
+    MultiTaskLasso,
+)
+from admm_core.integrations.sklearn.least_squares_cv import ElasticNetCV, LassoCV
 from admm_core.integrations.sklearn.logistic import LogisticRegression
-from admm_core.integrations.sklearn.quantile import QuantileRegressor
+from admm_core.integrations.sklearn.logistic_cv import LogisticRegressionCV
+from admm_core.integrations.sklearn.other_losses import (
+    HuberRegressor,
+    PoissonRegressor,
+    QuantileRegressor,
+)
+from admm_core.integrations.sklearn.paths import enet_path, lasso_path
+from admm_core.integrations.sklearn.svm import LinearSVC
 
 __all__ = [
     "ElasticNet",
+    "ElasticNetCV",
     "GraphicalLasso",
+    "GraphicalLassoCV",
     "GroupLasso",
+    "HuberRegressor",
     "Lasso",
     "LassoCV",
+    "LinearSVC",
     "LogisticRegression",
+    "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskLasso",
+    "PoissonRegressor",
     "QuantileRegressor",
+    "enet_path",
+    "lasso_path",
 ]
 
 for _name in __all__:

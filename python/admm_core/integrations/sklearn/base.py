@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
+import contextlib
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import ConvergenceWarning
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils import assert_all_finite
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.extmath import safe_sparse_dot
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import admm_core as ac
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.solving import loop, stored
+from admm_core.integrations.sklearn.running import FOLD, run
+from admm_core.regression.linear.problem import start_at
+from admm_core.solving import stored
 
-# scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
-_TIGHTER = 1e-5
-_TIGHTEST = 1e-11
-ADMM_STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
+FLOATS = [np.float64, np.float32]
 
 
 def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask.array")
+
+
+def is_unset(parameter: Any) -> bool:
+    """scikit-learn marks a default that is about to change or to go by one of these words."""
+    return parameter is None or (isinstance(parameter, str) and parameter in ("warn", "deprecated"))
 
 
 def row_weights(given: Any, rows: int) -> Array:
@@ -35,32 +44,11 @@ def row_weights(given: Any, rows: int) -> Array:
     return weights
 
 
-def shares(alpha: float, l1_ratio: float) -> tuple[float, float]:
+def shares(alpha: Any, l1_ratio: float) -> tuple[Any, Any]:
     """Of the ℓ1 term and of the ridge."""
     if scalars.non_negative("l1_ratio", l1_ratio) > 1:
         raise ValueError(f"l1_ratio={l1_ratio} must be at most 1")
     return alpha * l1_ratio, alpha * (1 - l1_ratio)
-
-
-def run(
-    solve: Any, tol: float, max_iter: int | None, tighter: float = _TIGHTER, **keywords: Any
-) -> Any:
-    """Call ``solve``, with its warning in the class that scikit-learn's users filter."""
-    rtol = max(tighter * scalars.non_negative("tol", tol), _TIGHTEST)
-    with loop.unwarned():
-        outcome = solve(rtol=rtol, max_iter=max_iter, **keywords)
-    for result in [outcome] if isinstance(outcome, ac.Result) else outcome:
-        close = (
-            result.status == "stalled" and result.gap <= tol and "separable" not in result.message
-        )
-        if result.status != "solved" and not close:
-            warnings.warn(
-                f"the fit ended as '{result.status}'; {result.message}",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-            break
-    return outcome
 
 
 class Estimator(BaseEstimator):  # type: ignore[misc]
@@ -78,11 +66,49 @@ class LinearModel(Estimator):
     intercept_: Any
     fit_intercept: bool
 
+    def _checked(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> tuple[Any, Any, Array]:
+        """The core finds entries of X that are not finite, in a pass that it makes anyway."""
+        X, y = validate_data(
+            self, X, y, accept_sparse=("csc", "csr"), dtype=FLOATS, ensure_all_finite=False, **more
+        )
+        return X, y.toarray() if sp.issparse(y) else y, row_weights(sample_weight, X.shape[0])
+
+    @contextlib.contextmanager
+    def _reading(self, X: Any) -> Iterator[None]:
+        """Around the core's first pass, so that a NaN is refused in scikit-learn's words."""
+        try:
+            yield
+        except ValueError:
+            assert_all_finite(X, estimator_name=type(self).__name__, input_name="X")
+            raise
+
+    def _keep(self, X: Any, coefficients: Any, intercept: Any) -> None:
+        self.coef_ = np.asarray(coefficients, X.dtype)
+        self.intercept_ = np.asarray(intercept, X.dtype)[()]
+
+    def _last_fit(self, *shape: int) -> ac.Result | None:
+        """The start under ``warm_start``, if ``coef_`` has this shape."""
+        if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):
+            return None
+        last = self.coef_.toarray() if sp.issparse(self.coef_) else np.asarray(self.coef_)
+        if np.atleast_2d(last).shape != (1, *shape)[-2:]:
+            return None
+        intercept = np.asarray(getattr(self, "intercept_", 0.0), np.float64) * self.fit_intercept
+        return start_at(last.T.astype(np.float64), intercept)
+
+    def _count(self, steps: int, start: Any = None) -> int:
+        """For ``n_iter_``. Seeing that zero is the solution counts as one."""
+        return int(min(max(steps, start is None), self.max_iter))
+
     def _linear(self, X: Any) -> Any:
         check_is_fitted(self)
-        if not is_dask(X):
-            X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
-        return X @ self.coef_.T + self.intercept_
+        if is_dask(X):
+            return (
+                X @ (self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_).T
+                + self.intercept_
+            )
+        X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
+        return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
     def _by_consensus(
         self, loss: Any, X: Any, y: Any, lam: float, ridge: float, positive: bool = False
@@ -97,20 +123,58 @@ class LinearModel(Estimator):
             X = arrays.hstack([X, arrays.ones((X.shape[0], 1), chunks=(X.chunks[0], 1))])
         penalty = fn.ElasticNet(lam, ridge) + (fn.NonNegative() if positive else fn.Zero())
         g = fn.SeparableSum([penalty, fn.Zero()], [cols, int(self.fit_intercept)])
-        result = run(
-            ac.Consensus(ac.row_blocks(loss, X, y), g).solve,
-            self.tol,
-            None,
-            1e-2,
-            cluster=get_client(),
-        )
-        return (
-            result.x[:cols],
-            float(result.x[-1]) if self.fit_intercept else 0.0,
-            result.iterations,
-        )
+        problem = ac.Consensus(ac.row_blocks(loss, X, y), g)
+        result = run(problem.solve, self.tol, None, FOLD, cluster=get_client())
+        intercept = float(result.x[-1]) if self.fit_intercept else 0.0
+        return result.x[:cols], intercept, min(result.iterations, self.max_iter)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
+    def predict(self, X: Any) -> Any:
+        return self._linear(X)
+
+
+class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
+    def _find_classes(self, y: Any) -> None:
+        self.classes_ = np.asarray(np.unique(y))
+        if self.classes_.size < 2:
+            raise ValueError("y has only 1 class; it needs two")
+
+    def _labelled(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array, Array]:
+        """X, each row's place in ``classes_``, its weight, and each class's weight."""
+        X, y, weights = self._checked(X, y, sample_weight)
+        check_classification_targets(y)
+        self._find_classes(y)
+        by_class = np.ones(self.classes_.size)
+        if self.class_weight is not None:
+            by_class = compute_class_weight(
+                self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+            )
+        return X, np.searchsorted(self.classes_, y), weights, by_class
+
+    def decision_function(self, X: Any) -> Any:
+        scores = self._linear(X)
+        return scores[:, 0] if self.classes_.size == 2 else scores
+
+    def predict(self, X: Any) -> Any:
+        scores = np.asarray(self.decision_function(X))
+        return self.classes_[
+            (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        ]
+
+    def sparsify(self) -> Self:
+        """Hold ``coef_`` as a sparse matrix."""
+        check_is_fitted(self)
+        self.coef_ = sp.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Hold ``coef_`` as an array again."""
+        check_is_fitted(self)
+        self.coef_ = self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_
+        return self

@@ -2,18 +2,47 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any, Self
 
 import numpy as np
-from sklearn.covariance import EmpiricalCovariance, empirical_covariance
+from sklearn.covariance import EmpiricalCovariance, empirical_covariance, log_likelihood
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_scalar
 from sklearn.utils.validation import validate_data
 
 from admm_core import models
 from admm_core.inputs import scalars
-from admm_core.integrations.sklearn.base import ADMM_STEPS, Estimator, run
+from admm_core.inputs.dense import Array
+from admm_core.integrations.sklearn import splits
+from admm_core.integrations.sklearn.base import Estimator
+from admm_core.integrations.sklearn.running import FOLD, quietly, run, steps
+
+_SPAN = 0.01  # of a grid of alphas: the last over the first
+_SCORED = 1.0  # rtol over tol, for a fit that is only scored
 
 
-class GraphicalLasso(Estimator, EmpiricalCovariance):  # type: ignore[misc]
+class _SparsePrecision(Estimator, EmpiricalCovariance):  # type: ignore[misc]
+    def _covariance_of(self, X: Any, precomputed: bool = False) -> tuple[Array, Array]:
+        X = validate_data(self, X, ensure_min_features=2, ensure_min_samples=2, dtype=np.float64)
+        self.location_ = (
+            np.zeros(X.shape[1]) if precomputed or self.assume_centered else X.mean(axis=0)
+        )
+        return X, X if precomputed else empirical_covariance(
+            X, assume_centered=self.assume_centered
+        )
+
+    def _fit(self, S: Array, alpha: float) -> Self:
+        result = run(models.graphical_lasso(S, alpha).solve, self.tol, steps(self.max_iter), FOLD)
+        self.precision_, self.covariance_ = result.x, np.linalg.inv(result.x)
+        objectives, gaps = result.history["objective"], result.history["gap"]
+        costs = objectives + 2 * len(S) * np.log(2 * np.pi), gaps * np.maximum(abs(objectives), 1)
+        self.costs_ = [pair for pair in zip(*costs, strict=True) if np.isfinite(pair).all()]
+        self.n_iter_ = min(result.iterations, self.max_iter)
+        return self
+
+
+class GraphicalLasso(_SparsePrecision):
     """A sparse inverse covariance, with the penalty ``alpha`` off the diagonal."""
 
     def __init__(
@@ -36,13 +65,103 @@ class GraphicalLasso(Estimator, EmpiricalCovariance):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None) -> Self:
         if self.covariance not in (None, "precomputed"):
             raise ValueError(f"covariance={self.covariance!r} is not None or 'precomputed'")
-        X = validate_data(self, X, ensure_min_features=2, ensure_min_samples=2, dtype=np.float64)
-        S = X if self.covariance else empirical_covariance(X, assume_centered=self.assume_centered)
-        self.location_ = (
-            np.zeros(X.shape[1]) if self.covariance or self.assume_centered else X.mean(axis=0)
-        )
-        problem = models.graphical_lasso(S, scalars.non_negative("alpha", self.alpha))
-        result = run(problem.solve, self.tol, ADMM_STEPS * self.max_iter, 1e-2)
-        self.precision_, self.covariance_ = result.x, np.linalg.inv(result.x)
-        self.n_iter_ = result.iterations
-        return self
+        alpha = scalars.non_negative("alpha", self.alpha)
+        return self._fit(self._covariance_of(X, bool(self.covariance))[1], alpha)
+
+
+class GraphicalLassoCV(_SparsePrecision):
+    """`GraphicalLasso`, with ``alpha`` chosen by the likelihood on held-out rows.
+
+    If ``alphas`` is a count, ``n_refinements`` grids of that size close in on the best.
+    """
+
+    def __init__(
+        self,
+        *,
+        alphas: Any = 4,
+        n_refinements: int = 4,
+        cv: Any = None,
+        tol: float = 1e-4,
+        enet_tol: float = 1e-4,
+        max_iter: int = 100,
+        mode: str = "cd",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        eps: float = 0.0,
+        assume_centered: bool = False,
+    ) -> None:
+        super().__init__(assume_centered=assume_centered)
+        self.alphas, self.n_refinements, self.cv, self.tol = alphas, n_refinements, cv, tol
+        self.enet_tol, self.max_iter, self.mode = enet_tol, max_iter, mode
+        self.n_jobs, self.verbose, self.eps = n_jobs, verbose, eps
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        metadata = splits.routed(self, "fit", None, params)
+        X, S = self._covariance_of(X)
+        folds = splits.folds(check_cv(self.cv), X, y, None, metadata)
+        trials = [
+            _Trial(X[train], X[test], self.tol, steps(self.max_iter)) for train, test in folds
+        ]
+        alphas, rounds = self._first_grid(S)
+        tried, scores = np.empty(0), np.empty((0, len(folds)))
+        for _ in range(rounds):
+            jobs = [(trial, alphas) for trial in trials]
+            found = splits.each(
+                lambda job, threads: job[0].scores(job[1], threads), jobs, self.n_jobs
+            )
+            tried, scores = np.r_[tried, alphas], np.r_[scores, np.transpose(found)]
+            order = np.argsort(-tried, kind="stable")
+            tried, scores = tried[order], scores[order]
+            best = tried.size - 1 - int(scores.mean(axis=1)[::-1].argmax())
+            last = best == tried.size - 1
+            upper = tried[best if last else max(best - 1, 0)]
+            alphas = np.geomspace(
+                upper, _SPAN * upper if last else tried[best + 1], len(alphas) + 2
+            )[1:-1]
+        self.alpha_ = float(tried[best])
+        scores = np.r_[scores, [[EmpiricalCovariance().fit(X[a]).score(X[b]) for a, b in folds]]]
+        self.cv_results_ = {
+            "alphas": np.r_[tried, 0.0],
+            **{f"split{k}_test_score": column for k, column in enumerate(scores.T)},
+            "mean_test_score": scores.mean(axis=1),
+            "std_test_score": scores.std(axis=1),
+        }
+        return self._fit(S, self.alpha_)
+
+    def _first_grid(self, S: Array) -> tuple[Array, int]:
+        """And the number of grids."""
+        if isinstance(self.alphas, numbers.Integral):
+            top = np.abs(np.triu(S, 1)).max() or np.finfo(float).resolution
+            alphas = np.geomspace(top, _SPAN * top, scalars.count("alphas", self.alphas, 2))
+            return alphas, scalars.count("n_refinements", self.n_refinements, 1)
+        for alpha in self.alphas:
+            check_scalar(
+                alpha, "alpha", numbers.Real, min_val=0, max_val=np.inf, include_boundaries="right"
+            )
+        return np.sort(np.asarray(self.alphas, np.float64))[::-1], 1
+
+    def get_metadata_routing(self) -> Any:
+        return splits.router(self)
+
+
+class _Trial:
+    """One fold. Each fit starts from the one at the nearest alpha."""
+
+    def __init__(self, train: Array, test: Array, tol: float, max_iter: int) -> None:
+        self._train, self._test = empirical_covariance(train), empirical_covariance(test)
+        self._tol, self._max_iter = tol, max_iter
+        self._fits: dict[float, Any] = {}
+
+    def scores(self, alphas: Array, threads: int) -> list[float]:
+        for alpha in alphas.tolist():
+            nearest = min(self._fits, key=lambda other: abs(np.log(other / alpha)), default=0.0)
+            solve = models.graphical_lasso(self._train, alpha).solve
+            self._fits[alpha] = quietly(
+                solve,
+                self._tol,
+                self._max_iter,
+                _SCORED,
+                start=self._fits.get(nearest),
+                threads=threads,
+            )
+        return [log_likelihood(self._test, self._fits[alpha].x) for alpha in alphas.tolist()]

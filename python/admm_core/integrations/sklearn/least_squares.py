@@ -1,4 +1,4 @@
-"""The estimators on `Lasso`. Their loss is half the weighted mean of the squared residuals."""
+"""Penalised least squares. The loss is half the weighted mean of the squared residuals."""
 
 from __future__ import annotations
 
@@ -7,74 +7,55 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.model_selection import check_cv
-from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import validate_data
+from sklearn.base import MultiOutputMixin
+from sklearn.utils import metadata_routing
 
-import admm_core as ac
 from admm_core import functions as fn
-from admm_core.inputs import dense, scalars
-from admm_core.inputs.dense import Array
-from admm_core.integrations.sklearn.base import LinearModel, is_dask, row_weights, run, shares
+from admm_core import models
+from admm_core.inputs import scalars
+from admm_core.integrations.sklearn.base import Regressor, is_dask, shares
+from admm_core.integrations.sklearn.paths import enet_path, lasso_problem
+from admm_core.integrations.sklearn.running import linear_problem, run, steps
 
 
-class _Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
-    def _checked(self, X: Any, y: Any, sample_weight: Any, several: bool) -> tuple[Any, Any, Array]:
-        X, y = validate_data(
-            self,
-            X,
-            y,
-            accept_sparse=("csc", "csr"),
-            dtype=np.float64,
-            multi_output=several,
-            y_numeric=True,
-        )
-        weights = row_weights(sample_weight, X.shape[0])
-        return X, y if isinstance(y, np.ndarray) else y.toarray(), weights
-
-    def predict(self, X: Any) -> Any:
-        return self._linear(X)
-
-
-def _problem(X: Any, y: Any, weights: Array, /, **model: Any) -> tuple[ac.Lasso, float]:
-    """The problem, and the factor of its penalties. Equal weights need no weighted copy."""
-    if (weights == weights[0]).all():
-        return ac.Lasso(X, y, 0.0, **model), float(weights.size)
-    return ac.Lasso(X, y, 0.0, sample_weight=weights / weights.sum(), **model), 1.0
-
-
-class _Penalised(MultiOutputMixin, _Regressor):  # type: ignore[misc]
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any, lam: float, ridge: float, **model: Any
-    ) -> Self:
-        X, y, weights = self._checked(X, y, sample_weight, several=True)
-        targets = y.reshape(len(y), -1).T
-        problem, factor = _problem(X, targets[0], weights, intercept=self.fit_intercept, **model)
-        problem.update(lam=factor * lam, ridge=factor * ridge)
-        starts = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
-        results = []
-        for k, target in enumerate(targets):
-            if k:
-                problem.update(b=target)
-            start = (
-                starts[k]
-                if starts is not None and starts.shape == (len(targets), X.shape[1])
-                else None
-            )
-            results.append(run(problem.solve, self.tol, self.max_iter, start=start))
-        pick: Any = 0 if len(results) == 1 else slice(None)
-        self.coef_ = np.array([r.x for r in results])[pick]
-        self.intercept_ = np.array([r.intercept for r in results])[
-            0 if y.ndim == 1 else slice(None)
-        ]
-        self.dual_gap_ = np.array([r.gap * r.objective / factor for r in results])[pick]
-        self.n_iter_ = [max(r.iterations, 1) for r in results][pick]
-        return self
-
+class _Sparse(MultiOutputMixin, Regressor):  # type: ignore[misc]
     @property
     def sparse_coef_(self) -> Any:
         return sp.csr_matrix(np.atleast_2d(self.coef_))
+
+
+class _Penalised(_Sparse):
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        lam: float,
+        ridge: float,
+        groups: Any = None,
+        **model: Any,
+    ) -> Self:
+        X, y, weights = self._checked(X, y, sample_weight, multi_output=True, y_numeric=True)
+        if isinstance(groups, numbers.Integral):
+            groups = np.arange(X.shape[1]) // scalars.count("groups", groups, 1)
+        targets = y.reshape(len(y), -1).T
+        with self._reading(X):
+            problem, factor = lasso_problem(
+                X, targets[0], weights, intercept=self.fit_intercept, groups=groups, **model
+            )
+        problem.update(lam=factor * lam, ridge=factor * ridge)
+        last, results = self._last_fit(len(targets), X.shape[1]), []
+        for k, target in enumerate(targets):
+            if k:
+                problem.update(b=target)
+            start = last and last.x.reshape(X.shape[1], -1)[:, k]
+            results.append(run(problem.solve, self.tol, self.max_iter, start=start))
+        pick: Any = 0 if len(results) == 1 else slice(None)
+        intercepts = [r.intercept for r in results]
+        self._keep(X, [r.x for r in results][pick], intercepts[0] if y.ndim == 1 else intercepts)
+        self.dual_gap_ = np.array([r.gap * r.objective / factor for r in results])[pick]
+        self.n_iter_ = [self._count(r.iterations, last) for r in results][pick]
+        return self
 
 
 class ElasticNet(_Penalised):
@@ -82,6 +63,9 @@ class ElasticNet(_Penalised):
 
     A Dask array is fitted by consensus, on the current client.
     """
+
+    __metadata_request__fit = {"check_input": metadata_routing.UNUSED}  # noqa: RUF012
+    path = staticmethod(enet_path)
 
     def __init__(
         self,
@@ -170,66 +154,88 @@ class GroupLasso(_Penalised):
         self.tol, self.warm_start = tol, warm_start
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        groups = self.groups
-        if isinstance(groups, numbers.Integral):
-            self._checked(X, y, sample_weight, several=True)
-            groups = np.arange(self.n_features_in_) // scalars.count("groups", groups, 1)
         alpha = scalars.non_negative("alpha", self.alpha)
-        return self._fit(X, y, sample_weight, alpha, 0.0, groups=groups, weights=self.weights)
+        return self._fit(X, y, sample_weight, alpha, 0.0, self.groups, weights=self.weights)
 
 
-class LassoCV(_Regressor):
-    """`Lasso`, with ``alpha`` chosen along a path by cross-validation."""
+class MultiTaskElasticNet(_Sparse):
+    """`ElasticNet` for a matrix y, with the norm of each feature's coefficients for ``|w|``."""
+
+    path = staticmethod(enet_path)
 
     def __init__(
         self,
+        alpha: float = 1.0,
         *,
-        eps: float = 1e-3,
-        alphas: Any = 100,
+        l1_ratio: float = 0.5,
         fit_intercept: bool = True,
-        precompute: Any = "auto",
+        copy_X: bool = True,
         max_iter: int = 1000,
         tol: float = 1e-4,
-        copy_X: bool = True,
-        cv: Any = None,
-        verbose: Any = False,
-        n_jobs: int | None = None,
-        positive: bool = False,
+        warm_start: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.eps, self.alphas, self.fit_intercept = eps, alphas, fit_intercept
-        self.precompute, self.max_iter, self.tol, self.copy_X = precompute, max_iter, tol, copy_X
-        self.cv, self.verbose, self.n_jobs, self.positive = cv, verbose, n_jobs, positive
+        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
+        self.copy_X, self.max_iter, self.tol, self.warm_start = copy_X, max_iter, tol, warm_start
         self.random_state, self.selection = random_state, selection
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y, weights = self._checked(X, y, sample_weight, several=False)
-        problem, factor = self._on(X, y, weights)
-        if isinstance(self.alphas, numbers.Integral):
-            top = max(problem.lam_max() / factor, np.finfo(float).resolution)
-            self.alphas_ = top * np.geomspace(
-                1, scalars.positive("eps", self.eps), scalars.count("alphas", self.alphas, 1)
+        X, y, weights = self._checked(X, y, sample_weight, multi_output=True, y_numeric=True)
+        if y.ndim == 1:
+            single = type(self).__name__.removeprefix("MultiTask")
+            raise ValueError(
+                f"y must have a column for each task. For mono-task outputs, use {single}"
             )
-        else:
-            self.alphas_ = np.sort(dense.non_negative_vector("alphas", self.alphas))[::-1]
-        folds = Parallel(self.n_jobs, prefer="threads")(
-            delayed(self._errors)(X, y, weights, *fold) for fold in check_cv(self.cv).split(X, y)
-        )
-        self.mse_path_ = np.transpose(folds)
-        self.alpha_ = float(self.alphas_[self.mse_path_.mean(axis=1).argmin()])
-        problem.update(lam=factor * self.alpha_)
-        result = run(problem.solve, self.tol, self.max_iter)
-        self.coef_, self.intercept_ = result.x, result.intercept
-        self.n_iter_ = max(result.iterations, 1)
-        self.dual_gap_ = result.gap * result.objective / factor
+        total = weights.sum()
+        lam, ridge = shares(total * scalars.non_negative("alpha", self.alpha), self.l1_ratio)
+        with self._reading(X):
+            problem = linear_problem(
+                models.multi_task_lasso,
+                X,
+                y,
+                lam,
+                ridge=ridge,
+                intercept=self.fit_intercept,
+                sample_weight=weights,
+            )
+        last = self._last_fit(y.shape[1], X.shape[1])
+        result = run(problem.solve, self.tol, steps(self.max_iter), start=last)
+        self._keep(X, result.x.T, result.intercept)
+        self.dual_gap_ = result.gap * result.objective / total
+        self.eps_ = self.tol * float(np.square(y - self.fit_intercept * y.mean(axis=0)).sum())
+        self.n_iter_ = self._count(result.iterations, last)
         return self
 
-    def _on(self, X: Any, y: Any, weights: Array) -> tuple[ac.Lasso, float]:
-        return _problem(X, y, weights, intercept=self.fit_intercept, positive=self.positive)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.single_output = False
+        return tags
 
-    def _errors(self, X: Any, y: Any, weights: Array, train: Any, test: Any) -> Any:
-        problem, factor = self._on(X[train], y[train], weights[train])
-        path = run(problem.path, self.tol, self.max_iter, 1e-2, lams=factor * self.alphas_)
-        residuals = X[test] @ path.coefficients.T + [r.intercept for r in path] - y[test, None]
-        return np.average(residuals**2, axis=0, weights=weights[test])
+
+class MultiTaskLasso(MultiTaskElasticNet):
+    """``1/(2n) ‖Y - XW‖² + alpha Σ ‖W[feature]‖₂``."""
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+    ) -> None:
+        super().__init__(
+            alpha,
+            l1_ratio=1.0,
+            fit_intercept=fit_intercept,
+            copy_X=copy_X,
+            max_iter=max_iter,
+            tol=tol,
+            warm_start=warm_start,
+            random_state=random_state,
+            selection=selection,
+        )

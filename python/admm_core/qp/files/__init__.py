@@ -33,14 +33,22 @@ def read(path: str | os.PathLike[str]) -> Content:
         content = Path(path).read_bytes()
         if content.startswith(_GZIP):
             content = _unzipped(content)
-        if content.startswith(b"MATLAB") or re.search(r"\.mat(\.gz)?$", name, re.I):
-            return matlab.read(content)
-        text = _in_utf8(content)
-        return lp.read(text) if _LP_START.match(text) else mps.read(text)
+        return _parsed(name, content)
     except memory.TooLargeError as error:
         raise memory.TooLargeError(f"{name}: {error}") from None
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def _parsed(name: str, content: bytes) -> Content:
+    if content.startswith(b"MATLAB") or re.search(r"\.mat(\.gz)?$", name, re.I):
+        return matlab.read(content)
+    text = _in_utf8(content)
+    if _LP_START.match(text):
+        return lp.read(text)
+    if re.search(r"\.lp(\.gz)?$", name, re.I) and not re.search(rb"(^|[\r\n])ROWS", text, re.I):
+        raise ValueError("an LP file must begin with Minimize or Maximize, after any comments")
+    return mps.read(text)
 
 
 def _unzipped(content: bytes) -> bytes:

@@ -14,6 +14,10 @@ from admm_core.qp.files.content import Content
 
 # HiGHS skips what these report, which would leave another problem than the file's.
 _FAULTS = re.compile(r"^ERROR|ignored|less than or equal|same name|unknown|unrecogni", re.I)
+_USUAL = (
+    "Coefficients must lie between 1e-12 and 1e15 in size, a right side must be one number, and a "
+    "quadratic objective is written as [ x^2 + 2 x * y ] / 2"
+)
 _OLDEST = 1, 10
 _ENDS = re.compile(rb"^\s*end\s*(\\.*)?$", re.I | re.M)
 
@@ -39,7 +43,20 @@ def read(text: bytes) -> Content:
         "bounds": (lp.col_lower_, lp.col_upper_),
         "constant": sense * lp.offset_,
     }
-    return Content(arguments, sense, lambda: (model.lp_.col_names_, model.lp_.row_names_))
+    for k in np.flatnonzero(np.greater(lp.col_lower_, lp.col_upper_)):
+        name, upper = lp.col_names_[k], lp.col_upper_[k]
+        raise ValueError(
+            f"{name!r} has the lower bound {lp.col_lower_[k]} and the upper bound {upper}. Unless "
+            f"one is given, a lower bound is 0; for none, write -inf <= {name} <= {upper}"
+        )
+    used = (arguments["q"] != 0) | (np.diff(arguments["A"].indptr) > 0)
+    if hessian.dim_:
+        used |= abs(arguments["P"] + arguments["P"].T).sum(axis=0) > 0
+    unused = [
+        f"{lp.col_names_[k]!r} is in no row and not in the objective; is its name mistyped?"
+        for k in np.flatnonzero(~used)[:1]
+    ]
+    return Content(arguments, sense, lambda: (model.lp_.col_names_, model.lp_.row_names_), unused)
 
 
 def _parsed(text: bytes) -> tuple[Any, Any]:
@@ -62,9 +79,8 @@ def _parsed(text: bytes) -> tuple[Any, Any]:
         lines = log.read_text(errors="replace").replace(str(copy), "the file").splitlines()
     faults = [line for line in lines if line.startswith(("WARN", "ERROR")) and _FAULTS.search(line)]
     if failed or faults:
-        raise ValueError(
-            "HiGHS says: " + " ".join(faults[0].split()[1:]) if faults else "it is malformed"
-        )
+        said = " ".join(faults[0].split()[1:]) if faults else "it is malformed"
+        raise ValueError(f"it cannot be read as it stands. HiGHS says: {said}. {_USUAL}")
     return highspy, parser.getModel()
 
 

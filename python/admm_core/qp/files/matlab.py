@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,16 +16,22 @@ from admm_core.qp.files.content import Content
 _SYNONYMS = {"H": "P", "f": "q", "b": "u", "Aineq": "A", "bineq": "u"}
 _KNOWN = ("P", "q", "r", "A", "l", "u", "lb", "ub", "Aeq", "beq", *_SYNONYMS)
 _FOREIGN = ("G", "h", "intcon", "vtype", "sense", "modelsense")  # they would change the problem
+_NEAR = {name.lower(): name for name in _KNOWN} | {"q": "P"}
 _BYTES_PER_LINE = 1000.0
 
 
+class Field(NamedTuple):
+    name: str  # in the file
+    value: Any
+
+
 def read(content: bytes) -> Content:
-    fields = _fields(content)
+    fields, warnings = _fields(content)
     if "q" not in fields:
         raise ValueError(
             "it lacks q; it must hold q, and may hold P, r, A, l, u, Aeq, beq, lb and ub"
         )
-    cols = math.prod(fields["q"].shape)
+    cols = math.prod(fields["q"].value.shape)
     q, r = _vector(fields, "q", cols, 0.0), _vector(fields, "r", 1, 0.0)
     A, Aeq = _matrix(fields, "A", ("l", "u"), cols), _matrix(fields, "Aeq", ("beq",), cols)
     rows = A.shape[0]
@@ -41,19 +47,20 @@ def read(content: bytes) -> Content:
     equal = _vector(fields, "beq", Aeq.shape[0], 0.0)
     return Content(
         {
-            "P": fields.get("P"),
+            "P": fields["P"].value if "P" in fields else None,
             "q": q,
             "A": sp.vstack([A[:rows], Aeq], format="csc"),
             "lower": np.r_[lower[:rows], equal],
             "upper": np.r_[upper[:rows], equal],
             "bounds": bounds,
             "constant": r[0],
-        }
+        },
+        warnings=warnings,
     )
 
 
-def _fields(content: bytes) -> dict[str, Any]:
-    """Those that are not empty, under OSQP's names."""
+def _fields(content: bytes) -> tuple[dict[str, Field], list[str]]:
+    """Those that are not empty, under OSQP's names, and warnings of names that nearly are."""
     from scipy.io import loadmat, whosmat
 
     def attempt(reader: Any, **keywords: Any) -> Any:
@@ -62,8 +69,8 @@ def _fields(content: bytes) -> dict[str, Any]:
         except Exception as error:  # SciPy's reader fails in many ways
             raise ValueError(f"it is not a MATLAB file of version 7 or earlier ({error})") from None
 
-    names = {}
-    for name, shape, kind in attempt(whosmat):
+    names, listed = dict[str, str](), attempt(whosmat)
+    for name, shape, kind in listed:
         if name in _FOREIGN and min(shape) > 0:
             raise ValueError(f"it holds {name}, which is no part of l <= Ax <= u and lb <= x <= ub")
         if name not in _KNOWN or min(shape) == 0:
@@ -73,11 +80,18 @@ def _fields(content: bytes) -> dict[str, Any]:
         if (other := names.setdefault(_SYNONYMS.get(name, name), name)) != name:
             raise ValueError(f"it holds both {other} and {name}, which mean the same")
     loaded = attempt(loadmat, variable_names=list(names.values()))
-    return {own: loaded[name] for own, name in names.items()}
+    warnings = [
+        f"it holds {name}, which is not used; did you mean {meant}?"
+        for name, _, _ in listed
+        if name not in _KNOWN
+        and (meant := _NEAR.get(name.lower()))
+        and _SYNONYMS.get(meant, meant) not in names
+    ]
+    return {own: Field(name, loaded[name]) for own, name in names.items()}, warnings
 
 
-def _vector(fields: dict[str, Any], name: str, size: int, default: float) -> Array:
-    value = fields.get(name, np.array(default))
+def _vector(fields: dict[str, Field], name: str, size: int, default: float) -> Array:
+    name, value = fields.get(name, (name, np.array(default)))
     if math.prod(value.shape) not in (1, size) or sum(length > 1 for length in value.shape) > 1:
         raise ValueError(f"{name} has shape {value.shape}; it must be a number or {size} of them")
     array = dense.real_array(
@@ -86,17 +100,17 @@ def _vector(fields: dict[str, Any], name: str, size: int, default: float) -> Arr
     return np.broadcast_to(array.ravel(), size).astype(np.float64)
 
 
-def _matrix(fields: dict[str, Any], name: str, limits: tuple[str, ...], cols: int) -> Any:
-    given = [limit for limit in limits if limit in fields]
+def _matrix(fields: dict[str, Field], name: str, limits: tuple[str, ...], cols: int) -> Any:
+    given = [fields[limit].name for limit in limits if limit in fields]
     if name not in fields:
         if given:
             raise ValueError(
                 f"it holds {given[0]}, and no {name} for it to limit; bounds are lb and ub"
             )
         return sp.csr_array((0, cols))
+    name, value = fields[name]
     if not given:
         raise ValueError(f"it holds {name}, and no {' or '.join(limits)} to limit it")
-    value = fields[name]
     if value.shape[1:] != (cols,):
         raise ValueError(f"{name} has shape {value.shape}; it must have {cols} columns, as q has")
     entries = value if sp.issparse(value) else sp.csc_array(dense.matrix(name, value))

@@ -141,6 +141,7 @@ class Workspace:
         self.engine = self.engine_on(rows.X)
         design.require_finite(rows.name, rows.X, self.engine.norms())
         self.shifts = self.engine.shifts()
+        self.row_root: Array | None = None  # of the rows' Gram matrix, once a solve has needed it
         if penalty.groups:
             self.engine.set_groups(penalty.groups.labels(self.cols), penalty.groups.total)
 

@@ -200,13 +200,16 @@ class LinearDriver:
 
     def _solve_by_rows(self, limit: int, run: _core.Runner) -> bool:
         """Under a ridge alone, x combines the rows: so fit a root of their Gram matrix."""
-        gram = np.tril(self._engine.row_gram(run))
-        gram.flat[:: len(gram) + 1] += _ROW_RIDGE * gram.trace()
-        try:
-            root = np.asfortranarray(np.linalg.cholesky(gram))
-        except np.linalg.LinAlgError:
-            return False
         workspace, penalty = self._workspace, Penalty(0.0, self._penalty.ridge)
+        if workspace.row_root is None:
+            gram = np.tril(self._engine.row_gram(run))
+            gram.flat[:: len(gram) + 1] += _ROW_RIDGE * gram.trace()
+            try:
+                workspace.row_root = np.asfortranarray(np.linalg.cholesky(gram))
+            except np.linalg.LinAlgError:
+                return False
+            self._factorizations_before -= 1
+        root = workspace.row_root
         settings = replace(
             self._options,
             rtol=_AIM * self._options.rtol,
@@ -217,7 +220,7 @@ class LinearDriver:
         engine = workspace.engine_on(root)
         small = _Reduced(workspace, penalty, settings, None, engine)
         self._iterations += max(loop.solve(small, settings).iterations, 1)
-        self._factorizations_before -= 1 + small.factorizations
+        self._factorizations_before -= small.factorizations
         found = small.point()
         coefficients = self._engine.adjoint(
             np.asarray(np.linalg.solve(root.T, found.coefficients), np.float64), run

@@ -26,21 +26,31 @@ _ABOVE = 1 + 1e-12  # so that rounding error lets nothing in at lam_max itself
 Start = Result | Array
 
 
+def start_at(x: Array, intercept: Any) -> Result:
+    """Coefficients and intercepts as a start."""
+    return replace(loop.unstarted(Options(), {"x": x, "z": x, "y": None}), intercept=intercept)
+
+
 class LinearProblem(Problem[Penalty, Start]):
     """Its owner checks the data, holds the warm start and is what gets pickled."""
 
-    _ARGUMENTS, _KEYWORDS = ("lam",), SplitKeywords
+    _ARGUMENTS, _KEYWORDS = ("lam", "ridge"), SplitKeywords
 
     def __init__(self, rows: Rows, loss: Loss, penalty: Penalty) -> None:
         self._data, self._workspace = penalty, Workspace(rows, loss, penalty)
         self._create({"lam": penalty.lam})
+
+    def solve(self, **keywords: Any) -> Result:
+        return self._solve(keywords)
 
     @cached_property
     def _split(self) -> SplitForm:
         return SplitForm(self._workspace)
 
     def _checked(self, given: Mapping[str, Any], old: Penalty | None) -> Penalty:
-        penalty = self._data._replace(lam=scalars.non_negative("lam", given["lam"]))
+        penalty = self._data._replace(
+            **{name: scalars.non_negative(name, value) for name, value in given.items()}
+        )  # type: ignore[arg-type]
         penalty.thresholds(self._workspace.cols)
         return penalty
 

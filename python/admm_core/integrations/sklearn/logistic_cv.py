@@ -1,0 +1,216 @@
+"""Logistic regression, with its penalties chosen by cross-validation."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import UNUSED, MethodMapping
+
+from admm_core.inputs import scalars
+from admm_core.inputs.dense import Array
+from admm_core.integrations.sklearn import splits
+from admm_core.integrations.sklearn.base import is_unset
+from admm_core.integrations.sklearn.logistic import Logistic, penalties, ratio_of
+from admm_core.integrations.sklearn.running import FOLD, quietly, report, run, steps
+from admm_core.regression.linear.problem import start_at
+from admm_core.solving.result import Result
+
+_WIDEST = 4  # the default Cs span this power of ten, on either side of 1
+
+
+class _Scored(NamedTuple):
+    """One fold's arrays, by ratio and C. A fit has a row for each output, intercept last."""
+
+    fits: Array
+    scores: Array
+    steps: Any
+    unfinished: list[Result]
+
+
+class LogisticRegressionCV(Logistic):
+    """`LogisticRegression`, with one of ``Cs`` and one of ``l1_ratios`` chosen by cross-validation.
+
+    Unless ``use_legacy_attributes=False``, the fitted attributes have an entry for each class.
+    """
+
+    __metadata_request__score = {"sample_weight": UNUSED}  # noqa: RUF012
+
+    def __init__(
+        self,
+        *,
+        Cs: Any = 10,
+        l1_ratios: Any = None,
+        fit_intercept: bool = True,
+        cv: Any = None,
+        dual: bool = False,
+        penalty: str = "elasticnet",
+        scoring: Any = None,
+        solver: str = "lbfgs",
+        tol: float = 1e-4,
+        max_iter: int = 100,
+        class_weight: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        refit: bool = True,
+        intercept_scaling: float = 1.0,
+        random_state: Any = None,
+        use_legacy_attributes: Any = True,
+        multi_class: str = "deprecated",
+    ) -> None:
+        self.Cs, self.l1_ratios, self.fit_intercept, self.cv = Cs, l1_ratios, fit_intercept, cv
+        self.dual, self.penalty, self.scoring, self.solver = dual, penalty, scoring, solver
+        self.tol, self.max_iter, self.class_weight = tol, max_iter, class_weight
+        self.n_jobs, self.verbose, self.refit = n_jobs, verbose, refit
+        self.intercept_scaling, self.random_state = intercept_scaling, random_state
+        self.use_legacy_attributes, self.multi_class = use_legacy_attributes, multi_class
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        metadata = splits.routed(self, "fit", sample_weight, params)
+        given, classes, weights, by_class = self._labelled(X, y, sample_weight)
+        X, y, costs = (
+            given.astype(np.float64, copy=False),
+            self.classes_[classes],
+            weights * by_class[classes],
+        )
+        whole = self._problem(X, classes, costs)
+        ratios = self._make_grid()
+        folds = splits.folds(check_cv(self.cv, y, classifier=True), X, y, weights, metadata)
+        for_scorer = {} if sample_weight is None else {"sample_weight": weights}
+        for_scorer = metadata["scorer"]["score"] if metadata else for_scorer
+
+        def scored(fold: splits.Fold, threads: int, guide: _Scored | None = None) -> _Scored:
+            train, test = fold
+            fits, counts, unfinished = self._paths(
+                X[train], classes[train], costs[train], ratios, threads, guide
+            )
+            own = {
+                name: np.asarray(v)[test] if np.shape(v)[:1] == y.shape else v
+                for name, v in for_scorer.items()
+            }
+            return _Scored(
+                fits, self._scores_of(fits, X[test], classes[test], own), counts, unfinished
+            )
+
+        (first,) = splits.each(scored, folds[:1], 1)
+        found = [first, *splits.each(lambda *job: scored(*job, first), folds[1:], self.n_jobs)]
+        report((result for fold in found for result in fold.unfinished), self.tol)
+        fits, scores, counts = (np.array([fold[k] for fold in found]) for k in range(3))
+        # Among equals the first C wins, and then the first ratio.
+        totals = scores.sum(axis=0, keepdims=True) if self.refit else scores
+        best = totals.swapaxes(1, 2).reshape(len(totals), -1).argmax(axis=1)
+        by_C, by_ratio = np.divmod(best, ratios.size)
+        C, ratio = float(self.Cs_[by_C].mean()), float(ratios[by_ratio].mean())
+        fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
+        if self.refit:
+            whole.update(**penalties(C, ratio))
+            fit = _packed(run(whole.solve, self.tol, steps(self.max_iter), start=_start(fit)))
+        self._keep(given, fit[:, :-1], fit[:, -1])
+        self._publish(fits[..., : X.shape[1] + self.fit_intercept], scores, counts, C, ratio)
+        return self
+
+    def _make_grid(self) -> Array:
+        """Set ``Cs_`` and ``l1_ratios_``, and return the ratios to try."""
+        if isinstance(self.Cs, numbers.Integral):
+            self.Cs_ = np.logspace(-_WIDEST, _WIDEST, scalars.count("Cs", self.Cs, 1))
+        else:
+            self.Cs_ = np.array(self.Cs, np.float64)
+        self.l1_ratios_ = np.array([None] if is_unset(self.l1_ratios) else self.l1_ratios)
+        for name, values in (("Cs", self.Cs_), ("l1_ratios", self.l1_ratios_)):
+            if values.ndim != 1 or values.size == 0:
+                raise ValueError(f"{name}={getattr(self, name)!r} must list at least one number")
+        return np.array([ratio_of(self.penalty, ratio) for ratio in self.l1_ratios_])
+
+    def _paths(
+        self,
+        X: Any,
+        classes: Any,
+        weights: Array,
+        ratios: Array,
+        threads: int,
+        guide: _Scored | None,
+    ) -> tuple[Array, Any, list[Result]]:
+        """Each fit starts from another fold's at the same penalties, or else from the last."""
+        present, outputs = np.unique(classes), 1 if self.classes_.size == 2 else self.classes_.size
+        rows = present if outputs > 1 else [0]
+        problem, unfinished, start = self._problem(X, classes, weights), [], None
+        fits = np.zeros((ratios.size, self.Cs_.size, outputs, X.shape[1] + 1))
+        fits[..., -1] = np.log(np.finfo(float).tiny)  # for a class that this fold lacks
+        counts = np.zeros(fits.shape[:2], np.int32)
+        for place in np.ndindex(counts.shape):
+            problem.update(**penalties(self.Cs_[place[1]], ratios[place[0]]))
+            first = _start(guide.fits[place][rows]) if guide else start
+            start = quietly(
+                problem.solve, self.tol, steps(self.max_iter), FOLD, start=first, threads=threads
+            )
+            fits[place][rows], counts[place] = _packed(start), self._count(start.iterations)
+            unfinished += [start] * (start.status != "solved")
+        return fits, counts, unfinished
+
+    def _scores_of(self, fits: Array, X: Any, classes: Any, metadata: dict[str, Any]) -> Array:
+        scores = np.empty(fits.shape[:2])
+        by_accuracy = is_unset(self.scoring) or self.scoring == "accuracy"
+        if by_accuracy and metadata.keys() <= {"sample_weight"}:  # a scorer costs more than a fit
+            for place in np.ndindex(scores.shape):
+                linear = X @ fits[place][:, :-1].T + fits[place][:, -1]
+                guesses = linear[:, 0] > 0 if linear.shape[1] == 1 else linear.argmax(axis=1)
+                scores[place] = np.average(
+                    guesses == classes, weights=metadata.get("sample_weight")
+                )
+            return scores
+        scorer, trial = self._scorer(), copy.copy(self)
+        vars(trial).pop("feature_names_in_", None)
+        if self.scoring in ("neg_log_loss", "neg_brier_score") and self.classes_.size > 2:
+            scorer._kwargs = scorer._kwargs | {"labels": self.classes_}  # a test set may lack one
+        for place in np.ndindex(scores.shape):
+            trial.coef_, trial.intercept_ = fits[place][:, :-1], fits[place][:, -1]
+            scores[place] = scorer(trial, X, self.classes_[classes], **metadata)
+        return scores
+
+    def _publish(self, fits: Array, scores: Array, counts: Any, C: float, ratio: float) -> None:
+        self.C_: Any = C
+        self.l1_ratio_: Any = ratio
+        self.coefs_paths_: Any = fits
+        self.scores_: Any = scores
+        self.n_iter_ = counts
+        if not self.use_legacy_attributes:
+            return
+
+        def by_C(array: Any) -> Any:
+            return array[:, 0] if is_unset(self.l1_ratios) else array.swapaxes(1, 2)
+
+        names = self.classes_[-fits.shape[3] :]
+        self.C_ = np.full(names.size, C)
+        self.l1_ratio_ = np.full(names.size, None if is_unset(self.l1_ratios) else ratio)
+        self.coefs_paths_ = {name: by_C(fits[:, :, :, k]) for k, name in enumerate(names)}
+        self.scores_ = {name: by_C(scores) for name in names}
+        self.n_iter_ = by_C(counts)[None]
+
+    def _scorer(self) -> Any:
+        return get_scorer("accuracy" if is_unset(self.scoring) else self.scoring)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
+        """By ``scoring``."""
+        metadata = splits.routed(self, "score", sample_weight, score_params)
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return float(
+            self._scorer()(self, X, y, **(metadata["scorer"]["score"] if metadata else weights))
+        )
+
+    def get_metadata_routing(self) -> Any:
+        mapping = (
+            MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
+        )
+        return splits.router(self).add(scorer=self._scorer(), method_mapping=mapping)
+
+
+def _packed(result: Result) -> Array:
+    return np.column_stack([np.atleast_2d(result.x.T), np.atleast_1d(result.intercept)])
+
+
+def _start(fit: Array) -> Result:
+    return start_at(fit[:, :-1].T, fit[:, -1])

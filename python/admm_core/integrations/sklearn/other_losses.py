@@ -1,0 +1,149 @@
+"""Regressors whose loss is not the square."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import d2_tweedie_score
+
+from admm_core import models
+from admm_core.inputs import scalars
+from admm_core.integrations.sklearn.base import Regressor
+from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run, steps
+from admm_core.models import scaled_huber
+from admm_core.solving.result import Result
+
+
+class QuantileRegressor(Regressor):
+    """The mean pinball loss, plus ``alpha ‖w‖₁``."""
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.5,
+        alpha: float = 1.0,
+        fit_intercept: bool = True,
+        solver: str = "highs",
+        solver_options: Any = None,
+    ) -> None:
+        self.quantile, self.alpha, self.fit_intercept = quantile, alpha, fit_intercept
+        self.solver, self.solver_options = solver, solver_options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
+        lam = scalars.non_negative("alpha", self.alpha) * weights.sum()
+        with self._reading(X):
+            problem = models.quantile_regression(
+                X, y, self.quantile, lam, intercept=self.fit_intercept, sample_weight=weights
+            )
+        result = run(problem.solve, 1e-4, None, 1e-4)
+        self._keep(X, result.x, result.intercept)
+        self.n_iter_ = max(result.iterations, 1)
+        return self
+
+
+class HuberRegressor(Regressor):
+    """``Σ (σ + σ H((y - Xw) / σ)) + alpha ‖w‖²`` over w and the scale σ.
+
+    ``H(z)`` is ``z²`` up to ``|z| = epsilon``, and goes on in a straight line.
+    """
+
+    def __init__(
+        self,
+        *,
+        epsilon: float = 1.35,
+        max_iter: int = 100,
+        alpha: float = 1e-4,
+        warm_start: bool = False,
+        fit_intercept: bool = True,
+        tol: float = 1e-5,
+    ) -> None:
+        self.epsilon, self.max_iter, self.alpha = epsilon, max_iter, alpha
+        self.warm_start, self.fit_intercept, self.tol = warm_start, fit_intercept, tol
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        if scalars.positive("epsilon", self.epsilon) < 1:
+            raise ValueError(f"epsilon={self.epsilon} must be at least 1")
+        alpha = scalars.non_negative("alpha", self.alpha)
+        given, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
+        X, y, last = (
+            given.astype(np.float64, copy=False),
+            y.astype(np.float64),
+            self._last_fit(given.shape[1]),
+        )
+
+        def solve(scale: float, start: Result | None) -> Any:
+            with self._reading(X):
+                problem = linear_problem(
+                    models.huber_regression,
+                    X,
+                    y,
+                    self.epsilon * scale,
+                    ridge=alpha * scale,
+                    intercept=self.fit_intercept,
+                    sample_weight=weights,
+                )
+            return quietly(problem.solve, self.tol, steps(self.max_iter), start=start or last)
+
+        first = self.scale_ if last else scaled_huber.first_scale(y)
+        scale, result, count = scaled_huber.fit(solve, X, y, weights, self.epsilon, first)
+        report([result], self.tol)
+        self._keep(given, result.x, result.intercept)
+        self.scale_: float = scale
+        self.outliers_ = np.abs(y - X @ result.x - result.intercept) > self.epsilon * scale
+        self.n_iter_ = self._count(count, last)
+        return self
+
+
+class PoissonRegressor(Regressor):
+    """Half the mean Poisson deviance of ``exp(Xw + b)``, plus ``½ alpha ‖w‖²``."""
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        fit_intercept: bool = True,
+        solver: str = "lbfgs",
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha, self.fit_intercept, self.solver = alpha, fit_intercept, solver
+        self.max_iter, self.tol, self.warm_start, self.verbose = max_iter, tol, warm_start, verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
+        if y.min() < 0:
+            raise ValueError(
+                f"y holds {y.min()}, which is out of the valid range of the loss: y >= 0"
+            )
+        ridge = scalars.non_negative("alpha", self.alpha) * weights.sum()
+        with self._reading(X):
+            problem = linear_problem(
+                models.poisson_regression,
+                X,
+                y,
+                0.0,
+                ridge=ridge,
+                intercept=self.fit_intercept,
+                sample_weight=weights,
+            )
+        last = self._last_fit(X.shape[1])
+        result = run(problem.solve, self.tol, steps(self.max_iter), start=last)
+        self._keep(X, result.x, result.intercept)
+        self.n_iter_ = self._count(result.iterations, last)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        return np.exp(self._linear(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the deviance that is explained."""
+        return float(d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=1))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags

@@ -1,0 +1,58 @@
+"""scikit-learn's ``tol``, ``max_iter`` and warnings, in terms of our solves."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
+
+from admm_core.inputs import scalars
+from admm_core.regression.linear.problem import LinearProblem
+from admm_core.solving import loop
+from admm_core.solving.result import Result
+
+# scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
+FIT, FOLD = 1e-5, 1e-2  # rtol over tol, for the fit itself and for one that is only scored
+_TIGHTEST = 1e-11
+_STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
+
+
+def steps(max_iter: int) -> int:
+    """Whoever asks for one iteration wants to see an unfinished fit."""
+    return max_iter if scalars.count("max_iter", max_iter, 0) <= 1 else _STEPS * max_iter
+
+
+def quietly(solve: Any, tol: float, max_iter: int | None, tighter: float = FIT, **more: Any) -> Any:
+    rtol = max(tighter * scalars.non_negative("tol", tol), _TIGHTEST)
+    with loop.unwarned():
+        return solve(rtol=rtol, max_iter=max_iter, **more)
+
+
+def run(solve: Any, tol: float, max_iter: int | None, tighter: float = FIT, **more: Any) -> Any:
+    """Call ``solve``, which returns a result or the fits of a path."""
+    outcome = quietly(solve, tol, max_iter, tighter, **more)
+    report([outcome] if isinstance(outcome, Result) else outcome.results, tol)
+    return outcome
+
+
+def report(results: Iterable[Result], tol: float) -> None:
+    """Warn of the first unfinished one, in the class that scikit-learn's users filter."""
+    for result in results:
+        close = (
+            result.status == "stalled" and result.gap <= tol and "separable" not in result.message
+        )
+        if result.status != "solved" and not close:
+            warnings.warn(
+                f"the fit did not converge: it ended as '{result.status}'; {result.message}",
+                ConvergenceWarning,
+                stacklevel=loop.user_level(),
+            )
+            return
+
+
+def linear_problem(model: Any, *arguments: Any, **keywords: Any) -> LinearProblem:
+    """The problem beneath a function of `models`, whose penalties change in place."""
+    problem: LinearProblem = model.__wrapped__(*arguments, **keywords).problem
+    return problem

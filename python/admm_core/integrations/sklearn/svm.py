@@ -1,0 +1,93 @@
+"""The linear support vector machine."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from admm_core import models
+from admm_core.inputs import scalars
+from admm_core.inputs.dense import Array
+from admm_core.integrations.sklearn.base import Classifier
+from admm_core.integrations.sklearn.running import FOLD, linear_problem, run, steps
+from admm_core.models import crammer_singer
+
+_CHOICES = {
+    "penalty": ("l1", "l2"),
+    "loss": ("hinge", "squared_hinge"),
+    "multi_class": ("ovr", "crammer_singer"),
+}
+
+
+class LinearSVC(Classifier):
+    """``C Σ max(0, 1 - y (Xw + b))² + ½ ‖w‖²``, for each class against the rest.
+
+    As in scikit-learn, the intercept is the coefficient of a column of ``intercept_scaling``, and
+    is penalised like the others. `admm_core.models.linear_svm` leaves it free.
+    """
+
+    def __init__(
+        self,
+        penalty: str = "l2",
+        loss: str = "squared_hinge",
+        *,
+        dual: Any = "auto",
+        tol: float = 1e-4,
+        C: float = 1.0,
+        multi_class: str = "ovr",
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1,
+        class_weight: Any = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        max_iter: int = 1000,
+    ) -> None:
+        self.penalty, self.loss, self.dual, self.tol, self.C = penalty, loss, dual, tol, C
+        self.multi_class, self.fit_intercept = multi_class, fit_intercept
+        self.intercept_scaling, self.class_weight = intercept_scaling, class_weight
+        self.verbose, self.random_state, self.max_iter = verbose, random_state, max_iter
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name}={getattr(self, name)!r} is not one of {choices}")
+        given, classes, weights, by_class = self._labelled(X, y, sample_weight)
+        X, weights, level = given, scalars.positive("C", self.C) * weights, 0.0
+        if self.fit_intercept:
+            level = scalars.positive("intercept_scaling", self.intercept_scaling)
+            column = np.full((X.shape[0], 1), level)
+            X = sp.hstack([X, column], format="csc") if sp.issparse(X) else np.hstack([X, column])
+        fit = self._against_rest if self.multi_class == "ovr" else self._jointly
+        with self._reading(given):
+            W, count = fit(X, classes, weights, by_class)
+        self._keep(given, W[:, : given.shape[1]], level * W[:, -1] if self.fit_intercept else 0.0)
+        self.n_iter_ = self._count(count)
+        return self
+
+    def _against_rest(
+        self, X: Any, classes: Any, weights: Array, by_class: Array
+    ) -> tuple[Array, int]:
+        """With more than two classes, the rest has no class weight."""
+        binary, sparse, results = by_class.size == 2, self.penalty == "l1", []
+        for k in range(binary, by_class.size):
+            own = classes == k
+            problem = linear_problem(
+                models.linear_svm,
+                X,
+                2.0 * own - 1,
+                float(not sparse),
+                lam=float(sparse),
+                intercept=False,
+                sample_weight=weights * np.where(own | binary, by_class[classes], 1.0),
+                squared=self.loss == "squared_hinge",
+            )
+            results.append(run(problem.solve, self.tol, steps(self.max_iter)))
+        return np.array([r.x for r in results]), max(r.iterations for r in results)
+
+    def _jointly(self, X: Any, classes: Any, weights: Array, by_class: Array) -> tuple[Array, int]:
+        problem = crammer_singer.program(X, classes, by_class.size, weights * by_class[classes])
+        result = run(problem.solve, self.tol, steps(self.max_iter), FOLD**2)
+        W = result.x[: by_class.size * X.shape[1]].reshape(by_class.size, -1)
+        return np.diff(W, axis=0) if by_class.size == 2 else W, result.iterations
