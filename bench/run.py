@@ -41,6 +41,8 @@ PARTS = {
     "dask": cluster_race.on_dask,
     "models": lambda folder: import_module("models.race").race(folder),
     "linear": lambda folder: import_module("models.race").race(folder, linear_models=True),
+    "overhead": lambda folder: import_module("models.estimators").overhead(folder),
+    "cv": lambda folder: import_module("models.estimators").cross_validation(folder),
     "rows": lambda folder: import_module("models.race").many_rows(folder),
     "nlp": lambda folder: import_module("nlp.race").hock_schittkowski(folder),
     "control": lambda folder: import_module("nlp.race").optimal_control(folder),
@@ -51,7 +53,8 @@ ON_REQUEST = {
 }
 FOLDERS = {
     **dict.fromkeys(
-        ("lasso", "path", "lasso-extra", "lasso-methods", "models", "linear"), "regression"
+        ("lasso", "path", "lasso-extra", "lasso-methods", "models", "linear", "overhead", "cv"),
+        "regression",
     ),
     "maros-meszaros": "maros_meszaros",
     "netlib": "netlib",

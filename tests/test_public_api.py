@@ -93,7 +93,10 @@ def test_a_line_that_grew_has_only_gained_optional_arguments():
     for line in read("public_api.txt"):
         now = added.get(line.partition("(")[0], line)
         assert now.startswith(line[:-1])
-        assert all("=" in argument for argument in now[len(line) - 1 :].split(", ")[1:])
+        assert all(
+            "=" in argument or argument.startswith("**")
+            for argument in now[len(line) - 1 :].split(", ")[1:]
+        )
 
 
 if __name__ == "__main__":

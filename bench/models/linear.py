@@ -27,7 +27,7 @@ ACCURACY = 1e-6
 Data = tuple[str, Any, np.ndarray]
 
 
-def _sets(folder: Path, *names: str) -> Iterator[Data]:
+def data_sets(folder: Path, *names: str) -> Iterator[Data]:
     """Each as it is, and then with unit variances, or for word counts as tf-idf."""
     for name in names:
         bundled = getattr(datasets, f"load_{name}", None) if name != "boston" else None
@@ -41,7 +41,7 @@ def _sets(folder: Path, *names: str) -> Iterator[Data]:
         yield from ((f"{name}, raw", X, y), (f"{name}, scaled", scaled, y))
 
 
-def _two_classes(y: np.ndarray) -> np.ndarray:
+def two_classes(y: np.ndarray) -> np.ndarray:
     return np.where(y > (np.median(y) if np.unique(y).size > 2 else y.min()), 1.0, -1.0)
 
 
@@ -109,9 +109,9 @@ def _logistic(name: str, X: Any, y: np.ndarray, lam: float) -> Case:
 
 
 def logistic(folder: Path) -> Iterator[Case]:
-    sets = _sets(folder, "breast_cancer", "digits", "california", "leukemia", "basehock")
+    sets = data_sets(folder, "breast_cancer", "digits", "california", "leukemia", "basehock")
     for (name, X, y), lam in itertools.product(sets, (1.0, 0.5, 0.0)):
-        yield _logistic(name, X, _two_classes(y), lam)
+        yield _logistic(name, X, two_classes(y), lam)
 
 
 def multinomial(folder: Path) -> Iterator[Case]:
@@ -134,7 +134,7 @@ def multinomial(folder: Path) -> Iterator[Case]:
             ACCURACY,
         )
 
-    return itertools.starmap(case, _sets(folder, "wine", "digits"))
+    return itertools.starmap(case, data_sets(folder, "wine", "digits"))
 
 
 def grouped(folder: Path) -> Iterator[Case]:
@@ -173,12 +173,12 @@ def grouped(folder: Path) -> Iterator[Case]:
             ACCURACY,
         )
 
-    return itertools.starmap(case, _sets(folder, "gasoline", "eyedata", "leukemia", "basehock"))
+    return itertools.starmap(case, data_sets(folder, "gasoline", "eyedata", "leukemia", "basehock"))
 
 
 def hinge(folder: Path) -> Iterator[Case]:
     def case(name: str, X: Any, y: np.ndarray) -> Case:
-        y, rows = _two_classes(y), X.tocsr() if sp.issparse(X) else np.ascontiguousarray(X)
+        y, rows = two_classes(y), X.tocsr() if sp.issparse(X) else np.ascontiguousarray(X)
         peer = _estimator(
             svm.LinearSVC,
             rows,
@@ -195,7 +195,7 @@ def hinge(folder: Path) -> Iterator[Case]:
             {"LinearSVC": lambda tol: peer(tol)[:-1]},
         )
 
-    return itertools.starmap(case, _sets(folder, "digits", "leukemia", "basehock"))
+    return itertools.starmap(case, data_sets(folder, "digits", "leukemia", "basehock"))
 
 
 def huber(folder: Path) -> Iterator[Case]:
@@ -221,7 +221,7 @@ def huber(folder: Path) -> Iterator[Case]:
             ACCURACY,
         )
 
-    return itertools.starmap(case, _sets(folder, "boston", "california", "eyedata", "leukemia"))
+    return itertools.starmap(case, data_sets(folder, "boston", "california", "eyedata", "leukemia"))
 
 
 FAMILIES = (logistic, multinomial, grouped, hinge, huber)

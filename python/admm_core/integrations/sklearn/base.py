@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
+import sklearn
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.class_weight import compute_class_weight
@@ -23,6 +24,10 @@ from admm_core.integrations.sklearn.running import FOLD, run
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving import stored
 
+_VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
+_DROPPED = [
+    name for name, last in {"multi_class": (1, 7), "n_alphas": (1, 8)}.items() if last < _VERSION
+]
 FLOATS = [np.float64, np.float32]
 
 
@@ -53,6 +58,11 @@ def shares(alpha: Any, l1_ratio: float) -> tuple[Any, Any]:
 
 class Estimator(BaseEstimator):  # type: ignore[misc]
     """Its pickle holds only parameters and fitted arrays, and the format version."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Less those that scikit-learn has dropped, unless set: its classes take all the others."""
+        found: dict[str, Any] = super().get_params(deep)
+        return {name: v for name, v in found.items() if v is not None or name not in _DROPPED}
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.stamp(super().__getstate__())

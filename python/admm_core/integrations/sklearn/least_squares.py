@@ -49,7 +49,7 @@ class _Penalised(_Sparse):
             if k:
                 problem.update(b=target)
             start = last and last.x.reshape(X.shape[1], -1)[:, k]
-            results.append(run(problem.solve, self.tol, self.max_iter, start=start))
+            results.append(run(problem.solve, self.tol, steps(self.max_iter), start=start))
         pick: Any = 0 if len(results) == 1 else slice(None)
         intercepts = [r.intercept for r in results]
         self._keep(X, [r.x for r in results][pick], intercepts[0] if y.ndim == 1 else intercepts)
@@ -184,9 +184,7 @@ class MultiTaskElasticNet(_Sparse):
         X, y, weights = self._checked(X, y, sample_weight, multi_output=True, y_numeric=True)
         if y.ndim == 1:
             single = type(self).__name__.removeprefix("MultiTask")
-            raise ValueError(
-                f"y must have a column for each task. For mono-task outputs, use {single}"
-            )
+            raise ValueError(f"y must have a column for each task; a vector y is for {single}")
         total = weights.sum()
         lam, ridge = shares(total * scalars.non_negative("alpha", self.alpha), self.l1_ratio)
         with self._reading(X):

@@ -100,7 +100,7 @@ class LassoCV(_AlongPaths):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
-        n_alphas: Any = "deprecated",
+        n_alphas: Any = None,
     ) -> None:
         self.eps, self.alphas, self.n_alphas, self.fit_intercept = (
             eps,
@@ -117,7 +117,7 @@ class LassoCV(_AlongPaths):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"n_alphas": "deprecated"} | state)  # format 1 lacks it
+        super().__setstate__({"n_alphas": None} | state)  # format 1 lacks it
 
 
 class ElasticNetCV(_AlongPaths):
@@ -130,7 +130,7 @@ class ElasticNetCV(_AlongPaths):
         *,
         l1_ratio: Any = 0.5,
         eps: float = 1e-3,
-        n_alphas: Any = "deprecated",
+        n_alphas: Any = None,
         alphas: Any = 100,
         fit_intercept: bool = True,
         precompute: Any = "auto",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import log_expit, log_softmax, softmax
 
 from admm_core import functions as fn
 from admm_core import models
@@ -13,7 +14,8 @@ from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn.base import Classifier, is_dask, is_unset, shares
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
-from admm_core.regression.linear.problem import LinearProblem
+from admm_core.regression.linear.problem import LinearProblem, start_at
+from admm_core.solving import loop
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
@@ -31,12 +33,11 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
 
 class Logistic(Classifier):
     def _problem(self, X: Any, classes: Any, weights: Array) -> LinearProblem:
-        if self.multi_class == "ovr" and self.classes_.size > 2:
-            raise ValueError("for multi_class='ovr', wrap the estimator in OneVsRestClassifier")
+        """Boolean classes get the logistic loss, and others the multinomial."""
         if np.count_nonzero(np.bincount(classes, weights)) < 2:
             raise ValueError("only 1 class has a weight; it needs two")
         model = (
-            models.logistic_regression if self.classes_.size == 2 else models.multinomial_regression
+            models.logistic_regression if classes.dtype == bool else models.multinomial_regression
         )
         with self._reading(X):
             return linear_problem(
@@ -46,7 +47,12 @@ class Logistic(Classifier):
     def _scores(self, X: Any) -> Any:
         """One column for each class."""
         scores = np.asarray(self.decision_function(X))
-        return np.column_stack([np.zeros_like(scores), scores]) if scores.ndim == 1 else scores
+        if scores.ndim == 2:
+            return log_expit(scores) if self.multi_class == "ovr" else scores
+        return np.column_stack([-scores * (self.multi_class == "multinomial"), scores])
+
+    def _coded(self, classes: Any) -> Any:
+        return classes == 1 if self.classes_.size == 2 else classes
 
     def predict_proba(self, X: Any) -> Any:
         return softmax(self._scores(X), axis=1)
@@ -79,7 +85,7 @@ class LogisticRegression(Logistic):
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
-        multi_class: str = "deprecated",
+        multi_class: str | None = None,
     ) -> None:
         self.penalty, self.C, self.l1_ratio, self.dual, self.tol = penalty, C, l1_ratio, dual, tol
         self.fit_intercept, self.intercept_scaling = fit_intercept, intercept_scaling
@@ -88,18 +94,46 @@ class LogisticRegression(Logistic):
         self.warm_start, self.n_jobs, self.multi_class = warm_start, n_jobs, multi_class
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        self._warn_of_ignored()
         C = np.inf if self.penalty is None else self.C
         penalty = penalties(C, ratio_of(self.penalty, self.l1_ratio))
         if is_dask(X):
             return self._fit_chunks(X, y, sample_weight, **penalty)
         X, classes, weights, by_class = self._labelled(X, y, sample_weight)
-        problem = self._problem(X, classes, weights * by_class[classes])
-        problem.update(**penalty)
-        last = self._last_fit(1 if self.classes_.size == 2 else self.classes_.size, X.shape[1])
-        result = run(problem.solve, self.tol, steps(self.max_iter), start=last)
-        self._keep(X, np.atleast_2d(result.x.T), np.atleast_1d(result.intercept))
-        self.n_iter_ = np.array([self._count(result.iterations, last)], np.int32)
+        labellings, count = [self._coded(classes)], self.classes_.size
+        if self.multi_class == "ovr" and count > 2:
+            labellings = [classes == k for k in range(count)]
+        # Two classes with a vector each: those are opposite, and half of the single one.
+        share = 0.5 if self.multi_class == "multinomial" and count == 2 else 1.0
+        last, results = self._last_fit(1 if count == 2 else count, X.shape[1]), []
+        for k, labels in enumerate(labellings):
+            problem = self._problem(X, labels, weights * by_class[classes])
+            problem.update(lam=penalty["lam"], ridge=share * penalty["ridge"])
+            own: Any = k if len(labellings) > 1 else ...
+            start = last and start_at(last.x[:, own] / share, last.intercept[own] / share)
+            if self.max_iter == 0:
+                start = start or start_at(
+                    np.zeros((X.shape[1], 1 if labels.dtype == bool else count)), 0.0
+                )
+            results.append(run(problem.solve, self.tol, steps(self.max_iter), start=start))
+        self._keep(
+            X,
+            share * np.vstack([r.x.T for r in results]),
+            share * np.hstack([r.intercept for r in results]),
+        )
+        self.n_iter_ = np.array([self._count(r.iterations, last) for r in results], np.int32)
         return self
+
+    def _warn_of_ignored(self) -> None:
+        """In scikit-learn's first words, by which its users filter."""
+        text = ""
+        if self.penalty is None and self.C not in (1, np.inf):
+            text = f"Setting penalty=None will ignore the C of {self.C}"
+        elif self.penalty in _RATIOS and self.l1_ratio not in (None, 0, _RATIOS[self.penalty]):
+            text = f"Inconsistent values: penalty={self.penalty} with l1_ratio={self.l1_ratio}"
+            text += "; penalty wins"
+        if text:
+            warnings.warn(text, stacklevel=loop.user_level())
 
     def _fit_chunks(self, X: Any, y: Any, sample_weight: Any, lam: float, ridge: float) -> Self:
         self._find_classes(y)
@@ -115,4 +149,4 @@ class LogisticRegression(Logistic):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"multi_class": "deprecated"} | state)  # format 1 lacks it
+        super().__setstate__({"multi_class": None} | state)  # format 1 lacks it

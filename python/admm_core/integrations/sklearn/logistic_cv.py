@@ -7,6 +7,7 @@ import numbers
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import log_expit, log_softmax
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import UNUSED, MethodMapping
@@ -21,6 +22,24 @@ from admm_core.regression.linear.problem import start_at
 from admm_core.solving.result import Result
 
 _WIDEST = 4  # the default Cs span this power of ten, on either side of 1
+
+
+def _hits(linear: Array, classes: Any) -> Any:
+    guesses = linear[..., 0] > 0 if linear.shape[2] == 1 else linear.argmax(axis=2)
+    return guesses == classes[:, None]
+
+
+def _log_likelihoods(linear: Array, classes: Any) -> Any:
+    """scikit-learn keeps probabilities away from zero."""
+    if linear.shape[2] == 1:
+        logs = log_expit(linear[..., 0] * (2.0 * classes[:, None] - 1))
+    else:
+        logs = log_softmax(linear, axis=2)[np.arange(len(classes)), :, classes]
+    return np.maximum(logs, np.log(np.finfo(float).eps))
+
+
+# A call of one of scikit-learn's scorers costs more than most fits, so its two defaults are here.
+_BY_ROW = {"accuracy": _hits, "neg_log_loss": _log_likelihoods}
 
 
 class _Scored(NamedTuple):
@@ -60,7 +79,7 @@ class LogisticRegressionCV(Logistic):
         intercept_scaling: float = 1.0,
         random_state: Any = None,
         use_legacy_attributes: Any = True,
-        multi_class: str = "deprecated",
+        multi_class: str | None = None,
     ) -> None:
         self.Cs, self.l1_ratios, self.fit_intercept, self.cv = Cs, l1_ratios, fit_intercept, cv
         self.dual, self.penalty, self.scoring, self.solver = dual, penalty, scoring, solver
@@ -77,7 +96,11 @@ class LogisticRegressionCV(Logistic):
             self.classes_[classes],
             weights * by_class[classes],
         )
-        whole = self._problem(X, classes, costs)
+        whole = self._problem(X, self._coded(classes), costs)
+        if self.multi_class == ("multinomial" if self.classes_.size == 2 else "ovr"):
+            raise ValueError(
+                f"multi_class={self.multi_class!r} is for LogisticRegression, in a GridSearchCV"
+            )
         ratios = self._make_grid()
         folds = splits.folds(check_cv(self.cv, y, classifier=True), X, y, weights, metadata)
         for_scorer = {} if sample_weight is None else {"sample_weight": weights}
@@ -108,7 +131,7 @@ class LogisticRegressionCV(Logistic):
         fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
         if self.refit:
             whole.update(**penalties(C, ratio))
-            fit = _packed(run(whole.solve, self.tol, steps(self.max_iter), start=_start(fit)))
+            fit = _packed(run(whole.solve, self.tol, steps(self.max_iter)))
         self._keep(given, fit[:, :-1], fit[:, -1])
         self._publish(fits[..., : X.shape[1] + self.fit_intercept], scores, counts, C, ratio)
         return self
@@ -137,7 +160,7 @@ class LogisticRegressionCV(Logistic):
         """Each fit starts from another fold's at the same penalties, or else from the last."""
         present, outputs = np.unique(classes), 1 if self.classes_.size == 2 else self.classes_.size
         rows = present if outputs > 1 else [0]
-        problem, unfinished, start = self._problem(X, classes, weights), [], None
+        problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
         fits = np.zeros((ratios.size, self.Cs_.size, outputs, X.shape[1] + 1))
         fits[..., -1] = np.log(np.finfo(float).tiny)  # for a class that this fold lacks
         counts = np.zeros(fits.shape[:2], np.int32)
@@ -153,18 +176,16 @@ class LogisticRegressionCV(Logistic):
 
     def _scores_of(self, fits: Array, X: Any, classes: Any, metadata: dict[str, Any]) -> Array:
         scores = np.empty(fits.shape[:2])
-        by_accuracy = is_unset(self.scoring) or self.scoring == "accuracy"
-        if by_accuracy and metadata.keys() <= {"sample_weight"}:  # a scorer costs more than a fit
-            for place in np.ndindex(scores.shape):
-                linear = X @ fits[place][:, :-1].T + fits[place][:, -1]
-                guesses = linear[:, 0] > 0 if linear.shape[1] == 1 else linear.argmax(axis=1)
-                scores[place] = np.average(
-                    guesses == classes, weights=metadata.get("sample_weight")
-                )
+        name = "accuracy" if is_unset(self.scoring) else self.scoring
+        if isinstance(name, str) and name in _BY_ROW and metadata.keys() <= {"sample_weight"}:
+            for k, path in enumerate(fits):
+                linear = X @ path[..., :-1].reshape(-1, X.shape[1]).T + path[..., -1].ravel()
+                by_row = _BY_ROW[name](linear.reshape(len(classes), len(path), -1), classes)
+                scores[k] = np.average(by_row, axis=0, weights=metadata.get("sample_weight"))
             return scores
         scorer, trial = self._scorer(), copy.copy(self)
         vars(trial).pop("feature_names_in_", None)
-        if self.scoring in ("neg_log_loss", "neg_brier_score") and self.classes_.size > 2:
+        if name in ("neg_log_loss", "neg_brier_score") and self.classes_.size > 2:
             scorer._kwargs = scorer._kwargs | {"labels": self.classes_}  # a test set may lack one
         for place in np.ndindex(scores.shape):
             trial.coef_, trial.intercept_ = fits[place][:, :-1], fits[place][:, -1]

@@ -14,6 +14,8 @@ from admm_core.integrations.sklearn.running import linear_problem, quietly, repo
 from admm_core.models import scaled_huber
 from admm_core.solving.result import Result
 
+_IN_SEARCH = 1e-11  # rtol over tol: the search for a scale needs exact residuals
+
 
 class QuantileRegressor(Regressor):
     """The mean pinball loss, plus ``alpha ‖w‖₁``."""
@@ -84,9 +86,11 @@ class HuberRegressor(Regressor):
                     intercept=self.fit_intercept,
                     sample_weight=weights,
                 )
-            return quietly(problem.solve, self.tol, steps(self.max_iter), start=start or last)
+            return quietly(
+                problem.solve, self.tol, steps(self.max_iter), _IN_SEARCH, start=start or last
+            )
 
-        first = self.scale_ if last else scaled_huber.first_scale(y)
+        first = self.scale_ if last else None
         scale, result, count = scaled_huber.fit(solve, X, y, weights, self.epsilon, first)
         report([result], self.tol)
         self._keep(given, result.x, result.intercept)
@@ -116,9 +120,7 @@ class PoissonRegressor(Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
         if y.min() < 0:
-            raise ValueError(
-                f"y holds {y.min()}, which is out of the valid range of the loss: y >= 0"
-            )
+            raise ValueError(f"y holds {y.min()}; counts must be at least 0")
         ridge = scalars.non_negative("alpha", self.alpha) * weights.sum()
         with self._reading(X):
             problem = linear_problem(

@@ -39,8 +39,8 @@ def grid(alphas: Any, n_alphas: Any, eps: float, l1_ratio: float, lam_max: Any) 
         return np.sort(np.asarray(alphas, np.float64))[::-1]
     if l1_ratio == 0:
         raise ValueError(
-            "Automatic alpha grid generation is not supported for l1_ratio=0: no alpha makes the "
-            "coefficients zero. Give alphas as a list"
+            "a grid of alphas needs l1_ratio above 0, or no alpha makes the "
+            "coefficients zero; give alphas as a list"
         )
     count, least = scalars.count("alphas", alphas, 1), float(np.finfo(float).resolution)
     if (top := lam_max() / l1_ratio) <= least:
@@ -54,7 +54,7 @@ def enet_path(
     *,
     l1_ratio: float = 0.5,
     eps: float = 1e-3,
-    n_alphas: Any = "deprecated",
+    n_alphas: Any = None,
     alphas: Any = None,
     precompute: Any = "auto",
     Xy: Any = None,
@@ -76,7 +76,7 @@ def enet_path(
     check_consistent_length(X, y)
     weights = row_weights(params.pop("sample_weight", None), len(y))
     if unknown := params.keys() - _WITHOUT_EFFECT:
-        raise ValueError(f"Unexpected parameters in params: {', '.join(sorted(unknown))}")
+        raise ValueError(f"a path has no parameter {', '.join(sorted(unknown))}")
     start = None if coef_init is None else np.asarray(coef_init, np.float64).T
     if y.ndim == 1:
         problem, factor = lasso_problem(X, y, weights, positive=positive)
@@ -84,7 +84,7 @@ def enet_path(
         lams, ridges = shares(factor * alphas, l1_ratio)
         fits = run(problem._fits, tol, max_iter, lams=lams, ridges=ridges, start=start)
     elif positive:
-        raise ValueError("positive=True is not allowed for multi-output (y.ndim != 1)")
+        raise ValueError(f"positive=True needs a vector y, and y has shape {y.shape}")
     else:
         factor, results = weights.sum(), []
         tasks = linear_problem(
@@ -105,7 +105,7 @@ def lasso_path(
     y: Any,
     *,
     eps: float = 1e-3,
-    n_alphas: Any = "deprecated",
+    n_alphas: Any = None,
     alphas: Any = None,
     precompute: Any = "auto",
     Xy: Any = None,

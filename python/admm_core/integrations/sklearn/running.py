@@ -15,17 +15,19 @@ from admm_core.solving.result import Result
 
 # scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
 FIT, FOLD = 1e-5, 1e-2  # rtol over tol, for the fit itself and for one that is only scored
-_TIGHTEST = 1e-11
+_USUAL, _TIGHTEST = 1e-4, 1e-13
 _STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
 
 
 def steps(max_iter: int) -> int:
-    """Whoever asks for one iteration wants to see an unfinished fit."""
-    return max_iter if scalars.count("max_iter", max_iter, 0) <= 1 else _STEPS * max_iter
+    """Whoever asks for one or two iterations wants to watch an unfinished fit."""
+    return max_iter if scalars.count("max_iter", max_iter, 0) <= 2 else _STEPS * max_iter
 
 
 def quietly(solve: Any, tol: float, max_iter: int | None, tighter: float = FIT, **more: Any) -> Any:
-    rtol = max(tighter * scalars.non_negative("tol", tol), _TIGHTEST)
+    # A gap is the square of the coefficients' error, so below the default tol it follows tol².
+    rtol = tighter * scalars.non_negative("tol", tol) * min(tol / _USUAL, 1)
+    rtol = max(rtol, min(_TIGHTEST, tol * tighter))
     with loop.unwarned():
         return solve(rtol=rtol, max_iter=max_iter, **more)
 
@@ -40,12 +42,11 @@ def run(solve: Any, tol: float, max_iter: int | None, tighter: float = FIT, **mo
 def report(results: Iterable[Result], tol: float) -> None:
     """Warn of the first unfinished one, in the class that scikit-learn's users filter."""
     for result in results:
-        close = (
-            result.status == "stalled" and result.gap <= tol and "separable" not in result.message
-        )
+        close = result.status == "stalled" and result.gap <= max(tol, _TIGHTEST)
+        close = close and "no minimiser" not in result.message
         if result.status != "solved" and not close:
             warnings.warn(
-                f"the fit did not converge: it ended as '{result.status}'; {result.message}",
+                f"the fit ended as '{result.status}'; {result.message}",
                 ConvergenceWarning,
                 stacklevel=loop.user_level(),
             )

@@ -32,8 +32,8 @@ def routed(estimator: Any, method: str, sample_weight: Any, params: dict[str, An
     if not sklearn.get_config()["enable_metadata_routing"]:
         if params:
             raise ValueError(
-                f"Passing extra keyword arguments to {type(estimator).__name__}.{method} is only "
-                f"supported if enable_metadata_routing=True, and it got {', '.join(params)}"
+                f"giving {', '.join(params)} to {type(estimator).__name__}.{method} "
+                "is only supported if enable_metadata_routing=True"
             )
         return None
     wanted = estimator.get_metadata_routing().consumes(method, ["sample_weight"])

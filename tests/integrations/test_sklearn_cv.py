@@ -1,0 +1,125 @@
+"""The cross-validated estimators, beside scikit-learn's own."""
+
+import threading
+
+import numpy as np
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from sklearn import covariance, linear_model
+from sklearn.model_selection import GroupKFold, ShuffleSplit
+
+import admm_core as ac
+from admm_core.integrations import sklearn as ours
+from admm_core.integrations.sklearn import splits
+from admm_core.solving import loop
+
+rng = np.random.default_rng(1)
+X = rng.standard_normal((150, 5)) @ rng.standard_normal((5, 5))
+Y = X[:, 0] - 2 * X[:, 1] + 2 * rng.standard_normal(150) + 5
+WEIGHTS = rng.uniform(0.5, 2, 150)
+# A constant column, one that is constant in all folds but one, and a large mean.
+AWKWARD = np.c_[
+    X * [1, 30, 0.1, 1, 1] + [0, 0, 0, 1e5, 0], np.full(150, 0.1), Y * (np.arange(150) < 9)
+]
+
+
+@pytest.mark.parametrize("name", ["LassoCV", "ElasticNetCV"])
+@pytest.mark.parametrize(
+    ("data", "y", "parameters"),
+    [
+        (AWKWARD, Y, {}),
+        (X, Y, {"fit_intercept": False, "positive": True}),
+        (X, X @ np.arange(5), {"eps": 1e-6}),
+        (X, Y, {"cv": ShuffleSplit(3, random_state=0), "n_jobs": 2}),
+        (rng.standard_normal((30, 70)), Y[:30], {"eps": 0.05}),
+    ],
+    ids=["awkward", "positive", "exact", "shuffled", "wide"],
+)
+def test_the_whole_curve_of_errors_agrees(name, data, y, parameters):
+    weights = WEIGHTS[: y.size]
+    mine = getattr(ours, name)(alphas=15, **parameters).fit(data, y, weights)
+    theirs = getattr(linear_model, name)(alphas=15, tol=1e-13, max_iter=10**6, **parameters)
+    theirs.fit(data, y, weights)
+    assert_allclose(mine.alphas_, theirs.alphas_, strict=True)
+    assert_allclose(mine.mse_path_, theirs.mse_path_, rtol=1e-3, strict=True)
+    assert_allclose(mine.predict(data), theirs.predict(data), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("y", [Y > 5, np.digitize(Y, [3, 7])], ids=["two", "three"])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"refit": False, "scoring": "neg_log_loss", "class_weight": "balanced"},
+        {"l1_ratios": np.array([0.2, 0.8]), "solver": "saga", "scoring": "neg_brier_score"},
+        {"use_legacy_attributes": False, "l1_ratios": (0,), "fit_intercept": False, "n_jobs": 1},
+    ],
+    ids=["default", "averaged", "ratios", "new shapes"],
+)
+def test_logistic_regression_agrees_in_every_attribute(y, parameters):
+    parameters = parameters | {"Cs": [0.03, 0.1, 0.3], "cv": 3, "tol": 1e-9, "max_iter": 10**4}
+    mine, theirs = (
+        m.LogisticRegressionCV(**parameters).fit(X, y, WEIGHTS) for m in (ours, linear_model)
+    )
+    for name in ("coef_", "intercept_", "C_", "Cs_", "scores_", "coefs_paths_"):
+        own, other = getattr(mine, name), getattr(theirs, name)
+        if isinstance(other, dict):
+            assert own.keys() == other.keys()
+            own, other = list(own.values()), list(other.values())
+        assert_allclose(own, other, atol=1e-4, strict=True, err_msg=name)
+    assert mine.n_iter_.shape == theirs.n_iter_.shape
+    assert mine.score(X, y) == pytest.approx(theirs.score(X, y), abs=1e-5)
+
+
+def test_the_graphical_lasso_tries_the_same_alphas():
+    data = np.c_[X[:40], rng.standard_normal((40, 4))]
+    mine = ours.GraphicalLassoCV(tol=1e-8).fit(data)
+    theirs = covariance.GraphicalLassoCV(tol=1e-8, enet_tol=1e-12, max_iter=1000).fit(data)
+    for name, values in theirs.cv_results_.items():
+        assert_allclose(mine.cv_results_[name], values, rtol=1e-3, strict=True, err_msg=name)
+    assert_allclose(mine.precision_, theirs.precision_, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name", ["LassoCV", "ElasticNetCV", "LogisticRegressionCV", "GraphicalLassoCV"]
+)
+def test_groups_are_routed_to_the_splitter(name):
+    groups, kind, y = np.arange(150) % 7, getattr(ours, name), Y > 5
+    with pytest.raises(ValueError, match="enable_metadata_routing"):
+        kind(cv=GroupKFold(3)).fit(X, y, groups=groups)
+    with sklearn.config_context(enable_metadata_routing=True):
+        routed = kind(cv=GroupKFold(3)).fit(X, y, groups=groups)
+    listed = kind(cv=list(GroupKFold(3).split(X, y, groups))).fit(X, y)
+    assert routed.score(X, y) == listed.score(X, y)
+    assert getattr(routed, "alpha_", 0) == getattr(listed, "alpha_", 0)
+
+
+def test_a_fold_without_weight_is_named():
+    with pytest.raises(ValueError, match="zero on the whole test set of fold 0"):
+        ours.LassoCV(cv=3).fit(X, Y, np.arange(150) >= 50)
+
+
+def test_when_one_fold_fails_the_others_stop():
+    started, ended, cut_short = threading.Event(), threading.Event(), []
+
+    def job(fails, _):
+        if fails:
+            started.wait()
+            raise KeyboardInterrupt
+        with loop.unwarned():
+            result = ac.Lasso(X, Y, 1).solve(
+                plain=True,
+                rho=1e12,
+                max_iter=10**9,
+                time_limit=60,
+                callback=lambda _: started.set(),
+            )
+        cut_short.append(result.seconds < 60)
+        ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        splits.each(job, [True, False], 2)
+    ended.wait()
+    assert cut_short == [True]
