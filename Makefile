@@ -24,8 +24,7 @@ lint: $(VENV)/installed $(VENV)/group-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -m mypy.stubtest admm_core._core --mypy-config-file pyproject.toml \
-		--allowlist tools/stubtest_allowlist.txt
+	tools/check_stubs.sh
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON

@@ -43,6 +43,7 @@ PARTS = {
     "linear": lambda folder: import_module("models.race").race(folder, linear_models=True),
     "overhead": lambda folder: import_module("models.estimators").overhead(folder),
     "cv": lambda folder: import_module("models.estimators").cross_validation(folder),
+    "text": lambda folder: import_module("models.text").million_columns(folder),
     "rows": lambda folder: import_module("models.race").many_rows(folder),
     "nlp": lambda folder: import_module("nlp.race").hock_schittkowski(folder),
     "control": lambda folder: import_module("nlp.race").optimal_control(folder),

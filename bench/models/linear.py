@@ -77,7 +77,7 @@ def _adelie(X: Any, glm: Any, top: float, lam: float, **options: Any) -> Run:
     return run
 
 
-def _logistic(name: str, X: Any, y: np.ndarray, lam: float) -> Case:
+def logistic_case(name: str, X: Any, y: np.ndarray, lam: float) -> Case:
     def objective(v: np.ndarray) -> float:
         x = v[:-1]
         return (
@@ -111,7 +111,7 @@ def _logistic(name: str, X: Any, y: np.ndarray, lam: float) -> Case:
 def logistic(folder: Path) -> Iterator[Case]:
     sets = data_sets(folder, "breast_cancer", "digits", "california", "leukemia", "basehock")
     for (name, X, y), lam in itertools.product(sets, (1.0, 0.5, 0.0)):
-        yield _logistic(name, X, two_classes(y), lam)
+        yield logistic_case(name, X, two_classes(y), lam)
 
 
 def multinomial(folder: Path) -> Iterator[Case]:

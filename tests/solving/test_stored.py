@@ -74,7 +74,10 @@ def functions():
 
 
 def fitted():
-    return [getattr(estimators, name)().fit(X, LABELS) for name in estimators.__all__]
+    names = (
+        "ElasticNet GraphicalLasso GroupLasso Lasso LassoCV LogisticRegression QuantileRegressor"
+    )
+    return [getattr(estimators, name)().fit(X, LABELS) for name in names.split()]
 
 
 def all_schedules():

@@ -65,6 +65,7 @@ class DensePanel final : public Panel {
     return with(j, {0, rows()}, [&](const auto& x) { return (x.abs() * all(v)).sum(); });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
+    require(w != nullptr, "dense columns need weights");
     with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * x * all(w); });
   }
   void add_absolute(Index j, double factor, double* v) const override {

@@ -1,6 +1,7 @@
 #include "regression/linear/face_solver.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 namespace admm {
@@ -9,6 +10,16 @@ namespace {
 constexpr double kFirstCgSteps = 8, kMostCgSteps = 500;
 constexpr double kFewestStaleSteps = 4;
 constexpr int kFactorAttempts = 5;
+constexpr double kLeastPivot = 1e-12, kWideDiagonalShare = 0.01;
+
+// out += sign Σ u uᵀ v, over the blocks of u
+void add_radial_terms(const Face& face, const Vector& u, double sign, const Vector& v,
+                      Vector& out) {
+  face.for_blocks([&](Range r) {
+    const auto own = u.segment(r.begin, r.size());
+    out.segment(r.begin, r.size()) += sign * own.dot(v.segment(r.begin, r.size())) * own;
+  });
+}
 
 }  // namespace
 
@@ -83,7 +94,19 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
                          Context& context) {
   const bool stale = factored_ == face.coefficients;
   const bool grouped = face.radial.any();
-  inverse_ = (model.diagonal()(face.coefficients) + face.diagonal).cwiseInverse();
+  // With more unknowns than rows, most eigenvalues are the ridge itself. The whole diagonal would
+  // scatter that cluster.
+  const double share = !grouped && face.size() > model.scores() ? kWideDiagonalShare : 1.0;
+  inverse_ = (share * model.diagonal()(face.coefficients) + face.diagonal).cwiseInverse();
+  // A small group's norm bends sharply across it and not at all along it. So the preconditioner
+  // keeps each block's rank-one term, by Sherman and Morrison's formula.
+  if (grouped) {
+    eased_radial_ = inverse_.cwiseProduct(face.radial);
+    face.for_blocks([&](Range r) {
+      auto own = eased_radial_.segment(r.begin, r.size());
+      own /= std::sqrt(std::max(1 - own.dot(face.radial.segment(r.begin, r.size())), kLeastPivot));
+    });
+  }
   allowed_ = tolerance * units(face.coefficients);
   residual_ = right;
   double before = 0;
@@ -94,6 +117,7 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
       factor_.solve(eased_ = residual_, context);
     } else {
       eased_ = inverse_.cwiseProduct(residual_);
+      if (grouped) add_radial_terms(face, eased_radial_, 1, residual_, eased_);
     }
     const double now = eased_.dot(residual_);
     if (count == 0) {
@@ -104,13 +128,7 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
     before = now;
     model.multiply(search_, image_, context);
     image_ += face.diagonal.cwiseProduct(search_);
-    if (grouped) {
-      face.for_blocks([&](Range r) {
-        const auto radial = face.radial.segment(r.begin, r.size());
-        image_.segment(r.begin, r.size()) -=
-            radial.dot(search_.segment(r.begin, r.size())) * radial;
-      });
-    }
+    if (grouped) add_radial_terms(face, face.radial, -1, search_, image_);
     const double bend = search_.dot(image_);
     if (!(bend > 0)) break;
     out += (now / bend) * search_;

@@ -54,7 +54,7 @@ class FaceSolver {
   Indices factored_;
   Index factorizations_ = 0;
   double usual_steps_ = 0;  // of CG without a factor
-  Vector residual_, search_, image_, eased_, inverse_, allowed_;
+  Vector residual_, search_, image_, eased_, inverse_, eased_radial_, allowed_;
 };
 
 }  // namespace admm

@@ -65,7 +65,7 @@ HingeDualPoint ascend_hinge_dual(const Panel& rows, const ConstVectorRef& labels
       const double reach = weights[i] / ridge;
       point.shares[i] = std::clamp(share + lack / (reach * (squares[i] + own_square)), 0.0, 1.0);
       const double step = labels[i] * reach * (point.shares[i] - share);
-      rows.add(i, step, ones.data(), point.coefficients.data());
+      rows.add(i, step, nullptr, point.coefficients.data());
       imbalance += own_square * step;
       spent += rows.work(i);
     }

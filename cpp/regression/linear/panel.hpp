@@ -22,6 +22,7 @@ class Panel {
   [[nodiscard]] virtual double dot(Index j, const double* w, const double* v) const = 0;
   [[nodiscard]] virtual double square(Index j, const double* w) const = 0;
   [[nodiscard]] virtual double absolute_dot(Index j, const double* v) const = 0;
+  // For sparse columns, w may be null in place of ones.
   virtual void add(Index j, double factor, const double* w, double* v) const = 0;
   virtual void add_absolute(Index j, double factor, double* v) const = 0;
 

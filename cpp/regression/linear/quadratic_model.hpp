@@ -16,6 +16,7 @@ class QuadraticModel {
   // Of the loss in the scores, and in the coefficients.
   void set_slope(const Matrix& gradient, const Vector& slope);
 
+  [[nodiscard]] Index scores() const { return panel_->rows() * outputs_; }
   [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
   [[nodiscard]] double slope(Index c) const;
   void move(Index c, double step);

@@ -68,6 +68,7 @@ class SparsePanel final : public Panel {
     return sum(columns_[j], [&](Index i, double x) { return std::abs(x) * v[i]; });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
+    if (!w) return sparse_add(columns_[j].rows, columns_[j].values, columns_[j].size, factor, v);
     each(j, [&](Index i, double x) { v[i] += factor * x * w[i]; });
   }
   void add_absolute(Index j, double factor, double* v) const override {

@@ -129,7 +129,7 @@ def solve_qp(
         None if a is None else jnp.asarray(a) for a in layer.in_order(P, q, A, lower, upper, bounds)
     ]
     kind = jnp.result_type(float, jnp.float32, *(a for a in given if a is not None))
-    arrays = [None if a is None else a.astype(kind) for a in given]
+    arrays: list[Any] = [None if a is None else a.astype(kind) for a in given]
     for name, array, axes in zip("PqA", arrays, layer.AXES, strict=False):
         if (array is not None or name == "q") and np.ndim(array) < axes:
             raise ValueError(

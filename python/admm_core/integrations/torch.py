@@ -19,7 +19,7 @@ __all__ = ["solve_qp"]
 class _Solution(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(ctx: Any, keywords: dict[str, Any], *tensors: Any) -> Any:
-        arrays = [
+        arrays: list[Any] = [
             None if t is None else t.detach().to("cpu", torch.float64).numpy() for t in tensors
         ]
         ctx.batch = layer.batch_of(arrays)

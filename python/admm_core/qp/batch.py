@@ -285,8 +285,8 @@ def _report(results: BatchResult, settings: Options, general: int) -> None:
         print(f"{results}; the dense engine left {general} to the general one")
     if settings.callback:
         any(map(settings.callback, results))
-    short = np.flatnonzero(np.isin(results.status, list(ADVICE))) if general else ()
-    if len(short):
+    short = np.flatnonzero(np.isin(results.status, list(ADVICE))).tolist() if general else []
+    if short:
         first = results[short[0]]
         warnings.warn(
             f"{len(short)} of {len(results)} problems ended short; results[{short[0]}] "

@@ -84,7 +84,7 @@ def _copy(name: str, value: Any) -> Any:
             memory.require(
                 8.0 * len(value) * np.prod(value[0].shape, dtype=float), f"{name}, dense,"
             )
-            value = [item.toarray() if sp.issparse(item) else item for item in value]
+            value = [item.toarray() if hasattr(item, "toarray") else item for item in value]
         is_array = not (sp.issparse(value) or hasattr(value, "matvec"))
         if not is_array or (value := dense.real_array(name, value)).ndim == 2:
             return (
@@ -158,7 +158,7 @@ def _limits(given: Mapping[str, Any], rows: int, cols: int) -> tuple[Array, Arra
         out[:] = (-np.inf, np.inf)[k % 2] if value is None else value
     lower, upper = both
     if not _core.QpEngine.tidy_limits(lower.reshape(-1), upper.reshape(-1), qp_data.INFINITE):
-        k = np.argmin(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1))
+        k = int(np.argmin(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)))
         low, high, lo, hi = (
             f"{name}[{k}]" if _is_stacked(name, given[name]) else name for name in _LIMITS
         )

@@ -83,10 +83,10 @@ class QPGradient:
             return None
         if isinstance(pattern, operator.Sparse):
             entries = sp.coo_array(pattern.raw())
-            values = sum(
+            values: Any = sum(
                 np.einsum("ke,ke->e", a[:, entries.row], b[:, entries.col]) for a, b in pairs
             )
-            return sp.csc_array((values, (entries.row, entries.col)), shape=shape)
+            return sp.csc_array((values, (entries.row, entries.col)), shape=entries.shape)
         left, right = (np.stack(side, axis=1) for side in zip(*pairs, strict=True))
         if len(shape) == 3:
             return left.transpose(0, 2, 1) @ right

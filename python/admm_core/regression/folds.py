@@ -78,4 +78,4 @@ class SharedFolds:
         mixes = np.column_stack([coefficients, -np.ones(len(coefficients))])
         mixes = np.column_stack([mixes, -mixes @ training.means])
         gram = self._grams[fold]
-        return np.maximum(((mixes @ gram) * mixes).sum(axis=1) / gram[-1, -1], 0.0)
+        return np.asarray(((mixes @ gram) * mixes).sum(axis=1) / gram[-1, -1]).clip(0.0)

@@ -182,7 +182,7 @@ class Lasso(Problem[_State, Start]):
     def _fits(self, lams: Array, ridges: Array, **keywords: Any) -> Fits:
         """A path along which the ridge may change too, as arrays. The lams must be falling."""
         swept = self._sweep(lams, ridges, self._options(keywords))
-        rest = []
+        rest: list[Result] = []
         for lam, ridge in list(zip(lams, ridges, strict=True))[
             len(swept.records) if swept else 0 :
         ]:
@@ -194,9 +194,9 @@ class Lasso(Problem[_State, Start]):
 
     def _sweep(self, lams: Array, ridges: Array, settings: Options) -> sweep.Swept | None:
         state = self._data
-        swept = state.workspace and sweep.follow(
-            state.given, state.workspace, lams, ridges, settings
-        )
+        if state.workspace is None:
+            return None
+        swept = sweep.follow(state.given, state.workspace, lams, ridges, settings)
         if swept:
             self._warm = swept.points[-1].copy()
         return swept

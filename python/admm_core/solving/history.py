@@ -80,9 +80,10 @@ class LazyColumns:
             raise AttributeError("the field has no default")
         fields = vars(owner)
         if type(fields["history"]) is tuple:
-            (seconds, *rows), fields["history"] = fields["history"], History()
+            (seconds, *rows), history = fields["history"], History()
             for row in rows:
-                fields["history"].record(plain_check(*row), seconds)
+                history.record(plain_check(*row), seconds)
+            fields["history"] = history
         if isinstance(fields["history"], History):
             fields["history"] = fields["history"].columns()
         columns: dict[str, NDArray[Any]] = fields["history"]

@@ -35,6 +35,10 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask.array")
 
 
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+
+
 def is_unset(parameter: Any) -> bool:
     """scikit-learn marks a default that is about to change or to go by one of these words."""
     return parameter is None or (isinstance(parameter, str) and parameter in ("warn", "deprecated"))
@@ -81,7 +85,7 @@ class LinearModel(Estimator):
         X, y = validate_data(
             self, X, y, accept_sparse=("csc", "csr"), dtype=FLOATS, ensure_all_finite=False, **more
         )
-        return X, y.toarray() if sp.issparse(y) else y, row_weights(sample_weight, X.shape[0])
+        return X, _dense(y), row_weights(sample_weight, X.shape[0])
 
     @contextlib.contextmanager
     def _reading(self, X: Any) -> Iterator[None]:
@@ -100,7 +104,7 @@ class LinearModel(Estimator):
         """The start under ``warm_start``, if ``coef_`` has this shape."""
         if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):
             return None
-        last = self.coef_.toarray() if sp.issparse(self.coef_) else np.asarray(self.coef_)
+        last = _dense(self.coef_)
         if np.atleast_2d(last).shape != (1, *shape)[-2:]:
             return None
         intercept = np.asarray(getattr(self, "intercept_", 0.0), np.float64) * self.fit_intercept
@@ -113,10 +117,7 @@ class LinearModel(Estimator):
     def _linear(self, X: Any) -> Any:
         check_is_fitted(self)
         if is_dask(X):
-            return (
-                X @ (self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_).T
-                + self.intercept_
-            )
+            return X @ _dense(self.coef_).T + self.intercept_
         X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
@@ -186,5 +187,5 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def densify(self) -> Self:
         """Hold ``coef_`` as an array again."""
         check_is_fitted(self)
-        self.coef_ = self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_
+        self.coef_ = _dense(self.coef_)
         return self

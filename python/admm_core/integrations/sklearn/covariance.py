@@ -6,6 +6,7 @@ import numbers
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 from sklearn.covariance import EmpiricalCovariance, empirical_covariance, log_likelihood
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_scalar
@@ -19,7 +20,8 @@ from admm_core.integrations.sklearn.base import Estimator
 from admm_core.integrations.sklearn.running import FOLD, quietly, run, steps
 
 _SPAN = 0.01  # of a grid of alphas: the last over the first
-_SCORED = 1.0  # rtol over tol, for a fit that is only scored
+_SMALL = 60  # up to so many features, setting a fit up costs more than solving it
+_SCORED = 0.1  # rtol over tol, for a fit that is only scored
 
 
 class _SparsePrecision(Estimator, EmpiricalCovariance):  # type: ignore[misc]
@@ -99,9 +101,11 @@ class GraphicalLassoCV(_SparsePrecision):
         metadata = splits.routed(self, "fit", None, params)
         X, S = self._covariance_of(X)
         folds = splits.folds(check_cv(self.cv), X, y, None, metadata)
-        trials = [
-            _Trial(X[train], X[test], self.tol, steps(self.max_iter)) for train, test in folds
-        ]
+        for k, (train, _) in enumerate(folds):
+            for j in np.flatnonzero(np.ptp(X[train], axis=0) == 0):
+                raise ValueError(f"feature {j} is constant on the training set of fold {k}")
+        batches = [folds] if X.shape[1] <= _SMALL else [[fold] for fold in folds]
+        trials = [_Trial(X, batch, self.tol, steps(self.max_iter)) for batch in batches]
         alphas, rounds = self._first_grid(S)
         tried, scores = np.empty(0), np.empty((0, len(folds)))
         for _ in range(rounds):
@@ -109,7 +113,7 @@ class GraphicalLassoCV(_SparsePrecision):
             found = splits.each(
                 lambda job, threads: job[0].scores(job[1], threads), jobs, self.n_jobs
             )
-            tried, scores = np.r_[tried, alphas], np.r_[scores, np.transpose(found)]
+            tried, scores = np.r_[tried, alphas], np.r_[scores, np.hstack(found)]
             order = np.argsort(-tried, kind="stable")
             tried, scores = tried[order], scores[order]
             best = tried.size - 1 - int(scores.mean(axis=1)[::-1].argmax())
@@ -145,23 +149,23 @@ class GraphicalLassoCV(_SparsePrecision):
 
 
 class _Trial:
-    """One fold. Each fit starts from the one at the nearest alpha."""
+    """Folds as the diagonal blocks of one problem. A fit starts from that at the nearest alpha."""
 
-    def __init__(self, train: Array, test: Array, tol: float, max_iter: int) -> None:
-        self._train, self._test = empirical_covariance(train), empirical_covariance(test)
+    def __init__(self, X: Array, folds: list[splits.Fold], tol: float, max_iter: int) -> None:
+        self._train = block_diag(*(empirical_covariance(X[train]) for train, _ in folds))
+        self._tests = [empirical_covariance(X[test]) for _, test in folds]
+        self._places = np.arange(len(self._train)).reshape(len(folds), -1)
         self._tol, self._max_iter = tol, max_iter
         self._fits: dict[float, Any] = {}
 
-    def scores(self, alphas: Array, threads: int) -> list[float]:
+    def scores(self, alphas: Array, threads: int) -> list[list[float]]:
+        """By alpha and fold."""
+        found = []
         for alpha in alphas.tolist():
             nearest = min(self._fits, key=lambda other: abs(np.log(other / alpha)), default=0.0)
-            solve = models.graphical_lasso(self._train, alpha).solve
-            self._fits[alpha] = quietly(
-                solve,
-                self._tol,
-                self._max_iter,
-                _SCORED,
-                start=self._fits.get(nearest),
-                threads=threads,
-            )
-        return [log_likelihood(self._test, self._fits[alpha].x) for alpha in alphas.tolist()]
+            solve, start = models.graphical_lasso(self._train, alpha).solve, self._fits.get(nearest)
+            fit = quietly(solve, self._tol, self._max_iter, _SCORED, start=start, threads=threads)
+            self._fits[alpha] = fit
+            blocks = (fit.x[np.ix_(own, own)] for own in self._places)
+            found.append(list(map(log_likelihood, self._tests, blocks)))
+        return found

@@ -106,10 +106,10 @@ class LogisticRegressionCV(Logistic):
         for_scorer = {} if sample_weight is None else {"sample_weight": weights}
         for_scorer = metadata["scorer"]["score"] if metadata else for_scorer
 
-        def scored(fold: splits.Fold, threads: int, guide: _Scored | None = None) -> _Scored:
+        def scored(fold: splits.Fold, threads: int) -> _Scored:
             train, test = fold
             fits, counts, unfinished = self._paths(
-                X[train], classes[train], costs[train], ratios, threads, guide
+                X[train], classes[train], costs[train], ratios, threads
             )
             own = {
                 name: np.asarray(v)[test] if np.shape(v)[:1] == y.shape else v
@@ -119,8 +119,7 @@ class LogisticRegressionCV(Logistic):
                 fits, self._scores_of(fits, X[test], classes[test], own), counts, unfinished
             )
 
-        (first,) = splits.each(scored, folds[:1], 1)
-        found = [first, *splits.each(lambda *job: scored(*job, first), folds[1:], self.n_jobs)]
+        found = splits.each(scored, folds, self.n_jobs)
         report((result for fold in found for result in fold.unfinished), self.tol)
         fits, scores, counts = (np.array([fold[k] for fold in found]) for k in range(3))
         # Among equals the first C wins, and then the first ratio.
@@ -131,7 +130,14 @@ class LogisticRegressionCV(Logistic):
         fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
         if self.refit:
             whole.update(**penalties(C, ratio))
-            fit = _packed(run(whole.solve, self.tol, steps(self.max_iter)))
+            fit = _packed(
+                run(
+                    whole.solve,
+                    self.tol,
+                    steps(self.max_iter),
+                    start=start_at(fit[:, :-1].T, fit[:, -1]),
+                )
+            )
         self._keep(given, fit[:, :-1], fit[:, -1])
         self._publish(fits[..., : X.shape[1] + self.fit_intercept], scores, counts, C, ratio)
         return self
@@ -149,15 +155,9 @@ class LogisticRegressionCV(Logistic):
         return np.array([ratio_of(self.penalty, ratio) for ratio in self.l1_ratios_])
 
     def _paths(
-        self,
-        X: Any,
-        classes: Any,
-        weights: Array,
-        ratios: Array,
-        threads: int,
-        guide: _Scored | None,
+        self, X: Any, classes: Any, weights: Array, ratios: Array, threads: int
     ) -> tuple[Array, Any, list[Result]]:
-        """Each fit starts from another fold's at the same penalties, or else from the last."""
+        """Each fit starts from the last. That measures faster than another fold's at the same C."""
         present, outputs = np.unique(classes), 1 if self.classes_.size == 2 else self.classes_.size
         rows = present if outputs > 1 else [0]
         problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
@@ -165,10 +165,9 @@ class LogisticRegressionCV(Logistic):
         fits[..., -1] = np.log(np.finfo(float).tiny)  # for a class that this fold lacks
         counts = np.zeros(fits.shape[:2], np.int32)
         for place in np.ndindex(counts.shape):
-            problem.update(**penalties(self.Cs_[place[1]], ratios[place[0]]))
-            first = _start(guide.fits[place][rows]) if guide else start
+            problem.update(**penalties(self.Cs_.item(place[1]), ratios.item(place[0])))
             start = quietly(
-                problem.solve, self.tol, steps(self.max_iter), FOLD, start=first, threads=threads
+                problem.solve, self.tol, steps(self.max_iter), FOLD, start=start, threads=threads
             )
             fits[place][rows], counts[place] = _packed(start), self._count(start.iterations)
             unfinished += [start] * (start.status != "solved")
@@ -184,7 +183,7 @@ class LogisticRegressionCV(Logistic):
                 scores[k] = np.average(by_row, axis=0, weights=metadata.get("sample_weight"))
             return scores
         scorer, trial = self._scorer(), copy.copy(self)
-        vars(trial).pop("feature_names_in_", None)
+        trial.__dict__.pop("feature_names_in_", None)
         if name in ("neg_log_loss", "neg_brier_score") and self.classes_.size > 2:
             scorer._kwargs = scorer._kwargs | {"labels": self.classes_}  # a test set may lack one
         for place in np.ndindex(scores.shape):
@@ -231,7 +230,3 @@ class LogisticRegressionCV(Logistic):
 
 def _packed(result: Result) -> Array:
     return np.column_stack([np.atleast_2d(result.x.T), np.atleast_1d(result.intercept)])
-
-
-def _start(fit: Array) -> Result:
-    return start_at(fit[:, :-1].T, fit[:, -1])

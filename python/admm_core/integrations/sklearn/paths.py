@@ -117,6 +117,7 @@ def lasso_path(
     **params: Any,
 ) -> tuple[Any, ...]:
     """`enet_path` with ``l1_ratio=1``."""
+    params["l1_ratio"] = 1.0
     return enet_path(
         X,
         y,
@@ -126,5 +127,5 @@ def lasso_path(
         coef_init=coef_init,
         return_n_iter=return_n_iter,
         positive=positive,
-        **params | {"l1_ratio": 1.0},
+        **params,
     )

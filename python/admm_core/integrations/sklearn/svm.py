@@ -57,8 +57,8 @@ class LinearSVC(Classifier):
         X, weights, level = given, scalars.positive("C", self.C) * weights, 0.0
         if self.fit_intercept:
             level = scalars.positive("intercept_scaling", self.intercept_scaling)
-            column = np.full((X.shape[0], 1), level)
-            X = sp.hstack([X, column], format="csc") if sp.issparse(X) else np.hstack([X, column])
+            parts: Any = [X, np.full((X.shape[0], 1), level)]
+            X = sp.hstack(parts, format="csc") if sp.issparse(X) else np.hstack(parts)
         fit = self._against_rest if self.multi_class == "ovr" else self._jointly
         with self._reading(given):
             W, count = fit(X, classes, weights, by_class)

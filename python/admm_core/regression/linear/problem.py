@@ -48,9 +48,8 @@ class LinearProblem(Problem[Penalty, Start]):
         return SplitForm(self._workspace)
 
     def _checked(self, given: Mapping[str, Any], old: Penalty | None) -> Penalty:
-        penalty = self._data._replace(
-            **{name: scalars.non_negative(name, value) for name, value in given.items()}
-        )  # type: ignore[arg-type]
+        numbers: dict[str, Any] = {n: scalars.non_negative(n, value) for n, value in given.items()}
+        penalty = self._data._replace(**numbers)
         penalty.thresholds(self._workspace.cols)
         return penalty
 
