@@ -9,7 +9,7 @@ export PATH := $(BIN):$(PATH)
 CPP := $(shell find cpp tests/cpp bench/cpp examples/cpp -name '*.cpp' -o -name '*.hpp')
 BUILD_INPUTS := $(filter-out bench/%,$(CPP)) $(shell find cpp cmake tests/cpp -name 'CMakeLists.txt' -o -name '*.cmake')
 
-.PHONY: demo test lint format sanitize release bench bench-cpp clean
+.PHONY: demo test lint format docs sanitize release bench bench-cpp clean
 .PRECIOUS: $(VENV)/group-%
 
 demo: $(VENV)/installed
@@ -34,6 +34,10 @@ lint: $(VENV)/installed $(VENV)/group-lint
 format: $(VENV)/group-lint
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
+
+docs: $(VENV)/installed $(VENV)/group-docs
+	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+	@echo "Open build/docs/index.html."
 
 sanitize:
 	$(MAKE) VENV=.venv-sanitize .venv-sanitize/tools .venv-sanitize/group-test
