@@ -14,5 +14,6 @@ autodoc_default_options = {
     "exclude-members": "set_fit_request, set_score_request",  # scikit-learn makes these
 }
 autodoc_inherit_docstrings = False
+autodoc_member_order = "bysource"
 autodoc_mock_imports = ["torch"]
 napoleon_use_ivar = True

@@ -133,16 +133,14 @@ py::array_t<double> unpadded(const Matrix& rows, Index cols) {
   return out;
 }
 
-void bind_single(py::module_& module) {
-  py::class_<PlainQp>(module, "DenseQp", py::module_local())
+void bind_data(py::class_<PlainQp>& single) {
+  single
       .def_static("adopt",
                   [](py::handle p, py::handle q, py::handle a, py::handle lower, py::handle upper,
                      py::handle bounds, py::handle constant, double most_work) {
                     return PlainQp::adopt({p, q, a, lower, upper, bounds, constant}, most_work);
                   })
       .def("update", &update_plainly)
-      .def("solve", &solve_plainly)
-      .def("differentiate", &differentiate_plainly)
       .def_readwrite("sense", &PlainQp::sense)
       .def("layout",
            [](const PlainQp& qp) {
@@ -156,12 +154,18 @@ void bind_single(py::module_& module) {
              if (hessian ? !qp.has_p : data.m == 0) return py::none();
              return unpadded(hessian ? data.p : data.a, data.n);
            })
-      .def("vectors",
-           [](const PlainQp& qp) {
-             const DenseQp& data = qp.engine.problem();
-             return py::make_tuple(copy(data.q.head(data.n)), copy(data.lower), copy(data.upper),
-                                   qp.constant);
-           })
+      .def("vectors", [](const PlainQp& qp) {
+        const DenseQp& data = qp.engine.problem();
+        return py::make_tuple(copy(data.q.head(data.n)), copy(data.lower), copy(data.upper),
+                              qp.constant);
+      });
+}
+
+void bind_single(py::module_& module) {
+  py::class_<PlainQp> single(module, "DenseQp", py::module_local());
+  bind_data(single);
+  single.def("solve", &solve_plainly)
+      .def("differentiate", &differentiate_plainly)
       .def("start",
            [](const PlainQp& qp) -> py::object {
              const DenseQpEngine& engine = qp.engine;

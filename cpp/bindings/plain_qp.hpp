@@ -30,7 +30,7 @@ class PlainQp {
 
   // Calls job(context). A small problem keeps the GIL, which is quicker to hold than to get back.
   template <class Job>
-  auto run(const Job& job) const {
+  [[nodiscard]] auto run(const Job& job) const {
     constexpr Index kSmall = 4096;
     const DenseQp& qp = engine.problem();
     if (qp.n * qp.limits() > kSmall) return Runner{1, py::none()}(job);

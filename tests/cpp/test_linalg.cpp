@@ -112,7 +112,7 @@ Matrix symmetric_of_kind(int kind, Index size) {
   if (kind == 3) return with_values((20 * ramp).array().exp());
   Matrix banded = Matrix::Zero(size, size);
   if (kind == 5) return banded;
-  banded.diagonal() = ramp.cwiseAbs() * static_cast<double>(size / 2);
+  banded.diagonal() = ramp.cwiseAbs() * static_cast<double>(size) / 2;
   for (Index i = 1; i < size; ++i) banded(i, i - 1) = banded(i - 1, i) = i % 21 == 0 ? 1e-10 : 1;
   return banded;
 }
@@ -161,7 +161,8 @@ void ordering() {
       expect(length(sorted) == kSize &&
                  std::adjacent_find(sorted.begin(), sorted.end()) == sorted.end(),
              "a permutation");
-      expect(plan.flops > most_flops || plan.entries < (tree ? 1 : 3 * 6) * kSize, "little fill");
+      expect(plan.flops > most_flops || plan.entries < (tree ? 1.0 : 3.0 * 6) * kSize,
+             "little fill");
     }
   }
 }

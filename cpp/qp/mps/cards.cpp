@@ -86,8 +86,8 @@ bool Cards::next() {
       while (inside() && !blank(*at)) ++at;
       if (words_.count < Words::kMost) words_.items[words_.count++] = Word(first, at - first);
     }
-    card_ = Word(rest_.data(), at - rest_.data());
-    if (at != end && *at++ == '\r' && at != end && *at == '\n') ++at;
+    card_ = rest_.substr(0, at - rest_.data());
+    if (at != end) at += Word(at, end - at).substr(0, 2) == "\r\n" ? 2 : 1;
     rest_ = Word(at, end - at);
     ++line_;
   }

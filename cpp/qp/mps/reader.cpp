@@ -148,7 +148,8 @@ class Reader {
     if (awaits_value_) {
       const Word rest = cards_.after_first_word();
       const Word last = rest.empty() ? words[0] : rest;
-      return read_value(Word(words[0].data(), last.data() + last.size() - words[0].data()));
+      const char* first = words[0].data();
+      return read_value(Word(first, last.data() + last.size() - first));
     }
     if (section_ < Section::kRows) {
       cards_.fail("has " + quoted(words[0]) + " where a section should begin");
@@ -268,14 +269,14 @@ class Reader {
 // A file that is not right as words is read by columns. If it is not right either way, the reading
 // that got further knows the true fault.
 Program read(std::string_view text, Context& context) {
-  std::optional<Fault> fault;
+  Fault fault(0, kCutShort);
   Index furthest = -1;
   for (const bool fixed : {false, true}) {
     Reader reader(text, fixed);
     try {
       return reader.run(context);
     } catch (const Fault& own) {
-      if (reader.line() > furthest) fault.emplace(own);
+      if (reader.line() > furthest) fault = own;
       furthest = std::max(furthest, reader.line());
     }
   }
@@ -285,7 +286,7 @@ Program read(std::string_view text, Context& context) {
     return cards.words().count > 0;
   };
   if (!has("ROWS")) throw Fault(0, "has no ROWS section, so it is not an MPS or QPS file");
-  throw has("ENDATA") ? *fault : Fault(0, kCutShort);
+  throw has("ENDATA") ? fault : Fault(0, kCutShort);
 }
 
 }  // namespace admm::mps

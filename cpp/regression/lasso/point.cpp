@@ -40,10 +40,9 @@ LassoMeasure measure(const LassoPoint& point) {
     const double x = point.x[j];
     // Far from the solution half the columns are violators, but few set a record.
     const double excess = pull - threshold;
+    const double least = std::min(result.dual_residual, result.violation * point.norm[j]);
     const double record =
-        std::max(std::max(excess - std::min(result.dual_residual, result.violation * point.norm[j]),
-                          scale * pull - threshold),
-                 pull - result.overshoot * threshold);
+        std::max({excess - least, scale * pull - threshold, pull - result.overshoot * threshold});
     if (x == 0 && record <= 0) continue;
     const double distance = x == 0 ? excess : std::abs(point.face_descent(j));
     if (x != 0) {

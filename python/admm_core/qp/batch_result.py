@@ -34,7 +34,7 @@ class BatchResult:
         Of the whole batch. One problem's result has an equal share.
     """
 
-    status: NDArray[np.str_]
+    status: NDArray[Any]
     x: Array
     z: Array
     y: Array
