@@ -7,7 +7,7 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose
 from sklearn import covariance, linear_model
-from sklearn.model_selection import GroupKFold, ShuffleSplit
+from sklearn.model_selection import GroupKFold, ShuffleSplit, TimeSeriesSplit
 
 import admm_core as ac
 from admm_core.integrations import sklearn as ours
@@ -94,6 +94,12 @@ def test_groups_are_routed_to_the_splitter(name):
     listed = kind(cv=list(GroupKFold(3).split(X, y, groups))).fit(X, y)
     assert routed.score(X, y) == listed.score(X, y)
     assert getattr(routed, "alpha_", 0) == getattr(listed, "alpha_", 0)
+
+
+def test_a_fold_with_one_class_always_predicts_it():
+    rare = np.isin(np.arange(150), [60, 90, 120, 149])
+    fit = ours.LogisticRegressionCV(Cs=2, cv=TimeSeriesSplit(2), use_legacy_attributes=False)
+    assert_allclose(fit.fit(X, rare).scores_[0], 48 / 50)
 
 
 def test_a_fold_without_weight_is_named():

@@ -35,7 +35,9 @@ class _SparsePrecision(Estimator, EmpiricalCovariance):  # type: ignore[misc]
         )
 
     def _fit(self, S: Array, alpha: float) -> Self:
-        result = run(models.graphical_lasso(S, alpha).solve, self.tol, steps(self.max_iter), FOLD)
+        result = run(
+            models.graphical_lasso(S, alpha).solve, self.tol, steps(self.max_iter or 1), FOLD
+        )
         self.precision_, self.covariance_ = result.x, np.linalg.inv(result.x)
         objectives, gaps = result.history["objective"], result.history["gap"]
         costs = objectives + 2 * len(S) * np.log(2 * np.pi), gaps * np.maximum(abs(objectives), 1)
@@ -105,7 +107,7 @@ class GraphicalLassoCV(_SparsePrecision):
             for j in np.flatnonzero(np.ptp(X[train], axis=0) == 0):
                 raise ValueError(f"feature {j} is constant on the training set of fold {k}")
         batches = [folds] if X.shape[1] <= _SMALL else [[fold] for fold in folds]
-        trials = [_Trial(X, batch, self.tol, steps(self.max_iter)) for batch in batches]
+        trials = [_Trial(X, batch, self.tol, steps(self.max_iter or 1)) for batch in batches]
         alphas, rounds = self._first_grid(S)
         tried, scores = np.empty(0), np.empty((0, len(folds)))
         for _ in range(rounds):

@@ -21,6 +21,7 @@ from admm_core.integrations.sklearn.running import FOLD, quietly, report, run, s
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving.result import Result
 
+_NEVER = -700.0  # a score whose probability is nil
 _WIDEST = 4  # the default Cs span this power of ten, on either side of 1
 
 
@@ -158,12 +159,18 @@ class LogisticRegressionCV(Logistic):
         self, X: Any, classes: Any, weights: Array, ratios: Array, threads: int
     ) -> tuple[Array, Any, list[Result]]:
         """Each fit starts from the last. That measures faster than another fold's at the same C."""
-        present, outputs = np.unique(classes), 1 if self.classes_.size == 2 else self.classes_.size
-        rows = present if outputs > 1 else [0]
-        problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
+        present = np.flatnonzero(np.bincount(classes, weights))
+        outputs = 1 if self.classes_.size == 2 else self.classes_.size
+        rows = np.unique(classes) if outputs > 1 else [0]
         fits = np.zeros((ratios.size, self.Cs_.size, outputs, X.shape[1] + 1))
-        fits[..., -1] = np.log(np.finfo(float).tiny)  # for a class that this fold lacks
+        fits[..., -1] = _NEVER  # for a class that this fold lacks
         counts = np.zeros(fits.shape[:2], np.int32)
+        if present.size == 1:
+            fits[:, :, present[0] if outputs > 1 else 0, -1] = (
+                -_NEVER if present[0] or outputs > 1 else _NEVER
+            )
+            return fits, counts, []
+        problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
         for place in np.ndindex(counts.shape):
             problem.update(**penalties(self.Cs_.item(place[1]), ratios.item(place[0])))
             start = quietly(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from admm_core.integrations.sklearn.running import linear_problem, quietly, repo
 from admm_core.models import scaled_huber
 from admm_core.solving.result import Result
 
-_IN_SEARCH = 1e-11  # rtol over tol: the search for a scale needs exact residuals
+_POLISH, _POLISH_STEPS = 1e-11, 3  # rtol over tol: a faint ridge hardly shows in the gap
 
 
 class QuantileRegressor(Regressor):
@@ -86,9 +87,11 @@ class HuberRegressor(Regressor):
                     intercept=self.fit_intercept,
                     sample_weight=weights,
                 )
-            return quietly(
-                problem.solve, self.tol, steps(self.max_iter), _IN_SEARCH, start=start or last
-            )
+            fit = quietly(problem.solve, self.tol, steps(self.max_iter), start=start or last)
+            if fit.status != "solved":
+                return fit
+            finer = quietly(problem.solve, self.tol, _POLISH_STEPS, _POLISH, start=fit)
+            return replace(fit, x=finer.x, intercept=finer.intercept)
 
         first = self.scale_ if last else None
         scale, result, count = scaled_huber.fit(solve, X, y, weights, self.epsilon, first)

@@ -11,12 +11,17 @@ from sklearn.exceptions import ConvergenceWarning
 from admm_core.inputs import scalars
 from admm_core.regression.linear.problem import LinearProblem
 from admm_core.solving import loop
-from admm_core.solving.result import Result
+from admm_core.solving.result import Result, Status
+from admm_core.solving.stopping import ADVICE
 
 # scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
 FIT, FOLD = 1e-5, 1e-2  # rtol over tol, for the fit itself and for one that is only scored
 _USUAL, _TIGHTEST = 1e-4, 1e-13
 _STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
+_ADVICE = {
+    Status.MAX_ITER: "raise max_iter or tol, or centre features whose mean dwarfs their spread",
+    Status.STALLED: "rounding error prevents progress: raise tol, or standardise the features",
+}
 
 
 def steps(max_iter: int) -> int:
@@ -45,8 +50,10 @@ def report(results: Iterable[Result], tol: float) -> None:
         close = result.status == "stalled" and result.gap <= max(tol, _TIGHTEST)
         close = close and "no minimiser" not in result.message
         if result.status != "solved" and not close:
+            usual = result.message == ADVICE.get(result.status)
+            advice = _ADVICE.get(result.status, result.message) if usual else result.message
             warnings.warn(
-                f"the fit ended as '{result.status}'; {result.message}",
+                f"the fit ended as '{result.status}'; {advice}",
                 ConvergenceWarning,
                 stacklevel=loop.user_level(),
             )

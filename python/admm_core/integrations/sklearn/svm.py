@@ -55,7 +55,7 @@ class LinearSVC(Classifier):
                 raise ValueError(f"{name}={getattr(self, name)!r} is not one of {choices}")
         given, classes, weights, by_class = self._labelled(X, y, sample_weight)
         X, weights, level = given, scalars.positive("C", self.C) * weights, 0.0
-        if self.fit_intercept:
+        if scalars.switch("fit_intercept", self.fit_intercept):
             level = scalars.positive("intercept_scaling", self.intercept_scaling)
             parts: Any = [X, np.full((X.shape[0], 1), level)]
             X = sp.hstack(parts, format="csc") if sp.issparse(X) else np.hstack(parts)
