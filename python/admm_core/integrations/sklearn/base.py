@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,9 +25,6 @@ from admm_core.regression.linear.problem import start_at
 from admm_core.solving import stored
 
 _VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
-_DROPPED = [
-    name for name, last in {"multi_class": (1, 7), "n_alphas": (1, 8)}.items() if last < _VERSION
-]
 FLOATS = [np.float64, np.float32]
 
 
@@ -63,10 +60,13 @@ def shares(alpha: Any, l1_ratio: float) -> tuple[Any, Any]:
 class Estimator(BaseEstimator):  # type: ignore[misc]
     """Its pickle holds only parameters and fitted arrays, and the format version."""
 
+    _last_version_with: ClassVar[dict[str, tuple[int, int]]] = {}  # for parameters that went
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Less those that scikit-learn has dropped, unless set: its classes take all the others."""
         found: dict[str, Any] = super().get_params(deep)
-        return {name: v for name, v in found.items() if v is not None or name not in _DROPPED}
+        gone = [name for name, last in self._last_version_with.items() if last < _VERSION]
+        return {name: v for name, v in found.items() if v is not None or name not in gone}
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.stamp(super().__getstate__())

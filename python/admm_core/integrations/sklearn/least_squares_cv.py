@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.model_selection import check_cv
@@ -18,6 +18,8 @@ from admm_core.regression.folds import SharedFolds
 
 
 class _AlongPaths(Regressor):
+    _last_version_with: ClassVar = {"n_alphas": (1, 8)}
+
     def _choose(
         self, X: Any, y: Any, sample_weight: Any, ratios: Any, params: dict[str, Any]
     ) -> float:

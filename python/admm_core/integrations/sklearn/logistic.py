@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import log_expit, log_softmax, softmax
@@ -32,6 +32,8 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
 
 
 class Logistic(Classifier):
+    _last_version_with: ClassVar = {"multi_class": (1, 7)}
+
     def _problem(self, X: Any, classes: Any, weights: Array) -> LinearProblem:
         """Boolean classes get the logistic loss, and others the multinomial."""
         if np.count_nonzero(np.bincount(classes, weights)) < 2:
