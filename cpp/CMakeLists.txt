@@ -1,5 +1,5 @@
 # The core, once for each vector level. admm_core::core is the best one that runs here.
-foreach(folder runtime linalg prox regression qp splitting decomposition)
+foreach(folder runtime linalg prox regression qp conic nlp splitting decomposition)
   file(GLOB_RECURSE own CONFIGURE_DEPENDS ${folder}/*.cpp)
   string(REPLACE runtime linalg group ${folder})  # these two are too small to be worth a unit
   string(REPLACE decomposition splitting group ${group})

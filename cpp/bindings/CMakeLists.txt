@@ -20,6 +20,7 @@ endforeach()
 
 # The wheel carries our headers and Eigen's, so that nobody needs a system Eigen.
 install(DIRECTORY ../runtime ../linalg ../prox ../regression ../qp ../splitting ../decomposition
+                  ../conic ../nlp
         DESTINATION admm_core/include/admm_core FILES_MATCHING PATTERN "*.hpp")
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 install(DIRECTORY "${eigen_headers}/Eigen" DESTINATION admm_core/include)

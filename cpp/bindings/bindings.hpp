@@ -57,6 +57,8 @@ void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
 void bind_dense_qp(py::module_& module);
 void bind_mps(py::module_& module);
+void bind_conic(py::module_& module);
+void bind_nlp(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_linear(py::module_& module);

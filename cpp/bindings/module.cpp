@@ -38,5 +38,7 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   admm::bindings::bind_qp(module);
   admm::bindings::bind_dense_qp(module);
   admm::bindings::bind_mps(module);
+  admm::bindings::bind_conic(module);
+  admm::bindings::bind_nlp(module);
   admm::bindings::bind_decomposition(module);
 }

@@ -1,5 +1,7 @@
+from admm_core._stubs.conic import *
 from admm_core._stubs.decomposition import *
 from admm_core._stubs.linalg import *
+from admm_core._stubs.nlp import *
 from admm_core._stubs.prox import *
 from admm_core._stubs.qp import *
 from admm_core._stubs.regression import *

@@ -1,0 +1,7 @@
+#include "bindings/bindings.hpp"
+
+namespace admm::bindings {
+
+void bind_nlp(py::module_&) {}
+
+}  // namespace admm::bindings
