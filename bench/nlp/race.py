@@ -107,19 +107,26 @@ SOLVERS = {
 
 
 def hock_schittkowski(folder: Path) -> None:
-    problems = list(suite.problems(folder))
+    _race(list(suite.hock_schittkowski(folder)), " ".join(SOLVERS), suite.TIME_LIMIT)
+
+
+def medium_problems(folder: Path) -> None:
+    _race(list(suite.medium(folder)), "admm_core Ipopt SLSQP", 2 * suite.TIME_LIMIT)
+
+
+def _race(problems: list[Problem], solvers: str, seconds: float) -> None:
     table.header("Solver", f"Solved of {len(problems)}", "Median points", "Missed")
-    for name in os.environ.get("NLP_SOLVERS", " ".join(SOLVERS)).split():
+    for name in os.environ.get("NLP_SOLVERS", solvers).split():
         solve, points = SOLVERS[name], {}
         for p in problems:
             p.points.clear()
-            p.deadline = time.monotonic() + suite.TIME_LIMIT
+            p.deadline = time.process_time() + seconds
             with contextlib.suppress(Exception):  # a solver that raises has missed
                 x = solve(p)
                 count, p.deadline = len(p.points), np.inf
                 if p.passes(x):
                     points[p.name] = count
-        missed = " ".join(p.name[2:] for p in problems if p.name not in points)
+        missed = " ".join(p.name.removeprefix("HS") for p in problems if p.name not in points)
         table.row(name, len(points), statistics.median(points.values()), missed)
 
 

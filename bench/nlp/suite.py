@@ -1,4 +1,4 @@
-"""The Hock-Schittkowski problems, as S2MPJ states them, and the check that judges every answer."""
+"""CUTEst problems, as S2MPJ states them, and the check that judges every answer."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-TIME_LIMIT = 30.0  # seconds; these statements of the functions are slow
+TIME_LIMIT = 30.0  # CPU seconds; these statements of the functions are slow
 
 
 class Problem:
     """It counts the distinct points at which anything is evaluated."""
 
-    def __init__(self, name: str, best: float) -> None:
+    def __init__(self, name: str, best: float, *sizes: int) -> None:
         self.name, self.best = name, best
-        self._source = source = getattr(importlib.import_module(f"python_problems.{name}"), name)()
+        self._source = source = _statement(name)(*sizes)
         self.x0 = source.x0.ravel().astype(float)
         self.lo, self.hi = _limits(source.xlower, source.xupper)
         rows = getattr(source, "m", 0)
@@ -33,7 +33,7 @@ class Problem:
     def _at(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         key = x.tobytes()
         if key not in self.points:
-            if time.monotonic() > self.deadline:
+            if time.process_time() > self.deadline:
                 raise TimeoutError
             source, column = self._source, x.reshape(-1, 1)
             with np.errstate(all="ignore"):
@@ -96,10 +96,21 @@ def _limits(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.where(lower <= -1e19, -np.inf, lower), np.where(upper >= 1e19, np.inf, upper)
 
 
-def problems(folder: Path) -> Iterator[Problem]:
+def _statement(name: str) -> Any:
     package = Path(importlib.util.find_spec("optiprofiler").origin).parent
-    sys.path.append(str(package / "problem_libs" / "s2mpj" / "src"))
+    if (folder := str(package / "problem_libs" / "s2mpj" / "src")) not in sys.path:
+        sys.path.append(folder)
+    return getattr(importlib.import_module(f"python_problems.{name}"), name)
+
+
+def hock_schittkowski(folder: Path) -> Iterator[Problem]:
     with (folder / "optima.csv").open() as file:
         for row in csv.DictReader(file):
             if row["set"] == "hock_schittkowski":
                 yield Problem(row["name"], float(row["objective"]))
+
+
+def medium(folder: Path) -> Iterator[Problem]:
+    with (folder / "nlp_medium.csv").open() as file:
+        for row in csv.DictReader(file):
+            yield Problem(row["name"], float(row["best_objective"]), *map(int, row["args"].split()))

@@ -11,7 +11,6 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.functions.function import Function
-from admm_core.functions.lbfgs import SmoothMinimiser
 from admm_core.functions.leaf import OneTerm
 from admm_core.functions.parts import Hint, Parts, Term, rms
 from admm_core.inputs import dense, scalars, shapes
@@ -93,7 +92,7 @@ class Smooth(OneTerm):
         curvature = rms(gradient(probe) - at_zero) / _PROBE
 
         def build() -> _core.Function:
-            minimiser = SmoothMinimiser(gradient, at_zero, curvature)
+            minimiser = _core.SmoothMinimiser(gradient, at_zero, curvature)
             return _core.Function.python(size, minimiser, _value_of(self._value, shape, name))
 
         hint = Hint(slope, curvature and slope / curvature, curvature)

@@ -10,18 +10,23 @@ import numpy as np
 
 from admm_core.inputs import dense, operator, scalars
 from admm_core.inputs.dense import Array
+from admm_core.nlp import answers
 
 
 class Constraint(NamedTuple):
-    """``lower <= fun(x) <= upper``. A derivative that is None has to be estimated."""
+    """``lower <= fun(x, *args) <= upper``, where a linear one has a ``matrix`` and no callables.
+
+    Any other derivative that is None has to be estimated. A limit may be one number for all rows.
+    """
 
     name: str
-    fun: Callable[[Array], Any]
-    jac: Callable[[Array], Any] | None
-    hess: Callable[[Array, Array], Any] | None
-    lower: Array
-    upper: Array
-    linear: bool = False
+    lower: float | Array
+    upper: float | Array
+    fun: Callable[..., Any] | None = None
+    jac: Callable[..., Any] | None = None
+    hess: Callable[[Array, Array], Any] | None = None
+    args: tuple[Any, ...] = ()
+    matrix: Any = None
 
 
 def derivative(name: str, value: Any) -> Any:
@@ -49,59 +54,70 @@ def _one(name: str, item: Any, size: int) -> Constraint:
             f"{name}={scalars.describe(item)} is not a dict, "
             "a LinearConstraint or a NonlinearConstraint"
         )
-    lower, upper = (
-        dense.shaped(f"{name}.{side}", getattr(item, side), finite=False).ravel()
-        for side in ("lb", "ub")
-    )
+    lower, upper = _limits(name, item.lb, item.ub)
     if hasattr(item, "fun"):
-        jac, hess = (derivative(f"{name}.{part}", getattr(item, part)) for part in ("jac", "hess"))
-        return Constraint(name, scalars.function(f"{name}.fun", item.fun), jac, hess, lower, upper)
+        jac, hess = derivative(f"{name}.jac", item.jac), derivative(f"{name}.hess", item.hess)
+        return Constraint(name, lower, upper, scalars.function(f"{name}.fun", item.fun), jac, hess)
     A = operator.matrix(f"{name}.A", item.A)
     if A.cols != size:
         raise ValueError(f"{name}.A has {A.cols} columns, and x0 has {size} entries")
-    entries = A.raw()
-    return Constraint(name, A.multiply, lambda _: entries, None, lower, upper, linear=True)
+    return Constraint(name, lower, upper, matrix=answers.matrix(f"{name}.A", A.raw(), A.rows, size))
 
 
 def _from_dict(name: str, item: Mapping[str, Any]) -> Constraint:
-    kind, arguments = str(item.get("type")).lower(), tuple(item.get("args", ()))
+    kind, args = str(item.get("type")).lower(), tuple(item.get("args", ()))
     if kind not in ("eq", "ineq"):
         raise ValueError(f"{name}['type'] is {item.get('type')!r}; it must be 'eq' or 'ineq'")
     fun = scalars.function(f"{name}['fun']", item.get("fun"))
     jac = derivative(f"{name}['jac']", item.get("jac"))
-    upper = np.array([0.0 if kind == "eq" else math.inf])
-    return Constraint(
-        name,
-        lambda x: fun(x, *arguments),
-        jac and (lambda x: jac(x, *arguments)),
-        None,
-        np.zeros(1),
-        upper,
-    )
+    return Constraint(name, 0.0, 0.0 if kind == "eq" else math.inf, fun, jac, args=args)
 
 
-def limits(name: str, lower: Array, upper: Array, size: int) -> tuple[Array, Array]:
-    if not {lower.size, upper.size} <= {1, size}:
-        raise ValueError(f"{name} has {max(lower.size, upper.size)} limits for {size} entries")
-    lower, upper = np.broadcast_to(lower, size).copy(), np.broadcast_to(upper, size).copy()
-    dense.require_ordered(f"{name}.lb", lower, f"{name}.ub", upper)
+def _limits(name: str, lb: Any, ub: Any) -> tuple[Array, Array]:
+    lower = dense.shaped(f"{name}.lb", lb, finite=False).ravel()
+    upper = dense.shaped(f"{name}.ub", ub, finite=False).ravel()
+    if lower.size == upper.size or 1 in (lower.size, upper.size):  # else `spread` will object
+        dense.require_ordered(f"{name}.lb", lower, f"{name}.ub", upper)
     return lower, upper
+
+
+def spread(name: str, limit: float | Array, out: Array) -> None:
+    if not isinstance(limit, float) and limit.size not in (1, out.size):
+        raise ValueError(f"{name} has {limit.size} limits for {out.size} entries")
+    out[:] = limit
 
 
 def bounds(given: Any, size: int) -> tuple[Array, Array]:
     """From SciPy's ``Bounds``, or from a pair ``(min, max)`` for each variable."""
-    if given is None or (hasattr(given, "__len__") and len(given) == 0):
-        lo, hi = [-math.inf], [math.inf]
-    elif hasattr(given, "lb"):
-        lo, hi = np.ravel(given.lb).tolist(), np.ravel(given.ub).tolist()
-    else:
+    lower: float | Array = -math.inf
+    upper: float | Array = math.inf
+    if hasattr(given, "lb"):
+        lower, upper = _limits("bounds", _side(given.lb, -math.inf), _side(given.ub, math.inf))
+    elif given is not None and not (hasattr(given, "__len__") and len(given) == 0):
         try:
-            lo, hi = map(list, zip(*given, strict=True))
+            lows, highs = zip(*given, strict=True)
         except (TypeError, ValueError):
             raise ValueError(
                 f"bounds={scalars.describe(given)} must be a Bounds, "
                 "or a pair (min, max) for each variable"
             ) from None
-    lower = dense.shaped("bounds.lb", [-math.inf if v is None else v for v in lo], finite=False)
-    upper = dense.shaped("bounds.ub", [math.inf if v is None else v for v in hi], finite=False)
-    return limits("bounds", lower, upper, size)
+        lower, upper = _limits("bounds", _side(lows, -math.inf), _side(highs, math.inf))
+    lo, hi = np.empty(size), np.empty(size)
+    spread("bounds", lower, lo)
+    spread("bounds", upper, hi)
+    return lo, hi
+
+
+def _side(values: Any, absent: float) -> Any:
+    """Each bound is a number, None, or an array of one entry."""
+    if not isinstance(values, tuple):
+        values = np.ravel(values)
+        if values.dtype != object:
+            return values
+    return [absent if v is None else v if isinstance(v, float | int) else _single(v) for v in values]
+
+
+def _single(bound: Any) -> Any:
+    if np.size(bound) != 1:
+        raise ValueError(f"bounds holds {scalars.describe(bound)}; each bound must be one number")
+    return np.ravel(bound)[0]

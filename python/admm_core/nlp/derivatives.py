@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from admm_core.inputs.dense import Array
-from admm_core.nlp.data import Program, Sample
-from admm_core.nlp.differences import CENTRAL_STEP
+from admm_core.nlp.site import Site
 
 _ROUNDING = 1e-9  # of a function's value: the error of its difference quotient
 _MOST_NAMED = 10
 
 
-def faults(program: Program, point: Sample, rtol: float) -> list[str]:
+def faults(site: Site, rtol: float) -> list[str]:
     """A line for each wrong entry, up to ten. Hessians are judged only by correct gradients."""
-    program.derive(point, central=True, at_start=True)
-    free = program.lo < program.hi  # a fixed variable has no difference quotient
-    for comparisons in (_first(program, point), _second(program, point)):
+    free = site.program.lo < site.program.hi  # a fixed variable has no difference quotient
+    for comparisons in (_first(site), _second(site)):
         lines = [
             line for comparison in comparisons for line in _differences(*comparison, free, rtol)
         ]
@@ -28,32 +26,31 @@ def faults(program: Program, point: Sample, rtol: float) -> list[str]:
     return []
 
 
-def _first(program: Program, point: Sample) -> Iterator[tuple[str, Any, Array, Any]]:
-    yield "grad", point.g, program.estimate_gradient(point, CENTRAL_STEP), abs(point.f)
-    for c, rows in program.pieces():
-        if c.jac and not c.linear:
-            estimate = program.estimate_jacobian(c, rows, point, CENTRAL_STEP)
-            yield f"{c.name}.jac", point.J[rows], estimate, np.abs(point.c[rows])[:, None]
+def _first(site: Site) -> Iterator[tuple[str, Array, Array, Any]]:
+    estimated = Site(site.program, site.x, by_differences=True)
+    yield "grad", site.g, estimated.g, abs(site.f)
+    for c, rows in site.program.pieces():
+        if c.jac:
+            yield f"{c.name}.jac", site.J[rows], estimated.J[rows], np.abs(site.c[rows])[:, None]
 
 
-def _second(program: Program, point: Sample) -> Iterator[tuple[str, Any, Array, Any]]:
-    y = np.random.default_rng(0).uniform(1, 2, point.c.size)
-    owners = {f"{c.name}.hess": rows for c, rows in program.pieces()}
-    for name, given in program.hessians(point, y):
+def _second(site: Site) -> Iterator[tuple[str, Array, Array, Any]]:
+    y = np.random.default_rng(0).uniform(1, 2, site.c.size)
+    owners = {f"{c.name}.hess": rows for c, rows in site.program.pieces()}
+    for name, given in site.given_hessians(y):
         weights = np.zeros(y.size)
         if name in owners:
             weights[owners[name]] = y[owners[name]]
         weight = float(name == "hess")
-        size = np.abs(weight * point.g + point.J.T @ weights).max() * (
-            1e3 if program.estimated else 1
+        size = np.abs(weight * site.g + site.J.T @ weights).max() * (
+            1e3 if site.program.estimated else 1
         )
-        yield name, given, program.estimate_hessian(point, weight, weights), size
+        yield name, given, site.estimate_hessian(weight, weights), size
 
 
 def _differences(
-    name: str, given: Any, estimate: Array, size: Any, free: Any, rtol: float
+    name: str, given: Array, estimate: Array, size: Any, free: Any, rtol: float
 ) -> Iterator[str]:
-    given = given if isinstance(given, np.ndarray) else given.toarray()
     top = np.abs(estimate).max(axis=-1, keepdims=True)
     allowed = rtol * (np.abs(estimate) + 1e-3 * top) + _ROUNDING * (size + 1)
     for place in np.argwhere(~(np.abs(given - estimate) <= allowed) & free & np.isfinite(estimate)):

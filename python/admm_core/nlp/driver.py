@@ -1,47 +1,44 @@
-"""The outer loop of the augmented Lagrangian method: one round for each burst."""
+"""The outer loop of the augmented Lagrangian method: the penalties, the retries and the verdict."""
 
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from admm_core import _core
 from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD
 from admm_core.nlp import second_order
-from admm_core.nlp.data import Program, Sample
-from admm_core.nlp.inner import Inner, Proposal, size_of
-from admm_core.nlp.judge import NEARLY, NlpJudge
-from admm_core.nlp.rule import Kkt, KktRule, row_sizes
-from admm_core.nlp.scales import Scales
+from admm_core.nlp.data import Program
+from admm_core.nlp.site import Site
 from admm_core.solving.check import Check
-from admm_core.solving.options import Options
+from admm_core.solving.options import LARGEST_COUNT, Options
 from admm_core.solving.result import Status
-from admm_core.solving.schedules import Fixed, Penalty, QuarterRule
+from admm_core.solving.schedules import Penalty, QuarterRule
+
+def T(name, value): return float(os.environ.get(name, value))
 
 _FIRST_RHO = 10.0
-_FIRST_SCALED_RHO = 100.0  # curvature is corrected for, so a stiff penalty costs little
-_ENOUGH = 0.05  # a constraint that keeps more of the last round's violation gets a higher penalty
+_FIRST_SCALED_RHO = T("RHO", 100.0)  # curvature is corrected for, so a stiff penalty costs little
+_GROWTH = T("GROWTH", 10.0)
+_ENOUGH = T("ENOUGH", 0.05)  # a constraint that keeps more of the last round's violation gets a higher penalty
 _HARDLY = 0.3  # and if the largest keeps more than this, all do
-_STRAY = 10.0  # a violation this far above the best point's means that the penalty is too weak
-_LEAST_SLOPE = 1e-2  # of the first gradient: a later start may lie where there is none
 _LARGEST_RHO = 1e14
-_LARGEST_MULTIPLIER = 1e10  # for scaled functions
-_ROUND_STEPS, _EXACT_ROUND_STEPS = 30, 500
-_EXACT = 1e-4  # of the tolerance: the gradient at which an inner minimum counts as exact
+_INSIDE = T("INSIDE", 0)
+_NEARLY = 1e3  # in tolerances: a point that is this near to feasible refutes infeasibility
 _PATIENCE = 25  # rounds without progress
 _LONG_ROUND = 5  # what one that used all its steps counts as
-_RETRIES, _RESCALINGS = 3, 4
-_LAGGING = 12  # steps without progress in single entries, before a rescaling
-_STATIONARY = 1e-5  # of its terms: a slope of the violation that counts as none
-_RUNAWAY = 1e13  # of the start's size
+_RESCALINGS, _ESCAPES = 4, 3
+_RETRIES = (1e-2, 1e-1, 1.0)  # how far each moves, in shares of each variable's size
+_RESTORATIONS = (("best", 0.0), ("start", 0.0), ("best", 0.1), ("best", 1.0), ("start", 1.0))
+_RESTORED_RHO = 1e2  # each restoration multiplies the first penalty, to stay near feasible
 _SECOND_ORDER_SIZE = 1000  # variables: the test is dense
 
 _INFEASIBLE = (
-    "no step from here lowers the violation. The finding is local: another start may reach a "
-    "feasible point"
+    "no step from here lowers the violation, and searches for a feasible point from several starts "
+    "found none. The finding is local: another start may reach one"
 )
 _UNBOUNDED = (
     "the objective kept falling along feasible points that ran away. The finding is local: it is "
@@ -51,103 +48,68 @@ _STALLED = "no step lowers the augmented Lagrangian; try check_derivatives(), or
 
 
 class NlpStart(NamedTuple):
-    point: Sample
+    x: Array
     y: Array
-    state: dict[str, Any] | None = None
+    state: dict[str, Any] | None = None  # of the solve that ended there
+    cold: bool = False
 
 
 class NlpDriver:
-    def __init__(self, program: Program, options: Options, start: NlpStart) -> None:
-        self._program, self._options = program, options
-        program.step_factors = (start.state or {}).get("steps", np.ones(program.size))
-        point = Sample(start.point.x, start.point.f, start.point.c, start.point.g)
-        program.derive(point, central=start.state is not None, at_start=True)
-        self._scales = Scales(program, point, (start.state or {}).get("scales"))
-        self._rescalings = _RESCALINGS * (not options.plain)
-        self._inner = Inner(program, point, self._scales, options.threads, options.clock)
-        extent = max(size_of(point.x), 1.0)
-        rows = np.maximum(row_sizes(point.J), np.abs(program.violations(point.c)) / extent)
-        state = start.state or {"slope": size_of(point.g), "rows": rows, "secant": 0.0}
-        self._inner.central, self._inner.secant = start.state is not None, state["secant"]
-        self._rule = KktRule(program, options.rtol, options.atol, state["slope"], state["rows"])
-        self._judge = NlpJudge(program, self._inner, self._rule, self._scales)
+    """A burst is a round. ``by_step``, an iteration is a step, and a round may take many bursts."""
+
+    def __init__(self, program: Program, options: Options, start: NlpStart, by_step: bool) -> None:
+        self._program, self._options, self._by_step = program, options, by_step
         self._schedule = options.rho or (QuarterRule() if options.plain else None)
-        self._first_rho = Penalty(
-            self._schedule or Fixed(), _FIRST_RHO if self._schedule else _FIRST_SCALED_RHO
-        ).initial
-        self._rng = np.random.default_rng(0)
-        self._extent, self._retries, self._escapes = extent, _RETRIES, _RETRIES
+        self._first_rho = self._rho = (
+            Penalty(self._schedule, _FIRST_RHO).initial if self._schedule else _FIRST_SCALED_RHO
+        )
+        self.core = program.core()
+        self.engine = self._new_engine(start)
+        self._unmoved = start.cold and not self._schedule
+        self._rescalings = 0 if options.plain else _RESCALINGS
+        self._rescaled = False
+        self._retries = [] if options.plain else list(_RETRIES)
+        self._restorations = list(_RESTORATIONS)
+        self._escapes = 0 if options.plain or not program.hess else _ESCAPES
         self._rounds = 0
-        self._branch = "start"
         self._status: Status | None = None
         self._message = ""
-        self._begin(start.y)
-        self._now = self._best = self._judge(start.y)
+        self._used_rho = self._first_rho
+        self._begun("start")
 
-    def _begin(self, y: Array) -> None:
-        """Scale the penalties to the current point, and start the schedule."""
-        point, program = self._inner.point, self._program
-        extent = max(size_of(point.x), 1.0)
-        self._slope = (
-            max(size_of(point.g), _LEAST_SLOPE * self._rule.slope) or abs(point.f) / extent or 1.0
-        )
-        rows = np.maximum(row_sizes(point.J), np.abs(program.violations(point.c)) / extent)
-        self._rows = np.where(rows > 0, rows, 1.0)
-        self._unit = (
-            np.ones(y.size) if self._options.plain else self._slope / extent / self._rows**2
-        )
-        if (curvatures := self._inner.curvatures) is not None:
-            give = (point.J * point.J) @ (1 / curvatures)
-            self._unit = np.where(give > 0, 1 / np.where(give > 0, give, 1.0), self._unit)
-        self._rho = np.full(y.size, self._first_rho)
-        self._y = self._estimate = y
-        self._last = self._departures()
-        self._before = self._violation = self._measure(self._last)
-        self._idle, self._least, self._changes = 0, math.inf, 0
+    def _new_engine(self, start: NlpStart) -> _core.NlpEngine:
+        options, state, memory = self._options, start.state, None
+        if state:
+            scales = state.get("scales") or {"extents": (), "slopes": ()}
+            memory = state["slope"], state["secant"], state["rows"], scales["extents"], scales["slopes"]
+            if "steps" in state:
+                self.core.set_step_factors(state["steps"])
+        point = self._program.first_point(self.core, start.x, central=state is not None)
+        settings = options.rtol, options.atol, self._rho, options.plain, self._schedule is not None
+        return _core.NlpEngine(self.core, point, start.y, memory, *settings, ONE_THREAD)
+
+    def _begun(self, branch: str) -> None:
+        """The engine has started the method afresh."""
+        self._branch, self._now = branch, self.engine.now()
+        self._before = self._violation = self.engine.violation()
+        self._idle = self._changes = 0
 
     @property
     def factorizations(self) -> int:
-        return self._inner.subproblem.factorizations
-
-    def _departures(self) -> Array:
-        """Each constraint's violation of its limits, or of complementarity."""
-        c, program = self._inner.point.c, self._program
-        nearest = np.clip(c + self._y / (self._rho * self._unit), program.lower, program.upper)
-        return np.asarray(np.abs(c - nearest))
-
-    def _measure(self, departures: Array) -> float:
-        return size_of(departures if self._options.plain else departures / self._rows)
-
-    def _scaled_violation(self, point: Sample) -> float:
-        return size_of(self._program.violations(point.c) / self._rows)
-
-    def _rescale(self, origin: Kkt) -> bool:
-        """Start again from here, with each variable's own curvature and each row's own penalty."""
-        if not self._rescalings:
-            return False
-        inner = self._inner
-        self._rescalings -= 1
-        y = origin.y if origin.primal_excess < NEARLY else np.zeros(origin.y.size)
-        inner.point = origin.point
-        self._judge.tune_differences(origin._replace(y=y))
-        inner.curvatures = self._scales.curvatures(inner.point, y)
-        inner.subproblem.by_line = True
-        inner.restart(inner.point)
-        self._branch, self._judge.lagging = "restart", 0
-        self._begin(y)
-        return True
+        return self.engine.factorizations()
 
     def check(self) -> Check:
         now = self._now
+        iteration = self.engine.steps() if self._by_step else self._rounds
         return Check(
-            iteration=self._rounds,
-            method="alm" if self._rounds else "start",
-            objective=now.point.f,
+            iteration=iteration,
+            method="alm" if iteration else "start",
+            objective=now.objective,
             gap=now.gap,
             primal_residual=now.violation,
             dual_residual=now.stationarity,
             dual_scale=now.dual_scale,
-            rho=self._used_rho if self._rounds else self._first_rho,
+            rho=self._used_rho,
             initial_rho=self._first_rho,
             rho_changes=self._changes,
             violation=self._violation,
@@ -160,195 +122,137 @@ class NlpDriver:
         return self._status
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        self._used_rho = size_of(self._rho) or self._first_rho
-        outcome = self._minimise()
+        engine = self.engine
+        if self._unmoved and _INSIDE:
+            self._unmoved = False
+            engine.step_inside(_INSIDE, run)
+        self._used_rho = engine.rho()
+        steps = LARGEST_COUNT
+        if self._by_step:
+            steps = 1 if self._options.callback else min(limit, steps)
+        outcome = engine.minimise(steps, self._rescalings > 0, run)
+        self._now = engine.now()
+        if outcome == "paused":
+            return
         self._rounds += 1
-        departures = self._departures()
-        self._before, self._violation = self._violation, self._measure(departures)
-        progress = _rank(self._now, 1.1) < _rank(self._best)
-        self._idle = 0 if progress else self._idle + (_LONG_ROUND if outcome == "cut" else 1)
-        self._best = min(self._now, self._best, key=_rank)
+        self._before, self._violation = self._violation, engine.violation()
+        long = _LONG_ROUND if outcome == "cut" else 1
+        self._idle = 0 if engine.progressed() else self._idle + long
         if self._now.excess <= 1:
             self._branch = "stop"
-        elif self._schedule:
+            return
+        if self._schedule:
             self._follow_schedule()
         else:
             self._adapt(outcome)
-        if self._now.excess > 1:
-            self._watch(outcome)
-
-    def _minimise(self) -> str:
-        """Take inner steps, and say how they ended: done, stuck, cut or strayed."""
-        inner, rho = self._inner, self._rho * self._unit
-        exact = self._schedule is not None
-        best = self._best.point
-        ceiling = _STRAY * max(self._scaled_violation(best), size_of(best.x), 1.0)
-        for count in range(_EXACT_ROUND_STEPS if exact else _ROUND_STEPS):
-            proposal = inner.propose(self._y, rho, self._estimate)
-            self._estimate = proposal.step.y
-            self._now = self._judge(self._estimate)
-            if self._ends_round(proposal, rho, count):
-                return "done"
-            if not inner.take(proposal, self._y, rho):
-                if inner.refine_derivatives():
-                    continue
-                return "done" if proposal.negligible else "stuck"
-            self._now = self._judge(self._estimate)
-            if self._now.excess <= 1 and not exact:
-                return "done"
-            if size_of(inner.point.x) > _RUNAWAY * self._extent:
-                return "cut"
-            if not exact and self._judge.lagging > _LAGGING and self._rescalings:
-                return "cut"
-            if not exact and self._scaled_violation(inner.point) > ceiling:
-                return "strayed"
-        return "cut"
-
-    def _ends_round(self, proposal: Proposal, rho: Array, steps: int) -> bool:
-        """An inexact round ends when what is left to gain is small beside the multipliers' step."""
-        if self._schedule:
-            point, d = self._inner.point, proposal.step.d
-            return size_of(d) <= _EXACT * self._options.rtol * max(size_of(point.x), 1e-3) or (
-                proposal.negligible and steps > 0 and self._now.dual_excess < _EXACT
-            )
-        gain = float((self._estimate - self._y) ** 2 @ (1 / rho))
-        return self._now.excess <= 1 or (
-            steps > 0 and self._inner.full and proposal.decrease <= gain
-        )
+        self._watch(outcome, run)
 
     def _follow_schedule(self) -> None:
         assert self._schedule is not None
-        state = replace(self.check(), previous_violation=self._before)
+        state = replace(self.check(), iteration=self._rounds, previous_violation=self._before)
         rho = Penalty(self._schedule, 1.0)
         rho.value = state.rho
         rho.update(state)
         quarter = isinstance(self._schedule, QuarterRule)
         self._branch = QuarterRule.branch(state) if quarter else "update"
         if self._branch == "update":
-            self._y = self._estimate
+            self.engine.accept_multipliers()
         self._changes += rho.changes
-        self._rho = np.full(self._y.size, min(rho.value, _LARGEST_RHO * self._first_rho))
+        value = min(rho.value, _LARGEST_RHO * self._first_rho)
+        self.engine.scale_penalties(1.0, value, value)
 
     def _adapt(self, outcome: str) -> None:
         """Update the multipliers, and raise the penalty of each constraint that lags."""
+        engine = self.engine
         if outcome == "strayed":
-            self._branch, self._rho = "retreat", np.minimum(10 * self._rho, _LARGEST_RHO)
-            self._inner.restart(self._best.point)
-            self._now = self._best
-            return
-        if outcome == "cut":
+            engine.scale_penalties(_GROWTH, 0.0, _LARGEST_RHO)
+            engine.retreat()
+            self._branch, self._now = "retreat", engine.now()
+        elif outcome == "cut":
             self._branch = "continue"
-            if size_of(self._rho) > self._first_rho and self._now.primal_excess < NEARLY:
-                self._rho = np.maximum(self._rho / 10, 1e-3 * self._first_rho)
-                self._y = self._estimate
-            return
-        departures = np.abs(self._estimate - self._y) / (self._rho * self._unit)
-        scaled = departures / self._rows
-        lagging = (scaled > _ENOUGH * self._measure(self._last)) & (
-            departures > 0.1 * self._rule.allowances(self._inner.point)
-        )
-        if lagging.any() and size_of(scaled) > _HARDLY * self._measure(self._last):
-            lagging[:] = True  # in a chain of constraints, the violation would only move on
-        cap = _LARGEST_MULTIPLIER * self._slope / self._rows
-        self._y, self._last = np.clip(self._estimate, -cap, cap), departures
-        self._rho = np.where(lagging, np.minimum(10 * self._rho, _LARGEST_RHO), self._rho)
-        self._branch = "update, raise" if lagging.any() else "update"
-        self._changes += bool(lagging.any())
+            if engine.rho() > self._first_rho and self._now.primal_excess < _NEARLY:
+                engine.scale_penalties(1 / _GROWTH, 1e-3 * self._first_rho, math.inf)
+                engine.accept_multipliers()
+        else:
+            raised = engine.update_multipliers(_ENOUGH, _HARDLY, _GROWTH, _LARGEST_RHO)
+            self._branch = "update, raise" if raised else "update"
+            self._changes += raised
 
-    def _watch(self, outcome: str) -> None:
-        """Retry, and at last give up, where the rounds lead nowhere."""
-        now, inner = self._now, self._inner
-        far = (
-            size_of(now.point.x) > _RUNAWAY * self._extent
-            or now.point.f < -(_RUNAWAY**2) * self._slope * self._extent
-        )
-        if far and now.primal_excess <= 1 and now.point.f < self._program.start.f:
+    def _watch(self, outcome: str, run: _core.Runner) -> None:
+        """Notice where the rounds lead nowhere."""
+        now, engine = self._now, self.engine
+        far = engine.ran_away()
+        if far and now.primal_excess <= 1 and now.objective < self._program.first_objective:
             self._status, self._message = Status.DUAL_INFEASIBLE, _UNBOUNDED
             return
-        trapped = self._idle > 2 and now.primal_excess > NEARLY and self._violation_is_stationary()
+        trapped = self._idle > 2 and now.primal_excess > _NEARLY and engine.trapped()
         if outcome == "stuck" and self._idle < 3:
-            inner.restart(inner.point)
-        if self._judge.lagging > _LAGGING and self._rescale(now):
+            engine.forget_curvature()
+        if engine.lagging() and self._rescale("current", run):
             return
-        if not (trapped or far or self._idle > (2 if outcome == "stuck" else _PATIENCE)):
+        # A weak penalty of the user's makes the violation creep down, and that is no stall.
+        creeping = self._schedule and outcome == "done" and self._violation < self._before
+        patience = 2 if outcome == "stuck" else math.inf if creeping else _PATIENCE
+        if trapped or far or self._idle > patience:
+            self._recover(run)
+
+    def _recover(self, run: _core.Runner) -> None:
+        """Start again in another way, or give up."""
+        engine = self.engine
+        if not self._rescaled and self._rescale("best", run):
             return
-        if inner.curvatures is None and self._rescale(self._best):
-            return
-        direction = self._rng.standard_normal(now.point.x.size)
-        may_retry = self._retries and not self._options.plain
-        if may_retry and self._jump(direction, self._best.point, _RETRIES - self._retries):
-            self._retries -= 1
-            self._branch = "restart"
-            self._begin(np.zeros(self._y.size))
-        elif (
-            self._best.violation > 0
-            and self._best.primal_excess > NEARLY
-            and (trapped or size_of(self._rho) >= _LARGEST_RHO)
-        ):
+        restored = engine.best().primal_excess > _NEARLY and self._restore(run)
+        if restored and not self._options.plain:
+            self._begun("restoration")
+        elif engine.best().primal_excess > _NEARLY and engine.best().violation > 0:
             self._status, self._message = Status.PRIMAL_INFEASIBLE, _INFEASIBLE
-            self._now = self._best
+            engine.retreat()
+            self._now = engine.now()
+        elif self._retries and engine.scatter(self._retries.pop(0), self._rho, run):
+            self._begun("restart")
         else:
-            self._status, self._message = Status.STALLED, _STALLED
+            self._status, self._message, self._now = Status.STALLED, _STALLED, engine.now()
 
-    def _violation_is_stationary(self) -> bool:
-        point, program = self._inner.point, self._program
-        broken = program.violations(point.c)
-        pull = self._rho * self._unit * broken
-        slope = point.J.T @ pull
-        slope[np.where(slope > 0, point.x == program.lo, point.x == program.hi)] = 0
-        own = abs(point.J).T @ np.abs(pull) + abs(pull @ broken) / self._scales.lengths(point.x)
-        allowed = _STATIONARY * np.minimum(own, size_of(pull * self._rows))
-        return bool(broken.any() and (np.abs(slope) <= allowed).all())
+    def _rescale(self, origin: str, run: _core.Runner) -> bool:
+        if not self._rescalings:
+            return False
+        self._rescalings, self._rescaled = self._rescalings - 1, True
+        self.engine.rescale(origin, self._rho, run)
+        self._begun("restart")
+        return True
 
-    def _jump(self, direction: Array, origin: Sample, boldness: int) -> bool:
-        """Move a little, to a point where the functions are defined."""
-        length = (
-            10.0 ** (boldness - 2) * np.maximum(np.abs(origin.x), 1.0)
-            if boldness >= 0
-            else 0.1 * max(size_of(origin.x), 1.0)
-        )
-        for shrink in (1.0, -0.5, 0.1, -0.01):
-            point = self._program.sample(self._program.clip(origin.x + shrink * length * direction))
-            if point.finite and self._program.derive(point, self._inner.central):
-                self._inner.restart(point)
+    def _restore(self, run: _core.Runner) -> bool:
+        if not self._schedule:
+            self._rho *= _RESTORED_RHO
+        while self._restorations:
+            if self.engine.restore(*self._restorations.pop(0), self._rho, run):
                 return True
         return False
 
     def _leaves_saddle(self) -> bool:
-        program, now = self._program, self._now
-        able = program.has_objective_hessian and program.size <= _SECOND_ORDER_SIZE
-        if not able or self._options.plain or not self._escapes:
+        program, engine = self._program, self.engine
+        if not self._escapes or program.size > _SECOND_ORDER_SIZE:
             return False
-        direction = second_order.examine(
-            program, now.point, max(self._options.rtol, 1e-9)
-        ).direction
-        if direction is None or not self._jump(direction, now.point, -1):
+        if engine.bends_upwards(ONE_THREAD):
+            return False
+        site = Site(program, engine.point().x)
+        direction = second_order.examine(site, max(self._options.rtol, 1e-9)).direction
+        if direction is None or not engine.escape(direction, self._rho, ONE_THREAD):
             return False
         self._escapes -= 1
-        self._begin(now.y)
-        self._now = self._best = self._judge(now.y)
+        self._begun("restart")
         return True
 
     def rewind(self, status: Status) -> bool:
         if not self._options.plain:
-            self._now = min(self._best, self._now, key=_rank)
+            self.engine.rewind()
+        self._now = self.engine.now()
         return True
 
     def solution(self, status: Status) -> dict[str, Any]:
-        now, rule = self._now, self._rule
-        arrays = {"x": now.point.x, "z": now.point.c, "y": now.y, "y_bounds": now.y_bounds}
-        fields: dict[str, Any] = {name: array.copy() for name, array in arrays.items()}
-        fields["_state"] = {
-            "slope": rule.slope,
-            "rows": rule.rows,
-            "secant": self._inner.secant,
-            "scales": self._scales.saved(),
-            "steps": self._program.step_factors,
-        }
-        return fields | ({"message": self._message} if status is self._status else {})
-
-
-def _rank(kkt: Kkt, handicap: float = 1.0) -> tuple[float, float, float]:
-    """Of two feasible points the lower is the better, and else the less infeasible."""
-    objective = float(f"{kkt.point.f:.9e}")
-    return max(handicap * kkt.primal_excess, 1.0), objective, handicap * kkt.excess
+        x, z, y, y_bounds = self.engine.solution()
+        slope, secant, rows, extents, slopes, steps = self.engine.memory()
+        scales = {"extents": extents, "slopes": slopes}
+        state = {"slope": slope, "rows": rows, "secant": secant, "scales": scales, "steps": steps}
+        fields = {"x": x, "z": z, "y": y, "y_bounds": y_bounds, "_state": state}
+        return fields | {"message": self._message} if status is self._status else fields

@@ -5,16 +5,27 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
-from admm_core.nlp.problem import NLP
-from admm_core.solving.options import SolveKeywords
+from admm_core.inputs.dense import Array
+from admm_core.nlp.driver import NlpDriver
+from admm_core.nlp.problem import NLP, Start
+from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.result import Result, Status
 
 _RENAMED = {"tol": "rtol", "maxiter": "max_iter", "disp": "verbose"}
 _CODES = {status: code for code, status in enumerate(Status)} | {Status.STOPPED: 99}  # as SciPy's
+
+
+class _Stepped(NLP):
+    """Its iterations are steps, as in SciPy's methods. It keeps the driver of its one solve."""
+
+    driver: NlpDriver | None = None
+
+    def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
+        self.driver = NlpDriver(self._data, settings, self._first(settings, start), by_step=True)
+        return self.driver
 
 
 def minimize_alm(
@@ -31,8 +42,8 @@ def minimize_alm(
 ) -> Any:
     """Pass this as ``scipy.optimize.minimize(..., method=minimize_alm)``.
 
-    The options are ``maxiter``, ``disp`` and the keywords of `NLP.solve`. Besides the usual fields,
-    the result has ``maxcv``, and the multipliers in two forms with the signs of `NLP`: flat in
+    The options are ``maxiter``, ``disp`` and the keywords of `NLP.solve`. ``nit``, ``maxiter`` and
+    the callback count steps, and not rounds. Besides the usual fields, the result has ``maxcv``, and the multipliers in two forms with the signs of `NLP`: flat in
     ``multipliers``, and in ``v`` as one array for each constraint and a last one for the bounds.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
@@ -40,10 +51,10 @@ def minimize_alm(
     args = args if isinstance(args, tuple) else (args,)
 
     def bound(function: Any) -> Any:
-        return (lambda x: function(x, *args)) if callable(function) else function
+        return (lambda x: function(x, *args)) if args and callable(function) else function
 
-    def from_products(x: Any) -> Any:
-        return np.array([hessp(x, unit, *args) for unit in np.eye(x.size)])
+    def from_products(x: Array) -> Any:
+        return SimpleNamespace(shape=(x.size, x.size), matvec=lambda v: hessp(x.copy(), v, *args))
 
     keywords: Any = {_RENAMED.get(name, name): value for name, value in options.items()}
     if unknown := sorted(keywords.keys() - SolveKeywords.__annotations__.keys()):
@@ -53,32 +64,30 @@ def minimize_alm(
     keywords = {name: value for name, value in keywords.items() if name not in unknown}
     keywords["verbose"] = bool(keywords.get("verbose"))
     hess = from_products if hess is None and hessp else bound(hess)
-    problem = NLP(
+    problem = _Stepped(
         bound(fun), x0, grad=bound(jac), hess=hess, constraints=constraints, bounds=bounds
     )
     result = problem._solve(
         {**keywords, "callback": callback and _watcher(callback, OptimizeResult)}, warn=False
     )
 
-    program = problem._data
-    assert result.y_bounds is not None
-    point = program.sample(result.x)
-    program.derive(point, central=True)
+    driver = problem.driver  # there is none if the time ran out during set-up
+    values, gradients, hessians = driver.core.evaluations() if driver else (0, 0, 0)
     record: Any = OptimizeResult
     return record(
         x=result.x,
         fun=result.objective,
-        jac=point.g,
+        jac=driver and driver.engine.point().g,
         success=result.status is Status.SOLVED,
         status=_CODES[result.status],
         message=f"{result.status}: {result.message}" if result.message else str(result.status),
         nit=result.iterations,
-        nfev=program.evaluations["f"],
-        njev=program.evaluations["grad"],
-        nhev=program.evaluations["hess"],
+        nfev=1 + values,
+        njev=gradients,
+        nhev=hessians,
         maxcv=result.primal_residual,
         multipliers=result.y,
-        v=[*(result.y[rows].copy() for _, rows in program.pieces()), result.y_bounds],
+        v=[*(result.y[rows].copy() for _, rows in problem._data.pieces()), result.y_bounds],
     )
 
 
@@ -87,10 +96,13 @@ def _watcher(callback: Callable[..., Any], record: Any) -> Callable[[Result], bo
         names = set(inspect.signature(callback).parameters)
     except ValueError:  # a built-in without a signature
         names = set()
+    steps = 0
 
     def watch(step: Result) -> bool:
-        if step.iterations == 0:
+        nonlocal steps
+        if step.iterations == steps:  # the start, or a round that ended without a step
             return False
+        steps = step.iterations
         try:
             if names == {"intermediate_result"}:
                 callback(

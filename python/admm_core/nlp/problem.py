@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
+from admm_core.inputs.operator import ONE_THREAD
 from admm_core.nlp import derivatives, second_order
 from admm_core.nlp.data import ARGUMENTS, Program
 from admm_core.nlp.driver import NlpDriver, NlpStart
 from admm_core.nlp.second_order import Optimality
+from admm_core.nlp.site import Site, size_of
 from admm_core.solving import options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
@@ -33,7 +35,8 @@ class NLP(Problem[Program, Start]):
     grad : callable or True, optional
         True means that ``f`` returns its value and its gradient. By default, finite differences.
     hess : callable, optional
-        Dense or sparse. Newton steps need every nonlinear constraint's too.
+        It returns a dense or sparse matrix, or a ``LinearOperator``, which is used by its products.
+        Newton steps need every nonlinear constraint's Hessian too.
     constraints : one or a list of SciPy's constraints
         Dicts, ``LinearConstraint`` and ``NonlinearConstraint``. Jacobians may be sparse.
     bounds : SciPy's ``Bounds``, or a pair ``(min, max)`` for each variable
@@ -107,14 +110,22 @@ class NLP(Problem[Program, Start]):
         }
 
     def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
+        return NlpDriver(self._data, settings, self._first(settings, start), by_step=False)
+
+    def _first(self, settings: Options, start: Start | None) -> NlpStart:
         """The last solution is dropped where the functions are no longer finite."""
         program = self._data
-        if start:
-            sample = program.sample if settings.start is None else program.first_sample
-            if (point := sample(program.clip(start["x"]))).finite:
-                return NlpDriver(program, settings, NlpStart(point, start["y"], start["state"]))
-        first = NlpStart(program.first_sample(program.start.x), np.zeros(program.lower.size))
-        return NlpDriver(program, settings, first)
+        if start and (
+            settings.start is not None or program.core().sample(start["x"], ONE_THREAD).finite
+        ):
+            return NlpStart(start["x"], start["y"], start["state"])
+        return NlpStart(program.x0, np.zeros(program.lower.size), cold=True)
+
+    def _unstarted(self, start: Start | None) -> dict[str, Any]:
+        program = self._data
+        x = np.clip(start["x"] if start else program.x0, program.lo, program.hi)
+        y = start["y"].copy() if start else np.zeros(program.lower.size)
+        return {"x": x, "z": np.full(y.size, np.nan), "y": y, "y_bounds": np.zeros(x.size)}
 
     def _point(self, name: str, x: Any) -> Array:
         return dense.vector(name, np.atleast_1d(x), self._data.size, "variable")
@@ -126,18 +137,14 @@ class NLP(Problem[Program, Start]):
         """
         given, tol = self._point("x", x), scalars.positive("tol", tol)
         with self._exclusive:
-            point = self._data.first_sample(given)
-            self._data.derive(point, central=True, at_start=True)
-            return second_order.examine(
-                self._data, point, tol, outside=float(np.abs(given - point.x).max())
-            )
+            site = Site(self._data, given)
+            return second_order.examine(site, tol, outside=size_of(given - site.x))
 
     def check_derivatives(self, x: ArrayLike | None = None, rtol: float = 1e-4) -> None:
         """Raise a ``ValueError`` that names the entries which differ from finite differences."""
         with self._exclusive:
-            program = self._data
-            point = program.first_sample(program.start.x if x is None else self._point("x", x))
-            if lines := derivatives.faults(program, point, scalars.positive("rtol", rtol)):
+            site = Site(self._data, self._data.x0 if x is None else self._point("x", x))
+            if lines := derivatives.faults(site, scalars.positive("rtol", rtol)):
                 raise ValueError("\n".join(lines))
 
     def __repr__(self) -> str:

@@ -13,9 +13,7 @@ import scipy.linalg
 
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.nlp.data import Program, Sample
-from admm_core.nlp.inner import size_of
-from admm_core.nlp.rule import KktRule, row_sizes
+from admm_core.nlp.site import Site, size_of
 
 MOST_WEAK = 10  # weakly active constraints: the exact test looks at each of the cone's faces
 _RANK = 1e-7  # of unit gradients: a smaller singular value is zero
@@ -84,11 +82,11 @@ class _Limits(NamedTuple):
     feasible: bool
 
 
-def examine(program: Program, point: Sample, tol: float, outside: float = 0.0) -> Optimality:
+def examine(point: Site, tol: float, outside: float = 0.0) -> Optimality:
     """``outside`` is how far the user's point was from its bounds."""
-    m, n = point.c.size, program.size
+    program, m, n = point.program, point.c.size, point.x.size
     memory.require(48.0 * n * (m + n), f"a second-order check of {n} variables")
-    limits = _find_limits(program, point, tol, outside)
+    limits = _find_limits(point, tol, outside)
     active = limits.at_lower | limits.at_upper
     norms = np.linalg.norm(limits.gradients, axis=1)
     units = limits.gradients / np.where(norms > 0, norms, 1.0)[:, None]
@@ -99,10 +97,9 @@ def examine(program: Program, point: Sample, tol: float, outside: float = 0.0) -
     y = pushes / np.where(norms > 0, norms, 1.0)
     residual = size_of(point.g + units.T @ pushes)
 
-    H = program.hessian(point, y[:m])
-    H = H if H is None or isinstance(H, np.ndarray) else H.toarray()
+    H = point.hessian(y[:m])
     extent, bend = max(size_of(point.x), 1.0), 0.0 if H is None else size_of(H)
-    floor = max(min(max(bend * extent, _nearby_slope(program, point)), 1.0), 1e-8 * bend * extent)
+    floor = max(min(max(bend * extent, _nearby_slope(point)), 1.0), 1e-8 * bend * extent)
     slope = max(size_of(point.g), floor)
     strong = (limits.at_lower & limits.at_upper) | (
         np.abs(pushes) > math.sqrt(tol) / _SLACK * slope
@@ -122,7 +119,7 @@ def examine(program: Program, point: Sample, tol: float, outside: float = 0.0) -
         found = _second_order(H, units[strong], (inward * units)[weak], licq, doubt)
     return Optimality(
         feasible=limits.feasible,
-        violation=max(size_of(program.violations(point.c)), outside),
+        violation=max(size_of(point.violations()), outside),
         active=active[:m],
         active_bounds=active[m:],
         y=y[:m],
@@ -135,29 +132,27 @@ def examine(program: Program, point: Sample, tol: float, outside: float = 0.0) -
     )
 
 
-def _nearby_slope(program: Program, point: Sample) -> float:
+def _nearby_slope(point: Site) -> float:
     """A size for the objective, which may be flat at the point itself."""
     reach = _NEARBY * max(size_of(point.x), 1.0)
-    values = [program.sample(program.clip(point.x + move)).f for move in (reach, -reach)]
+    values = [point.objective_at(point.x + move) for move in (reach, -reach)]
     return max(
         (abs(value - point.f) / reach for value in values if math.isfinite(value)), default=0.0
     )
 
 
-def _find_limits(program: Program, point: Sample, tol: float, outside: float) -> _Limits:
-    J = point.J if isinstance(point.J, np.ndarray) else point.J.toarray()
-    sizes = np.where(row_sizes(J) > 0, 0.0, 1.0)
-    allowed = _SLACK * KktRule(program, tol, 0.0, 0.0, sizes).allowances(point)
+def _find_limits(point: Site, tol: float, outside: float) -> _Limits:
+    program, allowed = point.program, _SLACK * point.allowances(tol)
     near = np.concatenate([allowed, _SLACK * tol * np.maximum(np.abs(point.x), 1.0)])
     values = np.concatenate([point.c, point.x])
     lower, upper = (
         np.concatenate([program.lower, program.lo]),
         np.concatenate([program.upper, program.hi]),
     )
-    feasible = outside <= tol and bool((np.abs(program.violations(point.c)) <= allowed).all())
+    feasible = outside <= tol and bool((np.abs(point.violations()) <= allowed).all())
     equal = lower == upper
     return _Limits(
-        np.vstack([J, np.eye(program.size)]),
+        np.vstack([point.J, np.eye(program.size)]),
         equal | (values <= lower + near),
         equal | (values >= upper - near),
         feasible,

@@ -1,0 +1,48 @@
+// Finite differences that never leave the bounds.
+#pragma once
+
+#include <functional>
+
+#include "nlp/rows.hpp"
+
+namespace admm::nlp {
+
+// Each balances rounding error against the error of its formula.
+constexpr double kForwardStep = 1.5e-8, kCentralStep = 6e-6;
+
+struct Box {
+  Vector lo, hi;
+
+  [[nodiscard]] Vector clip(const Vector& x) const { return x.cwiseMax(lo).cwiseMin(hi); }
+};
+
+class Differences {
+ public:
+  using Function = std::function<Vector(const Vector&)>;
+
+  // It borrows its arguments. `at_x` is the function's value at x.
+  Differences(const Function& function, const Box& box, const Vector& x, const Vector& at_x)
+      : function_(function), box_(box), x_(x), at_x_(at_x), moved_(x) {}
+
+  // The transposed Jacobian, of second order if `step` exceeds kForwardStep. `factors` multiply
+  // each variable's step. A fixed variable's row is empty.
+  Rows slopes(double step, const Vector& factors);
+
+  // For a function with one value, whose terms have this `size`: changes the factors on the central
+  // steps so that each slope's error is as `wanted`, if any step can do that. Returns the errors.
+  Vector tune(double size, const Vector& wanted, Vector& factors);
+
+ private:
+  [[nodiscard]] double usual_length(Index j) const;
+  Vector quotient(Index j, double& move);
+  Vector stencil(Index j, double first, double second);
+  Vector column(Index j, double h, bool second_order);
+  double fit_step(Index j, double& h, double longest, double noise, double wanted);
+
+  const Function& function_;
+  const Box& box_;
+  const Vector &x_, &at_x_;
+  Vector moved_;
+};
+
+}  // namespace admm::nlp

@@ -1,0 +1,216 @@
+#include "nlp/engine.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "nlp/restoration.hpp"
+
+namespace admm::nlp {
+namespace {
+
+constexpr double kStray = 10;  // a violation this far above the best point's shows a weak penalty
+constexpr double kLeastSlope = 1e-2;  // of the first gradient: a later start may have none
+constexpr Index kRoundSteps = 30, kExactRoundSteps = 500;
+constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
+constexpr int kLaggingChecks = 12;
+constexpr double kRunaway = 1e13;       // of the start's size
+constexpr double kSameObjective = 1e-9;  // relative
+constexpr double kProgress = 1.1;        // the factor by which an error has to fall
+
+// Of two feasible points the lower is the better, and else the less infeasible.
+bool better(const Kkt& a, const Kkt& b, double handicap) {
+  const double own = std::max(handicap * a.primal_excess, 1.0);
+  const double other = std::max(b.primal_excess, 1.0);
+  if (own != other) return own < other;
+  if (std::abs(a.objective - b.objective) > kSameObjective * std::abs(b.objective)) {
+    return a.objective < b.objective;
+  }
+  return handicap * a.excess() < b.excess();
+}
+
+}  // namespace
+
+Engine::Engine(Program& program, Point start, const Vector& y, const Memory* memory,
+               const Settings& settings, Context& context)
+    : program_(program),
+      settings_(settings),
+      start_(std::move(start)),
+      scales_(program, *start_, memory ? memory->extents : Vector(),
+              memory ? memory->slopes : Vector()),
+      inner_(program, start_, scales_),
+      rule_{program, settings.rtol, settings.atol, memory ? memory->slope : size_of(start_->g),
+            memory ? memory->rows : row_scales(program, *start_)},
+      judge_(program, inner_, rule_, scales_),
+      penalties_(program, settings.plain) {
+  require(y.size() == program.rows() && rule_.rows.size() == y.size(),
+          "the start belongs to other constraints");
+  inner_.central = memory != nullptr;
+  inner_.secant = memory ? memory->secant : 0.0;
+  begin(y, settings.rho);
+  now_ = best_ = judge_(y, context);
+}
+
+void Engine::begin(const Vector& y, double rho) {
+  const Sample& point = *inner_.point();
+  double slope = std::max(size_of(point.g), kLeastSlope * rule_.slope);
+  if (slope == 0) slope = point.f != 0 ? std::abs(point.f) / point.extent() : 1.0;
+  estimate_ = y;
+  penalties_.begin(point, y, rho, slope, inner_.curvatures);
+  round_steps_ = 0;
+}
+
+Memory Engine::memory() const {
+  return {rule_.slope,       inner_.secant,    rule_.rows,
+          scales_.extents(), scales_.slopes(), program_.step_factors};
+}
+
+bool Engine::lagging() const { return judge_.lagging > kLaggingChecks; }
+
+// An inexact round ends when what is left to gain is small beside the multipliers' step.
+bool Engine::ends_round(const Proposal& proposal) const {
+  if (settings_.exact) {
+    const double size = std::max(size_of(inner_.point()->x), 1e-3);
+    return size_of(proposal.step.d) <= kExact * settings_.rtol * size ||
+           (proposal.negligible() && round_steps_ > 0 && now_.dual_excess < kExact);
+  }
+  const Lagrangian& merit = penalties_.merit();
+  const double gain = (estimate_ - merit.y).cwiseAbs2().cwiseQuotient(merit.rho).sum();
+  return now_.excess() <= 1 || (round_steps_ > 0 && inner_.full() && proposal.decrease <= TUNE("GAIN", 1) * gain);
+}
+
+Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& context) {
+  const Lagrangian& merit = penalties_.merit();
+  const bool exact = settings_.exact;
+  const Index first = inner_.steps();
+  const double ceiling =
+      kStray * std::max(penalties_.scaled_infeasibility(*best_.point), best_.point->extent());
+  for (; round_steps_ < (exact ? kExactRoundSteps : kRoundSteps); ++round_steps_) {
+    if (inner_.steps() - first >= most_steps) return Outcome::kPaused;
+    const Proposal proposal = inner_.propose(merit, estimate_, context);
+    estimate_ = proposal.step.y;
+    now_ = judge_(estimate_, context);
+    if (ends_round(proposal)) return Outcome::kDone;
+    if (!inner_.take(proposal, merit, context)) {
+      if (inner_.refine_derivatives(context)) continue;
+      return proposal.negligible() ? Outcome::kDone : Outcome::kStuck;
+    }
+    now_ = judge_(estimate_, context);
+    if (now_.excess() <= 1 && !exact) return Outcome::kDone;
+    if (size_of(now_.point->x) > kRunaway * start_->extent()) return Outcome::kCut;
+    if (exact) continue;
+    if (watch_entries && lagging()) return Outcome::kCut;
+    if (penalties_.scaled_infeasibility(*now_.point) > ceiling) return Outcome::kStrayed;
+  }
+  return Outcome::kCut;
+}
+
+Outcome Engine::minimise(Index most_steps, bool watch_entries, Context& context) {
+  const Outcome outcome = take_steps(most_steps, watch_entries, context);
+  if (outcome == Outcome::kPaused) return outcome;
+  TRACE(1, "round outcome %d rho %.2g V %.2e excess primal %.1e dual %.1e gap %.1e entry %.1e\n", int(outcome), rho(), violation(), now_.primal_excess, now_.dual_excess, now_.gap_excess, now_.entry_excess);
+  round_steps_ = 0;
+  progressed_ = better(now_, best_, kProgress);
+  if (!better(best_, now_, 1)) best_ = now_;
+  return outcome;
+}
+
+bool Engine::update_multipliers(const Penalties::Growth& growth) {
+  return penalties_.update(estimate_, rule_.allowances(*inner_.point()), growth);
+}
+
+void Engine::retreat() {
+  inner_.restart(best_.point);
+  now_ = best_;
+}
+
+void Engine::rewind() {
+  if (!better(now_, best_, 1)) now_ = best_;
+}
+
+const Point& Engine::point_at(Origin origin) const {
+  return origin == Origin::kStart ? start_ : (origin == Origin::kBest ? best_ : now_).point;
+}
+
+void Engine::rescale(Origin origin, double rho, Context& context) {
+  Kkt from = origin == Origin::kBest ? best_ : now_;
+  if (!(from.primal_excess < kNearly)) from.y.setZero();
+  inner_.restart(from.point);
+  judge_.tune_differences(from, context);
+  inner_.curvatures = scales_.curvatures(*inner_.point(), from.y, context);
+  judge_.lagging = 0;
+  begin(from.y, rho);
+}
+
+Point Engine::jump(const Point& from, const Vector& move, Context& context) {
+  for (const double shrink : {1.0, -0.5, 0.1, -0.01}) {
+    if (Point point = program_.visit(from->x + shrink * move, inner_.central, context)) return point;
+  }
+  return nullptr;
+}
+
+Point Engine::scattered(const Point& from, double share, Context& context) {
+  if (share == 0) return from;
+  const Vector sizes = from->x.cwiseAbs().cwiseMax(1.0);
+  return jump(from, share * sizes.cwiseProduct(scatter_(sizes.size())), context);
+}
+
+bool Engine::scatter(double share, double rho, Context& context) {
+  const Point point = scattered(best_.point, share, context);
+  if (!point) return false;
+  inner_.restart(point);
+  begin(Vector::Zero(program_.rows()), rho);
+  return true;
+}
+
+bool Engine::escape(const Vector& direction, double rho, Context& context) {
+  require(direction.size() == program_.cols(), "the direction has the wrong size");
+  const Point point = jump(now_.point, 0.1 * now_.point->extent() * direction, context);
+  if (!point) return false;
+  inner_.restart(point);
+  begin(now_.y, rho);
+  now_ = best_ = judge_(estimate_, context);
+  return true;
+}
+
+bool Engine::restore(Origin origin, double share, double rho, Context& context) {
+  const Point from = scattered(point_at(origin), share, context);
+  if (!from) return false;
+  const Vector none = Vector::Zero(program_.rows());
+  const Kkt reached =
+      rule_.judge(restore_feasibility(program_, from, rule_, context), none, inner_.secant);
+  TRACE(1, "restoration reached %.2e\n", reached.primal_excess);
+  if (better(reached, best_, 1)) best_ = reached;
+  if (!(reached.primal_excess <= kNearly)) return false;
+  inner_.restart(reached.point);
+  begin(none, rho);
+  now_ = judge_(none, context);
+  return true;
+}
+
+void Engine::step_inside(double share, Context& context) {
+  const Box& box = program_.bounds;
+  const Vector& x = start_->x;
+  const Vector margin = share * x.cwiseAbs().cwiseMax(1.0).cwiseMin(box.hi - box.lo);
+  const Vector inside = (x.array() == box.lo.array())
+                            .select(x + margin, (x.array() == box.hi.array()).select(x - margin, x));
+  if (inside == x) return;
+  if (const Point point = program_.visit(inside, inner_.central, context)) {
+    inner_.restart(point);
+    begin(estimate_, settings_.rho);
+  }
+}
+
+bool Engine::trapped() const {
+  return violation_is_stationary(program_, *inner_.point(), penalties_.merit().rho, scales_);
+}
+
+bool Engine::ran_away() const {
+  const double far = kRunaway * start_->extent();
+  return size_of(now_.point->x) > far || now_.objective < -kRunaway * far * penalties_.slope();
+}
+
+bool Engine::bends_upwards(Context& context) {
+  return nlp::bends_upwards(program_, *now_.point, now_.y, now_.y_bounds, context);
+}
+
+}  // namespace admm::nlp

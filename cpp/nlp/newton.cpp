@@ -1,0 +1,199 @@
+// The user's Hessian, made convex.
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "nlp/curvature.hpp"
+#include "nlp/scales.hpp"
+
+namespace admm::nlp {
+namespace {
+
+// Against the Hessian's largest entry. A fine discretisation needs the square of its steps.
+constexpr std::array<double, 5> kBorrowings{10, 1e3, 1e6, 1e9, 1e12};
+constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed curvature
+constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
+constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
+constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
+constexpr double kPushes = 1e-4;    // of the gradient: a smaller multiplier may be zero
+
+// The Hessian at one point, in the form in which it is best used.
+struct Hessian {
+  Hessian(Program& program, const Vector& x, double weight, const Vector& y, Context& context)
+      : entries(program.hessian(x, weight, y, context)) {
+    if (!program.has_products()) return;
+    const Index n = x.size();
+    if (n > kFewProducts) {
+      products = &program;
+      Vector image = Vector::Zero(n);
+      const Vector probe = Scatter()(n);
+      program.add_product(probe, image, context);
+      typical = image.norm() / probe.norm();
+      return;
+    }
+    Matrix whole = Matrix::Zero(n, n);
+    for (Index j = 0; j < n; ++j) program.add_product(Vector::Unit(n, j), whole.col(j), context);
+    Rows rows(n);
+    rows.append(view_of(whole));
+    entries = weighted_sum(1, entries, 1, weighted_sum(0.5, rows, 0.5, rows.transposed()));
+  }
+  explicit Hessian(Rows rows) : entries(std::move(rows)) {}
+
+  [[nodiscard]] bool finite() const { return std::isfinite(entries.largest() + typical); }
+
+  // The largest entry, in variables for which `shape` is one.
+  [[nodiscard]] double size(const Vector& shape) const {
+    double top = typical / shape.mean();
+    const Vector roots = shape.cwiseSqrt();
+    for (Index i = 0; i < entries.rows(); ++i) {
+      entries.for_row(
+          i, [&](Index j, double a) { top = std::max(top, std::abs(a) / (roots[i] * roots[j])); });
+    }
+    return top;
+  }
+
+  [[nodiscard]] Model model(const Vector& shape) const {
+    Model out;
+    out.entries = &entries;
+    out.products = products;
+    if (products) out.guess = typical / shape.mean() * shape;
+    return out;
+  }
+
+  Rows entries;
+  Program* products = nullptr;
+  double typical = 0;  // of the products
+};
+
+// The Hessian may be indefinite across the active limits. So it first borrows curvature from those,
+// which changes no step that keeps to them, and only then is it shifted.
+class Newton final : public Curvature {
+ public:
+  Newton(Program& program, const Vector& diagonal, bool measured)
+      : program_(program), shape_(diagonal), measured_(measured) {}
+
+  Model model(const Situation& at, Context& context) override {
+    if (point_ != at.point) {
+      hessian_.emplace(program_, at.point->x, at.merit.weight, at.estimate, context);
+      point_ = at.point;
+    }
+    Model out = hessian_->finite() ? hessian_->model(shape_) : Model();
+    out.diagonal = (hessian_->finite() ? damping_ : std::max(damping_, seen_)) * shape_;
+    if (!hessian_->finite()) return out;
+    if (out.products) {
+      out.diagonal += shift_ * shape_;
+    } else if (rung_ > 0 || shift_ > 0 || !at.subproblem.convex(out, at.point->jacobian, context)) {
+      out = made_convex(out, at, context);
+    }
+    return out;
+  }
+
+  void learn(const Vector& step, const Vector& change, bool full) override {
+    const Vector roots = shape_.cwiseSqrt();
+    seen_ = change.cwiseQuotient(roots).norm() / step.cwiseProduct(roots).norm();
+    damping_ = full ? std::max(damping_ / 10, kLeastDamping * std::min(seen_, 1.0) + 1e-30)
+                    : std::max(4 * damping_, measured_ ? 0.0 : 1e-3 * seen_);
+    if (hessian_ && hessian_->products) shift_ /= kShiftGrowth;
+    if (shift_ == 0 && rung_ == 1) rung_ = 0;
+  }
+
+  bool stiffen(double curvature) override {
+    if (!hessian_->products) return false;
+    shift_ = std::max({2 * shift_ - 2 * curvature / shape_.mean(), kFirstShift * hessian_->size(shape_), damping_});
+    return std::isfinite(shift_);
+  }
+
+ private:
+  [[nodiscard]] Model with_borrowing(Model model, const Situation& at, double size,
+                                     double factor) const {
+    const Sample& point = *at.point;
+    const Box& limits = program_.limits;
+    const Vector squares = point.jacobian.squares_times(shape_.cwiseInverse());
+    model.borrowed.setZero(squares.size());
+    for (Index i = 0; i < squares.size(); ++i) {
+      if (limits.lo[i] != limits.hi[i] && !(at.estimate[i] * at.merit.y[i] > 0)) continue;
+      model.borrowed[i] = std::min(factor * size / std::max(squares[i], 1e-200), at.merit.rho[i] / 2);
+    }
+    const Vector slope = at.merit.weight * point.g + point.jacobian.adjoint(at.estimate);
+    for (Index j = 0; j < slope.size(); ++j) {
+      const bool low = point.x[j] == program_.bounds.lo[j];
+      const bool high = point.x[j] == program_.bounds.hi[j];
+      const bool pushed = (low && high) || (low && slope[j] > 0) || (high && slope[j] < 0);
+      if (low || high) model.diagonal[j] += (pushed && TUNE("PUSHED", 1) ? factor : 1.0) * size * shape_[j];
+    }
+    return model;
+  }
+
+  Model made_convex(const Model& plain, const Situation& at, Context& context) {
+    const double size = hessian_->size(shape_);
+    const auto convex = [&](Model model, double shift) {
+      model.diagonal += shift * shape_;
+      return at.subproblem.convex(model, at.point->jacobian, context);
+    };
+    const auto rung = [&](std::size_t k) { return with_borrowing(plain, at, size, kBorrowings[k]); };
+    const std::size_t top = SmallSolver::suits(plain, shape_.size()) ? 3 : 4;
+    const std::size_t first = rung_ > 0 ? rung_ - 1 : 0;
+    const double before = std::exchange(shift_, 0.0);
+    if (before == 0 && convex(rung(first), 0)) {
+      rung_ = first + 1;
+      return rung(first);
+    }
+    const Model most = rung(top);
+    if (!convex(most, 0)) {
+      shift_ = std::max(before / kShiftGrowth, kFirstShift * size);
+      while (shift_ < kInfinity && shift_ > 0 && !convex(most, shift_)) shift_ *= kShiftGrowth;
+    }
+    for (rung_ = 1; rung_ <= top && !convex(rung(rung_ - 1), kShiftMargin * shift_);) ++rung_;
+    Model out = rung(rung_ - 1);
+    out.diagonal += kShiftMargin * shift_ * shape_;
+    TRACE(2, "    rung %zu shift %g of %g\n", rung_, shift_, size);
+    return out;
+  }
+
+  Program& program_;
+  Vector shape_;  // damping and shifts are multiples of it
+  bool measured_;
+  double damping_ = kFirstDamping;  // bounds the step where the Hessian is flat
+  double shift_ = 0;
+  double seen_ = 1;       // the curvature along the last step
+  std::size_t rung_ = 0;  // how many of the borrowings the last model has climbed
+  Point point_;
+  std::optional<Hessian> hessian_;
+};
+
+}  // namespace
+
+std::unique_ptr<Curvature> newton(Program& program, const Vector& diagonal, bool measured) {
+  return std::make_unique<Newton>(program, diagonal, measured);
+}
+
+bool bends_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
+                   Context& context) {
+  const auto estimate = [&] {
+    const Rows rows = program.estimate_hessian(point, 1, y, context);
+    return Hessian(weighted_sum(0.5, rows, 0.5, rows.transposed()));
+  };
+  const Hessian hessian =
+      program.has_hessian() ? Hessian(program, point.x, 1, y, context) : estimate();
+  const Vector ones = Vector::Ones(program.cols());
+  const double size = hessian.size(ones);
+  if (!hessian.finite() || size == 0) return true;
+
+  const double least = kPushes * size_of(point.g);
+  const double stiff = kBorrowings[2] * size;
+  Model model = hessian.model(ones);
+  model.diagonal =
+      (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())
+          .select(stiff, kStraight * size * ones);
+  model.borrowed =
+      (y.cwiseProduct(point.row_sizes).array().abs() > least ||
+       program.limits.lo.array() == program.limits.hi.array())
+          .select(stiff / point.jacobian.squares_times(ones).array().max(1e-200), 0.0);
+  try {
+    return Subproblem(program).convex(model, point.jacobian, context);
+  } catch (const NegativeCurvature&) {
+    return false;
+  }
+}
+
+}  // namespace admm::nlp

@@ -1,0 +1,64 @@
+#include "nlp/restoration.hpp"
+
+#include <cmath>
+
+#include "nlp/penalties.hpp"
+
+namespace admm::nlp {
+namespace {
+
+constexpr double kStationary = 1e-5;  // of its terms: a slope of the violation that counts as none
+constexpr int kRestoringSteps = 300;
+constexpr int kRestoringPatience = 30;  // steps in which the violation keeps more than this share:
+constexpr double kRestoringGain = 0.99;
+
+}  // namespace
+
+bool violation_is_stationary(const Program& program, const Sample& point, const Vector& weights,
+                             const Scales& scales) {
+  const Vector broken = program.violations(point.c);
+  const Vector pull = weights.cwiseProduct(broken);
+  const Vector slope = point.jacobian.adjoint(pull);
+  const Vector own =
+      point.jacobian.absolute_adjoint(pull) + pull.dot(broken) * scales.lengths(point.x).cwiseInverse();
+  const double most = size_of(pull.cwiseProduct(row_scales(program, point)));
+  for (Index j = 0; j < slope.size(); ++j) {
+    const bool held = point.x[j] == (slope[j] > 0 ? program.bounds.lo : program.bounds.hi)[j];
+    if (!held && std::abs(slope[j]) > kStationary * std::min(own[j], most)) return false;
+  }
+  return size_of(broken) > 0;
+}
+
+// The penalty is divided by the violation's norm. So the multipliers keep their size, the curvature
+// that has been learnt stays valid, and it damps the steps less and less, as in Levenberg's method.
+Point restore_feasibility(Program& program, Point from, const KktRule& rule, Context& context) {
+  Scales scales(program, *from, {}, {});
+  Vector weights = row_scales(program, *from).cwiseAbs2();
+  weights = (weights.array() > 0).select(weights.cwiseInverse(), 1.0);
+  Inner inner(program, std::move(from), scales);
+  inner.central = true;
+  Lagrangian merit{Vector::Zero(program.rows()), weights, 0};
+  double least = kInfinity;
+  int idle = 0;
+  bool fresh = true;
+  for (int step = 0; step < kRestoringSteps && idle < kRestoringPatience; ++step) {
+    const Point point = inner.point();
+    const Vector broken = program.violations(point->c);
+    if (size_of(broken.cwiseQuotient(rule.allowances(*point))) <= 1 ||
+        violation_is_stationary(program, *point, weights, scales)) {
+      break;
+    }
+    const double norm = std::sqrt(broken.cwiseAbs2().dot(weights));
+    idle = norm < kRestoringGain * least ? 0 : idle + 1;
+    if (idle == 0) least = norm;
+    merit.rho = weights / norm;
+    const Proposal proposal = inner.propose(merit, merit.rho.cwiseProduct(broken), context);
+    const bool moved = inner.take(proposal, merit, context);
+    if (!moved && fresh) break;
+    if (!moved) inner.restart(point);
+    fresh = !moved;
+  }
+  return inner.point();
+}
+
+}  // namespace admm::nlp

@@ -1,0 +1,45 @@
+// A primal-dual barrier method for a subproblem whose active limits could not be guessed.
+#pragma once
+
+#include "nlp/subproblem/newton_system.hpp"
+
+namespace admm::nlp {
+
+// Each finite limit of an inequality is a side: sign (Cd - limit) - z / rho + s = 0 with s, z > 0,
+// where C = [J; I] and a bound has no z / rho.
+class StepBarrier {
+ public:
+  // It starts on the central path, as near to `near` as that point's faults allow.
+  StepBarrier(const StepQp& qp, const Step& near);
+
+  // Steps until the gap is this share of the gain, and returns whether it got there.
+  bool reach(double share, NewtonSystem& system, Context& context);
+
+  // Only the limits that look active keep their multipliers.
+  [[nodiscard]] Step step() const;
+
+ private:
+  struct Direction {
+    Vector d, y, s, z;
+    double length = 0;
+  };
+
+  [[nodiscard]] Vector image(const Vector& d) const;
+  [[nodiscard]] Vector multipliers() const;
+  double find_residuals(Context& context);
+  void factorise(NewtonSystem& system, Context& context);
+  Direction direction(const Vector& target, double accuracy, NewtonSystem& system,
+                      Context& context) const;
+  bool advance(NewtonSystem& system, Context& context);
+
+  const StepQp& qp_;
+  Indices lines_, equations_;
+  Vector signs_, gives_, s_, z_;  // of the sides
+  Vector d_, y_;                  // y_ is for the equations among the rows
+  Vector values_, dual_residual_, side_residual_, weights_, theta_;
+  Vector falling_;        // of each side: its slack's last ratio of change, over its multiplier's
+  double infeasible_ = 1;  // the share of the first residuals that is left
+  int steps_ = 0;
+};
+
+}  // namespace admm::nlp
