@@ -188,6 +188,10 @@ void bind_nlp_engine(py::module_& module) {
            [](Engine& engine, const Runner& run) {
              return run([&](Context& context) { return engine.bends_upwards(context); });
            })
+      .def("unseen_descent",
+           [](Engine& engine, const Runner& run) {
+             return copy(run([&](Context& context) { return engine.unseen_descent(context); }));
+           })
       .def("now", [](const Engine& engine) { return nlp::KktMeasure(engine.now()); })
       .def("best", [](const Engine& engine) { return nlp::KktMeasure(engine.best()); })
       .def("point", [](const Engine& engine) { return nlp::Sample(*engine.now().point); })

@@ -32,7 +32,7 @@ Vector Differences::stencil(Index j, double first, double second) {
   if (second == 0) return slope;
   const Vector other = quotient(j, second);
   if (first == second || second == 0) return slope;
-  slope = (second * slope - first * other) / (second - first);
+  slope += first / (second - first) * (slope - other);
   return slope;
 }
 

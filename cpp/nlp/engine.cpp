@@ -14,6 +14,8 @@ constexpr Index kRoundSteps = 30, kExactRoundSteps = 500;
 constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
 constexpr int kLaggingChecks = 12;
 constexpr double kRunaway = 1e13;       // of the start's size
+constexpr double kNoForce = 1e-9;  // of the gradient
+constexpr double kNudge = 1e-3;    // of a variable's size
 constexpr double kSameObjective = 1e-9;  // relative
 constexpr double kProgress = 1.1;        // the factor by which an error has to fall
 
@@ -182,6 +184,7 @@ bool Engine::restore(Origin origin, double share, double rho, Context& context) 
   if (better(reached, best_, 1)) best_ = reached;
   if (!(reached.primal_excess <= kNearly)) return false;
   inner_.restart(reached.point);
+  inner_.curvatures = TUNE("REMEASURE", 1) ? scales_.curvatures(*reached.point, none, context) : Vector();
   begin(none, rho);
   now_ = judge_(none, context);
   return true;
@@ -211,6 +214,26 @@ bool Engine::ran_away() const {
 
 bool Engine::bends_upwards(Context& context) {
   return nlp::bends_upwards(program_, *now_.point, now_.y, now_.y_bounds, context);
+}
+
+Vector Engine::unseen_descent(Context& context) {
+  const Sample& point = *now_.point;
+  const Box& box = program_.bounds;
+  const Vector forces = point.g.cwiseAbs() + point.jacobian.absolute_adjoint(now_.y);
+  const Vector sizes = point.x.cwiseAbs().cwiseMax(1.0).cwiseMin(box.hi - box.lo);
+  const auto unseen = (point.x - start_->x).array().abs() <= kNoForce * sizes.array() &&
+                      forces.array() <= kNoForce * now_.dual_scale;
+  if (!unseen.any()) return {};
+  Vector move = unseen.select(kNudge * sizes.cwiseProduct(scatter_(sizes.size())), 0.0);
+  move = (box.clip(point.x + move).array() == (point.x + move).array()).select(move, -move);
+  for (int pass = 0; pass < 2 && size_of(move) > 0; ++pass) {
+    const Point other = program_.visit(point.x + move, true, context);
+    if (!other) break;
+    const Vector bends = other->change(point, 1, now_.y).cwiseProduct(move);
+    if (bends.sum() < -kNoForce * now_.dual_scale * move.lpNorm<1>()) return move.normalized();
+    move = (bends.array() < 0).select(move, 0.0);  // those that bend up may hide the others
+  }
+  return {};
 }
 
 }  // namespace admm::nlp

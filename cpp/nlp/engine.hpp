@@ -68,6 +68,10 @@ class Engine {
   [[nodiscard]] bool ran_away() const;
   bool bends_upwards(Context& context);
 
+  // A symmetric start can leave some variables without any slope, so that no step moves them.
+  // Returns a unit move of those along which the Lagrangian bends down, or else nothing.
+  Vector unseen_descent(Context& context);
+
   [[nodiscard]] const Kkt& now() const { return now_; }
   [[nodiscard]] const Kkt& best() const { return best_; }
   [[nodiscard]] bool progressed() const { return progressed_; }  // in the last round

@@ -22,6 +22,8 @@ Inner::Inner(Program& program, Point point, Scales& scales)
 void Inner::restart(Point point) {
   point_ = std::move(point);
   curvature_ = nullptr;
+  brake_ = 0;
+  crawl_ = 0;
 }
 
 void Inner::start_curvature(const Lagrangian& merit) {
@@ -67,7 +69,8 @@ Proposal Inner::assess(Step step, Model model, const Lagrangian& merit) const {
 Proposal Inner::propose(const Lagrangian& merit, const Vector& estimate, Context& context) {
   if (!curvature_) start_curvature(merit);
   for (int attempt = 0; attempt < kMostStiffenings; ++attempt) {
-    const Model model = curvature_->model({point_, merit, estimate, subproblem_}, context);
+    Model model = curvature_->model({point_, merit, estimate, subproblem_}, context);
+    if (brake_ > 0) model.diagonal += brake_ * brake_shape();
     try {
       Proposal proposal =
           assess(subproblem_.solve(*point_, point_->c, model, merit, context), model, merit);
@@ -106,6 +109,7 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
     if (rise <= allowed) {
       if (program_.derive(trial, central, context)) {
         TRACE(1, "  step %ld t %.3g trials %d |d| %.2e decrease %.2e f %.9g viol %.2e\n", steps_, t, count + 1, size_of(d), decrease, trial.f, size_of(program_.violations(trial.c)));
+        adjust_brake(proposal, t / first);
         accept(std::move(trial), proposal.step.y, merit.weight, t == first);
         return true;
       }
@@ -138,6 +142,25 @@ Vector Inner::correction(const Proposal& proposal, const Sample& trial, const La
     return Vector::Zero(d.size());
   }
   return Vector::Zero(d.size());
+}
+
+Vector Inner::brake_shape() const {
+  if (TUNE("SHAPE", 0) == 1) return point_->x.cwiseAbs().cwiseMax(1.0).cwiseAbs2().cwiseInverse();
+  if (TUNE("SHAPE", 0) == 2) return scales_.extents().cwiseMax(1.0).cwiseAbs2().cwiseInverse();
+  return curvatures.size() > 0 ? curvatures : Vector::Ones(program_.cols());
+}
+
+// Where the linearised rows are nearly dependent, the step is long and no part of it is any good.
+// Levenberg's term turns it, which a line search cannot do.
+void Inner::adjust_brake(const Proposal& proposal, double t) {
+  crawl_ = t < TUNE("CRAWL", 0.2) && program_.rows() > 0 ? crawl_ + 1 : 0;
+  if (brake_ == 0 && crawl_ < TUNE("CRAWLS", 3)) return;
+  const double halving = proposal.decrease / proposal.step.d.cwiseAbs2().dot(brake_shape());
+  if (crawl_ > 0) {
+    brake_ = std::max(TUNE("BUP", 4) * brake_, TUNE("BFIRST", 1) * halving);
+  } else if (t == 1) {
+    brake_ = brake_ > TUNE("BOFF", 1e-3) * halving ? brake_ / TUNE("BDOWN", 4) : 0.0;
+  }
 }
 
 void Inner::accept(Sample trial, const Vector& y, double weight, bool full) {

@@ -47,6 +47,8 @@ class Inner {
   [[nodiscard]] Vector moved(const Vector& d) const;
   Vector correction(const Proposal& proposal, const Sample& trial, const Lagrangian& merit,
                     double allowed, Context& context);
+  [[nodiscard]] Vector brake_shape() const;
+  void adjust_brake(const Proposal& proposal, double t);
   void accept(Sample trial, const Vector& y, double weight, bool full);
 
   Program& program_;
@@ -55,6 +57,8 @@ class Inner {
   std::unique_ptr<Curvature> curvature_;
   Point point_;
   bool full_ = true;
+  double brake_ = 0;  // a proximal term on the steps, in units of each variable's size
+  int crawl_ = 0;     // steps in a row that the search has cut very short
   Index steps_ = 0;
 };
 

@@ -17,6 +17,11 @@ Judge::Judge(Program& program, Inner& inner, const KktRule& rule, Scales& scales
 Kkt Judge::operator()(const Vector& estimate, Context& context) {
   const auto in_norm = [&] { return rule_.judge(inner_.point(), estimate, inner_.secant); };
   Kkt kkt = in_norm();
+  // Where the objective is flat, the multipliers only tend to zero, and never balance.
+  if (kkt.primal_excess <= 1 && kkt.excess() > 1 && size_of(kkt.point->g) < kkt.stationarity) {
+    const Vector none = Vector::Zero(estimate.size());
+    if (rule_.judge(kkt.point, none, inner_.secant).excess() <= 1) return (*this)(none, context);
+  }
   if (kkt.excess() < kNearly && inner_.refine_derivatives(context)) kkt = in_norm();
   if (kkt.excess() <= 1 && !scales_.near(tuned_at_, kkt.point->x) &&
       tune_differences(kkt, context)) {

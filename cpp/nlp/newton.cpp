@@ -13,6 +13,8 @@ namespace {
 constexpr std::array<double, 5> kBorrowings{10, 1e3, 1e6, 1e9, 1e12};
 constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed curvature
 constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
+constexpr double kShiftCut = 16;
+constexpr int kShiftCuts = 2;
 constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
 constexpr double kPushes = 1e-4;    // of the gradient: a smaller multiplier may be zero
@@ -140,12 +142,17 @@ class Newton final : public Curvature {
     }
     const Model most = rung(top);
     if (!convex(most, 0)) {
-      shift_ = std::max(before / kShiftGrowth, kFirstShift * size);
+      const double tried = shift_ = before > 0 ? before / kShiftGrowth : kFirstShift * size;
       while (shift_ < kInfinity && shift_ > 0 && !convex(most, shift_)) shift_ *= kShiftGrowth;
+      // One that passes at once may be far more than a faint direction needs.
+      for (int cuts = shift_ == tried ? kShiftCuts : 0; cuts > 0; --cuts) {
+        if (!convex(most, shift_ / kShiftCut)) break;
+        shift_ /= kShiftCut;
+      }
     }
-    for (rung_ = 1; rung_ <= top && !convex(rung(rung_ - 1), kShiftMargin * shift_);) ++rung_;
+    for (rung_ = 1; rung_ <= top && !convex(rung(rung_ - 1), TUNE("MARGIN", kShiftMargin) * shift_);) ++rung_;
     Model out = rung(rung_ - 1);
-    out.diagonal += kShiftMargin * shift_ * shape_;
+    out.diagonal += TUNE("MARGIN", kShiftMargin) * shift_ * shape_;
     TRACE(2, "    rung %zu shift %g of %g\n", rung_, shift_, size);
     return out;
   }

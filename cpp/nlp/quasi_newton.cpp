@@ -35,7 +35,7 @@ class Bfgs final : public Curvature {
     Vector predicted = b_ * step;
     if (!(step.dot(predicted) > 0)) return;
     double ratio = step.dot(change) / step.dot(predicted);
-    if (sized_) ratio = full && ratio > TUNE("SSMIN", 0) ? std::clamp(ratio, TUNE("SS", 1), 1.0) : 1.0;
+    if (sized_) ratio = full && ratio > TUNE("SSMIN", 0) ? std::clamp(ratio, TUNE("SS", 0.5), 1.0) : 1.0;
     sized_ = true;
     if (ratio > 0 && ratio != 1) {
       b_ *= ratio;
@@ -52,6 +52,13 @@ class Bfgs final : public Curvature {
     }
     // Rounding error can leave it indefinite, where curvatures differ by many digits.
     if (!(b_.diagonal().array() > 0).all() || !b_.allFinite()) b_ = diagonal.asDiagonal();
+  }
+
+  bool stiffen(double /*curvature*/) override {
+    const Vector diagonal = b_.diagonal();
+    const bool changed = (b_.array() != 0).count() > diagonal.size();
+    b_ = diagonal.asDiagonal();
+    return changed;
   }
 
  private:

@@ -77,7 +77,10 @@ bool SmallSolver::solve_chosen(const StepQp& qp, const Matrix& hessian, Step& st
 
   Matrix p = Matrix::Identity(n + k, n + k);
   p.topLeftCorner(n, n) = hessian;
-  if (!engine_->set_hessian({p.data(), n + k, n + k, n + k, 1}, context)) return false;
+  if (!engine_->set_hessian({p.data(), n + k, n + k, n + k, 1}, context)) {
+    if (qp.model.dense) throw NegativeCurvature(0);
+    return false;
+  }
   Matrix rows = Matrix::Zero(n + k, k);
   Vector lower = Vector::Constant(n + 2 * k, -kInfinity);
   Vector upper = -lower;

@@ -65,12 +65,13 @@ class NlpDriver:
         )
         self.core = program.core()
         self.engine = self._new_engine(start)
+        self._cold = start.state is None
         self._unmoved = start.cold and not self._schedule
         self._rescalings = 0 if options.plain else _RESCALINGS
         self._rescaled = False
         self._retries = [] if options.plain else list(_RETRIES)
         self._restorations = list(_RESTORATIONS)
-        self._escapes = 0 if options.plain or not program.hess else _ESCAPES
+        self._escapes = 0 if options.plain else _ESCAPES
         self._rounds = 0
         self._status: Status | None = None
         self._message = ""
@@ -185,7 +186,11 @@ class NlpDriver:
         if far and now.primal_excess <= 1 and now.objective < self._program.first_objective:
             self._status, self._message = Status.DUAL_INFEASIBLE, _UNBOUNDED
             return
-        trapped = self._idle > 2 and now.primal_excess > _NEARLY and engine.trapped()
+        trapped = (
+            self._idle > 2
+            and now.primal_excess > 1
+            and (engine.trapped() or engine.rho() >= _LARGEST_RHO)
+        )
         if outcome == "stuck" and self._idle < 3:
             engine.forget_curvature()
         if engine.lagging() and self._rescale("current", run):
@@ -199,11 +204,13 @@ class NlpDriver:
     def _recover(self, run: _core.Runner) -> None:
         """Start again in another way, or give up."""
         engine = self.engine
-        if not self._rescaled and self._rescale("best", run):
+        lost = engine.best().primal_excess > 1
+        if not (lost and T("FIRST", 1)) and not self._rescaled and self._rescale("best", run):
             return
-        restored = engine.best().primal_excess > _NEARLY and self._restore(run)
-        if restored and not self._options.plain:
+        if lost and self._restore(run) and not self._options.plain:
             self._begun("restoration")
+        elif not self._rescaled and self._rescale("best", run):
+            return
         elif engine.best().primal_excess > _NEARLY and engine.best().violation > 0:
             self._status, self._message = Status.PRIMAL_INFEASIBLE, _INFEASIBLE
             engine.retreat()
@@ -222,26 +229,30 @@ class NlpDriver:
         return True
 
     def _restore(self, run: _core.Runner) -> bool:
-        if not self._schedule:
-            self._rho *= _RESTORED_RHO
+        rho = self._rho if self._schedule else _RESTORED_RHO * self._rho
         while self._restorations:
-            if self.engine.restore(*self._restorations.pop(0), self._rho, run):
+            if self.engine.restore(*self._restorations.pop(0), rho, run):
+                self._rho = rho
                 return True
         return False
 
     def _leaves_saddle(self) -> bool:
-        program, engine = self._program, self.engine
-        if not self._escapes or program.size > _SECOND_ORDER_SIZE:
-            return False
-        if engine.bends_upwards(ONE_THREAD):
-            return False
-        site = Site(program, engine.point().x)
-        direction = second_order.examine(site, max(self._options.rtol, 1e-9)).direction
-        if direction is None or not engine.escape(direction, self._rho, ONE_THREAD):
+        direction = self._downward_bend() if self._escapes else None
+        if direction is None or not self.engine.escape(direction, self._rho, ONE_THREAD):
             return False
         self._escapes -= 1
         self._begun("restart")
         return True
+
+    def _downward_bend(self) -> Array | None:
+        program, engine = self._program, self.engine
+        if not program.hess or program.size > _SECOND_ORDER_SIZE:
+            direction = engine.unseen_descent(ONE_THREAD) if self._cold else None
+            return direction if direction is not None and direction.size else None
+        if engine.bends_upwards(ONE_THREAD):
+            return None
+        site = Site(program, engine.point().x)
+        return second_order.examine(site, max(self._options.rtol, 1e-9)).direction
 
     def rewind(self, status: Status) -> bool:
         if not self._options.plain:
