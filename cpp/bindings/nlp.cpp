@@ -162,10 +162,7 @@ void bind_nlp_moves(py::class_<nlp::Engine>& type) {
              return run([&](Context& context) {
                return engine.restore(origin_named(origin), share, rho, context);
              });
-           })
-      .def("step_inside", [](Engine& engine, double share, const Runner& run) {
-        run([&](Context& context) { engine.step_inside(share, context); });
-      });
+           });
 }
 
 void bind_nlp_engine(py::module_& module) {
@@ -177,6 +174,11 @@ void bind_nlp_engine(py::module_& module) {
              constexpr std::array kNames{"done", "stuck", "cut", "strayed", "paused"};
              return kNames.at(static_cast<std::size_t>(run(
                  [&](Context& context) { return engine.minimise(steps, watch_entries, context); })));
+           })
+      .def("preview",
+           [](Engine& engine, const Runner& run) {
+             const auto next = run([&](Context& context) { return engine.preview(context); });
+             return py::make_tuple(next.violation, next.softness, next.reach);
            })
       .def("scale_penalties", &Engine::scale_penalties)
       .def("accept_multipliers", &Engine::accept_multipliers)

@@ -12,7 +12,7 @@ constexpr double kStray = 10;  // a violation this far above the best point's sh
 constexpr double kLeastSlope = 1e-2;  // of the first gradient: a later start may have none
 constexpr Index kRoundSteps = 30, kExactRoundSteps = 500;
 constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
-constexpr int kLaggingChecks = 12;
+constexpr int kLaggingChecks = 12, kSlowLaggingChecks = 300;  // L-BFGS converges only linearly
 constexpr double kRunaway = 1e13;       // of the start's size
 constexpr double kNoForce = 1e-9;  // of the gradient
 constexpr double kNudge = 1e-3;    // of a variable's size
@@ -38,7 +38,7 @@ Engine::Engine(Program& program, Point start, const Vector& y, const Memory* mem
       settings_(settings),
       start_(std::move(start)),
       scales_(program, *start_, memory ? memory->extents : Vector(),
-              memory ? memory->slopes : Vector()),
+              memory ? memory->slopes : Vector(), memory ? memory->secant : 0.0),
       inner_(program, start_, scales_),
       rule_{program, settings.rtol, settings.atol, memory ? memory->slope : size_of(start_->g),
             memory ? memory->rows : row_scales(program, *start_)},
@@ -47,7 +47,6 @@ Engine::Engine(Program& program, Point start, const Vector& y, const Memory* mem
   require(y.size() == program.rows() && rule_.rows.size() == y.size(),
           "the start belongs to other constraints");
   inner_.central = memory != nullptr;
-  inner_.secant = memory ? memory->secant : 0.0;
   begin(y, settings.rho);
   now_ = best_ = judge_(y, context);
 }
@@ -62,11 +61,14 @@ void Engine::begin(const Vector& y, double rho) {
 }
 
 Memory Engine::memory() const {
-  return {rule_.slope,       inner_.secant,    rule_.rows,
+  return {rule_.slope,       scales_.secant(now_.y), rule_.rows,
           scales_.extents(), scales_.slopes(), program_.step_factors};
 }
 
-bool Engine::lagging() const { return judge_.lagging > kLaggingChecks; }
+bool Engine::lagging() const {
+  const bool limited_memory = program_.cols() > kDenseSize && !program_.has_hessian();
+  return judge_.lagging > (limited_memory ? kSlowLaggingChecks : kLaggingChecks);
+}
 
 // An inexact round ends when what is left to gain is small beside the multipliers' step.
 bool Engine::ends_round(const Proposal& proposal) const {
@@ -84,8 +86,9 @@ Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& contex
   const Lagrangian& merit = penalties_.merit();
   const bool exact = settings_.exact;
   const Index first = inner_.steps();
-  const double ceiling =
+  double ceiling =
       kStray * std::max(penalties_.scaled_infeasibility(*best_.point), best_.point->extent());
+  if (trap_) ceiling = std::min(ceiling, TUNE("FUNNEL", 0.5) * penalties_.scaled_infeasibility(*trap_));
   for (; round_steps_ < (exact ? kExactRoundSteps : kRoundSteps); ++round_steps_) {
     if (inner_.steps() - first >= most_steps) return Outcome::kPaused;
     const Proposal proposal = inner_.propose(merit, estimate_, context);
@@ -104,6 +107,19 @@ Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& contex
     if (penalties_.scaled_infeasibility(*now_.point) > ceiling) return Outcome::kStrayed;
   }
   return Outcome::kCut;
+}
+
+Preview Engine::preview(Context& context) {
+  const Lagrangian& merit = penalties_.merit();
+  const Proposal proposal = inner_.propose(merit, estimate_, context);
+  const Vector left = (proposal.step.y - merit.y).cwiseQuotient(merit.rho);
+  const Sample& point = *inner_.point();
+  const Vector& d = proposal.step.d;
+  // Stationarity along d gives its quadratic term, with the work of the bounds.
+  const double quadratic = std::abs(point.g.dot(d) + proposal.step.y.dot(point.jacobian.times(d)));
+  const double penalty = left.cwiseAbs2().dot(merit.rho);
+  return {penalties_.measure(left), penalty > 0 ? penalty / quadratic : 0.0,
+          size_of(d) / point.extent()};
 }
 
 Outcome Engine::minimise(Index most_steps, bool watch_entries, Context& context) {
@@ -159,6 +175,7 @@ Point Engine::scattered(const Point& from, double share, Context& context) {
 bool Engine::scatter(double share, double rho, Context& context) {
   const Point point = scattered(best_.point, share, context);
   if (!point) return false;
+  trap_ = nullptr;
   inner_.restart(point);
   begin(Vector::Zero(program_.rows()), rho);
   return true;
@@ -178,29 +195,18 @@ bool Engine::restore(Origin origin, double share, double rho, Context& context) 
   const Point from = scattered(point_at(origin), share, context);
   if (!from) return false;
   const Vector none = Vector::Zero(program_.rows());
-  const Kkt reached =
-      rule_.judge(restore_feasibility(program_, from, rule_, context), none, inner_.secant);
+  Kkt reached = rule_.judge(restore_feasibility(program_, from, rule_, context), none, scales_);
+  reached.entry_excess = kInfinity;  // they have not been judged
+  const Point least_infeasible = best_.point;
   TRACE(1, "restoration reached %.2e\n", reached.primal_excess);
   if (better(reached, best_, 1)) best_ = reached;
   if (!(reached.primal_excess <= kNearly)) return false;
+  trap_ = least_infeasible;
   inner_.restart(reached.point);
   inner_.curvatures = TUNE("REMEASURE", 1) ? scales_.curvatures(*reached.point, none, context) : Vector();
   begin(none, rho);
   now_ = judge_(none, context);
   return true;
-}
-
-void Engine::step_inside(double share, Context& context) {
-  const Box& box = program_.bounds;
-  const Vector& x = start_->x;
-  const Vector margin = share * x.cwiseAbs().cwiseMax(1.0).cwiseMin(box.hi - box.lo);
-  const Vector inside = (x.array() == box.lo.array())
-                            .select(x + margin, (x.array() == box.hi.array()).select(x - margin, x));
-  if (inside == x) return;
-  if (const Point point = program_.visit(inside, inner_.central, context)) {
-    inner_.restart(point);
-    begin(estimate_, settings_.rho);
-  }
 }
 
 bool Engine::trapped() const {

@@ -29,6 +29,13 @@ enum class Outcome : signed char {
 
 enum class Origin : signed char { kStart, kCurrent, kBest };
 
+// What the next step would do, with the constraints linearised. No function is evaluated for it.
+struct Preview {
+  double violation;  // that is left, in the schedule's units
+  double softness;   // the penalty on that, over the step's quadratic term; stiff rows make it small
+  double reach;      // the step's length, over the size of x
+};
+
 class Engine {
  public:
   // `start` is finite, and has its derivatives. `memory` is null for a first solve.
@@ -40,6 +47,8 @@ class Engine {
   // Takes up to this many steps of a round. With `watch_entries`, it ends the round once only single
   // entries fail and do not improve.
   Outcome minimise(Index most_steps, bool watch_entries, Context& context);
+
+  Preview preview(Context& context);
 
   void scale_penalties(double factor, double least, double most) {
     penalties_.scale(factor, least, most);
@@ -60,9 +69,6 @@ class Engine {
   bool escape(const Vector& direction, double rho, Context& context);
   // From a feasible point, if a search from up to this share away finds one:
   bool restore(Origin origin, double share, double rho, Context& context);
-
-  // Moves a first point off its bounds, by this share of its size.
-  void step_inside(double share, Context& context);
 
   [[nodiscard]] bool trapped() const;  // at a stationary point of the violation
   [[nodiscard]] bool ran_away() const;
@@ -101,6 +107,7 @@ class Engine {
   Scatter scatter_;
   Vector estimate_;  // of the multipliers
   Kkt now_, best_;
+  Point trap_;  // the least infeasible point before a restoration
   Index round_steps_ = 0;
   bool progressed_ = false;
 };

@@ -145,8 +145,6 @@ Vector Inner::correction(const Proposal& proposal, const Sample& trial, const La
 }
 
 Vector Inner::brake_shape() const {
-  if (TUNE("SHAPE", 0) == 1) return point_->x.cwiseAbs().cwiseMax(1.0).cwiseAbs2().cwiseInverse();
-  if (TUNE("SHAPE", 0) == 2) return scales_.extents().cwiseMax(1.0).cwiseAbs2().cwiseInverse();
   return curvatures.size() > 0 ? curvatures : Vector::Ones(program_.cols());
 }
 
@@ -164,14 +162,9 @@ void Inner::adjust_brake(const Proposal& proposal, double t) {
 }
 
 void Inner::accept(Sample trial, const Vector& y, double weight, bool full) {
-  const Vector step = trial.x - point_->x;
-  Vector change = trial.change(*point_, weight, y);
-  for (const Index j : trial.walled) change[j] = 0;
-  for (const Index j : point_->walled) change[j] = 0;
-  secant = size_of(change) / size_of(step);
-  curvature_->learn(step, change, full);
-  scales_.learn(trial, step, change);
-  point_ = std::make_shared<Sample>(std::move(trial));
+  curvature_->learn(trial.x - point_->x, trial.change(*point_, weight, y), full);
+  const Point before = std::exchange(point_, std::make_shared<Sample>(std::move(trial)));
+  scales_.learn(before, point_);
   full_ = full;
   ++steps_;
 }

@@ -39,7 +39,6 @@ class Inner {
 
   Vector curvatures;     // of each variable, once they have been measured
   bool central = false;  // whether estimated derivatives are of second order
-  double secant = 0;     // the curvature along the last step
 
  private:
   void start_curvature(const Lagrangian& merit);

@@ -16,6 +16,7 @@ constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
 constexpr double kShiftCut = 16;
 constexpr int kShiftCuts = 2;
 constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
+constexpr int kGuessProducts = 3;
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
 constexpr double kPushes = 1e-4;    // of the gradient: a smaller multiplier may be zero
 
@@ -27,10 +28,14 @@ struct Hessian {
     const Index n = x.size();
     if (n > kFewProducts) {
       products = &program;
-      Vector image = Vector::Zero(n);
-      const Vector probe = Scatter()(n);
-      program.add_product(probe, image, context);
-      typical = image.norm() / probe.norm();
+      Scatter scatter;
+      guess.setZero(n);
+      for (int k = 0; k < kGuessProducts; ++k) {
+        Vector image = Vector::Zero(n);
+        program.add_product(scatter(n).cwiseSign(), image, context);
+        guess += image.cwiseAbs() / kGuessProducts;
+      }
+      if (guess.allFinite() && size_of(guess) > 0) guess = levelled(guess);
       return;
     }
     Matrix whole = Matrix::Zero(n, n);
@@ -41,11 +46,11 @@ struct Hessian {
   }
   explicit Hessian(Rows rows) : entries(std::move(rows)) {}
 
-  [[nodiscard]] bool finite() const { return std::isfinite(entries.largest() + typical); }
+  [[nodiscard]] bool finite() const { return std::isfinite(entries.largest() + size_of(guess)); }
 
   // The largest entry, in variables for which `shape` is one.
   [[nodiscard]] double size(const Vector& shape) const {
-    double top = typical / shape.mean();
+    double top = products ? size_of(guess.cwiseQuotient(shape)) : 0.0;
     const Vector roots = shape.cwiseSqrt();
     for (Index i = 0; i < entries.rows(); ++i) {
       entries.for_row(
@@ -54,17 +59,17 @@ struct Hessian {
     return top;
   }
 
-  [[nodiscard]] Model model(const Vector& shape) const {
+  [[nodiscard]] Model model() const {
     Model out;
     out.entries = &entries;
     out.products = products;
-    if (products) out.guess = typical / shape.mean() * shape;
+    out.guess = guess;
     return out;
   }
 
   Rows entries;
   Program* products = nullptr;
-  double typical = 0;  // of the products
+  Vector guess;  // of the products' diagonal
 };
 
 // The Hessian may be indefinite across the active limits. So it first borrows curvature from those,
@@ -79,7 +84,7 @@ class Newton final : public Curvature {
       hessian_.emplace(program_, at.point->x, at.merit.weight, at.estimate, context);
       point_ = at.point;
     }
-    Model out = hessian_->finite() ? hessian_->model(shape_) : Model();
+    Model out = hessian_->finite() ? hessian_->model() : Model();
     out.diagonal = (hessian_->finite() ? damping_ : std::max(damping_, seen_)) * shape_;
     if (!hessian_->finite()) return out;
     if (out.products) {
@@ -188,7 +193,7 @@ bool bends_upwards(Program& program, const Sample& point, const Vector& y, const
 
   const double least = kPushes * size_of(point.g);
   const double stiff = kBorrowings[2] * size;
-  Model model = hessian.model(ones);
+  Model model = hessian.model();
   model.diagonal =
       (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())
           .select(stiff, kStraight * size * ones);

@@ -23,6 +23,7 @@ class Penalties {
 
   // The largest violation of a limit or of complementarity, in the schedule's units.
   [[nodiscard]] double violation(const Sample& point) const;
+  [[nodiscard]] double measure(const Vector& departures) const;
   [[nodiscard]] double scaled_infeasibility(const Sample& point) const;
 
   // Each row's rho becomes factor times itself, within these limits.
@@ -38,8 +39,6 @@ class Penalties {
   bool update(const Vector& y, const Vector& allowances, const Growth& growth);
 
  private:
-  [[nodiscard]] double measure(const Vector& departures) const;
-
   const Program& program_;
   bool plain_;
   Lagrangian merit_;

@@ -14,6 +14,13 @@ void before_call(Context& context) { context.checkpoint(kWorkPerPoll); }
 
 }  // namespace
 
+Vector Sample::change(const Sample& before, double weight, const Vector& y) const {
+  Vector out = weight * (g - before.g) + (jacobian.adjoint(y) - before.jacobian.adjoint(y));
+  for (const Index j : walled) out[j] = 0;
+  for (const Index j : before.walled) out[j] = 0;
+  return out;
+}
+
 Program::Program(std::unique_ptr<Functions> functions, Derivative gradient,
                  std::vector<Block> blocks, bool second_order, Box bounds, Box limits)
     : bounds(std::move(bounds)),

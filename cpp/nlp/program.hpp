@@ -47,9 +47,7 @@ struct Sample {
   [[nodiscard]] double extent() const { return std::max(size_of(x), 1.0); }
 
   // Of the Lagrangian's gradient, since another point.
-  [[nodiscard]] Vector change(const Sample& before, double weight, const Vector& y) const {
-    return weight * (g - before.g) + (jacobian.adjoint(y) - before.jacobian.adjoint(y));
-  }
+  [[nodiscard]] Vector change(const Sample& before, double weight, const Vector& y) const;
 };
 
 using Point = std::shared_ptr<const Sample>;

@@ -20,7 +20,7 @@ bool feasible(const Program& program, const Sample& point, const KktRule& rule) 
 // The penalty is divided by the violation's norm. So the multipliers keep their size, the curvature
 // that has been learnt stays valid, and it damps the steps less and less, as in Levenberg's method.
 Point descend(Program& program, Point from, const KktRule& rule, bool by_column, Context& context) {
-  Scales scales(program, *from, {}, {});
+  Scales scales(program, *from);
   Vector weights = row_scales(program, *from).cwiseAbs2();
   weights = (weights.array() > 0).select(weights.cwiseInverse(), 1.0);
   const auto norm_at = [&](const Sample& point) {

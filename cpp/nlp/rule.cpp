@@ -46,7 +46,7 @@ double KktRule::norm_allowance(const Kkt& kkt) const {
   return std::max(rtol * kkt.dual_scale, atol);
 }
 
-Kkt KktRule::judge(const Point& at, const Vector& estimate, double curvature) const {
+Kkt KktRule::judge(const Point& at, const Vector& estimate, const Scales& scales) const {
   const Sample& point = *at;
   const Vector allowed = allowances(point);
   const Vector broken = program.violations(point.c).cwiseAbs();
@@ -68,7 +68,7 @@ Kkt KktRule::judge(const Point& at, const Vector& estimate, double curvature) co
     kkt.y_bounds[j] -= std::exchange(residual[j], 0.0);
   }
 
-  const double bend = curvature * point.extent();
+  const double bend = scales.secant(kkt.y) * point.extent();
   double floor = std::max(std::min(std::max(slope, bend), 1.0), kCancelled * bend);
   if (program.estimated()) {
     floor = std::max(floor, kDifferenceNoise * std::abs(point.f) / point.extent());
@@ -87,7 +87,7 @@ Kkt KktRule::judge(const Point& at, const Vector& estimate, double curvature) co
 Vector KktRule::slope_allowances(const Kkt& kkt, const Scales& scales) const {
   const Sample& point = *kkt.point;
   const Vector terms = point.g.cwiseAbs() + point.jacobian.absolute_adjoint(kkt.y);
-  return by_entry(*this, terms, scales.slopes(), scales.bends(point.x));
+  return by_entry(*this, terms, scales.slopes(), scales.bends(point.x, kkt.y));
 }
 
 Vector KktRule::pruned(const Kkt& kkt, const Scales& scales) const {

@@ -27,7 +27,7 @@ struct KktRule {
   [[nodiscard]] Vector allowances(const Sample& point) const;
 
   // In norm. Only a constraint that is on its limit keeps its multiplier.
-  [[nodiscard]] Kkt judge(const Point& point, const Vector& estimate, double curvature) const;
+  [[nodiscard]] Kkt judge(const Point& point, const Vector& estimate, const Scales& scales) const;
 
   [[nodiscard]] double norm_allowance(const Kkt& kkt) const;
 

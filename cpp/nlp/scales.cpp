@@ -1,5 +1,6 @@
 #include "nlp/scales.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace admm::nlp {
@@ -12,6 +13,8 @@ constexpr double kProbe = 1e-4, kEstimatedProbe = 1e-3;  // in lengths
 constexpr double kNoBend = 1e-9;  // of a slope: less change than this, over a length, is none
 constexpr double kLeastStep = 1e-11, kLeastEstimatedStep = 1e-4;  // shorter ones show only noise
 constexpr Index kBendsKept = 3;
+constexpr int kDiagonalProbes = 4;
+constexpr double kChance = 8;  // the factor by which such probes may differ
 
 // Entries that are not positive become the least of the others, or one.
 Vector filled_with_least(const Vector& v, double most) {
@@ -30,11 +33,21 @@ Vector Scatter::operator()(Index size) {
   return out;
 }
 
-Scales::Scales(Program& program, const Sample& point, const Vector& extents, const Vector& slopes)
+Vector levelled(Vector sizes) {
+  sizes = filled_with_least(sizes, kInfinity);
+  Vector sorted = sizes;
+  const auto middle = sorted.begin() + sorted.size() / 2;
+  std::nth_element(sorted.begin(), middle, sorted.end());
+  const auto ratio = sizes.array() / *middle;
+  return (ratio < kChance && ratio > 1 / kChance).select(*middle, sizes);
+}
+
+Scales::Scales(Program& program, const Sample& point, const Vector& extents, const Vector& slopes, double secant)
     : program_(program),
       extents_(Vector::Zero(program.cols())),
       slopes_(extents_),
-      violations_(Vector::Zero(program.rows())) {
+      violations_(Vector::Zero(program.rows())),
+ first_secant_(secant) {
   if (extents.size() == program.cols() && slopes.size() == program.cols()) {
     extents_ = extents;
     slopes_ = slopes;
@@ -56,20 +69,28 @@ bool Scales::near(const Vector& other, const Vector& x) const {
   return other.size() > 0 && ((other - x).array().abs() < kLocal * lengths(x).array()).all();
 }
 
-void Scales::learn(const Sample& point, const Vector& step, const Vector& change) {
-  note(point);
-  const double distance = size_of(step.cwiseQuotient(lengths(point.x)));
+void Scales::learn(const Point& from, const Point& to) {
+  note(*to);
+  last_ = {to, from, size_of((to->x - from->x).cwiseQuotient(lengths(to->x)))};
   const double least = program_.estimated() ? kLeastEstimatedStep : kLeastStep;
-  if (!(least < distance && distance < kLocal)) return;
+  if (!(least < last_.distance && last_.distance < kLocal)) return;
   if (length(seen_) == kBendsKept) seen_.erase(seen_.begin());
-  seen_.push_back({point.x, change.cwiseAbs() / distance});
+  seen_.push_back(last_);
 }
 
-Vector Scales::bends(const Vector& x) const {
-  Vector out = near(probed_.at, x) ? probed_.size : Vector(Vector::Zero(x.size()));
-  for (const Bend& bend : seen_) {
-    if (near(bend.at, x)) out = out.cwiseMax(bend.size);
-  }
+double Scales::secant(const Vector& y) const {
+  if (!last_.at) return first_secant_;
+  return size_of(last_.at->change(*last_.other, 1, y)) / size_of(last_.at->x - last_.other->x);
+}
+
+Vector Scales::bends(const Vector& x, const Vector& y) const {
+  Vector out = Vector::Zero(x.size());
+  const auto include = [&](const Chord& chord) {
+    if (!chord.other || !near(chord.at->x, x)) return;
+    out = out.cwiseMax(chord.at->change(*chord.other, 1, y).cwiseAbs() / chord.distance);
+  };
+  include(probed_);
+  std::for_each(seen_.begin(), seen_.end(), include);
   return out;
 }
 
@@ -78,24 +99,23 @@ void Scales::forget_bends() {
   probed_ = {};
 }
 
-// Of the Lagrangian's gradient, to whichever side is defined.
-Vector Scales::change(const Sample& point, const Vector& y, const Vector& move, Context& context) {
-  for (const double side : {1.0, -1.0}) {
-    if (const Point other = program_.visit(point.x + side * move, true, context)) {
-      return other->change(point, 1, y);
-    }
-  }
-  return Vector::Zero(move.size());
+// To whichever side is defined; null if neither is.
+Point Scales::beside(const Sample& point, const Vector& move, Context& context) {
+  const Point other = program_.visit(point.x + move, true, context);
+  return other ? other : program_.visit(point.x - move, true, context);
 }
 
-bool Scales::probe(const Sample& point, const Vector& y, Context& context) {
-  const Vector& x = point.x;
-  if (near(probed_.at, x)) return false;
+// About a length for each variable that is not on a bound.
+Vector Scales::scattered_move(const Vector& x) {
   const Box& box = program_.bounds;
+  return (box.lo.array() < x.array() && x.array() < box.hi.array())
+      .select(lengths(x).cwiseProduct(scatter_(x.size())), 0.0);
+}
+
+bool Scales::probe(const Point& point, Context& context) {
+  if (probed_.at && near(probed_.at->x, point->x)) return false;
   const double share = program_.estimated() ? kEstimatedProbe : kProbe;
-  const Vector move = (box.lo.array() < x.array() && x.array() < box.hi.array())
-                          .select(share * lengths(x).cwiseProduct(scatter_(x.size())), 0.0);
-  probed_ = {x, change(point, y, move, context).cwiseAbs() / share};
+  probed_ = {point, beside(*point, share * scattered_move(point->x), context), share};
   return true;
 }
 
@@ -105,15 +125,20 @@ Vector Scales::measured_curvatures(const Sample& point, const Vector& y, Context
     const Rows hessian = program_.hessian(x, 1, y, context);
     if (!program_.has_products() && std::isfinite(hessian.largest())) return hessian.diagonal();
   }
-  Vector own = lengths(x);
+  const auto change = [&](const Vector& move) -> Vector {
+    const Point other = beside(point, kEstimatedProbe * move, context);
+    if (!other) return Vector::Zero(x.size());
+    return other->change(point, 1, y).cwiseAbs() / kEstimatedProbe;
+  };
+  const Vector sizes = lengths(x);
+  Vector own = Vector::Zero(x.size());
   if (x.size() > kDenseSize) {
-    probe(point, y, context);
-    return bends(x).cwiseQuotient(own);
+    for (int k = 0; k < kDiagonalProbes; ++k) own = own.cwiseMax(change(scattered_move(x)));
+    return levelled(own.cwiseQuotient(sizes));
   }
   for (Index j = 0; j < x.size(); ++j) {
     const bool upwards = program_.bounds.hi[j] - x[j] > x[j] - program_.bounds.lo[j];
-    const double move = (upwards ? kEstimatedProbe : -kEstimatedProbe) * own[j];
-    own[j] = change(point, y, move * Vector::Unit(x.size(), j), context)[j] / move;
+    own[j] = change((upwards ? sizes[j] : -sizes[j]) * Vector::Unit(x.size(), j))[j] / sizes[j];
   }
   return own;
 }

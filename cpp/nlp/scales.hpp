@@ -22,24 +22,30 @@ class Scatter {
   std::minstd_rand generator_;  // NOLINT(bugprone-random-generator-seed): results must repeat
 };
 
+// For sizes that a few scattered probes have measured. Those near the median become the median,
+// since their differences are mostly chance.
+Vector levelled(Vector sizes);
+
+// Curvature is always that of the Lagrangian with the multipliers in question. Those of an earlier
+// step may have been far larger, and would excuse any error.
 class Scales {
  public:
-  // The last two are from an earlier solve, or empty.
-  Scales(Program& program, const Sample& point, const Vector& extents, const Vector& slopes);
+  // The last three are from an earlier solve, or empty.
+  Scales(Program& program, const Sample& point, const Vector& extents = {}, const Vector& slopes = {}, double secant = 0);
 
   // A variable's size. One that has never left zero has none, and takes the least.
   [[nodiscard]] Vector lengths(const Vector& x) const;
   [[nodiscard]] bool near(const Vector& other, const Vector& x) const;  // an empty one is not
 
-  // From a step to this point, and the change of the Lagrangian's gradient.
-  void learn(const Sample& point, const Vector& step, const Vector& change);
+  void learn(const Point& from, const Point& to);
+  [[nodiscard]] double secant(const Vector& y) const;  // the curvature along the last step
 
   // About how far each gradient entry changes when the variables move by their lengths.
-  [[nodiscard]] Vector bends(const Vector& x) const;
+  [[nodiscard]] Vector bends(const Vector& x, const Vector& y) const;
   void forget_bends();
 
   // Measures them by one more gradient; false if that has been done nearby.
-  bool probe(const Sample& point, const Vector& y, Context& context);
+  bool probe(const Point& point, Context& context);
 
   // The Lagrangian's along each variable; where it is flat, a slope over a length.
   Vector curvatures(const Sample& point, const Vector& y, Context& context);
@@ -50,18 +56,21 @@ class Scales {
   [[nodiscard]] const Vector& violations() const { return violations_; }
 
  private:
-  struct Bend {
-    Vector at, size;
+  struct Chord {
+    Point at, other;
+    double distance = 0;  // in lengths
   };
 
   void note(const Sample& point);
-  Vector change(const Sample& point, const Vector& y, const Vector& move, Context& context);
+  Point beside(const Sample& point, const Vector& move, Context& context);
+  Vector scattered_move(const Vector& x);
   Vector measured_curvatures(const Sample& point, const Vector& y, Context& context);
 
   Program& program_;
   Vector extents_, slopes_, violations_;
-  std::vector<Bend> seen_;
-  Bend probed_;
+  double first_secant_;
+  std::vector<Chord> seen_;
+  Chord last_, probed_;
   Scatter scatter_;
 };
 

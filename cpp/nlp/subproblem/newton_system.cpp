@@ -100,12 +100,10 @@ Vector NewtonSystem::multiply(const Vector& v, Context& context) const {
 
 // The first solve meets the rows' equations, and every direction keeps them. On those directions
 // the matrix is P with the rows' springs.
-Vector NewtonSystem::solve_by_products(const Vector& rhs, double accuracy, Context& context) {
+Vector NewtonSystem::solve_by_products(const Vector& rhs, Context& context) {
   const Index n = stiffness_.size();
   const Index m = give_.size();
-  Vector v = rhs;
-  v.head(n) = (stiffness_.array() < kHuge).select(0.0, rhs.head(n));
-  v = solve_once(v, context);
+  const Vector v = solve_once(rhs, context);
   Vector rest = rhs - multiply(v, context);
   rest.head(n) = (stiffness_.array() < kHuge).select(rest.head(n), 0.0);
   rest.tail(m).setZero();
@@ -117,13 +115,13 @@ Vector NewtonSystem::solve_by_products(const Vector& rhs, double accuracy, Conte
     if (!(curvature > 0) && square > 0) throw NegativeCurvature(curvature / square);
   };
   const auto precondition = [&](const Vector& in, Vector& out) { out = solve_once(in, context); };
-  ConjugateGradient(n + m).solve(apply, precondition, std::max(accuracy, TUNE("CG", kProductAccuracy)),
+  ConjugateGradient(n + m).solve(apply, precondition, TUNE("CG", kProductAccuracy),
                                  kMostProducts, rest, context);
   return v + rest;
 }
 
 Vector NewtonSystem::solve(const Vector& rhs, double accuracy, Context& context) {
-  if (model_->products) return solve_by_products(rhs, accuracy, context);
+  if (model_->products) return solve_by_products(rhs, context);
   Vector v = solve_once(rhs, context);
   const Index n = stiffness_.size();
   const auto share = [&](const Vector& part) {

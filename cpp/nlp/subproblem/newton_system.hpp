@@ -32,7 +32,7 @@ class NewtonSystem {
   void prepare_pairs(Context& context);
   Vector solve_once(const Vector& rhs, Context& context);
   Vector multiply(const Vector& v, Context& context) const;
-  Vector solve_by_products(const Vector& rhs, double accuracy, Context& context);
+  Vector solve_by_products(const Vector& rhs, Context& context);
 
   const Model* model_ = nullptr;
   const Rows* jacobian_ = nullptr;

@@ -26,7 +26,9 @@ _GROWTH = T("GROWTH", 10.0)
 _ENOUGH = T("ENOUGH", 0.05)  # a constraint that keeps more of the last round's violation gets a higher penalty
 _HARDLY = 0.3  # and if the largest keeps more than this, all do
 _LARGEST_RHO = 1e14
-_INSIDE = T("INSIDE", 0)
+_SOFT = T("SOFT", 0.1)
+_YIELDS = T("YIELDS", 0.9)
+_REACH = T("REACH", 1)
 _NEARLY = 1e3  # in tolerances: a point that is this near to feasible refutes infeasibility
 _PATIENCE = 25  # rounds without progress
 _LONG_ROUND = 5  # what one that used all its steps counts as
@@ -51,7 +53,6 @@ class NlpStart(NamedTuple):
     x: Array
     y: Array
     state: dict[str, Any] | None = None  # of the solve that ended there
-    cold: bool = False
 
 
 class NlpDriver:
@@ -66,7 +67,6 @@ class NlpDriver:
         self.core = program.core()
         self.engine = self._new_engine(start)
         self._cold = start.state is None
-        self._unmoved = start.cold and not self._schedule
         self._rescalings = 0 if options.plain else _RESCALINGS
         self._rescaled = False
         self._retries = [] if options.plain else list(_RETRIES)
@@ -94,6 +94,7 @@ class NlpDriver:
         self._branch, self._now = branch, self.engine.now()
         self._before = self._violation = self.engine.violation()
         self._idle = self._changes = 0
+        self._unsteered = not self._schedule and self._program.lower.size > 0
 
     @property
     def factorizations(self) -> int:
@@ -124,9 +125,8 @@ class NlpDriver:
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         engine = self.engine
-        if self._unmoved and _INSIDE:
-            self._unmoved = False
-            engine.step_inside(_INSIDE, run)
+        if self._unsteered:
+            self._steer(run)
         self._used_rho = engine.rho()
         steps = LARGEST_COUNT
         if self._by_step:
@@ -147,6 +147,19 @@ class NlpDriver:
         else:
             self._adapt(outcome)
         self._watch(outcome, run)
+
+    def _steer(self, run: _core.Runner) -> None:
+        """Raise the first penalty until the step keeps to the linearised constraints, as far as it
+        can. A long chain of constraints needs far more than any one of them does."""
+        engine, self._unsteered = self.engine, False
+        violation, softness, reach = engine.preview(run)
+        while softness > _SOFT and _GROWTH * engine.rho() <= _LARGEST_RHO:
+            engine.scale_penalties(_GROWTH, 0.0, math.inf)
+            before, longest = violation, max(reach, _REACH)
+            violation, softness, reach = engine.preview(run)
+            if not violation < _YIELDS * before or reach > 2 * longest:
+                engine.scale_penalties(1 / _GROWTH, 0.0, math.inf)
+                break
 
     def _follow_schedule(self) -> None:
         assert self._schedule is not None

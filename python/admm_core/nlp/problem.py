@@ -119,7 +119,7 @@ class NLP(Problem[Program, Start]):
             settings.start is not None or program.core().sample(start["x"], ONE_THREAD).finite
         ):
             return NlpStart(start["x"], start["y"], start["state"])
-        return NlpStart(program.x0, np.zeros(program.lower.size), cold=True)
+        return NlpStart(program.x0, np.zeros(program.lower.size))
 
     def _unstarted(self, start: Start | None) -> dict[str, Any]:
         program = self._data
