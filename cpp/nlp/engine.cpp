@@ -12,7 +12,7 @@ constexpr double kStray = 10;  // a violation this far above the best point's sh
 constexpr double kLeastSlope = 1e-2;  // of the first gradient: a later start may have none
 constexpr Index kRoundSteps = 30, kExactRoundSteps = 500;
 constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
-constexpr int kLaggingChecks = 12, kSlowLaggingChecks = 300;  // L-BFGS converges only linearly
+constexpr int kLaggingChecks = 12;
 constexpr double kRunaway = 1e13;       // of the start's size
 constexpr double kNoForce = 1e-9;  // of the gradient
 constexpr double kNudge = 1e-3;    // of a variable's size
@@ -65,9 +65,10 @@ Memory Engine::memory() const {
           scales_.extents(), scales_.slopes(), program_.step_factors};
 }
 
+// BFGS needs some steps for each variable to learn the curvature.
 bool Engine::lagging() const {
-  const bool limited_memory = program_.cols() > kDenseSize && !program_.has_hessian();
-  return judge_.lagging > (limited_memory ? kSlowLaggingChecks : kLaggingChecks);
+  const Index learning = program_.has_hessian() ? 0 : std::min(program_.cols(), kDenseSize);
+  return judge_.lagging > kLaggingChecks + TUNE("LEARN", 1) * learning;
 }
 
 // An inexact round ends when what is left to gain is small beside the multipliers' step.
@@ -79,7 +80,11 @@ bool Engine::ends_round(const Proposal& proposal) const {
   }
   const Lagrangian& merit = penalties_.merit();
   const double gain = (estimate_ - merit.y).cwiseAbs2().cwiseQuotient(merit.rho).sum();
-  return now_.excess() <= 1 || (round_steps_ > 0 && inner_.full() && proposal.decrease <= TUNE("GAIN", 1) * gain);
+  // Where the penalty outweighs the objective, a higher one would only inflate the multipliers.
+  const double slope = std::max(size_of(now_.point->g), kLeastSlope * penalties_.slope());
+  const double share = now_.stationarity > TUNE("OUT", 10) * slope ? TUNE("GAIN", 1e-3) : 1.0;
+  return now_.excess() <= 1 ||
+         (round_steps_ > 0 && inner_.full() && proposal.decrease <= share * gain);
 }
 
 Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& context) {

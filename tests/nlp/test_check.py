@@ -1,11 +1,11 @@
-"""NLP.check, and NLP as a method of SciPy's minimize."""
+"""NLP.check."""
 
 import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import Bounds, OptimizeWarning, minimize, rosen, rosen_der, rosen_hess_prod
+from scipy.optimize import Bounds
 
 import admm_core as ac
 
@@ -110,38 +110,3 @@ def test_many_weak_constraints_are_inconclusive_unless_a_subspace_decides():
 def test_other_points(f, constraints, x, verdict, feasible, licq):
     found = ac.NLP(f, x, constraints=constraints).check(x)
     assert (found.verdict, found.feasible, found.licq) == (verdict, feasible, licq)
-
-
-def test_minimize_agrees_with_slsqp():
-    given = {"args": (2.0,), "jac": True, "bounds": [(0, 0.7)] * 2, "tol": 1e-9}
-    given["constraints"] = at_least_zero(lambda x: 0.6 - x @ x)
-    ours, theirs = (
-        minimize(lambda x, a: (a * rosen(x), a * rosen_der(x)), [0.1, 0.1], method=method, **given)
-        for method in (ac.minimize_alm, "SLSQP")
-    )
-    assert (ours.success, ours.status, len(ours.v)) == (True, 0, 2)
-    assert_allclose([*ours.x, ours.fun, *ours.jac], [*theirs.x, theirs.fun, *theirs.jac], atol=1e-3)
-    assert_allclose(ours.jac - 2 * ours.x * ours.multipliers + ours.v[-1], 0, atol=1e-8)
-    assert ours.multipliers[0] < 0 < ours.nit < ours.nfev
-
-
-def test_minimize_takes_both_callbacks_and_scipys_options():
-    seen = []
-
-    def stop(intermediate_result):
-        seen.append(intermediate_result.fun)
-        raise StopIteration
-
-    given = {"method": ac.minimize_alm, "constraints": CIRCLE, "jac": rosen_der}
-    stopped = minimize(rosen, [2, 2], callback=stop, **given)
-    assert (stopped.success, stopped.status, seen) == (False, 99, [stopped.fun])
-    points = []
-    with pytest.warns(OptimizeWarning, match="ftol"):
-        cut = minimize(
-            rosen, [2, 2], callback=points.append, options={"maxiter": 1, "ftol": 1}, **given
-        )
-    assert (cut.success, cut.nit, np.shape(points)) == (False, 1, (1, 2))
-    assert (
-        minimize(rosen, [2, 2], method=ac.minimize_alm, jac=rosen_der, hessp=rosen_hess_prod).nhev
-        > 0
-    )

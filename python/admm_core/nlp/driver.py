@@ -72,7 +72,7 @@ class NlpDriver:
         self._retries = [] if options.plain else list(_RETRIES)
         self._restorations = list(_RESTORATIONS)
         self._escapes = 0 if options.plain else _ESCAPES
-        self._rounds = 0
+        self._rounds, self._paused = 0, False
         self._status: Status | None = None
         self._message = ""
         self._used_rho = self._first_rho
@@ -119,7 +119,7 @@ class NlpDriver:
         )
 
     def verdict(self) -> Status | None:
-        if self._now.excess <= 1:
+        if self._now.excess <= 1 and not self._paused:
             return None if self._leaves_saddle() else Status.SOLVED
         return self._status
 
@@ -133,7 +133,8 @@ class NlpDriver:
             steps = 1 if self._options.callback else min(limit, steps)
         outcome = engine.minimise(steps, self._rescalings > 0, run)
         self._now = engine.now()
-        if outcome == "paused":
+        self._paused = outcome == "paused"
+        if self._paused:
             return
         self._rounds += 1
         self._before, self._violation = self._violation, engine.violation()
