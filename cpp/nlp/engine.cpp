@@ -204,8 +204,10 @@ bool Engine::restore(Origin origin, double share, double rho, Context& context) 
   reached.entry_excess = kInfinity;  // they have not been judged
   const Point least_infeasible = best_.point;
   TRACE(1, "restoration reached %.2e\n", reached.primal_excess);
+  // Rounding error may keep it from being quite feasible, and then it has to be a real gain.
+  const bool found = reached.primal_excess <= std::clamp(best_.primal_excess / 2, 1.0, kNearly);
   if (better(reached, best_, 1)) best_ = reached;
-  if (!(reached.primal_excess <= kNearly)) return false;
+  if (!found) return false;
   trap_ = least_infeasible;
   inner_.restart(reached.point);
   inner_.curvatures = TUNE("REMEASURE", 1) ? scales_.curvatures(*reached.point, none, context) : Vector();

@@ -9,8 +9,12 @@
 namespace admm::nlp {
 namespace {
 
-// Against the Hessian's largest entry. A fine discretisation needs the square of its steps.
-constexpr std::array<double, 5> kBorrowings{10, 1e3, 1e6, 1e9, 1e12};
+// What is borrowed, against the Hessian's largest entry. An inequality or a bound that lends is slow
+// to let go, so those lend as little as will do. An equation loses nothing by it, but a dense matrix
+// that holds much loses digits.
+constexpr std::array<double, 7> kFromLimits{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
+constexpr std::array<double, 4> kFromEquations{0, 10, 1e3, 1e6};
+constexpr double kWhole = 1e20;  // a sparse factor takes all that the penalty can spare
 constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed curvature
 constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
 constexpr double kShiftCut = 16;
@@ -89,10 +93,9 @@ class Newton final : public Curvature {
     if (!hessian_->finite()) return out;
     if (out.products) {
       out.diagonal += shift_ * shape_;
-    } else if (rung_ > 0 || shift_ > 0 || !at.subproblem.convex(out, at.point->jacobian, context)) {
-      out = made_convex(out, at, context);
+      return out;
     }
-    return out;
+    return made_convex(out, at, context);
   }
 
   void learn(const Vector& step, const Vector& change, bool full) override {
@@ -101,7 +104,6 @@ class Newton final : public Curvature {
     damping_ = full ? std::max(damping_ / 10, kLeastDamping * std::min(seen_, 1.0) + 1e-30)
                     : std::max(4 * damping_, measured_ ? 0.0 : 1e-3 * seen_);
     if (hessian_ && hessian_->products) shift_ /= kShiftGrowth;
-    if (shift_ == 0 && rung_ == 1) rung_ = 0;
   }
 
   bool stiffen(double curvature) override {
@@ -111,55 +113,65 @@ class Newton final : public Curvature {
   }
 
  private:
-  [[nodiscard]] Model with_borrowing(Model model, const Situation& at, double size,
-                                     double factor) const {
+  [[nodiscard]] Model with_borrowing(Model model, const Situation& at, double from_equations,
+                                     double from_limits) const {
     const Sample& point = *at.point;
     const Box& limits = program_.limits;
     const Vector squares = point.jacobian.squares_times(shape_.cwiseInverse());
     model.borrowed.setZero(squares.size());
     for (Index i = 0; i < squares.size(); ++i) {
-      if (limits.lo[i] != limits.hi[i] && !(at.estimate[i] * at.merit.y[i] > 0)) continue;
-      model.borrowed[i] = std::min(factor * size / std::max(squares[i], 1e-200), at.merit.rho[i] / 2);
+      const bool pushes = at.estimate[i] * at.merit.y[i] > 0;
+      const double wanted = limits.lo[i] == limits.hi[i] ? from_equations : pushes ? from_limits : 0;
+      model.borrowed[i] = std::min(wanted / std::max(squares[i], 1e-200), at.merit.rho[i] / 2);
     }
-    const Vector slope = at.merit.weight * point.g + point.jacobian.adjoint(at.estimate);
-    for (Index j = 0; j < slope.size(); ++j) {
+    for (Index j = 0; j < shape_.size(); ++j) {
       const bool low = point.x[j] == program_.bounds.lo[j];
       const bool high = point.x[j] == program_.bounds.hi[j];
-      const bool pushed = (low && high) || (low && slope[j] > 0) || (high && slope[j] < 0);
-      if (low || high) model.diagonal[j] += (pushed && TUNE("PUSHED", 1) ? factor : 1.0) * size * shape_[j];
+      if (low || high) model.diagonal[j] += (low && high ? from_equations : from_limits) * shape_[j];
     }
     return model;
   }
 
+  // The least shift that passes, within a factor of a few.
+  template <class Passes>
+  static double find_shift(double first, const Passes& passes) {
+    double shift = first;
+    while (0 < shift && shift < kInfinity && !passes(shift)) shift *= kShiftGrowth;
+    // One that passes at once may be far more than a faint direction needs.
+    for (int cuts = shift == first ? kShiftCuts : 0; cuts > 0 && passes(shift / kShiftCut); --cuts) {
+      shift /= kShiftCut;
+    }
+    return shift;
+  }
+
   Model made_convex(const Model& plain, const Situation& at, Context& context) {
     const double size = hessian_->size(shape_);
-    const auto convex = [&](Model model, double shift) {
-      model.diagonal += shift * shape_;
+    const bool dense = SmallSolver::suits(plain, shape_.size());
+    const double most = dense ? kFromEquations.back() : kWhole;
+    const auto trial = [&](double from_equations, std::size_t rung, double shift) {
+      Model out = with_borrowing(plain, at, from_equations * size, kFromLimits[rung] * size);
+      out.diagonal += shift * shape_;
+      return out;
+    };
+    const auto convex = [&](const Model& model) {
       return at.subproblem.convex(model, at.point->jacobian, context);
     };
-    const auto rung = [&](std::size_t k) { return with_borrowing(plain, at, size, kBorrowings[k]); };
-    const std::size_t top = SmallSolver::suits(plain, shape_.size()) ? 3 : 4;
-    const std::size_t first = rung_ > 0 ? rung_ - 1 : 0;
+    constexpr std::size_t kTop = kFromLimits.size() - 1;
+    rung_ -= rung_ > 0 ? 1 : 0;
     const double before = std::exchange(shift_, 0.0);
-    if (before == 0 && convex(rung(first), 0)) {
-      rung_ = first + 1;
-      return rung(first);
-    }
-    const Model most = rung(top);
-    if (!convex(most, 0)) {
-      const double tried = shift_ = before > 0 ? before / kShiftGrowth : kFirstShift * size;
-      while (shift_ < kInfinity && shift_ > 0 && !convex(most, shift_)) shift_ *= kShiftGrowth;
-      // One that passes at once may be far more than a faint direction needs.
-      for (int cuts = shift_ == tried ? kShiftCuts : 0; cuts > 0; --cuts) {
-        if (!convex(most, shift_ / kShiftCut)) break;
-        shift_ /= kShiftCut;
+    if (before > 0 || !convex(trial(most, rung_, 0))) {
+      const auto passes = [&](double shift) { return convex(trial(most, kTop, shift)); };
+      if (!passes(0)) {
+        shift_ = find_shift(before > 0 ? before / kShiftGrowth : kFirstShift * size, passes);
       }
+      while (rung_ < kTop && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
     }
-    for (rung_ = 1; rung_ <= top && !convex(rung(rung_ - 1), TUNE("MARGIN", kShiftMargin) * shift_);) ++rung_;
-    Model out = rung(rung_ - 1);
-    out.diagonal += TUNE("MARGIN", kShiftMargin) * shift_ * shape_;
     TRACE(2, "    rung %zu shift %g of %g\n", rung_, shift_, size);
-    return out;
+    for (std::size_t k = 0; dense && k + 1 < kFromEquations.size(); ++k) {
+      Model out = trial(kFromEquations[k], rung_, kShiftMargin * shift_);
+      if (convex(out)) return out;
+    }
+    return trial(most, rung_, kShiftMargin * shift_);
   }
 
   Program& program_;
@@ -168,7 +180,7 @@ class Newton final : public Curvature {
   double damping_ = kFirstDamping;  // bounds the step where the Hessian is flat
   double shift_ = 0;
   double seen_ = 1;       // the curvature along the last step
-  std::size_t rung_ = 0;  // how many of the borrowings the last model has climbed
+  std::size_t rung_ = 0;  // in kFromLimits, of the last model
   Point point_;
   std::optional<Hessian> hessian_;
 };
@@ -192,7 +204,7 @@ bool bends_upwards(Program& program, const Sample& point, const Vector& y, const
   if (!hessian.finite() || size == 0) return true;
 
   const double least = kPushes * size_of(point.g);
-  const double stiff = kBorrowings[2] * size;
+  const double stiff = kFromLimits.back() * size;
   Model model = hessian.model();
   model.diagonal =
       (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())

@@ -15,6 +15,7 @@ constexpr double kUnbalanced = 1e-3;
 // An estimated slope of zero is taken as exact, if one of this size would have shown.
 constexpr double kVisibleSlope = 1e-3;
 constexpr double kBlur = 1e3;          // in allowances: the most error of an estimated gradient
+constexpr double kCollapsed = 10;      // the excess of a point that is not quite feasible
 constexpr double kConstantRow = 1e-3;  // the size of a constraint that no free variable moves
 
 // 0 / 0 is 0.
@@ -29,6 +30,14 @@ Vector by_entry(const KktRule& rule, const Vector& terms, const Vector& past, co
   const double rough = std::sqrt(rule.rtol);
   return (rule.rtol * terms + (fine * bends).cwiseMax((fine * past).cwiseMin(rough * bends)))
       .cwiseMax(std::max(rule.atol, kTiny));
+}
+
+// Whether a row's violation is small only beside the slope that it once had. No length of the
+// variables would let it pass as an entry.
+bool collapsed(const KktRule& rule, const Sample& point, const Vector& broken) {
+  const double reach = static_cast<double>(point.x.size()) * point.extent();
+  const Vector most = (2 * std::sqrt(rule.rtol) * reach * point.row_sizes).cwiseMax(rule.atol);
+  return (broken.array() > most.array()).any() && !has_fixed(rule.program.bounds);
 }
 
 }  // namespace
@@ -79,6 +88,7 @@ Kkt KktRule::judge(const Point& at, const Vector& estimate, const Scales& scales
   kkt.dual_scale = std::max(size_of(point.g), floor);
   kkt.gap = over(gap, std::max(std::abs(point.f), floor));
   kkt.primal_excess = size_of(broken.cwiseQuotient(allowed));
+  if (kkt.primal_excess <= 1 && collapsed(*this, point, broken)) kkt.primal_excess = kCollapsed;
   kkt.dual_excess = over(kkt.stationarity, norm_allowance(kkt));
   kkt.gap_excess = gap <= atol ? 0.0 : over(kkt.gap, rtol);
   return kkt;

@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kMostColumns = 200, kMostUnknowns = 320;  // beyond, a sparse factor is the faster
 constexpr Index kFewRows = 12;  // so many more than variables all take part
-constexpr double kSemidefinite = 1e-13;
+constexpr double kSemidefinite = 1e-14;
 
 // A step is small beside its terms, so the norms mean nothing. Each line is held to its own terms.
 constexpr DenseTolerance kStepTolerance{1e100, 1e-10, 1e-14};
