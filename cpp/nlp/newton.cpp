@@ -14,6 +14,7 @@ namespace {
 // that holds much loses digits.
 constexpr std::array<double, 7> kFromLimits{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
 constexpr std::array<double, 4> kFromEquations{0, 10, 1e3, 1e6};
+constexpr std::size_t kUnsettledRung = 3;
 constexpr double kWhole = 1e20;  // a sparse factor takes all that the penalty can spare
 constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed curvature
 constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
@@ -23,6 +24,8 @@ constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any so
 constexpr int kGuessProducts = 3;
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
 constexpr double kPushes = 1e-4;    // of the gradient: a smaller multiplier may be zero
+
+using Mask = Eigen::Array<bool, Eigen::Dynamic, 1>;
 
 // The Hessian at one point, in the form in which it is best used.
 struct Hessian {
@@ -84,7 +87,8 @@ class Newton final : public Curvature {
       : program_(program), shape_(diagonal), measured_(measured) {}
 
   Model model(const Situation& at, Context& context) override {
-    if (point_ != at.point) {
+    const bool moved = point_ != at.point;
+    if (moved) {
       hessian_.emplace(program_, at.point->x, at.merit.weight, at.estimate, context);
       point_ = at.point;
     }
@@ -95,7 +99,7 @@ class Newton final : public Curvature {
       out.diagonal += shift_ * shape_;
       return out;
     }
-    return made_convex(out, at, context);
+    return made_convex(out, at, highest_rung(at, moved), context);
   }
 
   void learn(const Vector& step, const Vector& change, bool full) override {
@@ -113,21 +117,40 @@ class Newton final : public Curvature {
   }
 
  private:
+  // The rows, and then the bounds, that may lend.
+  [[nodiscard]] Mask lenders(const Situation& at) const {
+    const auto x = at.point->x.array();
+    Mask out(program_.rows() + x.size());
+    out << (at.estimate.array() * at.merit.y.array() > 0),
+        (x == program_.bounds.lo.array() || x == program_.bounds.hi.array());
+    return out;
+  }
+
+  // How far up kFromLimits this model may go. While limits are letting go, a shift does less harm.
+  std::size_t highest_rung(const Situation& at, bool moved) {
+    const Mask before = std::exchange(lenders_, lenders(at));
+    if (!moved) return settled_ ? kFromLimits.size() - 1 : TUNE("CAP", kUnsettledRung);
+    settled_ = true;
+    for (Index i = 0; i < before.size(); ++i) {
+      const bool equation = i < program_.rows() && program_.limits.lo[i] == program_.limits.hi[i];
+      settled_ = settled_ && (equation || lenders_[i] || !before[i]);
+    }
+    return highest_rung(at, false);
+  }
+
   [[nodiscard]] Model with_borrowing(Model model, const Situation& at, double from_equations,
                                      double from_limits) const {
-    const Sample& point = *at.point;
-    const Box& limits = program_.limits;
-    const Vector squares = point.jacobian.squares_times(shape_.cwiseInverse());
-    model.borrowed.setZero(squares.size());
-    for (Index i = 0; i < squares.size(); ++i) {
-      const bool pushes = at.estimate[i] * at.merit.y[i] > 0;
-      const double wanted = limits.lo[i] == limits.hi[i] ? from_equations : pushes ? from_limits : 0;
-      model.borrowed[i] = std::min(wanted / std::max(squares[i], 1e-200), at.merit.rho[i] / 2);
+    const auto wanted = [&](const Box& box, Index i, bool lends) {
+      return box.lo[i] == box.hi[i] ? from_equations : lends ? from_limits : 0.0;
+    };
+    const Index m = program_.rows();
+    model.borrowed = at.point->jacobian.squares_times(shape_.cwiseInverse()).cwiseMax(1e-200);
+    for (Index i = 0; i < m; ++i) {
+      model.borrowed[i] = std::min(wanted(program_.limits, i, lenders_[i]) / model.borrowed[i],
+                                   at.merit.rho[i] / 2);
     }
     for (Index j = 0; j < shape_.size(); ++j) {
-      const bool low = point.x[j] == program_.bounds.lo[j];
-      const bool high = point.x[j] == program_.bounds.hi[j];
-      if (low || high) model.diagonal[j] += (low && high ? from_equations : from_limits) * shape_[j];
+      model.diagonal[j] += wanted(program_.bounds, j, lenders_[m + j]) * shape_[j];
     }
     return model;
   }
@@ -144,7 +167,7 @@ class Newton final : public Curvature {
     return shift;
   }
 
-  Model made_convex(const Model& plain, const Situation& at, Context& context) {
+  Model made_convex(const Model& plain, const Situation& at, std::size_t top, Context& context) {
     const double size = hessian_->size(shape_);
     const bool dense = SmallSolver::suits(plain, shape_.size());
     const double most = dense ? kFromEquations.back() : kWhole;
@@ -156,15 +179,14 @@ class Newton final : public Curvature {
     const auto convex = [&](const Model& model) {
       return at.subproblem.convex(model, at.point->jacobian, context);
     };
-    constexpr std::size_t kTop = kFromLimits.size() - 1;
-    rung_ -= rung_ > 0 ? 1 : 0;
+    rung_ = std::min(top, rung_ > 0 ? rung_ - 1 : 0);
     const double before = std::exchange(shift_, 0.0);
     if (before > 0 || !convex(trial(most, rung_, 0))) {
-      const auto passes = [&](double shift) { return convex(trial(most, kTop, shift)); };
+      const auto passes = [&](double shift) { return convex(trial(most, top, shift)); };
       if (!passes(0)) {
         shift_ = find_shift(before > 0 ? before / kShiftGrowth : kFirstShift * size, passes);
       }
-      while (rung_ < kTop && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
+      while (rung_ < top && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
     }
     TRACE(2, "    rung %zu shift %g of %g\n", rung_, shift_, size);
     for (std::size_t k = 0; dense && k + 1 < kFromEquations.size(); ++k) {
@@ -181,6 +203,8 @@ class Newton final : public Curvature {
   double shift_ = 0;
   double seen_ = 1;       // the curvature along the last step
   std::size_t rung_ = 0;  // in kFromLimits, of the last model
+  Mask lenders_;
+  bool settled_ = true;  // the last step has let go of no limit
   Point point_;
   std::optional<Hessian> hessian_;
 };

@@ -73,7 +73,9 @@ bool violation_is_stationary(const Program& program, const Sample& point, const 
   return size_of(broken) > 0;
 }
 
-Point restore_feasibility(Program& program, Point from, const KktRule& rule, Context& context) {
+Point restore_feasibility(Program& program, Point from, const KktRule& given, Context& context) {
+  // A slope that a row has had elsewhere excuses nothing here.
+  const KktRule rule{program, given.rtol, given.atol, 0, Vector::Zero(program.rows())};
   // Other weights have other local minima, and the second descent suits variables of any size.
   for (const bool by_column : {false, true, true}) {
     from = descend(program, std::move(from), rule, by_column, context);
