@@ -39,8 +39,10 @@ def _textbook() -> Iterator[Case]:
     yield Case(
         "Hock-Schittkowski 71",
         lambda x: x[0] * x[3] * x[:3].sum() + x[2],
-        lambda x: np.array([x[3] * x[:3].sum(), 0, 1, 0])
-        + x[0] * np.array([x[3], x[3], x[3], x[:3].sum()]),
+        lambda x: (
+            np.array([x[3] * x[:3].sum(), 0, 1, 0])
+            + x[0] * np.array([x[3], x[3], x[3], x[:3].sum()])
+        ),
         [1, 5, 5, 1],
         [
             _row("ineq", lambda x: x.prod() - 25, lambda x: x.prod() / x),
@@ -111,7 +113,9 @@ def small_problems(_: Path) -> None:
     ratios = []
     for case in (*_textbook(), *_applied()):
         for jac in (case.grad, None):
-            rows = [c | {"jac": None} if not jac and type(c) is dict else c for c in case.constraints]
+            rows = [
+                c | {"jac": None} if not jac and type(c) is dict else c for c in case.constraints
+            ]
             given = {"constraints": rows, "bounds": case.bounds}
             run = partial(minimize, case.f, case.x0, jac=jac, **given)
             theirs, peer = _least_time(partial(run, method="SLSQP"))

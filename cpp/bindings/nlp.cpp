@@ -16,7 +16,8 @@ py::tuple compressed_rows(const nlp::Rows& matrix) {
 }
 
 // `grad` is True if f returns it too. Each constraint is a nlp.constraints.Constraint.
-std::unique_ptr<nlp::Program> make_nlp(const py::object& reader, const py::object& f, const py::object& grad, const py::object& hess,
+std::unique_ptr<nlp::Program> make_nlp(const py::object& reader, const py::object& f,
+                                       const py::object& grad, const py::object& hess,
                                        const py::list& constraints, const Indices& ends,
                                        bool second_order, Vector lo, Vector hi, Vector lower,
                                        Vector upper) {
@@ -29,9 +30,11 @@ std::unique_ptr<nlp::Program> make_nlp(const py::object& reader, const py::objec
   std::vector<nlp::Block> blocks;
   for (const py::handle item : constraints) {
     const Range rows{ends[terms.size()], ends[terms.size() + 1]};
-    const auto& term = terms.emplace_back(NlpCallables::Term{
-        item.attr("name"), item.attr("fun"), item.attr("jac"), item.attr("hess"), item.attr("args"), rows});
-    nlp::Block& block = blocks.emplace_back(nlp::Block{rows, kind(term.slope), nlp::Rows(lo.size())});
+    const auto& term =
+        terms.emplace_back(NlpCallables::Term{item.attr("name"), item.attr("fun"), item.attr("jac"),
+                                              item.attr("hess"), item.attr("args"), rows});
+    nlp::Block& block =
+        blocks.emplace_back(nlp::Block{rows, kind(term.slope), nlp::Rows(lo.size())});
     if (const py::object matrix = item.attr("matrix"); !matrix.is_none()) {
       block.derivative = Derivative::kConstant;
       NlpCallables::read_matrix(reader, {term.name, ".A"}, matrix, rows.size(), block.matrix);
@@ -157,12 +160,11 @@ void bind_nlp_moves(py::class_<nlp::Engine>& type) {
            [](Engine& engine, const Vector& direction, double rho, const Runner& run) {
              return run([&](Context& context) { return engine.escape(direction, rho, context); });
            })
-      .def("restore",
-           [](Engine& engine, Name origin, double share, double rho, const Runner& run) {
-             return run([&](Context& context) {
-               return engine.restore(origin_named(origin), share, rho, context);
-             });
-           });
+      .def("restore", [](Engine& engine, Name origin, double share, double rho, const Runner& run) {
+        return run([&](Context& context) {
+          return engine.restore(origin_named(origin), share, rho, context);
+        });
+      });
 }
 
 void bind_nlp_engine(py::module_& module) {
@@ -172,8 +174,9 @@ void bind_nlp_engine(py::module_& module) {
       .def("minimise",
            [](Engine& engine, Index steps, bool watch_entries, const Runner& run) {
              constexpr std::array kNames{"done", "stuck", "cut", "strayed", "paused"};
-             return kNames.at(static_cast<std::size_t>(run(
-                 [&](Context& context) { return engine.minimise(steps, watch_entries, context); })));
+             return kNames.at(static_cast<std::size_t>(run([&](Context& context) {
+               return engine.minimise(steps, watch_entries, context);
+             })));
            })
       .def("preview",
            [](Engine& engine, const Runner& run) {

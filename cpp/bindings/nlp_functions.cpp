@@ -70,7 +70,8 @@ bool append_compressed(py::handle value, Index rows, nlp::Rows& out) {
   const auto entry = values->template unchecked<double, 1>();
   if (start.size() != rows + 1 || start(0) != 0) return false;
   for (Index i = 0; i < rows; ++i) {
-    if (start(i + 1) < start(i) || start(i + 1) > std::min(column.size(), entry.size())) return false;
+    if (start(i + 1) < start(i) || start(i + 1) > std::min(column.size(), entry.size()))
+      return false;
     for (Index k = start(i), last = -1; k < start(i + 1); last = column(k++)) {
       if (column(k) <= last || column(k) >= out.cols) return false;
     }
@@ -101,7 +102,8 @@ bool append_matrix(const py::object& value, Index rows, nlp::Rows& out) {
     if (plain) out.append(DenseView{whole.data(), rows, out.cols, out.cols, 1});
     return plain;
   }
-  return py::hasattr(value, "indptr") && py::str("csr").equal(py::getattr(value, "format", py::none())) &&
+  return py::hasattr(value, "indptr") &&
+         py::str("csr").equal(py::getattr(value, "format", py::none())) &&
          py::make_tuple(rows, out.cols).equal(py::object(value.attr("shape"))) &&
          (append_compressed<std::int32_t>(value, rows, out) ||
           append_compressed<std::int64_t>(value, rows, out));

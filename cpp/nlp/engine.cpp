@@ -12,10 +12,12 @@ constexpr double kStray = 10;  // a violation this far above the best point's sh
 constexpr double kLeastSlope = 1e-2;  // of the first gradient: a later start may have none
 constexpr Index kRoundSteps = 30, kExactRoundSteps = 500;
 constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
+constexpr double kOutweighs = 10, kOutweighedShare = 1e-3;
+constexpr double kFunnel = 0.5;  // of the violation before a restoration: the most after it
 constexpr int kLaggingChecks = 12;
-constexpr double kRunaway = 1e13;       // of the start's size
-constexpr double kNoForce = 1e-9;  // of the gradient
-constexpr double kNudge = 1e-3;    // of a variable's size
+constexpr double kRunaway = 1e13;        // of the start's size
+constexpr double kNoForce = 1e-9;        // of the gradient
+constexpr double kNudge = 1e-3;          // of a variable's size
 constexpr double kSameObjective = 1e-9;  // relative
 constexpr double kProgress = 1.1;        // the factor by which an error has to fall
 
@@ -62,13 +64,13 @@ void Engine::begin(const Vector& y, double rho) {
 
 Memory Engine::memory() const {
   return {rule_.slope,       scales_.secant(now_.y), rule_.rows,
-          scales_.extents(), scales_.slopes(), program_.step_factors};
+          scales_.extents(), scales_.slopes(),       program_.step_factors};
 }
 
 // BFGS needs some steps for each variable to learn the curvature.
 bool Engine::lagging() const {
   const Index learning = program_.has_hessian() ? 0 : std::min(program_.cols(), kDenseSize);
-  return judge_.lagging > kLaggingChecks + TUNE("LEARN", 1) * learning;
+  return judge_.lagging > kLaggingChecks + learning;
 }
 
 // An inexact round ends when what is left to gain is small beside the multipliers' step.
@@ -82,7 +84,7 @@ bool Engine::ends_round(const Proposal& proposal) const {
   const double gain = (estimate_ - merit.y).cwiseAbs2().cwiseQuotient(merit.rho).sum();
   // Where the penalty outweighs the objective, a higher one would only inflate the multipliers.
   const double slope = std::max(size_of(now_.point->g), kLeastSlope * penalties_.slope());
-  const double share = now_.stationarity > TUNE("OUT", 10) * slope ? TUNE("GAIN", 1e-3) : 1.0;
+  const double share = now_.stationarity > kOutweighs * slope ? kOutweighedShare : 1.0;
   return now_.excess() <= 1 ||
          (round_steps_ > 0 && inner_.full() && proposal.decrease <= share * gain);
 }
@@ -93,7 +95,7 @@ Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& contex
   const Index first = inner_.steps();
   double ceiling =
       kStray * std::max(penalties_.scaled_infeasibility(*best_.point), best_.point->extent());
-  if (trap_) ceiling = std::min(ceiling, TUNE("FUNNEL", 0.5) * penalties_.scaled_infeasibility(*trap_));
+  if (trap_) ceiling = std::min(ceiling, kFunnel * penalties_.scaled_infeasibility(*trap_));
   for (; round_steps_ < (exact ? kExactRoundSteps : kRoundSteps); ++round_steps_) {
     if (inner_.steps() - first >= most_steps) return Outcome::kPaused;
     const Proposal proposal = inner_.propose(merit, estimate_, context);
@@ -130,7 +132,6 @@ Preview Engine::preview(Context& context) {
 Outcome Engine::minimise(Index most_steps, bool watch_entries, Context& context) {
   const Outcome outcome = take_steps(most_steps, watch_entries, context);
   if (outcome == Outcome::kPaused) return outcome;
-  TRACE(1, "round outcome %d rho %.2g V %.2e excess primal %.1e dual %.1e gap %.1e entry %.1e\n", int(outcome), rho(), violation(), now_.primal_excess, now_.dual_excess, now_.gap_excess, now_.entry_excess);
   round_steps_ = 0;
   progressed_ = better(now_, best_, kProgress);
   if (!better(best_, now_, 1)) best_ = now_;
@@ -166,7 +167,8 @@ void Engine::rescale(Origin origin, double rho, Context& context) {
 
 Point Engine::jump(const Point& from, const Vector& move, Context& context) {
   for (const double shrink : {1.0, -0.5, 0.1, -0.01}) {
-    if (Point point = program_.visit(from->x + shrink * move, inner_.central, context)) return point;
+    if (Point point = program_.visit(from->x + shrink * move, inner_.central, context))
+      return point;
   }
   return nullptr;
 }
@@ -203,14 +205,13 @@ bool Engine::restore(Origin origin, double share, double rho, Context& context) 
   Kkt reached = rule_.judge(restore_feasibility(program_, from, rule_, context), none, scales_);
   reached.entry_excess = kInfinity;  // they have not been judged
   const Point least_infeasible = best_.point;
-  TRACE(1, "restoration reached %.2e\n", reached.primal_excess);
   // Rounding error may keep it from being quite feasible, and then it has to be a real gain.
   const bool found = reached.primal_excess <= std::clamp(best_.primal_excess / 2, 1.0, kNearly);
   if (better(reached, best_, 1)) best_ = reached;
   if (!found) return false;
   trap_ = least_infeasible;
   inner_.restart(reached.point);
-  inner_.curvatures = TUNE("REMEASURE", 1) ? scales_.curvatures(*reached.point, none, context) : Vector();
+  inner_.curvatures = scales_.curvatures(*reached.point, none, context);
   begin(none, rho);
   now_ = judge_(none, context);
   return true;

@@ -32,8 +32,8 @@ enum class Origin : signed char { kStart, kCurrent, kBest };
 // What the next step would do, with the constraints linearised. No function is evaluated for it.
 struct Preview {
   double violation;  // that is left, in the schedule's units
-  double softness;   // the penalty on that, over the step's quadratic term; stiff rows make it small
-  double reach;      // the step's length, over the size of x
+  double softness;  // the penalty on that, over the step's quadratic term; stiff rows make it small
+  double reach;     // the step's length, over the size of x
 };
 
 class Engine {
@@ -44,8 +44,8 @@ class Engine {
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
 
-  // Takes up to this many steps of a round. With `watch_entries`, it ends the round once only single
-  // entries fail and do not improve.
+  // Takes up to this many steps of a round. With `watch_entries`, it ends the round once only
+  // single entries fail and do not improve.
   Outcome minimise(Index most_steps, bool watch_entries, Context& context);
 
   Preview preview(Context& context);

@@ -14,6 +14,11 @@ constexpr double kLongestStep = 10;  // against the size of x
 constexpr double kOnBound = 1e-12;   // a step that ends this near a bound was meant to reach it
 constexpr double kFaintCurvature = 1e-2;  // of the violation's own: the first guess of the rest
 
+// So many steps in a row that are cut to this share start the brake. It ends once it is faint
+// beside one that would halve the step.
+constexpr int kCrawlingSteps = 3;
+constexpr double kCrawl = 0.2, kBrakeFactor = 4, kFaintBrake = 1e-3;
+
 }  // namespace
 
 Inner::Inner(Program& program, Point point, Scales& scales)
@@ -108,7 +113,6 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
     const double allowed = proposal.noise - kArmijo * t * decrease;
     if (rise <= allowed) {
       if (program_.derive(trial, central, context)) {
-        TRACE(1, "  step %ld t %.3g trials %d |d| %.2e decrease %.2e f %.9g viol %.2e\n", steps_, t, count + 1, size_of(d), decrease, trial.f, size_of(program_.violations(trial.c)));
         adjust_brake(proposal, t / first);
         accept(std::move(trial), proposal.step.y, merit.weight, t == first);
         return true;
@@ -151,13 +155,13 @@ Vector Inner::brake_shape() const {
 // Where the linearised rows are nearly dependent, the step is long and no part of it is any good.
 // Levenberg's term turns it, which a line search cannot do.
 void Inner::adjust_brake(const Proposal& proposal, double t) {
-  crawl_ = t < TUNE("CRAWL", 0.2) && program_.rows() > 0 ? crawl_ + 1 : 0;
-  if (brake_ == 0 && crawl_ < TUNE("CRAWLS", 3)) return;
+  crawl_ = t < kCrawl && program_.rows() > 0 ? crawl_ + 1 : 0;
+  if (brake_ == 0 && crawl_ < kCrawlingSteps) return;
   const double halving = proposal.decrease / proposal.step.d.cwiseAbs2().dot(brake_shape());
   if (crawl_ > 0) {
-    brake_ = std::max(TUNE("BUP", 4) * brake_, TUNE("BFIRST", 1) * halving);
+    brake_ = std::max(kBrakeFactor * brake_, halving);
   } else if (t == 1) {
-    brake_ = brake_ > TUNE("BOFF", 1e-3) * halving ? brake_ / TUNE("BDOWN", 4) : 0.0;
+    brake_ = brake_ > kFaintBrake * halving ? brake_ / kBrakeFactor : 0.0;
   }
 }
 

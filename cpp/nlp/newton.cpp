@@ -9,9 +9,9 @@
 namespace admm::nlp {
 namespace {
 
-// What is borrowed, against the Hessian's largest entry. An inequality or a bound that lends is slow
-// to let go, so those lend as little as will do. An equation loses nothing by it, but a dense matrix
-// that holds much loses digits.
+// What is borrowed, against the Hessian's largest entry. An inequality or a bound that lends is
+// slow to let go, so those lend as little as will do. An equation loses nothing by it, but a dense
+// matrix that holds much loses digits.
 constexpr std::array<double, 7> kFromLimits{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
 constexpr std::array<double, 4> kFromEquations{0, 10, 1e3, 1e6};
 constexpr std::size_t kUnsettledRung = 3;
@@ -20,6 +20,7 @@ constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed
 constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
 constexpr double kShiftCut = 16;
 constexpr int kShiftCuts = 2;
+constexpr double kLeastTrust = 1e-6;
 constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
 constexpr int kGuessProducts = 3;
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
@@ -89,7 +90,8 @@ class Newton final : public Curvature {
   Model model(const Situation& at, Context& context) override {
     const bool moved = point_ != at.point;
     if (moved) {
-      hessian_.emplace(program_, at.point->x, at.merit.weight, at.estimate, context);
+      hessian_.emplace(program_, at.point->x, trust_ * at.merit.weight, trust_ * at.estimate,
+                       context);
       point_ = at.point;
     }
     Model out = hessian_->finite() ? hessian_->model() : Model();
@@ -107,12 +109,15 @@ class Newton final : public Curvature {
     seen_ = change.cwiseQuotient(roots).norm() / step.cwiseProduct(roots).norm();
     damping_ = full ? std::max(damping_ / 10, kLeastDamping * std::min(seen_, 1.0) + 1e-30)
                     : std::max(4 * damping_, measured_ ? 0.0 : 1e-3 * seen_);
+    // A shifted model is stiffer than the function. While its steps are taken whole, less will do.
+    trust_ = shift_ > 0 && full ? std::max(trust_ / 2, kLeastTrust) : std::min(4 * trust_, 1.0);
     if (hessian_ && hessian_->products) shift_ /= kShiftGrowth;
   }
 
   bool stiffen(double curvature) override {
     if (!hessian_->products) return false;
-    shift_ = std::max({2 * shift_ - 2 * curvature / shape_.mean(), kFirstShift * hessian_->size(shape_), damping_});
+    shift_ = std::max({2 * shift_ - 2 * curvature / shape_.mean(),
+                       kFirstShift * hessian_->size(shape_), damping_});
     return std::isfinite(shift_);
   }
 
@@ -129,7 +134,7 @@ class Newton final : public Curvature {
   // How far up kFromLimits this model may go. While limits are letting go, a shift does less harm.
   std::size_t highest_rung(const Situation& at, bool moved) {
     const Mask before = std::exchange(lenders_, lenders(at));
-    if (!moved) return settled_ ? kFromLimits.size() - 1 : TUNE("CAP", kUnsettledRung);
+    if (!moved) return settled_ ? kFromLimits.size() - 1 : kUnsettledRung;
     settled_ = true;
     for (Index i = 0; i < before.size(); ++i) {
       const bool equation = i < program_.rows() && program_.limits.lo[i] == program_.limits.hi[i];
@@ -161,7 +166,8 @@ class Newton final : public Curvature {
     double shift = first;
     while (0 < shift && shift < kInfinity && !passes(shift)) shift *= kShiftGrowth;
     // One that passes at once may be far more than a faint direction needs.
-    for (int cuts = shift == first ? kShiftCuts : 0; cuts > 0 && passes(shift / kShiftCut); --cuts) {
+    for (int cuts = shift == first ? kShiftCuts : 0; cuts > 0 && passes(shift / kShiftCut);
+         --cuts) {
       shift /= kShiftCut;
     }
     return shift;
@@ -188,7 +194,6 @@ class Newton final : public Curvature {
       }
       while (rung_ < top && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
     }
-    TRACE(2, "    rung %zu shift %g of %g\n", rung_, shift_, size);
     for (std::size_t k = 0; dense && k + 1 < kFromEquations.size(); ++k) {
       Model out = trial(kFromEquations[k], rung_, kShiftMargin * shift_);
       if (convex(out)) return out;
@@ -201,6 +206,7 @@ class Newton final : public Curvature {
   bool measured_;
   double damping_ = kFirstDamping;  // bounds the step where the Hessian is flat
   double shift_ = 0;
+  double trust_ = 1;      // the share of the Hessian that the model has
   double seen_ = 1;       // the curvature along the last step
   std::size_t rung_ = 0;  // in kFromLimits, of the last model
   Mask lenders_;
@@ -233,10 +239,9 @@ bool bends_upwards(Program& program, const Sample& point, const Vector& y, const
   model.diagonal =
       (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())
           .select(stiff, kStraight * size * ones);
-  model.borrowed =
-      (y.cwiseProduct(point.row_sizes).array().abs() > least ||
-       program.limits.lo.array() == program.limits.hi.array())
-          .select(stiff / point.jacobian.squares_times(ones).array().max(1e-200), 0.0);
+  model.borrowed = (y.cwiseProduct(point.row_sizes).array().abs() > least ||
+                    program.limits.lo.array() == program.limits.hi.array())
+                       .select(stiff / point.jacobian.squares_times(ones).array().max(1e-200), 0.0);
   try {
     return Subproblem(program).convex(model, point.jacobian, context);
   } catch (const NegativeCurvature&) {

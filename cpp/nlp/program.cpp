@@ -6,7 +6,7 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kWall = 1e3;  // of the largest finite slope
+constexpr double kWall = 1e3;         // of the largest finite slope
 constexpr double kSecondStep = 1e-4;  // for differences of estimated gradients
 
 // Nothing tells how long the user's function takes, so each call is a chance to interrupt.

@@ -8,6 +8,7 @@ namespace admm::nlp {
 namespace {
 
 constexpr double kDamped = 0.2;  // Powell's bound on a step's curvature, against the model's
+constexpr double kLeastScaling = 0.5;
 constexpr Index kPairs = 10, kPairsWithRows = 8;  // with rows, each pair costs two solves
 constexpr double kPlainlyConvex = 1e-6;  // a cosine of step and change that needs no damping
 
@@ -35,7 +36,8 @@ class Bfgs final : public Curvature {
     Vector predicted = b_ * step;
     if (!(step.dot(predicted) > 0)) return;
     double ratio = step.dot(change) / step.dot(predicted);
-    if (sized_) ratio = full && ratio > TUNE("SSMIN", 0) ? std::clamp(ratio, TUNE("SS", 0.5), 1.0) : 1.0;
+    // An update is slow to lower a matrix that is too stiff, so a whole step also scales it down.
+    if (sized_) ratio = full && ratio > 0 ? std::clamp(ratio, kLeastScaling, 1.0) : 1.0;
     sized_ = true;
     if (ratio > 0 && ratio != 1) {
       b_ *= ratio;
@@ -69,7 +71,7 @@ class Bfgs final : public Curvature {
 class LimitedBfgs final : public Curvature {
  public:
   LimitedBfgs(const Vector& diagonal, bool rows)
-      : pairs_(diagonal, 1, rows ? TUNE("PAIRS", kPairsWithRows) : kPairs), size_(diagonal.size()), rows_(rows) {}
+      : pairs_(diagonal, 1, rows ? kPairsWithRows : kPairs), size_(diagonal.size()), rows_(rows) {}
 
   Model model(const Situation& /*at*/, Context& /*context*/) override {
     Model out;
@@ -95,7 +97,7 @@ class LimitedBfgs final : public Curvature {
 
 std::unique_ptr<Curvature> quasi_newton(const Program& program, const Vector& diagonal,
                                         bool measured) {
-  if (program.cols() <= TUNE("DENSE", kDenseSize)) return std::make_unique<Bfgs>(diagonal, measured);
+  if (program.cols() <= kDenseSize) return std::make_unique<Bfgs>(diagonal, measured);
   return std::make_unique<LimitedBfgs>(diagonal, program.rows() > 0);
 }
 

@@ -63,8 +63,8 @@ bool violation_is_stationary(const Program& program, const Sample& point, const 
   const Vector broken = program.violations(point.c);
   const Vector pull = weights.cwiseProduct(broken);
   const Vector slope = point.jacobian.adjoint(pull);
-  const Vector own =
-      point.jacobian.absolute_adjoint(pull) + pull.dot(broken) * scales.lengths(point.x).cwiseInverse();
+  const Vector own = point.jacobian.absolute_adjoint(pull) +
+                     pull.dot(broken) * scales.lengths(point.x).cwiseInverse();
   const double most = size_of(pull.cwiseProduct(row_scales(program, point)));
   for (Index j = 0; j < slope.size(); ++j) {
     const bool held = point.x[j] == (slope[j] > 0 ? program.bounds.lo : program.bounds.hi)[j];

@@ -5,7 +5,6 @@
 #include <limits>
 
 #include "linalg/dense/design.hpp"
-#include "nlp/tune.hpp"
 
 namespace admm::nlp {
 

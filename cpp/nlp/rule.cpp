@@ -122,8 +122,8 @@ double KktRule::entry_excess(const Kkt& kkt, const Scales& scales, const Vector&
   for (Index j = 0; j < slopes.size(); ++j) {
     const bool flat = point.g[j] == 0 && pull[j] == 0 && doubt[j] < kVisibleSlope;
     const bool clear = flat || std::abs(kkt.y_bounds[j]) > 10 * doubt[j];
-    slopes[j] = std::max(slopes[j] / (allowed[j] + doubt[j]),
-                         clear ? 0.0 : doubt[j] / allowed[j] / kBlur);
+    slopes[j] =
+        std::max(slopes[j] / (allowed[j] + doubt[j]), clear ? 0.0 : doubt[j] / allowed[j] / kBlur);
   }
 
   const Vector reach = point.jacobian.absolute_times(scales.lengths(point.x));

@@ -42,12 +42,13 @@ Vector levelled(Vector sizes) {
   return (ratio < kChance && ratio > 1 / kChance).select(*middle, sizes);
 }
 
-Scales::Scales(Program& program, const Sample& point, const Vector& extents, const Vector& slopes, double secant)
+Scales::Scales(Program& program, const Sample& point, const Vector& extents, const Vector& slopes,
+               double secant)
     : program_(program),
       extents_(Vector::Zero(program.cols())),
       slopes_(extents_),
       violations_(Vector::Zero(program.rows())),
- first_secant_(secant) {
+      first_secant_(secant) {
   if (extents.size() == program.cols() && slopes.size() == program.cols()) {
     extents_ = extents;
     slopes_ = slopes;

@@ -31,7 +31,8 @@ Vector levelled(Vector sizes);
 class Scales {
  public:
   // The last three are from an earlier solve, or empty.
-  Scales(Program& program, const Sample& point, const Vector& extents = {}, const Vector& slopes = {}, double secant = 0);
+  Scales(Program& program, const Sample& point, const Vector& extents = {},
+         const Vector& slopes = {}, double secant = 0);
 
   // A variable's size. One that has never left zero has none, and takes the least.
   [[nodiscard]] Vector lengths(const Vector& x) const;

@@ -1,4 +1,4 @@
-"""Starts from which the plain rounds lead nowhere, and functions that are not defined everywhere."""
+"""Starts from which the rounds lead nowhere, and functions that are not defined everywhere."""
 
 import time
 

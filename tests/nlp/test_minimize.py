@@ -81,7 +81,9 @@ def test_the_callback_and_the_limits_act_on_steps(constraints, plain):
     ids=["arrays", "mixed", "objects"],
 )
 def test_a_bound_may_be_an_array_of_one_entry(bounds):
-    found = minimize(lambda x: sum((x - [1, 7]) ** 2), [0, 1], method=ac.minimize_alm, bounds=bounds)
+    found = minimize(
+        lambda x: sum((x - [1, 7]) ** 2), [0, 1], method=ac.minimize_alm, bounds=bounds
+    )
     assert_allclose(found.x, [1, 5], atol=1e-5)
 
 
@@ -96,5 +98,7 @@ def test_the_counts_are_the_calls():
     def counted(name, function):
         return lambda *arguments: calls.append(name) or function(*arguments)
 
-    found = minimize(counted("f", rosen), [2, 2], jac=counted("g", rosen_der), method=ac.minimize_alm)
+    found = minimize(
+        counted("f", rosen), [2, 2], jac=counted("g", rosen_der), method=ac.minimize_alm
+    )
     assert (found.nfev, found.njev) == (calls.count("f"), calls.count("g"))

@@ -6,7 +6,7 @@ namespace admm::nlp {
 namespace {
 
 constexpr int kMostRounds = 12;
-constexpr int kSetbacks = 2;           // rounds that may fail to cut the changes
+constexpr int kSetbacks = 1;           // rounds that may fail to cut the changes
 constexpr double kFewerChanges = 0.7;  // what counts as a cut
 constexpr double kActiveAccuracy = 1e-10;
 constexpr double kSideNoise = 1e-11;  // of a line's terms: so small a fault changes no side
@@ -64,7 +64,9 @@ class ActiveSet {
       const double before = sides_[i];
       if (before == 0) {
         const double noise = kSideNoise * terms[i];
-        sides_[i] = values[i] > qp_.upper[i] + noise ? 1 : values[i] < qp_.lower[i] - noise ? -1 : 0;
+        sides_[i] = values[i] > qp_.upper[i] + noise   ? 1
+                    : values[i] < qp_.lower[i] - noise ? -1
+                                                       : 0;
       } else if (!qp_.equation(i) && before * step_.y[i] < 0) {
         if (i < m || std::abs(step_.y[i]) > kSideNoise * forces[i - m]) sides_[i] = 0;
       }
@@ -73,7 +75,8 @@ class ActiveSet {
     return changes;
   }
 
-  // Without rows, the step cut off at the bounds is feasible. It will do if it keeps most of the gain.
+  // Without rows, the step cut off at the bounds is feasible. It will do if it keeps most of the
+  // gain.
   bool clip(Context& context) {
     if (qp_.rows() > 0) return false;
     const auto value = [&](const Vector& d) {
@@ -107,10 +110,9 @@ bool settle_active_set(const StepQp& qp, NewtonSystem& system, Step& step, Conte
     set.solve(system, context);
     if (!std::isfinite(step.d.sum() + step.y.sum())) return false;
     const auto changes = static_cast<double>(set.revise());
-    TRACE(3, "      active set: %g changes\n", changes);
     if (changes == 0) return true;
     if ((qp.model.pairs || qp.model.products) && set.clip(context)) return true;
-    if (changes > kFewerChanges * fewest && ++setbacks > TUNE("SETBACKS", kSetbacks)) break;
+    if (changes > kFewerChanges * fewest && ++setbacks > kSetbacks) break;
     fewest = std::min(fewest, changes);
   }
   return false;

@@ -57,7 +57,6 @@ StepBarrier::StepBarrier(const StepQp& qp, const Step& near)
     fault = std::max({fault, -s_[k], -z_[k]});
   }
   if (!(fault > 0)) fault = std::max(size_of(qp.g.cwiseProduct(units.tail(qp.cols()))), 1e-100);
-  fault *= TUNE("FAULT", 1);
   for (Index k = 0; k < s_.size(); ++k) {
     const double lead = std::max(s_[k], 0.0) - std::max(z_[k], 0.0);
     const double larger = std::abs(lead) / 2 + std::hypot(lead / 2, fault);
@@ -137,23 +136,24 @@ StepBarrier::Direction StepBarrier::direction(const Vector& target, double accur
 bool StepBarrier::advance(NewtonSystem& system, Context& context) {
   factorise(system, context);
   Vector target = -s_.cwiseProduct(z_);
-  Direction best = direction(target, TUNE("PRED", 1), system, context);
+  Direction best = direction(target, 1, system, context);
   const double gap = s_.dot(z_);
-  const double reached = (s_ + kToBoundary * best.length * best.s).dot(z_ + kToBoundary * best.length * best.z);
-  const double mu = std::pow(std::min(reached / gap, 1.0), 3) * gap / static_cast<double>(s_.size());
+  const double reached =
+      (s_ + kToBoundary * best.length * best.s).dot(z_ + kToBoundary * best.length * best.z);
+  const double mu =
+      std::pow(std::min(reached / gap, 1.0), 3) * gap / static_cast<double>(s_.size());
   target.array() += mu - best.length * best.s.array() * best.z.array();
-  best = direction(target, TUNE("DACC", kDirectionAccuracy), system, context);
-  for (int count = 0; count < TUNE("CORR", kCorrectors) && best.length < 1 - kFurther / 2; ++count) {
+  best = direction(target, kDirectionAccuracy, system, context);
+  for (int count = 0; count < kCorrectors && best.length < 1 - kFurther / 2; ++count) {
     const double aim = std::min(best.length + kFurther, 1.0);
     const Eigen::ArrayXd product = (s_ + aim * best.s).cwiseProduct(z_ + aim * best.z);
     target.array() +=
         (product.max(mu / kProductBand).min(mu * kProductBand) - product).max(-mu * kProductBand);
-    Direction other = direction(target, TUNE("DACC", kDirectionAccuracy), system, context);
+    Direction other = direction(target, kDirectionAccuracy, system, context);
     if (!(other.length > best.length + kFurther / 10)) break;
     best = std::move(other);
   }
   const double t = kToBoundary * best.length;
-  TRACE(3, "      barrier %d gap %.2e infeasible %.1e step %.3f\n", steps_, gap, infeasible_, t);
   if (!(t > kDeadStep) || !std::isfinite(best.d.sum() + best.y.sum() + best.z.sum())) return false;
   falling_ = (1 + t * best.s.array() / s_.array()) / (1 + t * best.z.array() / z_.array());
   d_ += t * best.d;

@@ -37,7 +37,7 @@ class StepBarrier {
   Vector signs_, gives_, s_, z_;  // of the sides
   Vector d_, y_;                  // y_ is for the equations among the rows
   Vector values_, dual_residual_, side_residual_, weights_, theta_;
-  Vector falling_;        // of each side: its slack's last ratio of change, over its multiplier's
+  Vector falling_;         // of each side: its slack's last ratio of change, over its multiplier's
   double infeasible_ = 1;  // the share of the first residuals that is left
   int steps_ = 0;
 };

@@ -6,7 +6,8 @@
 
 namespace admm::nlp {
 
-// P, the sum of whichever parts are there. It borrows them, and stands for the Lagrangian's Hessian.
+// P, the sum of whichever parts are there. It borrows them, and stands for the Lagrangian's
+// Hessian.
 struct Model {
   [[nodiscard]] Vector times(const Vector& d, const Rows& jacobian, Context& context) const;
 
@@ -39,7 +40,7 @@ struct Step {
   Vector d, y;
 };
 
-// Products have shown that P is not convex: along some direction, its curvature is this.
+// P has turned out not to be convex: some direction has at most this curvature.
 struct NegativeCurvature : std::exception {
   explicit NegativeCurvature(double value) : curvature(value) {}
   double curvature;

@@ -40,13 +40,12 @@ bool NewtonSystem::factorise(const Vector& stiffness, const Vector& give, Contex
 void NewtonSystem::prepare(const Vector& stiffness, const Vector& give, Context& context) {
   while (!factorise(stiffness, give, context) && lift_ < kMostLift && give.size() > 0) {
     lift_ = std::max(kLeastLift, kLiftGrowth * lift_);
-    TRACE(3, "      lift %g\n", lift_);
   }
   if (model_->pairs) prepare_pairs(context);
 }
 
-// Each leading block of the capacitance matrix belongs to a positive definite BFGS matrix, or to one
-// with a further positive term. So elimination needs no pivoting.
+// Each leading block of the capacitance matrix belongs to a positive definite BFGS matrix, or to
+// one with a further positive term. So elimination needs no pivoting.
 void NewtonSystem::prepare_pairs(Context& context) {
   const Matrix& u = model_->pairs->factors();
   solved_pairs_.setZero(u.rows() + give_.size(), u.cols());
@@ -75,8 +74,8 @@ Vector NewtonSystem::solve_once(const Vector& rhs, Context& context) {
     const Index k = w.size();
     for (Index i = 0; i < k; ++i) w[i] -= capacitance_.row(i).head(i).dot(w.head(i));
     for (Index i = k - 1; i >= 0; --i) {
-      w[i] = (w[i] - capacitance_.row(i).tail(k - 1 - i).dot(w.tail(k - 1 - i))) /
-             capacitance_(i, i);
+      w[i] =
+          (w[i] - capacitance_.row(i).tail(k - 1 - i).dot(w.tail(k - 1 - i))) / capacitance_(i, i);
     }
     v.noalias() -= solved_pairs_ * w;
   }
@@ -115,8 +114,8 @@ Vector NewtonSystem::solve_by_products(const Vector& rhs, Context& context) {
     if (!(curvature > 0) && square > 0) throw NegativeCurvature(curvature / square);
   };
   const auto precondition = [&](const Vector& in, Vector& out) { out = solve_once(in, context); };
-  ConjugateGradient(n + m).solve(apply, precondition, TUNE("CG", kProductAccuracy),
-                                 kMostProducts, rest, context);
+  ConjugateGradient(n + m).solve(apply, precondition, kProductAccuracy, kMostProducts, rest,
+                                 context);
   return v + rest;
 }
 
@@ -133,7 +132,6 @@ Vector NewtonSystem::solve(const Vector& rhs, double accuracy, Context& context)
   for (int pass = 0; pass < kMostRefinements && last > accuracy; ++pass) {
     const Vector correction = solve_once(rhs - multiply(v, context), context);
     const double size = share(correction);
-    TRACE(4, "        refine %g\n", size);
     if (!(size < last)) break;
     v += correction;
     if (size > last / 2) break;

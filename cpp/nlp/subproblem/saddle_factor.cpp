@@ -63,7 +63,6 @@ void SaddleFactor::widen(const Rows* hessian, const Rows& jacobian, Context& con
   blocked_ = nullptr;
   signed_ = nullptr;
   if (wider.nonZeros() > size) plan_.emplace(wider, kInfinity, context);
-  TRACE(2, "    analysed %ld entries, L %.3g flops %.3g\n", wider.nonZeros(), plan_ ? plan_->entries : 0., plan_ ? plan_->flops : 0.);
   upper_.swap(wider);
   permuted_.resize(size);
 }

@@ -35,7 +35,7 @@ Matrix dense_hessian(const Model& model, const Rows& jacobian) {
 }  // namespace
 
 bool SmallSolver::suits(const Model& model, Index cols) {
-  return cols <= TUNE("SMALL", kMostColumns) && !model.pairs && !model.products;
+  return cols <= kMostColumns && !model.pairs && !model.products;
 }
 
 bool SmallSolver::convex(const Model& model, const Rows& jacobian, Context& context) {
@@ -61,8 +61,9 @@ bool SmallSolver::choose_broken(const StepQp& qp, const Vector& d) {
     if (cost[i] > 0) broken.push_back(i);
   }
   const Index count = std::min(length(broken), std::max(qp.cols(), length(chosen_) / 2));
-  std::partial_sort(broken.begin(), broken.begin() + count, broken.end(),
-                    [&](Index a, Index b) { return std::pair(cost[a], b) > std::pair(cost[b], a); });
+  std::partial_sort(broken.begin(), broken.begin() + count, broken.end(), [&](Index a, Index b) {
+    return std::pair(cost[a], b) > std::pair(cost[b], a);
+  });
   chosen_.insert(chosen_.end(), broken.begin(), broken.begin() + count);
   return count > 0;
 }

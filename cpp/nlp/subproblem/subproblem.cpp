@@ -17,7 +17,8 @@ Vector held_excess(const StepQp& qp, const Vector& y) {
   Vector out(y.size());
   for (Index i = 0; i < y.size(); ++i) {
     const double limit = qp.limit(i, y[i]);
-    out[i] = y[i] != 0 && std::isfinite(limit) ? -limit : -std::clamp(0.0, qp.lower[i], qp.upper[i]);
+    out[i] =
+        y[i] != 0 && std::isfinite(limit) ? -limit : -std::clamp(0.0, qp.lower[i], qp.upper[i]);
   }
   return out;
 }
@@ -74,7 +75,8 @@ Step Subproblem::solve_large(const StepQp& qp, Context& context) {
     for (Index j = 0; j < n; ++j) step.y[j] = qp.limit(j, -qp.g[j]) == 0 ? -qp.g[j] : 0.0;
     if (qp.model.pairs && size_of(step.y) == 0) {
       const Vector d = qp.model.pairs->solve(-qp.g);
-      if ((qp.lower.array() <= d.array() && d.array() <= qp.upper.array()).all()) return {d, step.y};
+      if ((qp.lower.array() <= d.array() && d.array() <= qp.upper.array()).all())
+        return {d, step.y};
     }
   }
   system_.load(qp.model, qp.jacobian, context);
@@ -87,7 +89,6 @@ Step Subproblem::solve_large(const StepQp& qp, Context& context) {
     if (settle_active_set(qp, system_, step, context)) return step;
     if (!reached) break;
   }
-  TRACE(1, "    barrier's point stands\n");
   return barrier.step();
 }
 
@@ -104,7 +105,6 @@ Step Subproblem::solve(const Sample& point, const Vector& c, const Model& model,
     ++small_factors_;
     step = with_borrowed(qp, merit.y,
                          [&](const StepQp& own) { return small_.solve(own, last_, context); });
-    if (!step) TRACE(1, "    dense engine gave up\n");
   }
   if (!step) {
     // A saddle-point matrix holds the equations whole, so nothing is borrowed from them.

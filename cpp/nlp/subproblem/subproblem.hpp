@@ -6,8 +6,8 @@
 
 namespace admm::nlp {
 
-// weight f + Σ (y v + ½ rho v²), where v is how far c is from the point of its limits that is nearest
-// to c + y / rho.
+// weight f + Σ (y v + ½ rho v²), where v is how far c is from the point of its limits that is
+// nearest to c + y / rho.
 struct Lagrangian {
   [[nodiscard]] Vector departures(const Box& limits, const Vector& c) const;
 

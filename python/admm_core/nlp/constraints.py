@@ -114,7 +114,9 @@ def _side(values: Any, absent: float) -> Any:
         values = np.ravel(values)
         if values.dtype != object:
             return values
-    return [absent if v is None else v if isinstance(v, float | int) else _single(v) for v in values]
+    return [
+        absent if v is None else v if isinstance(v, float | int) else _single(v) for v in values
+    ]
 
 
 def _single(bound: Any) -> Any:

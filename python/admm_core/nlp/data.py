@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from admm_core import _core
 from admm_core.inputs import dense, memory, scalars
-from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import ONE_THREAD
 from admm_core.nlp import answers, constraints
 from admm_core.nlp.constraints import Constraint
@@ -68,7 +67,7 @@ class Program:
         return list(zip(self.constraints, rows, strict=True))
 
     def core(self, by_differences: bool = False) -> _core.NlpProgram:
-        """A new one, for one solve. The garbage collector cannot see the callables that it holds."""
+        """For one solve: the garbage collector cannot see the callables that it holds."""
         f, grad, rows = self._f, self._grad, self.constraints
         if by_differences:
             f = (lambda x: answers.pair(self._f(x))[0]) if grad is True else f
@@ -78,20 +77,16 @@ class Program:
             answers, f, grad, self.hess, rows, self._ends, self.has_hessian, *limits
         )
 
-    def first_point(
-        self, core: _core.NlpProgram, x: Array, central: bool, run: _core.Runner = ONE_THREAD
-    ) -> _core.NlpPoint:
-        """At a start, moved into the bounds, every function and derivative has to be finite."""
-        point = core.sample(x, run)
+    def derive_at_start(self, core: _core.NlpProgram, point: _core.NlpPoint, central: bool) -> None:
+        """There every function and derivative has to be finite."""
         if not point.finite:
             answers.require_finite("f", point.f)
             for c, rows in self.pieces():
                 answers.require_finite(c.name, point.c[rows])
-        if not core.derive(point, central, run):
+        if not core.derive(point, central, ONE_THREAD):
             answers.require_finite("grad" if callable(self._grad) else "the gradient of f", point.g)
             for c, rows in self.pieces():
                 answers.require_finite(f"{c.name}.jac", self.jacobian(point)[rows].data)
-        return point
 
     def jacobian(self, point: _core.NlpPoint) -> Any:
         return sp.csr_array(point.jacobian(), shape=(self.lower.size, self.size))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from admm_core import _core
 from admm_core.inputs.dense import Array
@@ -18,17 +19,14 @@ from admm_core.solving.options import LARGEST_COUNT, Options
 from admm_core.solving.result import Status
 from admm_core.solving.schedules import Penalty, QuarterRule
 
-def T(name, value): return float(os.environ.get(name, value))
-
 _FIRST_RHO = 10.0
-_FIRST_SCALED_RHO = T("RHO", 100.0)  # curvature is corrected for, so a stiff penalty costs little
-_GROWTH = T("GROWTH", 10.0)
-_ENOUGH = T("ENOUGH", 0.05)  # a constraint that keeps more of the last round's violation gets a higher penalty
+_FIRST_SCALED_RHO = 100.0  # curvature is corrected for, so a stiff penalty costs little
+_GROWTH = 10.0
+_ENOUGH = 0.05  # a constraint that keeps more of the last round's violation gets a higher penalty
 _HARDLY = 0.3  # and if the largest keeps more than this, all do
 _LARGEST_RHO = 1e14
-_SOFT = T("SOFT", 0.1)
-_YIELDS = T("YIELDS", 0.9)
-_REACH = T("REACH", 1)
+_SOFT = 0.1  # a first penalty is stiff enough if it makes less than this share of the step's model
+_YIELDS = 0.9  # or if a higher one leaves more than this share of the linearised violation
 _NEARLY = 1e3  # in tolerances: a point that is this near to feasible refutes infeasibility
 _PATIENCE = 25  # rounds without progress
 _LONG_ROUND = 5  # what one that used all its steps counts as
@@ -49,26 +47,25 @@ _UNBOUNDED = (
 _STALLED = "no step lowers the augmented Lagrangian; try check_derivatives(), or loosen rtol"
 
 
-class NlpStart(NamedTuple):
-    x: Array
-    y: Array
-    state: dict[str, Any] | None = None  # of the solve that ended there
+Start = dict[str, Any]  # x, y, and the state of the solve that ended there
 
 
 class NlpDriver:
     """A burst is a round. ``by_step``, an iteration is a step, and a round may take many bursts."""
 
-    def __init__(self, program: Program, options: Options, start: NlpStart, by_step: bool) -> None:
+    def __init__(
+        self, program: Program, options: Options, start: Start | None, by_step: bool
+    ) -> None:
         self._program, self._options, self._by_step = program, options, by_step
         self._schedule = options.rho or (QuarterRule() if options.plain else None)
         self._first_rho = self._rho = (
             Penalty(self._schedule, _FIRST_RHO).initial if self._schedule else _FIRST_SCALED_RHO
         )
         self.core = program.core()
-        self.engine = self._new_engine(start)
-        self._cold = start.state is None
+        point, y, state = self._first_point(start)
+        self.engine = self._new_engine(point, y, state)
+        self._cold = state is None  # else its saddles have been looked for
         self._rescalings = 0 if options.plain else _RESCALINGS
-        self._rescaled = False
         self._retries = [] if options.plain else list(_RETRIES)
         self._restorations = list(_RESTORATIONS)
         self._escapes = 0 if options.plain else _ESCAPES
@@ -78,16 +75,25 @@ class NlpDriver:
         self._used_rho = self._first_rho
         self._begun("start")
 
-    def _new_engine(self, start: NlpStart) -> _core.NlpEngine:
-        options, state, memory = self._options, start.state, None
+    def _first_point(self, start: Start | None) -> tuple[_core.NlpPoint, Array, Any]:
+        """The last solution is dropped where the functions are no longer finite."""
+        if start:
+            point = self.core.sample(start["x"], ONE_THREAD)
+            if point.finite or self._options.start is not None:
+                return point, start["y"], start["state"]
+        program = self._program
+        return self.core.sample(program.x0, ONE_THREAD), np.zeros(program.lower.size), None
+
+    def _new_engine(self, point: _core.NlpPoint, y: Array, state: Any) -> _core.NlpEngine:
+        options, memory = self._options, None
         if state:
-            scales = state.get("scales") or {"extents": (), "slopes": ()}
-            memory = state["slope"], state["secant"], state["rows"], scales["extents"], scales["slopes"]
-            if "steps" in state:
-                self.core.set_step_factors(state["steps"])
-        point = self._program.first_point(self.core, start.x, central=state is not None)
+            scales = state.get("scales") or dict.fromkeys(("extents", "slopes"), np.empty(0))
+            sizes = state["rows"], scales["extents"], scales["slopes"]
+            memory = state["slope"], state["secant"], *sizes
+            self.core.set_step_factors(state.get("steps", np.ones(self._program.size)))
+        self._program.derive_at_start(self.core, point, central=state is not None)
         settings = options.rtol, options.atol, self._rho, options.plain, self._schedule is not None
-        return _core.NlpEngine(self.core, point, start.y, memory, *settings, ONE_THREAD)
+        return _core.NlpEngine(self.core, point, y, memory, *settings, ONE_THREAD)
 
     def _begun(self, branch: str) -> None:
         """The engine has started the method afresh."""
@@ -156,7 +162,7 @@ class NlpDriver:
         violation, softness, reach = engine.preview(run)
         while softness > _SOFT and _GROWTH * engine.rho() <= _LARGEST_RHO:
             engine.scale_penalties(_GROWTH, 0.0, math.inf)
-            before, longest = violation, max(reach, _REACH)
+            before, longest = violation, max(reach, 1.0)
             violation, softness, reach = engine.preview(run)
             if not violation < _YIELDS * before or reach > 2 * longest:
                 engine.scale_penalties(1 / _GROWTH, 0.0, math.inf)
@@ -207,7 +213,8 @@ class NlpDriver:
         )
         if outcome == "stuck" and self._idle < 3:
             engine.forget_curvature()
-        if engine.lagging() and self._rescale("current", run):
+        if self._rescalings and engine.lagging():
+            self._rescale("current", run)
             return
         # A weak penalty of the user's makes the violation creep down, and that is no stall.
         creeping = self._schedule and outcome == "done" and self._violation < self._before
@@ -218,13 +225,10 @@ class NlpDriver:
     def _recover(self, run: _core.Runner) -> None:
         """Start again in another way, or give up."""
         engine = self.engine
-        lost = engine.best().primal_excess > 1
-        if not (lost and T("FIRST", 1)) and not self._rescaled and self._rescale("best", run):
-            return
-        if lost and self._restore(run) and not self._options.plain:
+        if engine.best().primal_excess > 1 and self._restore(run) and not self._options.plain:
             self._begun("restoration")
-        elif not self._rescaled and self._rescale("best", run):
-            return
+        elif self._rescalings == _RESCALINGS:
+            self._rescale("best", run)
         elif engine.best().primal_excess > _NEARLY and engine.best().violation > 0:
             self._status, self._message = Status.PRIMAL_INFEASIBLE, _INFEASIBLE
             engine.retreat()
@@ -234,13 +238,10 @@ class NlpDriver:
         else:
             self._status, self._message, self._now = Status.STALLED, _STALLED, engine.now()
 
-    def _rescale(self, origin: str, run: _core.Runner) -> bool:
-        if not self._rescalings:
-            return False
-        self._rescalings, self._rescaled = self._rescalings - 1, True
+    def _rescale(self, origin: str, run: _core.Runner) -> None:
+        self._rescalings -= 1
         self.engine.rescale(origin, self._rho, run)
         self._begun("restart")
-        return True
 
     def _restore(self, run: _core.Runner) -> bool:
         rho = self._rho if self._schedule else _RESTORED_RHO * self._rho

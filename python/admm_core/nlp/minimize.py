@@ -9,8 +9,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from admm_core.inputs.dense import Array
-from admm_core.nlp.driver import NlpDriver
-from admm_core.nlp.problem import NLP, Start
+from admm_core.nlp.driver import NlpDriver, Start
+from admm_core.nlp.problem import NLP
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.result import Result, Status
 
@@ -24,7 +24,7 @@ class _Stepped(NLP):
     driver: NlpDriver | None = None
 
     def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
-        self.driver = NlpDriver(self._data, settings, self._first(settings, start), by_step=True)
+        self.driver = NlpDriver(self._data, settings, start, by_step=True)
         return self.driver
 
 
@@ -43,8 +43,11 @@ def minimize_alm(
     """Pass this as ``scipy.optimize.minimize(..., method=minimize_alm)``.
 
     The options are ``maxiter``, ``disp`` and the keywords of `NLP.solve`. ``nit``, ``maxiter`` and
-    the callback count steps, and not rounds. Besides the usual fields, the result has ``maxcv``, and the multipliers in two forms with the signs of `NLP`: flat in
-    ``multipliers``, and in ``v`` as one array for each constraint and a last one for the bounds.
+    the callback count steps, and not rounds.
+
+    Besides the usual fields, the result has ``maxcv``, and the multipliers in two forms with the
+    signs of `NLP`: flat in ``multipliers``, and in ``v`` as one array for each constraint and a
+    last one for the bounds.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
 

@@ -10,18 +10,15 @@ from numpy.typing import ArrayLike
 
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
 from admm_core.nlp import derivatives, second_order
 from admm_core.nlp.data import ARGUMENTS, Program
-from admm_core.nlp.driver import NlpDriver, NlpStart
+from admm_core.nlp.driver import NlpDriver, Start
 from admm_core.nlp.second_order import Optimality
 from admm_core.nlp.site import Site, size_of
 from admm_core.solving import options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
-
-Start = dict[str, Any]  # x, y, and the state of the solve that ended there
 
 
 class NLP(Problem[Program, Start]):
@@ -110,16 +107,7 @@ class NLP(Problem[Program, Start]):
         }
 
     def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
-        return NlpDriver(self._data, settings, self._first(settings, start), by_step=False)
-
-    def _first(self, settings: Options, start: Start | None) -> NlpStart:
-        """The last solution is dropped where the functions are no longer finite."""
-        program = self._data
-        if start and (
-            settings.start is not None or program.core().sample(start["x"], ONE_THREAD).finite
-        ):
-            return NlpStart(start["x"], start["y"], start["state"])
-        return NlpStart(program.x0, np.zeros(program.lower.size))
+        return NlpDriver(self._data, settings, start, by_step=False)
 
     def _unstarted(self, start: Start | None) -> dict[str, Any]:
         program = self._data

@@ -24,11 +24,11 @@ class Site:
         """``x`` is moved into the bounds."""
         memory.require(8.0 * program.size * program.lower.size, "a check of a dense Jacobian")
         self.program, self._core = program, program.core(by_differences)
+        point = self._point = self._core.sample(x, ONE_THREAD)
         if by_differences:  # an estimate that is not finite is no fault of the user's
-            self._core.derive(point := self._core.sample(x, ONE_THREAD), True, ONE_THREAD)
+            self._core.derive(point, True, ONE_THREAD)
         else:
-            point = program.first_point(self._core, x, central=True)
-        self._point = point
+            program.derive_at_start(self._core, point, central=True)
         self.x, self.f, self.c, self.g = point.x, point.f, point.c, point.g
         self.J: Array = program.jacobian(point).toarray()
 
