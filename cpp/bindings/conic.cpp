@@ -1,7 +1,126 @@
 #include "bindings/bindings.hpp"
+#include "conic/engine.hpp"
+#include "prox/curved_cones.hpp"
 
 namespace admm::bindings {
+namespace {
 
-void bind_conic(py::module_&) {}
+using ConeCounts = std::tuple<Index, Index, Indices, Indices, Index, std::vector<double>>;
+
+void set_cone_matrices(ConicEngine& engine, const Operator& p, const Operator& a, const Vector& q,
+                       const ConeCounts& counts, bool geometric, const Runner& run) {
+  const auto& [zero, nonnegative, second_order, semidefinite, exponential, power] = counts;
+  const ConeSizes sizes{zero, nonnegative, second_order, semidefinite, exponential, power};
+  run([&](Context& context) { engine.set_matrices(p, a, q, sizes, geometric, context); });
+}
+
+py::tuple cone_costs(const ConicEngine& engine) {
+  const ConicProblem& problem = engine.problem();
+  return py::make_tuple(problem.product_work(), problem.layout.projection_work,
+                        problem.layout.block_work, problem.layout.block_entries, problem.unevenness);
+}
+
+py::tuple prepare_cone_barrier(ConicEngine& engine, double most_work, const Runner& run) {
+  const FactorCosts costs =
+      run([&](Context& context) { return engine.prepare_barrier(most_work, context); });
+  return py::make_tuple(false, costs.bytes, costs.factor_work, costs.solve_work);
+}
+
+py::tuple cone_barrier(ConicEngine& engine, double sigma, double delta, double least_gap,
+                       double to_boundary, double least_sigma, double least_delta, int correctors,
+                       const Runner& run) {
+  const BarrierProgress p = run([&](Context& context) {
+    return engine.barrier(
+        {sigma, delta, 0, least_gap, to_boundary, {least_sigma, least_delta}, correctors}, context);
+  });
+  return py::make_tuple(p.mu, p.primal_step, p.x_move, p.y_move, p.solve_error);
+}
+
+py::tuple prepare_cone_admm(ConicEngine& engine, double bytes, const Runner& run) {
+  run([&](Context& context) { engine.prepare_admm(bytes, context); });
+  const SaddlePoint& system = engine.problem().system;
+  return py::make_tuple(system.iterative(), system.costs().bytes, system.costs().factor_work,
+                        system.costs().solve_work);
+}
+
+py::tuple cone_admm(ConicEngine& engine, double sigma, double tau, double relax, Index iterations,
+                    double work, const Runner& run) {
+  double spent = 0;
+  const QpAdmmProgress p = run([&](Context& context) {
+    const QpAdmmProgress progress = engine.admm({sigma, tau, relax}, iterations, work, context);
+    spent = context.work();
+    return progress;
+  });
+  return py::make_tuple(p.iterations, spent, p.primal, p.dual, p.moved, p.turned);
+}
+
+Vector project_on_cones(const ConicEngine& engine, Vector v, const Runner& run) {
+  require(v.size() == engine.problem().m(), "a vector does not fit the cones");
+  run([&](Context& context) {
+    for (const ConePtr& cone : engine.problem().layout.cones) cone->project(&v[cone->first], context);
+  });
+  return v;
+}
+
+}  // namespace
+
+void bind_conic(py::module_& module) {
+  module.def("exponential_cones", &exponential_cones);
+  module.def("power_cones", &power_cones);
+  py::class_<ConicEngine>(module, "ConicEngine", py::module_local())
+      .def(py::init<>())
+      .def("set_matrices", &set_cone_matrices)
+      .def("set_vectors", &ConicEngine::set_vectors)
+      .def("set_point",
+           [](ConicEngine& engine, Vector x, Vector s, Vector y, bool trusted, const Runner& run) {
+             const ConicPoint point{std::move(x), std::move(s), std::move(y)};
+             run([&](Context& context) { engine.set_point(point, trusted, context); });
+           })
+      .def("move_to",
+           [](ConicEngine& engine, Vector x, Vector s, Vector y, const Runner& run) {
+             const ConicPoint point{std::move(x), std::move(s), std::move(y)};
+             run([&](Context& context) { engine.move_to(point, context); });
+           })
+      .def("project", &project_on_cones)
+      .def("scaled_point",
+           [](const ConicEngine& engine) {
+             return py::make_tuple(copy(engine.scaled_point().x), copy(engine.scaled_point().y));
+           })
+      .def("factorizations", &ConicEngine::factorizations)
+      .def("costs", &cone_costs)
+      .def("measure", &ConicEngine::measure)
+      .def("examine", &ConicEngine::examine)
+      .def("read",
+           [](const ConicEngine& engine) {
+             const ConicPoint point = engine.read();
+             return py::make_tuple(copy(point.x), copy(point.s), copy(point.y));
+           })
+      .def("keep", &ConicEngine::keep)
+      .def("restore", &ConicEngine::restore)
+      .def(
+          "infeasibility_certificate",
+          [](ConicEngine& engine, const Runner& run) {
+            return run([&](Context& context) { return engine.infeasibility_certificate(context); });
+          })
+      .def("unboundedness_certificate",
+           [](ConicEngine& engine, double indefiniteness, const Runner& run) {
+             return run([&](Context& context) {
+               return engine.unboundedness_certificate(indefiniteness, context);
+             });
+           })
+      .def("prepare_barrier", &prepare_cone_barrier)
+      .def("start_barrier",
+           [](ConicEngine& engine, double depth, const Runner& run) {
+             run([&](Context& context) { engine.start_barrier(depth, context); });
+           })
+      .def("barrier", &cone_barrier)
+      .def("prepare_admm", &prepare_cone_admm)
+      .def("start_admm",
+           [](ConicEngine& engine, int memory, const Runner& run) {
+             run([&](Context& context) { engine.start_admm(memory, context); });
+           })
+      .def("set_penalty", &ConicEngine::set_penalty)
+      .def("admm", &cone_admm);
+}
 
 }  // namespace admm::bindings

@@ -133,7 +133,10 @@ void bind_qp(py::module_& module) {
              return py::make_tuple(copy(out.x), copy(out.y));
            })
       .def("barrier", &barrier)
-      .def("start_admm", &QpEngine::start_admm)
+      .def("start_admm",
+           [](QpEngine& engine, int memory, const Runner& run) {
+             run([&](Context& context) { engine.start_admm(memory, context); });
+           })
       .def("set_penalty", &QpEngine::set_penalty)
       .def("admm", &run_admm)
       .def("start_active_set", &QpEngine::start_active_set)

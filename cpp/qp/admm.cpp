@@ -6,14 +6,14 @@
 
 namespace admm {
 
-void QpAdmm::start(const QpProblem& qp, const QpPoint& point, int memory) {
+void QpAdmm::start(ProjectedProgram& qp, const QpPoint& point, int memory, Context& context) {
   for (Vector* v : {&state_, &step_}) v->setZero(qp.cols() + qp.limits());
   for (Vector* v : {&z_, &image_, &z_mark_, &y_mark_}) v->setZero(qp.limits());
   scratch_.resize(qp.cols());
   state_.head(qp.cols()) = x_ = point.x;
   y_ = point.y;
-  qp.system.multiply(point.x, z_);
-  z_ = z_.cwiseMax(qp.lower).cwiseMin(qp.upper);
+  qp.system.multiply(point.x, image_);
+  qp.project(image_, z_, context);
   anderson_.reserve(state_.size(), memory);
   set_penalty(Vector::Ones(qp.limits()));
 }
@@ -29,7 +29,7 @@ void QpAdmm::set_penalty(const ConstVectorRef& rho) {
 
 // x = argmin ½xᵀPx + qᵀx + ½ sigma ‖x - last x‖² + ½‖Cx - z + y / rho‖², and s = relaxed Cx + y /
 // rho
-void QpAdmm::update_x(QpProblem& qp, const QpAdmmSettings& settings, Context& context) {
+void QpAdmm::update_x(ProjectedProgram& qp, const QpAdmmSettings& settings, Context& context) {
   auto x = state_.head(qp.cols());
   auto s = state_.tail(qp.limits());
   scratch_ = settings.sigma * x - qp.q;
@@ -44,13 +44,13 @@ void QpAdmm::update_x(QpProblem& qp, const QpAdmmSettings& settings, Context& co
   context.spend(10 * static_cast<double>(qp.limits()));
 }
 
-void QpAdmm::update_z_and_multiplier(const QpProblem& qp, double tau) {
+void QpAdmm::update_z_and_multiplier(ProjectedProgram& qp, double tau, Context& context) {
   const auto s = state_.tail(qp.limits());
-  z_ = s.cwiseMax(qp.lower).cwiseMin(qp.upper);
+  qp.project(s, z_, context);
   y_ = (1 - tau) * y_ + tau * rho_.cwiseProduct(s - z_);
 }
 
-QpAdmmProgress QpAdmm::run(QpProblem& qp, const QpAdmmSettings& settings, Index iterations,
+QpAdmmProgress QpAdmm::run(ProjectedProgram& qp, const QpAdmmSettings& settings, Index iterations,
                            double work, QpPoint& point, QpPoint& change, Context& context) {
   qp.system.prepare(settings.sigma, rho_, context);
   const double start = context.work();
@@ -66,7 +66,7 @@ QpAdmmProgress QpAdmm::run(QpProblem& qp, const QpAdmmSettings& settings, Index 
     }
     if (anderson_.active() && std::exchange(consistent_, true))
       anderson_.advance(state_, step_, !last, context);
-    update_z_and_multiplier(qp, settings.tau);
+    update_z_and_multiplier(qp, settings.tau, context);
   }
   change.y += y_;
   point.x = x_;
@@ -75,7 +75,7 @@ QpAdmmProgress QpAdmm::run(QpProblem& qp, const QpAdmmSettings& settings, Index 
   return progress;
 }
 
-void QpAdmm::measure(const QpProblem& qp, QpAdmmProgress& progress) {
+void QpAdmm::measure(const ProjectedProgram& qp, QpAdmmProgress& progress) {
   const double tiny = std::numeric_limits<double>::min();
   progress.moved = root_.cwiseProduct(z_ - z_mark_).norm();
   progress.turned = std::sqrt((y_ - y_mark_).cwiseAbs2().dot(inverse_));

@@ -1,4 +1,4 @@
-// ADMM on Cx = z, with z within the limits. Its state is x and s = z + y / rho.
+// ADMM on Cx = z, with z in a set. Its state is x and s = z + y / rho.
 #pragma once
 
 #include "linalg/iterative/anderson.hpp"
@@ -20,19 +20,21 @@ struct QpAdmmProgress {
 class QpAdmm {
  public:
   // Allocates.
-  void start(const QpProblem& qp, const QpPoint& point, int memory);
+  void start(ProjectedProgram& qp, const QpPoint& point, int memory, Context& context);
+
+  [[nodiscard]] const Vector& z() const { return z_; }
 
   // One for each limit. That of a free row should be zero.
   void set_penalty(const ConstVectorRef& rho);
 
   // `change` is what the last iteration, which is not accelerated, did to the point.
-  QpAdmmProgress run(QpProblem& qp, const QpAdmmSettings& settings, Index iterations, double work,
+  QpAdmmProgress run(ProjectedProgram& qp, const QpAdmmSettings& settings, Index iterations, double work,
                      QpPoint& point, QpPoint& change, Context& context);
 
  private:
-  void update_x(QpProblem& qp, const QpAdmmSettings& settings, Context& context);
-  void update_z_and_multiplier(const QpProblem& qp, double tau);
-  void measure(const QpProblem& qp, QpAdmmProgress& progress);
+  void update_x(ProjectedProgram& qp, const QpAdmmSettings& settings, Context& context);
+  void update_z_and_multiplier(ProjectedProgram& qp, double tau, Context& context);
+  void measure(const ProjectedProgram& qp, QpAdmmProgress& progress);
 
   Vector rho_, inverse_, root_;
   Vector state_, step_;  // x, and then s

@@ -13,6 +13,8 @@ void take_least(double& least, double value) {
   if (size > 0 && std::isfinite(size) && (least == 0 || size < least)) least = size;
 }
 
+}  // namespace
+
 double uneven(const SparseMatrix& upper, Index cols) {
   double least_p = 0;
   double largest_p = 0;
@@ -28,17 +30,19 @@ double uneven(const SparseMatrix& upper, Index cols) {
   return std::max(least_p > 0 ? largest_p / least_p : 1.0, least_a > 0 ? 1 / least_a : 1.0);
 }
 
-// Numbers the connected components of the saddle-point matrix, whose columns come before its rows.
-Index number_parts(const SparseMatrix& upper, Index cols, Indices& part_of) {
+Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
+                   Indices& part_of) {
   const Index size = upper.cols();
   Indices parent(size);
   std::iota(parent.begin(), parent.end(), 0);
+  for (const Range range : tied)
+    std::fill_n(parent.begin() + cols + range.begin, range.size(), cols + range.begin);
   const auto root = [&](Index i) {
     while (parent[i] != i) i = parent[i] = parent[parent[i]];
     return i;
   };
   for (Index j = 0; j < size; ++j) {
-    Index own = j;
+    Index own = root(j);
     for (SparseMatrix::InnerIterator entry(upper, j); entry; ++entry) {
       const Index other = entry.value() != 0 ? root(entry.row()) : own;
       parent[std::max(own, other)] = std::min(own, other);
@@ -52,8 +56,6 @@ Index number_parts(const SparseMatrix& upper, Index cols, Indices& part_of) {
     part_of[limit(j)] = root(j) == j ? count++ : part_of[limit(root(j))];
   return count;
 }
-
-}  // namespace
 
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
   require(lower.size() == upper.size(), "limits come in pairs");
@@ -77,13 +79,13 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   context.spend(pass);
   Vector given_sizes = line_sizes(matrix, n).a_rows;
   const Scaling scaling = equilibrate(
-      matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n),
+      matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n), {},
       context);
   context.spend(pass);
   LineSizes scaled_sizes = line_sizes(matrix, n);
   const double found_unevenness = uneven(matrix, n);
   Indices found_parts;
-  const Index part_count = number_parts(matrix, n, found_parts);
+  const Index part_count = number_parts(matrix, n, {}, found_parts);
   context.spend(pass);
   system.set_matrix(matrix, n, bytes, geometric, context);
 
@@ -134,6 +136,10 @@ void QpProblem::set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& 
     part.curvature = std::max(part.curvature, sizes.p[i - rows()]);
   }
   for (Part& part : parts) take_least(part.least_x, part.least_cost / part.curvature);
+}
+
+void QpProblem::project(const ConstVectorRef& v, Vector& z, Context& /*context*/) {
+  z = v.cwiseMax(lower).cwiseMin(upper);
 }
 
 std::pair<double, double> QpProblem::support(const Vector& y) const {

@@ -20,16 +20,35 @@ struct QpPoint {
   Vector x, y;
 };
 
-struct QpProblem {
+// The largest ratio of two entries of an equilibrated A, or of the diagonal of P.
+double uneven(const SparseMatrix& upper, Index cols);
+
+// Numbers the connected components of the saddle-point matrix, whose columns come before its rows;
+// in `part_of` they come after. Each range of `tied` rows is in one. Returns their number.
+Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
+                   Indices& part_of);
+
+// min ½xᵀPx + qᵀx with Cx in a convex set: all that ADMM needs to know.
+struct ProjectedProgram {
+  virtual ~ProjectedProgram() = default;
+  virtual void project(const ConstVectorRef& v, Vector& z, Context& context) = 0;
+
+  [[nodiscard]] Index cols() const { return system.cols(); }
+  [[nodiscard]] Index rows() const { return system.rows(); }
+  [[nodiscard]] Index limits() const { return system.size(); }
+
+  SaddlePoint system;
+  Vector q;
+};
+
+struct QpProblem final : ProjectedProgram {
   // The user's data. `p` is symmetric.
   void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,
                     double bytes, bool geometric, Context& context);
   void set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& user_lower,
                    const ConstVectorRef& user_upper);
 
-  [[nodiscard]] Index cols() const { return system.cols(); }
-  [[nodiscard]] Index rows() const { return system.rows(); }
-  [[nodiscard]] Index limits() const { return system.size(); }
+  void project(const ConstVectorRef& v, Vector& z, Context& context) override;
   [[nodiscard]] bool equation(Index i) const { return lower[i] == upper[i]; }
 
   // The limit that a multiplier, or a move, of this sign pushes against.
@@ -43,15 +62,14 @@ struct QpProblem {
   // sup yᵀz over the limits, and the sum of its terms in absolute value
   [[nodiscard]] std::pair<double, double> support(const Vector& y) const;
 
-  SaddlePoint system;
-  Vector q, lower, upper;
+  Vector lower, upper;
 
   // The user's x is col_scale x, their rows are Cx / row_scale, and their objective is ours / cost.
   Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
   double cost = 1;
   LineSizes sizes;
   Vector user_row_sizes;    // the largest entry of each of the user's rows
-  double unevenness = 1;    // the largest ratio of two scaled entries of A, or of the diagonal of P
+  double unevenness = 1;
   double p_size = 0;        // the largest entry of P
   double least_extent = 0;  // the least size that the data gives to the user's x, or 0
 

@@ -13,8 +13,6 @@ namespace {
 constexpr int kRuizPasses = 10;
 constexpr double kEvenEnough = 1.2;  // rounding to powers of two loses more than this
 
-double power_of_two(double value) { return std::exp2(std::round(std::log2(value))); }
-
 Vector inverse_or_one(const Vector& sizes) {
   return (sizes.array() > 0).select(sizes.cwiseInverse(), 1.0);
 }
@@ -45,6 +43,19 @@ double cost_size(const LineSizes& sizes, const Scaling& s, const ConstVectorRef&
 
 }  // namespace
 
+double power_of_two(double value) {
+  int exponent = 0;
+  const double fraction = std::frexp(value, &exponent);
+  return std::isnormal(value) ? std::ldexp(fraction * fraction < 0.5 ? 0.5 : 1.0, exponent) : value;
+}
+
+void tie_largest(const std::vector<Range>& tied, Vector& sizes) {
+  for (const Range range : tied) {
+    auto own = sizes.segment(range.begin, range.size());
+    own.setConstant(own.maxCoeff());
+  }
+}
+
 LineSizes line_sizes(const SparseMatrix& upper, Index cols) {
   LineSizes sizes;
   find_sizes(upper, {Vector::Ones(cols), Vector::Ones(upper.cols() - cols)}, sizes);
@@ -52,16 +63,21 @@ LineSizes line_sizes(const SparseMatrix& upper, Index cols) {
 }
 
 // Rows and cost are normalised first, so that the scale at which they were given is forgotten.
-Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first, Context& context) {
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first,
+                    const std::vector<Range>& tied, Context& context) {
   const Index cols = q.size();
   LineSizes sizes;
   Scaling s{std::move(first), Vector::Ones(upper.cols() - cols)};
-  find_sizes(upper, s, sizes);
+  const auto measure = [&] {
+    find_sizes(upper, s, sizes);
+    tie_largest(tied, sizes.a_rows);
+  };
+  measure();
   s.rows = inverse_or_one(sizes.a_rows);
   s.cost /= cost_size(sizes, s, q);
   for (int pass = 0; pass < kRuizPasses; ++pass) {
     context.spend(kSparseEntryWork * static_cast<double>(upper.nonZeros()));
-    find_sizes(upper, s, sizes);
+    measure();
     const Vector by_col = inverse_or_one(sizes.p.cwiseMax(sizes.a_cols)).cwiseSqrt();
     const Vector by_row = inverse_or_one(sizes.a_rows).cwiseSqrt();
     const auto even = [](const Vector& v) {

@@ -12,10 +12,16 @@ struct Scaling {
   double cost = 1;
 };
 
+double power_of_two(double value);  // the nearest
+
+// Gives all sizes of each range the largest among them.
+void tie_largest(const std::vector<Range>& tied, Vector& sizes);
+
 // Scales the upper triangle of [P Aᵀ; A 0] in place, to [cost D P D, D AᵀE; E A D, 0], such that
 // each line's largest entry is about one, and so are those of the cost. Many scalings do that;
-// this is one near the column factors `first`.
-Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first, Context& context);
+// this is one near the column factors `first`. Each range of `tied` rows of A has one factor.
+Scaling equilibrate(SparseMatrix& upper, const ConstVectorRef& q, Vector first,
+                    const std::vector<Range>& tied, Context& context);
 
 // Column factors under which all entries, and not only the largest, are as near one as they can be
 // (Curtis and Reid). They undo any change of units, at the price of a factorisation.

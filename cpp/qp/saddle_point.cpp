@@ -8,7 +8,6 @@ namespace {
 
 constexpr double kLeastTheta = 1e-40;
 constexpr double kGuessReduction = 1e-2;  // of the residual of the guess
-constexpr int kMaxRefinements = 8;
 constexpr double kResidualNoise = 1e-14;
 
 // CG is preferred to a factor that costs more than this many products with the matrix.
@@ -72,8 +71,7 @@ void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool
   for (Vector* v :
        {&theta_, &floors_, &right_, &solution_, &residual_, &kept_, &diagonal_, &factor_diagonal_})
     v->setZero(size());
-  corrections_.resize(size(), kMaxRefinements);
-  images_.resize(size(), kMaxRefinements);
+  refinement_.resize(size(), size());
   cg_.reset();
   if (costs_.bytes > bytes || costs_.factor_work > kDearestSaddleFactor * product_work()) {
     cg_ = std::make_unique<ConjugateGradient>(cols);
@@ -264,8 +262,6 @@ void SaddlePoint::multiply_reduced(const ConstVectorRef& v, Allowance allowed,
   out.tail(rows()) /= allowed.primal;
 }
 
-// Plain refinement diverges where a few pivots are mostly rounding error. Minimising the residual
-// over all corrections so far (GCR) costs no more solves, and removes those few modes.
 double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& context) {
   require(!iterative(), "refinement needs a factor");
   reduce(a, b);
@@ -277,29 +273,13 @@ double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& 
   // Nothing removes the rounding error of a large right side.
   residual_ =
       (residual_.array().abs() <= kResidualNoise * right_.array().abs()).select(0.0, residual_);
-  double error = largest(residual_);
-  for (Index k = 0; k < kMaxRefinements && error > 1; ++k) {
-    auto correction = corrections_.col(k);
-    auto image = images_.col(k);
+  const double error = refinement_.run(solution_, residual_, [&](auto correction, auto image) {
     correction.head(cols_) = allowed.dual * residual_.head(cols_);
     correction.tail(rows()) = allowed.primal * residual_.tail(rows());
     solve_by_factor(correction, context);
     multiply_reduced(correction, allowed, image);
-    for (Index l = 0; l < k; ++l) {
-      const double overlap = images_.col(l).dot(image);
-      image -= overlap * images_.col(l);
-      correction -= overlap * corrections_.col(l);
-    }
-    const double norm = image.norm();
-    if (!(norm > 0 && std::isfinite(norm))) break;
-    image /= norm;
-    correction /= norm;
-    const double share = image.dot(residual_);
-    solution_ += share * correction;
-    residual_ -= share * image;
-    error = largest(residual_);
     context.spend(product_work());
-  }
+  });
   context.spend(product_work());
   expand(a, b);
   return error;

@@ -9,18 +9,13 @@
 #include <memory>
 
 #include "linalg/iterative/conjugate_gradient.hpp"
+#include "linalg/iterative/refinement.hpp"
 #include "linalg/sparse/ldl.hpp"
 #include "linalg/sparse/saddle_matrix.hpp"
 #include "qp/heavy_columns.hpp"
 #include "qp/normal_equations.hpp"
 
 namespace admm {
-
-// NaN if any entry is.
-template <class Derived>
-double largest(const Eigen::MatrixBase<Derived>& v) {
-  return v.size() > 0 ? v.cwiseAbs().maxCoeff() + 0 * v.sum() : 0.0;
-}
 
 // Errors that a solve may leave in the first and in the second equation, divided by theta.
 struct Allowance {
@@ -91,7 +86,7 @@ class SaddlePoint {
   double sigma_ = 0;
   Vector theta_, diagonal_, factor_diagonal_, floors_, inverse_diagonal_;
   Vector right_, solution_, residual_, kept_;
-  Matrix corrections_, images_;
+  Refinement refinement_;
 };
 
 }  // namespace admm

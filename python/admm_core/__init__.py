@@ -2,6 +2,8 @@
 
 from admm_core import diagnostics, functions, models, schedules
 from admm_core._core import vector_level
+from admm_core.conic.cones import Cones
+from admm_core.conic.problem import Conic
 from admm_core.decomposition.cluster import ClusterError
 from admm_core.decomposition.dask import row_blocks
 from admm_core.decomposition.problem import Consensus, Sharing
@@ -25,6 +27,8 @@ __all__ = [
     "QP",
     "BatchResult",
     "ClusterError",
+    "Cones",
+    "Conic",
     "Consensus",
     "ConvergenceWarning",
     "Lasso",

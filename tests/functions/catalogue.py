@@ -101,6 +101,11 @@ ENTRIES = {
     "l1 ball": region(fn.L1Ball(0.8), lambda x: [cp.norm1(x) <= 0.8]),
     "l2 ball": region(fn.L2Ball(0.5), lambda x: [cp.norm(x) <= 0.5]),
     "cone": region(fn.SecondOrderCone(), lambda x: [cp.norm(x[1:]) <= x[0]]),
+    "exponential": region(fn.ExponentialCone(), lambda x: [cp.ExpCone(x[::3], x[1::3], x[2::3])]),
+    "power": region(
+        fn.PowerCone([0.3, 0.8]),
+        lambda x: [cp.PowCone3D(x[::3], x[1::3], x[2::3], np.array([0.3, 0.8]))],
+    ),
     "psd": region(fn.PSDCone(), lambda x: [x == x.T, x >> 0], (3, 3)),
     "scaled and shifted": term(
         np.float64(3) * fn.L2().shift(V) + 2, lambda x: 3 * cp.norm(x - V) + 2

@@ -1,8 +1,9 @@
-"""QP as CVXPY's solver, beside Clarabel."""
+"""CVXPY's solver, beside Clarabel and in CVXPY's own tests."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.tests import solver_test_helpers as standard
 from numpy.testing import assert_allclose
 
 from admm_core.integrations.cvxpy import ADMMCore
@@ -51,3 +52,77 @@ def test_a_new_parameter_reuses_the_factor():
         problem.solve(solver=solver, warm_start=True)
         assert_allclose(x.value, np.maximum(scale * V, 0), atol=1e-7)
     assert problem.solver_stats.extra_stats.factorizations == 0
+
+
+STANDARD = {
+    f"{group}.{name}": getattr(tests, name)
+    for group, tests in vars(standard).items()
+    if group.startswith("StandardTest")
+    for name in vars(tests)
+    if name.startswith("test_") and "_mi_" not in name
+}
+
+
+@pytest.mark.parametrize("name", STANDARD)
+def test_cvxpys_own(name):
+    STANDARD[name](solver=ADMMCore())
+
+
+def test_every_cone_at_once_with_bounds_and_an_absent_limit():
+    x, X = cp.Variable(N, bounds=[0.05, 0.4]), cp.Variable((3, 3), symmetric=True)
+    constraints = [
+        cp.sum(x) == 1,
+        x[:2] <= [0.1, np.inf],
+        cp.norm(TALL @ x) <= 1.7,
+        X >> cp.diag(x[:3]),
+        cp.sum(cp.entr(x)) >= 1.6,
+        cp.PowCone3D(x[3], x[4], X[0, 1] + 0.3, 0.3),
+    ]
+    objective = cp.Minimize(cp.sum_squares(X + V[:3]) + V @ x - cp.log_det(X) / 9)
+
+    def answers(constraints, **options):
+        value = cp.Problem(objective, constraints).solve(**options)
+        duals = (np.ravel(c.dual_value) for c in constraints)
+        return np.r_[value, x.value, X.value.ravel(), *duals]
+
+    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+    want = answers(constraints, solver="CLARABEL", **tight)
+    assert_allclose(answers(constraints, solver=ADMMCore()), want, atol=2e-4)
+
+
+def test_a_new_solver_object_compiles_nothing_and_starts_warm():
+    x, target = cp.Variable(N), cp.Parameter(N, value=V)
+    problem = cp.Problem(cp.Maximize(target @ x), [cp.norm(x) <= 1])
+    problem.solve(solver=ADMMCore())
+    compiled = problem._cache.param_prog
+    problem.solve(solver=ADMMCore())
+    assert problem.solver_stats.num_iters == 0
+    target.value = V + 0.01
+    problem.solve(solver=ADMMCore())
+    assert problem._cache.param_prog is compiled
+    assert_allclose(x.value, target.value / np.linalg.norm(target.value), atol=1e-5)
+
+
+def test_an_infeasible_problem_leaves_its_certificate():
+    x = cp.Variable(3)
+    low, total = x >= 1, cp.sum(x) <= 1
+    cp.Problem(cp.Minimize(cp.sum(x)), [low, total]).solve(solver=ADMMCore())
+    assert total.dual_value > 0
+    assert_allclose(low.dual_value, total.dual_value)
+
+
+@pytest.mark.parametrize("loss", [cp.sum_squares, cp.norm])
+def test_bounds_that_a_parameter_crosses_are_infeasible(loss):
+    lo = cp.Parameter(3)
+    x = cp.Variable(3, bounds=[lo, 1])
+    problem = cp.Problem(cp.Minimize(loss(x)))
+    for value, status in [(0.5, "optimal"), (2, "infeasible"), (0.25, "optimal")]:
+        lo.value = np.full(3, value)
+        problem.solve(solver=ADMMCore())
+        assert problem.status == status
+    assert_allclose(x.value, 0.25, atol=1e-5)
+
+
+def test_integers_are_refused():
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.abs(cp.Variable(integer=True) - 0.4))).solve(solver=ADMMCore())

@@ -56,6 +56,13 @@ QP = (
     {"P": np.eye(25), "q": -A.T @ b},
     {"q": np.ones(25), "upper": b},
 )
+CONES = ac.Cones(zero=1, nonneg=2, soc=[4], psd=[3], exp=1, power=[0.4])
+CONIC = (
+    ac.Conic,
+    {"P": A.T @ A, "q": 9 * A.T @ b, "A": A[:19], "b": b[:19], "cones": CONES},
+    {"P": np.eye(25), "q": -A.T @ b},
+    {"q": np.ones(25), "cones": ac.Cones(soc=[18])},
+)
 NLP = (
     ac.NLP,
     {
@@ -79,6 +86,12 @@ CASES = {
     "QP": Case(*QP),
     "QP alm": Case(*QP, {"method": "alm"}),
     "QP admm": Case(*QP, {"method": "admm"}),
+    "Conic": Case(*CONIC),
+    "Conic alm": Case(*CONIC, {"method": "alm"}),
+    "Conic admm": Case(*CONIC, {"method": "admm"}),
+    "Conic as a QP": Case(
+        ac.Conic, CONIC[1] | {"cones": ac.Cones(2, 17)}, *CONIC[2:], {"method": "admm"}
+    ),
     "Lasso": Case(
         ac.Lasso, {"A": A, "b": b, "lam": 1}, {"b": -b}, {"lam": 2, "b": d}, {"method": "admm"}
     ),

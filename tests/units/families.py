@@ -6,7 +6,7 @@ import numpy as np
 
 import admm_core as ac
 from admm_core import models
-from units import fits, programs
+from units import cones, fits, programs
 from units.trial import Trial
 
 
@@ -51,6 +51,10 @@ FAMILIES = {
     "LP": partial(_program, programs.as_qp, linear=True),
     "LP, ALM": partial(_program, programs.as_qp, method="alm", linear=True),
     "LP, warm": partial(_program, programs.as_warm_qp, linear=True),
+    "Conic": cones.trial,
+    "Conic, ADMM": partial(cones.trial, method="admm"),
+    "Conic, linear objective": partial(cones.trial, linear=True),
+    "Conic, warm": partial(cones.trial, warm=True),
     "TwoBlock": partial(_program, programs.as_two_block),
     "TwoBlock, restricted": partial(_program, programs.as_restricted_two_block),
     "TwoBlock, ALM": partial(_program, programs.as_two_block, method="alm"),

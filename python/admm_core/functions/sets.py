@@ -140,6 +140,45 @@ class SecondOrderCone(OneTerm):
         return _indicator(partial(_core.Function.second_order_cone, size), size)
 
 
+def _triples(owner: OneTerm, size: int, shape: Shape, name: str) -> int:
+    if size % 3 or (len(shape) > 1 and shape[-1] != 3):
+        raise ValueError(
+            f"{type(owner).__name__} needs triples, and the variable of {name} has shape {shape}; "
+            "it must have 3 k entries, or 3 in its last dimension"
+        )
+    return size // 3
+
+
+class ExponentialCone(OneTerm):
+    """``b exp(a / b) <= c`` with ``b > 0``, or a limit of such points, for each triple of ``x``."""
+
+    def __init__(self) -> None:
+        super().__init__(None)
+
+    def _term(self, size: int, shape: Shape, name: str) -> Term:
+        return _indicator(partial(_core.exponential_cones, _triples(self, size, shape, name)), size)
+
+
+class PowerCone(OneTerm):
+    """``aᵖ b¹⁻ᵖ >= |c|`` with ``a, b >= 0``, for each triple ``(a, b, c)`` of ``x``.
+
+    ``0 < p < 1`` is a number, or has one entry for each triple.
+    """
+
+    def __init__(self, p: ArrayLike) -> None:
+        self._p = dense.shaped("p", p)
+        dense.require_all("p", self._p, (self._p > 0) & (self._p < 1), "above 0 and below 1")
+        super().__init__(None, p=self._p)
+
+    def _term(self, size: int, shape: Shape, name: str) -> Term:
+        count = _triples(self, size, shape, name)
+        if self._p.ndim and self._p.size != count:
+            raise ValueError(
+                f"p has {self._p.size} entries, and the variable of {name} has {count} triples"
+            )
+        return _indicator(partial(_core.power_cones, np.full(count, self._p.ravel())), size)
+
+
 class PSDCone(OfMatrix):
     """The symmetric positive semidefinite matrices."""
 

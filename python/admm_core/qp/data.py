@@ -119,7 +119,7 @@ def checked_matrix(value: Any) -> Map | None:
 
 def _entries(name: str, value: Any) -> Any:
     if hasattr(value, "matvec"):
-        raise TypeError(f"{name} is a LinearOperator, and a QP needs entries; use TwoBlock")
+        raise TypeError(f"{name} is a LinearOperator, and this solver needs entries; use TwoBlock")
     return value
 
 

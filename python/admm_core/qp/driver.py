@@ -13,7 +13,7 @@ from admm_core.inputs import memory
 from admm_core.inputs.operator import ONE_THREAD
 from admm_core.qp.elastic import Elastic
 from admm_core.qp.judge import QpJudge
-from admm_core.qp.methods import ActiveSet, Admm, Barrier
+from admm_core.qp.methods import ActiveSet, Admm, AdmmRows, Barrier
 from admm_core.qp.rule import QpRule
 from admm_core.qp.workspace import Workspace
 from admm_core.solving import loop
@@ -34,7 +34,6 @@ _BARRIER_PATIENCE, _ADMM_PATIENCE, _LAST_PATIENCE = 40, 300, 50  # checks withou
 _SHORT_STEP, _SHORT_STEPS = 0.1, 12  # so many short steps in a row hint at infeasibility
 _REFUSALS = 10  # steps in a row
 _VIOLATED = 1e-4
-_STEERING = ("method", "plain", "rtol", "atol", "rho", "tau", "relax")
 _POLISH_EVERY = {True: 2, False: 4}  # checks before the first polish, by whether there is a P
 _POLISH_FACTORS = 1.5
 # Where a factor is dear, the tolerances of single lines grow after so many steps on their account.
@@ -97,13 +96,6 @@ class QpDriver(QpJudge):
         budget = _WARM_FACTORS * self._workspace.costs.factor_work + 5 * _CHEAP
         return ActiveSet(self._engine, self._rule.share, _WARM_BOLD_STEPS, _WARM_STEPS, budget)
 
-    def resume(self, options: Options) -> bool:
-        """Take up a solve that ended on a limit, if these options ask for the same one."""
-        if any(getattr(options, name) != getattr(self._options, name) for name in _STEERING):
-            return False
-        self._count_from_here(options)
-        return True
-
     def check(self) -> Check:
         check = super().check()
         if self._method not in _POLISHED or not self._norms <= 1 or self._workspace.costs.iterative:
@@ -165,20 +157,6 @@ class QpDriver(QpJudge):
             self._engine.restore()
             yield from self._while_improving(self._admm(), _LAST_PATIENCE)
 
-    def _while_improving(
-        self, methods: Iterator[Method], patience: int, gain: float = 1.1
-    ) -> Iterator[Method]:
-        idle, least, least_norms = 0, math.inf, math.inf
-        for method in methods:
-            yield method
-            idle += 1
-            if gain * self._excess < least:
-                idle, least = 0, self._excess
-            if gain * self._norms < least_norms:
-                idle, least_norms = 0, self._norms
-            if idle >= patience:
-                return
-
     def _barrier(self) -> Iterator[Method]:
         options = self._options
         barrier = Barrier(self._workspace, options.rtol, options.rho, self._GAP_AIM)
@@ -200,7 +178,8 @@ class QpDriver(QpJudge):
             yield elastic
 
     def _admm(self, polish: bool = True) -> Iterator[Method]:
-        admm, costs = Admm(self._workspace, self._options), self._workspace.costs
+        data, costs = self._workspace.data, self._workspace.costs
+        admm = Admm(self._engine, costs, self._options, AdmmRows.between(data.lower, data.upper))
         due = 2 * costs.factor_work if polish and not costs.iterative else math.inf
         while True:
             yield admm

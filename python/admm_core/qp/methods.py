@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from admm_core import _core
-from admm_core.qp.workspace import Workspace
+from admm_core.inputs.dense import Array
+from admm_core.qp.workspace import Factor, Workspace
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.schedules import Penalty, Schedule, Spectral
@@ -86,6 +89,19 @@ class Barrier:
         return 1
 
 
+class AdmmRows(NamedTuple):
+    """For the rows of A and then the variables."""
+
+    equations: NDArray[np.bool_]
+    limited: NDArray[np.bool_]  # the others are free
+    adapting: NDArray[np.intp]  # those that have a penalty of their own
+
+    @classmethod
+    def between(cls, lower: Array, upper: Array) -> AdmmRows:
+        limited = np.isfinite(lower) | np.isfinite(upper)
+        return cls(lower == upper, limited, np.flatnonzero(limited & (lower < upper)))
+
+
 class Admm:
     """Each row's penalty is rho times a factor that rises while the row is active, and else falls.
 
@@ -100,25 +116,27 @@ class Admm:
     _ROW_CHANGES = 1000  # the convergence proof needs them to end
     _LEAST_BURST, _BURST_SHARE, _DEAREST_FACTOR = 10, 0.03, 100
 
-    def __init__(self, workspace: Workspace, options: Options) -> None:
-        self._workspace, self._engine = workspace, workspace.engine
+    def __init__(
+        self,
+        engine: _core.QpEngine | _core.ConicEngine,
+        costs: Factor,
+        options: Options,
+        rows: AdmmRows,
+    ) -> None:
+        self._engine, self._costs = engine, costs
         self._tau = options.tau or 1.0
         self._relax = options.relax or (self._RELAX if self._tau == 1 else 1.0)
         self._schedule = Penalty(options.rho or self._SCHEDULE, self._FIRST_RHO)
         # Unequal penalties would spoil CG's conditioning.
-        adaptive = options.rho is None and not workspace.costs.iterative
+        adaptive = options.rho is None and not costs.iterative
         self._row_changes = self._ROW_CHANGES * adaptive
-        lower, upper = workspace.data.lower, workspace.data.upper
-        limited = np.isfinite(lower) | np.isfinite(upper)
         self._shape = np.where(
-            lower == upper, self._EQUATION if adaptive else self._FIXED_EQUATION, limited
+            rows.equations, self._EQUATION if adaptive else self._FIXED_EQUATION, rows.limited
         )
-        self._inequalities = np.flatnonzero(limited & (lower < upper))
+        self._inequalities = rows.adapting
         self._steering: Check | None = None
         self._iterations = 0
         self.work = 0.0
-        self._engine.start_admm(self._MEMORY if self._tau == 1 else 0)
-        self._engine.set_penalty(self.rho * self._shape)
         self._active = np.zeros(self._inequalities.size, bool)
 
     @property
@@ -128,7 +146,10 @@ class Admm:
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
         if self._steering:
             self._adapt(self._steering)
-        costs, schedule = self._workspace.costs, self._schedule
+        else:
+            self._engine.start_admm(self._MEMORY if self._tau == 1 else 0, run)
+            self._engine.set_penalty(self.rho * self._shape)
+        costs, schedule = self._costs, self._schedule
         worth = 0.0 if costs.iterative else min(costs.factor_price, self._DEAREST_FACTOR)
         count = int(max(self._LEAST_BURST, self._BURST_SHARE * self._iterations, worth))
         count, work, primal, dual, moved, turned = self._engine.admm(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from admm_core import _core
 from admm_core.inputs import memory, operator
@@ -12,19 +12,24 @@ _UNEVEN = 1e8  # entries that Ruiz's scaling leaves this far apart get Curtis an
 _STALE = 1e3  # the scaling is made again when the cost has moved this far from its own
 
 
-class Costs(NamedTuple):
+@dataclass(slots=True)
+class Factor:
     iterative: bool  # there is no factor, and CG takes its place
     factor_bytes: float
     factor_work: float
     solve_work: float
-    cost_scale: float
-    curvature: float  # of the scaled problem
-    unevenness: float
 
     @property
     def factor_price(self) -> float:
         """In solves."""
         return self.factor_work / max(self.solve_work, 1.0)
+
+
+@dataclass(slots=True)
+class Costs(Factor):
+    cost_scale: float
+    curvature: float  # of the scaled problem
+    unevenness: float
 
 
 class Workspace:

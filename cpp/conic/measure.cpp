@@ -1,0 +1,117 @@
+#include "conic/measure.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace admm {
+namespace {
+
+// A solution or an objective can vanish. It counts as at least this share of the data's scale.
+constexpr double kLeastSize = 1e-3;
+
+// Terms grow with the distance of the origin, and s and y do not. So a line is judged by those,
+// down to this share of its terms.
+constexpr double kFarShare = 1e-4;
+
+}  // namespace
+
+void ConicJudge::resize(const ConicProblem& problem) {
+  for (Vector* v : {&y_, &image_, &row_terms_}) v->setZero(problem.m());
+  for (Vector* v : {&curved_, &pulled_, &column_terms_}) v->setZero(problem.n());
+  parts_.resize(problem.parts.size());
+}
+
+QpMeasure ConicJudge::measure(const ConicProblem& problem, const ConicPoint& point) {
+  y_ = point.y;
+  const auto aimless = [](const ConicProblem::Part& part) { return part.aimless; };
+  if (std::any_of(problem.parts.begin(), problem.parts.end(), aimless)) {
+    for (Index i = 0; i < problem.m(); ++i) {
+      if (problem.parts[problem.row_part(i)].aimless) y_[i] = 0;
+    }
+  }
+  add_image(problem.a, point.x.data(), image_.setZero().data());
+  add_adjoint(problem.p, point.x.data(), curved_.setZero().data());
+  add_adjoint(problem.a, y_.data(), pulled_.setZero().data());
+
+  const auto weighed = [](const auto& v, const Vector& unit) {
+    return unit.size() > 0 ? (v.abs() * unit.array()).maxCoeff() : 0.0;
+  };
+  const auto b = problem.b.array(), q = problem.q.array(), s = point.s.array();
+  QpMeasure out;
+  out.primal = weighed(image_.array() + s - b, problem.s_unit);
+  out.primal_scale = weighed(image_.array().abs().max(s.abs()), problem.s_unit);
+  out.dual = weighed(curved_.array() + q + pulled_.array(), problem.slope_unit);
+  out.dual_scale =
+      weighed(curved_.array().abs().max(q.abs()).max(pulled_.array().abs()), problem.slope_unit);
+  const auto x = point.x.array() * problem.x_unit.array() * problem.slope_unit.array();
+  const double square = (x * curved_.array()).sum(), linear = (x * q).sum();
+  const double limits = (y_.array() * problem.y_unit.array() * problem.s_unit.array() * b).sum();
+  out.objective = square / 2 + linear;
+  out.gap = std::abs(square + linear + limits) + 0 * s.sum();
+  out.gap_scale = std::max({std::abs(square), std::abs(linear), std::abs(limits)});
+  return out;
+}
+
+void ConicJudge::find_sizes(const ConicProblem& problem, const ConicPoint& point) {
+  std::fill(parts_.begin(), parts_.end(), PartSizes{});
+  for (Index j = 0; j < problem.n(); ++j) {
+    PartSizes& part = parts_[problem.col_part(j)];
+    part.x = std::max(part.x, std::abs(point.x[j]));
+    part.slope = std::max(part.slope, std::abs(problem.q[j]));
+    part.square += point.x[j] * curved_[j];
+    part.linear += point.x[j] * problem.q[j];
+    part.unit = problem.x_unit[j] * problem.slope_unit[j];
+  }
+  for (Index i = 0; i < problem.m(); ++i) {
+    PartSizes& part = parts_[problem.row_part(i)];
+    part.s = std::max(part.s, std::abs(point.s[i]));
+    part.y = std::max(part.y, std::abs(y_[i]));
+    part.limits += y_[i] * problem.b[i];
+    part.products += y_[i] * point.s[i];
+  }
+  row_terms_ = point.s.cwiseAbs();
+  add_image_terms(problem.a, point.x.data(), row_terms_.data());
+  tie_largest(problem.curved, row_terms_);
+  column_terms_ = problem.q.cwiseAbs();
+  add_adjoint_terms(problem.p, point.x.data(), column_terms_.data());
+  add_adjoint_terms(problem.a, y_.data(), column_terms_.data());
+}
+
+double ConicJudge::examine(const ConicProblem& problem, const ConicPoint& point, double rtol,
+                           double atol) {
+  find_sizes(problem, point);
+  double worst = 0;
+  const auto judge = [&](double error, double size, double unit) {
+    if (std::abs(error) * unit > atol && std::abs(error) > worst * rtol * size)
+      worst = std::abs(error) / (rtol * size);
+  };
+  const auto floor = [](double size) { return std::clamp(size, kLeastSize, 1.0); };
+  const auto line_size = [&](double terms, double part_terms, double invariant) {
+    const double size = terms + floor(part_terms);
+    return std::clamp(invariant, kFarShare * size, size);
+  };
+  for (Index i = 0; i < problem.m(); ++i) {
+    const PartSizes& part = parts_[problem.row_part(i)];
+    judge(image_[i] + point.s[i] - problem.b[i],
+          line_size(row_terms_[i], std::max(part.x, part.s), part.s), problem.s_unit[i]);
+  }
+  for (Index j = 0; j < problem.n(); ++j) {
+    const PartSizes& part = parts_[problem.col_part(j)];
+    judge(curved_[j] + problem.q[j] + pulled_[j],
+          line_size(column_terms_[j], std::max(part.y, part.slope), part.y), problem.slope_unit[j]);
+  }
+  for (Index k = 0; k < length(parts_); ++k) {
+    const PartSizes& part = parts_[k];
+    const double size =
+        std::max({std::abs(part.square), std::abs(part.linear), std::abs(part.limits)}) +
+        kLeastSize * floor(std::max(part.x, part.s)) * floor(std::max(part.y, part.slope));
+    const double invariant = static_cast<double>(problem.parts[k].degree) *
+                             std::max(part.s, kFarShare * std::max(part.x, 1.0)) *
+                             std::max(part.y, kFarShare * std::max(part.slope, 1.0));
+    judge(part.square + part.linear + part.limits, size, part.unit);
+    judge(part.products, std::min(size, invariant), part.unit);
+  }
+  return worst;
+}
+
+}  // namespace admm

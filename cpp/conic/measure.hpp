@@ -1,0 +1,35 @@
+// A cone program's optimality conditions. The point's s and y are in their cones.
+#pragma once
+
+#include "conic/problem.hpp"
+#include "qp/measure.hpp"
+
+namespace admm {
+
+class ConicJudge {
+ public:
+  void resize(const ConicProblem& problem);
+
+  // In the user's units. Only the objective, the three errors and their scales are filled in.
+  QpMeasure measure(const ConicProblem& problem, const ConicPoint& point);
+
+  // Of the point just measured: the largest error of any row, column or part, in tolerances.
+  double examine(const ConicProblem& problem, const ConicPoint& point, double rtol, double atol);
+
+  // The point's own, but zero in a part that has no objective.
+  [[nodiscard]] const Vector& y() const { return y_; }
+
+ private:
+  struct PartSizes {
+    double x = 0, s = 0, y = 0, slope = 0;  // the largest entries
+    double square = 0, linear = 0, limits = 0, products = 0;
+    double unit = 0;  // of the objective, in the user's
+  };
+
+  void find_sizes(const ConicProblem& problem, const ConicPoint& point);
+
+  Vector y_, image_, curved_, pulled_, row_terms_, column_terms_;
+  std::vector<PartSizes> parts_;
+};
+
+}  // namespace admm
