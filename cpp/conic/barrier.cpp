@@ -17,6 +17,8 @@ const double kMode = knob("K_MODE", 0);
 const double kLongStep = knob("K_LONG", 0.9);
 const double kSecond = knob("K_SEC", 0);
 const double kRefT = knob("K_REFT", 0);
+const double kBandWidth = knob("K_BAND", 10), kRepeat = knob("K_REPEAT", 0), kGrow = knob("K_GROW", 1), kFurther = knob("K_FURTHER", 0.3), kLeastGain = knob("K_GAIN", 0.03);
+const double kUselessSolve = knob("K_USELESS", 1e3);
 constexpr int kBacktracks = 40;
 
 }  // namespace
@@ -52,19 +54,34 @@ double ConicBarrier::scale(const State& state, Context& context) {
   return least;
 }
 
+// target_ holds the cones' centres.
+bool ConicBarrier::start_near(const ConicPoint& point, double depth, Context& context) {
+  auto y = now_.v.segment(n_, m_), s = now_.v.tail(m_);
+  now_.v << point.x, point.y, point.s;
+  find_residuals(context);
+  const auto rms = [](const auto& v) { return v.norm() / std::sqrt(static_cast<double>(std::max<Index>(v.size(), 1))); };
+  const double degree = static_cast<double>(std::max<Index>(problem_.layout.degree, 1));
+  const double s_size = std::max(s.dot(target_) / degree, 1e-2), y_size = std::max(y.dot(target_) / degree, 1e-2);
+  const double mode = knob("K_WARM", 0);
+  const double primal = mode == 1 ? largest(residual_.tail(m_)) : rms(residual_.tail(m_)), dual = mode == 1 ? largest(residual_.head(n_)) : rms(residual_.head(n_));
+  double shift = std::max(depth * std::max(primal / s_size, dual / y_size), knob("K_LEAST", 1e-4));
+  if (std::getenv("K_LOG")) fprintf(stderr, "warm %g %g sizes %g %g\n", primal, dual, s_size, y_size);
+  if (mode == 2) shift = depth;
+  shift = std::min(shift, knob("K_MOST", 1e9));
+  if (!(shift < 1)) return false;
+  y += shift * y_size * target_;
+  s += shift * s_size * target_;
+  now_.kappa = y.dot(s) / degree;
+  centrality_ = scale(now_, context) / now_.kappa;
+  return centrality_ > 0;
+}
+
 void ConicBarrier::start(const ConicPoint& point, double depth, Context& context) {
   auto x = now_.v.head(n_), y = now_.v.segment(n_, m_), s = now_.v.tail(m_);
   for (const ConePtr& cone : problem_.layout.cones) cone->centre(&target_[cone->first]);
   now_.tau = 1;
-  if (depth < 1) {
-    x = point.x;
-    y = point.y + depth * target_;
-    s = point.s + depth * target_;
-    now_.kappa = y.dot(s) / static_cast<double>(std::max<Index>(problem_.layout.degree, 1));
-    centrality_ = scale(now_, context) / now_.kappa;
-    scaled_ = centrality_ > 0;
-    if (scaled_) return;
-  }
+  scaled_ = depth > 0 && start_near(point, depth, context);
+  if (scaled_) return;
   x.setZero();
   y = knob("K_Y", 1) * target_;
   s = knob("K_S", 1) * target_;
@@ -136,6 +153,30 @@ double ConicBarrier::reach(const State& d, double limit, Context& context) {
   return limit;
 }
 
+// Tries to lengthen the step of d_, which aims at mu, and returns it.
+double ConicBarrier::correct(double share, double mu, double step, const BarrierSettings& settings,
+                             const Allowance& allowed, Context& context) {
+  const Band band{mu / kBandWidth, mu * kBandWidth};
+  double kappa_target = now_.tau * d_.kappa + now_.kappa * d_.tau;
+  for (int k = 0; k < settings.correctors && step < kLongStep && step > 0; ++k) {
+    if (k < kRepeat) {
+      aim(mu, d_, context);
+      kappa_target = mu - now_.tau * now_.kappa - d_.tau * d_.kappa;
+    } else {
+      const double aimed = std::min(kGrow * step + kFurther, 1.0);
+      for (const ConePtr& cone : problem_.layout.cones)
+        cone->recentre(pair(*cone, now_.v), pair(*cone, d_.v), aimed, band, &target_[cone->first]);
+      kappa_target += band.pull((now_.tau + aimed * d_.tau) * (now_.kappa + aimed * d_.kappa));
+    }
+    solve(share, kappa_target, &allowed, trial_, context);
+    const double longer = reach(trial_, 1 / settings.to_boundary, context);
+    if (!(longer > step && solve_error_ < kUselessSolve)) break;
+    std::swap(d_, trial_);
+    if (std::exchange(step, longer) > longer - kLeastGain) break;
+  }
+  return step;
+}
+
 // Takes at most this step along d_, to a point that is not far from the central path.
 double ConicBarrier::advance(double step, Context& context) {
   for (int k = 0; k < kBacktracks && step > 0; ++k, step *= k < 8 ? kBacktrack : 0.5) {
@@ -192,14 +233,8 @@ BarrierProgress ConicBarrier::step(const BarrierSettings& settings, ConicPoint& 
   solve(share, mu - product - trial_.tau * trial_.kappa, &allowed, d_, context);
   progress.solve_error = solve_error_;
   double step = reach(d_, limit, context);
-  for (int k = 0; k < settings.correctors && step < kLongStep; ++k) {
-    aim(mu, d_, context);
-    solve(share, mu - product - d_.tau * d_.kappa, &allowed, trial_, context);
-    const double longer = reach(trial_, limit, context);
-    if (!(longer > step)) break;
-    std::swap(d_, trial_);
-    if (std::exchange(step, longer) > 0.95 * longer) break;
-  }
+  step = correct(share, mu, step, settings, allowed, context);
+  if (!(progress.solve_error < kUselessSolve)) step = 0;
   progress.x_move = (d_.v.head(n_) - d_.tau / now_.tau * now_.v.head(n_)).norm();
   progress.y_move = (d_.v.segment(n_, m_) - d_.tau / now_.tau * now_.v.segment(n_, m_)).norm();
   progress.primal_step = progress.dual_step = advance(settings.to_boundary * step, context);

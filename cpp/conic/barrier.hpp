@@ -18,7 +18,8 @@ class ConicBarrier {
 
   [[nodiscard]] FactorCosts costs() const { return system_.costs(); }
 
-  // From `point` moved into the cones by `depth`, or from their centres if that is one or more.
+  // From `point`, moved into the cones by `depth` times its residuals. From their centres if that
+  // would be as far, or `depth` is zero.
   void start(const ConicPoint& point, double depth, Context& context);
 
   // With settings.least_gap at or above the gap, it only moves to the central path.
@@ -39,6 +40,9 @@ class ConicBarrier {
   void solve(double share, double kappa_target, const Allowance* allowed, State& d, Context& context);
   void aim(double mu, const State& predicted, Context& context);
   double reach(const State& d, double limit, Context& context);
+  double correct(double share, double mu, double step, const BarrierSettings& settings,
+                 const Allowance& allowed, Context& context);
+  bool start_near(const ConicPoint& point, double depth, Context& context);
   double advance(double step, Context& context);
 
   const ConicProblem& problem_;

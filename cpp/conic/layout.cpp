@@ -181,6 +181,7 @@ ConeLayout::ConeLayout(const ConeSizes& sizes, const SparseMatrix& upper, const 
     });
     block_entries += lines * lines / 2;
     block_work += Sandwich::traces_work(order, block.matrices) +
+ lines * lines * (kProductFlopWork * lines / 3 + 4 * kSparseEntryWork) +
                   square * (2 * kProductFlopWork * kProductsPerStep * static_cast<double>(order) + 200);
   }
   for (Index k = 0; k < sizes.exponential; ++k)

@@ -10,7 +10,9 @@ namespace {
 constexpr Index kFixedSource = -1;
 
 // A pivot below this share of its diagonal entry would be rounding error.
-constexpr double kPivotNoise = 2e-15;
+double knob2(const char* name, double v) { const char* e = std::getenv(name); return e ? std::atof(e) : v; }
+const double kPivotNoise = knob2("K_NOISE", 2e-15);
+const double kStrong = knob2("K_STRONG", 1);
 
 Index block_source(Index i, Index j) { return std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j); }
 
@@ -193,7 +195,7 @@ FactorCosts NewtonMatrix::costs() const {
           factor_->solve_work()};
 }
 
-void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals added, Context& context) {
+void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals weights, Diagonals least, Context& context) {
   double* entries = upper_.valuePtr();
   std::fill_n(entries, upper_.nonZeros(), 0.0);
   for (const Term& term : fixed_terms_) entries[term.place] += term.weight;
@@ -207,8 +209,9 @@ void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals added, Conte
   for (Index j = 0; j < size(); ++j) {
     double& entry = diagonal_entry(upper_, j);
     const double noise = kPivotNoise * std::abs(entry);
-    const double shift = j < variables_     ? added.sigma + noise
-                         : j < plain_nodes_ ? -added.delta - noise
+    const double share = entry == 0 ? 1 : plain_nodes_ > variables_ ? kStrong : 0;
+    const double shift = j < variables_     ? std::max(weights.sigma, share * least.sigma) + noise
+                         : j < plain_nodes_ ? -std::max(weights.delta, share * least.delta) - noise
                                             : kPivotNoise * spike_signs_[j - plain_nodes_];
     entry += shift;
     floors_[j] = shift / 2;

@@ -25,8 +25,9 @@ class NewtonMatrix {
   // Where each cone's scale() writes, one after the other.
   double* cone_values() { return values_.data(); }
 
-  // With these added to the diagonal of the variables, and taken from that of the rows.
-  void factorise(const ConicProblem& problem, Diagonals added, Context& context);
+  // With `weights` added to the diagonal of the variables, and taken from that of the rows. A node
+  // that has no diagonal entry of its own gets `least`, if that is more.
+  void factorise(const ConicProblem& problem, Diagonals weights, Diagonals least, Context& context);
   void solve(Vector& v, Context& context) { factor_->solve(v, context); }
 
  private:

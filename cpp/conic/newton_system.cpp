@@ -33,8 +33,7 @@ NewtonSystem::NewtonSystem(const ConicProblem& problem, double most_work, Contex
 
 void NewtonSystem::factorise(Diagonals weights, Diagonals least, Context& context) {
   weights_ = weights;
-  matrix_.factorise(
-      problem_, {std::max(weights.sigma, least.sigma), std::max(weights.delta, least.delta)}, context);
+  matrix_.factorise(problem_, weights, least, context);
 }
 
 // The equations of the block's variables give its dy, then K gives ds, and its rows give dx.

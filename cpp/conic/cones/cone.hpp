@@ -5,6 +5,7 @@
 // from the Newton system. Otherwise u is the multiplier.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "runtime/context.hpp"
@@ -14,6 +15,15 @@ namespace admm {
 // Each points at the cone's own rows.
 struct ConePair {
   const double *u, *v;
+};
+
+struct Band {
+  double low, high;
+
+  // A product that is far too large is lowered only a little.
+  [[nodiscard]] double pull(double product) const {
+    return std::max(std::clamp(product, low, high) - product, -high);
+  }
 };
 
 class Cone {
@@ -62,6 +72,11 @@ class Cone {
   // For a step to the central path at mu, with the second-order term of the `predicted` change.
   virtual void target(ConePair at, ConePair predicted, double mu, double* out,
                       Context& context) = 0;
+
+  // Gondzio's corrector: adds to the target what would bring the products into the band, at the end
+  // of this step. Cones without it keep their target.
+  virtual void recentre(ConePair /*at*/, ConePair /*change*/, double /*step*/, Band /*band*/,
+                        double* /*target*/) {}
 
   // About the longest step, up to `limit`, that stays inside.
   virtual double reach(ConePair at, ConePair change, double limit, Context& context) = 0;

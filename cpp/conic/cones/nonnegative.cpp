@@ -33,6 +33,11 @@ class NonnegativeRows final : public Cone {
     rows(out) = (mu - rows(predicted.u) * rows(predicted.v)) / rows(at.u) - rows(at.v);
   }
 
+  void recentre(ConePair at, ConePair change, double step, Band band, double* target) override {
+    for (Index i = 0; i < size; ++i)
+      target[i] += band.pull((at.u[i] + step * change.u[i]) * (at.v[i] + step * change.v[i])) / at.u[i];
+  }
+
   double reach(ConePair at, ConePair change, double limit, Context& /*context*/) override {
     const double fall = (rows(change.u) / rows(at.u)).min(rows(change.v) / rows(at.v)).minCoeff();
     return 1 / std::max(-fall, 1 / limit);

@@ -13,7 +13,7 @@ template <Index Length>
 class SecondOrderRows final : public Cone {
  public:
   explicit SecondOrderRows(Place place)
-      : Cone(place, place.size > kLargestBlock ? kSpiked : kBlock, 1), w_(place.size) {}
+      : Cone(place, place.size > kLargestBlock ? kSpiked : kBlock, 1), w_(place.size), product_(place.size) {}
 
   void project(double* v, Context& /*context*/) override {
     project_second_order(Vector::Map(v, size));
@@ -52,25 +52,24 @@ class SecondOrderRows final : public Cone {
     for (Index i = 1; i < count(); ++i) out[i] = eta_square_ * (along * w_[i] + du[i]);
   }
 
-  // With W² = K / eta² and l = W u, the second-order term is W (l \ (W du ∘ W⁻¹dv)).
   void target(ConePair at, ConePair predicted, double mu, double* out,
               Context& /*context*/) override {
-    const Turned l = turn(at.u, 1), a = turn(predicted.u, 1), b = turn(predicted.v, -1);
-    double head = a.head * b.head, overlap = 0;
-    for (Index i = 1; i < count(); ++i) {
-      const double ai = predicted.u[i] + a.along * w_[i], bi = predicted.v[i] + b.along * w_[i];
-      head += ai * bi;
-      out[i] = a.head * bi + b.head * ai;
-      overlap += out[i] * (at.u[i] + l.along * w_[i]);
-    }
-    out[0] = (l.head * head - overlap) / u_det_;
-    const double inverse = 1 / l.head, pull = mu / u_det_;
-    for (Index i = 1; i < count(); ++i)
-      out[i] = (out[i] - out[0] * (at.u[i] + l.along * w_[i])) * inverse;
-    const Turned term = turn(out, 1);
-    out[0] = pull * at.u[0] - at.v[0] - term.head;
-    for (Index i = 1; i < count(); ++i)
-      out[i] = -pull * at.u[i] - at.v[i] - out[i] - term.along * w_[i];
+    multiply([&](Index i) { return predicted.u[i]; }, [&](Index i) { return predicted.v[i]; });
+    out[0] = mu / u_det_ * at.u[0] - at.v[0];
+    for (Index i = 1; i < count(); ++i) out[i] = -mu / u_det_ * at.u[i] - at.v[i];
+    add_quotient(at.u, -1, out);
+  }
+
+  // The product has the two eigenvalues head ± ‖tail‖.
+  void recentre(ConePair at, ConePair change, double step, Band band, double* target) override {
+    multiply([&](Index i) { return at.u[i] + step * change.u[i]; },
+             [&](Index i) { return at.v[i] + step * change.v[i]; });
+    const double norm = std::sqrt(tail_dot(product_.data(), product_.data()));
+    const double up = band.pull(product_[0] + norm), down = band.pull(product_[0] - norm);
+    if (up == 0 && down == 0) return;
+    product_ *= norm > 0 ? (up - down) / (2 * norm) : 0.0;
+    product_[0] = (up + down) / 2;
+    add_quotient(at.u, 1, target);
   }
 
   double reach(ConePair at, ConePair change, double limit, Context& /*context*/) override {
@@ -95,9 +94,38 @@ class SecondOrderRows final : public Cone {
 
   [[nodiscard]] double determinant(const double* v) const { return v[0] * v[0] - tail_dot(v, v); }
 
-  [[nodiscard]] Turned turn(const double* v, double sign) const {
-    const double overlap = tail_dot(w_.data(), v);
-    return {w_[0] * v[0] + sign * overlap, sign * v[0] + overlap / (1 + w_[0])};
+  template <class Entries>
+  [[nodiscard]] Turned turn(const Entries& v, double sign) const {
+    double overlap = 0;
+    for (Index i = 1; i < count(); ++i) overlap += w_[i] * v(i);
+    return {w_[0] * v(0) + sign * overlap, sign * v(0) + overlap / (1 + w_[0])};
+  }
+
+  // product_ = W u ∘ W⁻¹v, where W² = K / eta²
+  template <class U, class V>
+  void multiply(const U& u, const V& v) {
+    const Turned a = turn(u, 1), b = turn(v, -1);
+    double head = a.head * b.head;
+    for (Index i = 1; i < count(); ++i) {
+      const double ai = u(i) + a.along * w_[i], bi = v(i) + b.along * w_[i];
+      head += ai * bi;
+      product_[i] = a.head * bi + b.head * ai;
+    }
+    product_[0] = head;
+  }
+
+  // out += sign W x, where W u ∘ x = product_
+  void add_quotient(const double* u, double sign, double* out) {
+    const Turned l = turn([&](Index i) { return u[i]; }, 1);
+    auto& x = product_;
+    double overlap = 0;
+    for (Index i = 1; i < count(); ++i) overlap += x[i] * (u[i] + l.along * w_[i]);
+    x[0] = (l.head * x[0] - overlap) / u_det_;
+    const double inverse = 1 / l.head;
+    for (Index i = 1; i < count(); ++i) x[i] = (x[i] - x[0] * (u[i] + l.along * w_[i])) * inverse;
+    const Turned image = turn(x, 1);
+    out[0] += sign * image.head;
+    for (Index i = 1; i < count(); ++i) out[i] += sign * (x[i] + image.along * w_[i]);
   }
 
   void write_block(double* values) const {
@@ -130,7 +158,7 @@ class SecondOrderRows final : public Cone {
     return step >= 0 ? std::min(limit, step) : limit;
   }
 
-  Eigen::Matrix<double, Length == 0 ? Eigen::Dynamic : Length, 1, Eigen::DontAlign> w_;
+  Eigen::Matrix<double, Length == 0 ? Eigen::Dynamic : Length, 1, Eigen::DontAlign> w_, product_;
   double eta_square_ = 1, u_det_ = 1, v_det_ = 1;
 };
 

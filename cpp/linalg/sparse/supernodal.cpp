@@ -15,6 +15,11 @@ constexpr Index kPanelLeaf = 16;   // recursion inside a panel ends at this many
 constexpr Index kPackedDepth = 8;  // a product repays its packing from this depth
 constexpr Index kPackedWidth = 6;  // and from this many columns
 
+// Updates of less than this depth, to at least this many columns, are gathered for one product. That
+// is made in strips, which leave out most of the unused triangle.
+constexpr Index kGatheredDepth = 12, kGatheredWidth = 16;
+constexpr Index kGatheredColumns = 96, kGatheredStrip = 48;
+
 using PanelMap = Eigen::Map<Matrix>;
 
 // Whether a panel of this width may hold this share of explicit zeros.
@@ -90,11 +95,13 @@ class SupernodalLdl final : public NumericLdl {
     values_.resize(entries);
     scratch_.resize(tallest * std::min(tallest, kWidest));
     targets_.resize(tallest);
+    gathered_.resize(tallest * kGatheredColumns);
     waiting_.resize(panels_.size());
   }
 
   Index factorise(const double* values, const Vector& floors, Context& context) override {
     Index replaced = 0;
+    gathered_count_ = 0;
     std::fill(waiting_.begin(), waiting_.end(), -1);
     for (Index p = 0; p < length(panels_); ++p) {
       Panel& panel = panels_[p];
@@ -105,6 +112,7 @@ class SupernodalLdl final : public NumericLdl {
         wait_for_next_target(earlier);
         earlier = next;
       }
+      flush(panel, context);
       eliminate(block(panel), &pivots_[panel.first], &floors[panel.first], replaced, context);
       work_ += panel.height * panel.width * kPanelLeaf / 4;
       context.spend(static_cast<double>(std::exchange(work_, 0)));
@@ -204,6 +212,11 @@ class SupernodalLdl final : public NumericLdl {
     PanelMap out = block(panel);
     earlier.used_rows += width;
 
+    if (earlier.width < kGatheredDepth && width >= kGatheredWidth &&
+        2 * height * width >= panel.height * panel.width) {
+      gather(panel, source, rows, pivots, context);
+      return;
+    }
     const Index top = local_[rows[0]];
     if (local_[rows[height - 1]] - top == height - 1 && height >= Index{2} * simd::kLanes) {
       subtract_outer(source, pivots, out.block(top, top, height, width), context);
@@ -231,6 +244,29 @@ class SupernodalLdl final : public NumericLdl {
       const double* from = &change(0, j);
       double* to = &out(0, targets[j]);
       for (Index i = j; i < height; ++i) to[targets[i]] += from[i];
+    }
+  }
+
+  // Many narrow panels that each update most of this one make one deep product.
+  void gather(const Panel& panel, const ConstMatrixRef& source, const std::int32_t* rows,
+              const double* pivots, Context& context) {
+    if (gathered_count_ + source.cols() > kGatheredColumns) flush(panel, context);
+    for (Index k = 0; k < source.cols(); ++k) {
+      double* to = &gathered_[gathered_count_ * panel.height];
+      std::fill_n(to, panel.height, 0.0);
+      for (Index i = 0; i < source.rows(); ++i) to[local_[rows[i]]] = source(i, k);
+      gathered_pivots_[gathered_count_++] = pivots[k];
+    }
+    work_ += 2 * source.size();
+  }
+
+  void flush(const Panel& panel, Context& context) {
+    const PanelMap rows(gathered_.data(), panel.height, std::exchange(gathered_count_, 0));
+    PanelMap out = block(panel);
+    for (Index j = 0; j < panel.width && rows.cols() > 0; j += kGatheredStrip) {
+      const Index height = panel.height - j, width = std::min(kGatheredStrip, panel.width - j);
+      subtract_outer(rows.bottomRows(height), gathered_pivots_.data(),
+                     out.block(j, j, height, width), context);
     }
   }
 
@@ -319,7 +355,9 @@ class SupernodalLdl final : public NumericLdl {
   Indices targets_;
   Index work_ = 0;  // that the context has not been told of
   std::vector<std::int32_t> rows_;
-  Vector values_, pivots_, scratch_;
+  Vector values_, pivots_, scratch_, gathered_;
+  std::array<double, kGatheredColumns> gathered_pivots_{};
+  Index gathered_count_ = 0;
 };
 
 }  // namespace

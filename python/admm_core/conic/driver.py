@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,12 +12,44 @@ from admm_core.conic.data import Point
 from admm_core.conic.methods import Admm, Barrier, K
 from admm_core.conic.rule import ConicJudge
 from admm_core.conic.workspace import Workspace
+from admm_core.inputs import memory
+from admm_core.inputs.operator import ONE_THREAD
+from admm_core.qp.workspace import Factor
 from admm_core.solving import loop
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
+from admm_core.solving.stopping import OutOfTimeError
 
-Method = Admm | Barrier
+_BARRIER_PATIENCE, _ADMM_PATIENCE, _LAST_PATIENCE = 25, 300, 30  # checks without progress
+_SHORT_STEPS, _LEAST_MU = 5, 1e-40  # either ends a barrier run
+_LOOSEST = 30.0  # what a stall may add to the tolerances of single lines
+
+# ADMM goes first if a barrier step costs this many of its iterations. Of the steps that a solve
+# takes, it may spend a share, and more while its rate says that it will win.
+_ADMM_PRICE, _USUAL_STEPS, _TRIAL_SHARE = 20, 15, 0.25
+_DEAR_FACTOR = 300  # in solves
+
+# The Schur complements take this much for each entry. They may have a fixed allowance, and beyond
+# that so many entries for each row, so that they never grow as the fourth power of an order.
+_SCHUR_BYTES, _SCHUR_ALLOWANCE, _SCHUR_PER_ROW = 60, 1.5e7, 50
+
+_POLISHED = K("POLISHED", 3e7)  # a solution is polished if a barrier step costs less than this work
+_POLISH_AIM = K("AIM", 1e-2)  # of the tolerance
+
+
+class Rescaling:
+    name, rho = "start", math.nan
+
+    def __init__(self, workspace: Workspace, point: Point) -> None:
+        self._workspace, self._point = workspace, point
+
+    def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
+        self._workspace.rescale(self._point, run)
+        return 1
+
+
+Method = Admm | Barrier | Rescaling
 
 
 def find_point(workspace: Workspace, options: Options) -> Result:
@@ -36,11 +67,34 @@ def find_point(workspace: Workspace, options: Options) -> Result:
 
 
 class ConicDriver(ConicJudge):
+    """The plan is a generator. It yields the next burst's method, and resumes after its check."""
+
     def __init__(self, workspace: Workspace, options: Options, warm: bool) -> None:
         super().__init__(workspace, options, find_point)
         self._warm = warm
         self._plan: Iterator[Method] | None = None
         self._next: Method | None = None  # chosen, and not yet run
+        self._polisher: Barrier | None = None
+
+    def check(self) -> Check:
+        check = super().check()
+        if self._excess <= 1 and (barrier := self._polisher):
+            self._polisher = None
+            return self._polished(barrier)
+        return check
+
+    def _polished(self, barrier: Barrier) -> Check:
+        """Off the central path, x has only half the digits of the gap."""
+        for _ in range(int(K("MORE", 2))):
+            if self._excess > _POLISH_AIM:
+                barrier.move(0.0, ONE_THREAD)
+                super().check()
+        for _ in range(int(K("CENTRE", 2))):
+            self._best = max(self._best, 1.0)
+            barrier.move(math.inf, ONE_THREAD)
+            super().check()
+        self._engine.restore()
+        return super().check()
 
     def verdict(self) -> Status | None:
         if self._excess <= 1:
@@ -48,10 +102,14 @@ class ConicDriver(ConicJudge):
         if self._method != "start" and (status := self._infeasibility()):
             return status
         self._plan = self._plan or self._make_plan()
-        self._next = self._next or next(self._plan, None)
+        try:
+            self._next = self._next or next(self._plan, None)
+        except OutOfTimeError:
+            self._plan = None
+            return Status.TIME_LIMIT
         if self._next:
             return None
-        return Status.STALLED if self._excess < math.inf else Status.NUMERICAL_ERROR
+        return Status.STALLED if self._best < math.inf else Status.NUMERICAL_ERROR
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         method = self._next
@@ -59,13 +117,86 @@ class ConicDriver(ConicJudge):
         self._iterations += method.advance(check, limit, run)
         self._method, self._rho, self._next = method.name, method.rho, None
 
+    def _runner(self) -> _core.Runner:
+        return _core.Runner(self._options.threads, self._options.clock.poll)
+
     def _make_plan(self) -> Iterator[Method]:
-        ws, options = self._workspace, self._options
-        run = _core.Runner(1, options.clock.poll)
-        if options.method == "admm":
-            yield from itertools.repeat(Admm(ws, ws.admm_factor(run), options))
-        barrier = Barrier(ws, ws.barrier_factor(run), options.rho, K("DEPTH", 0.01) if self._warm else 1.0)
-        for k in range(150):
+        options, workspace = self._options, self._workspace
+        auto = options.method == "auto"
+        if options.method == "admm" or (auto and any((options.rho, options.tau, options.relax))):
+            yield from self._while_improving(self._admm(), _ADMM_PATIENCE)
+            return
+        costs = workspace.costs
+        tried = auto and costs.block_work > _ADMM_PRICE * (costs.projection_work + 5 * costs.product_work)
+        if tried and self._schur_fits():
+            yield from self._admm_trial(costs.block_work)
+        factor = self._barrier_factor()
+        if factor is None:
+            yield from self._while_improving(self._admm(), _ADMM_PATIENCE)
+            return
+        if auto and not costs.block_work and factor.factor_price > _DEAR_FACTOR:
+            yield from self._admm_trial(factor.factor_work)
+        if self._warm:
+            yield from self._barrier(factor, warm=True)
+        yield from self._barrier(factor, warm=False)
+        self._engine.restore()
+        self._engine.measure()
+        point, self._best = Point(*self._engine.read()), math.inf
+        yield Rescaling(workspace, point)
+        if factor := self._barrier_factor():
+            yield from self._barrier(factor, warm=False)
+        if auto:
+            self._engine.restore()
+            yield from self._while_improving(self._admm(), _LAST_PATIENCE)
+
+    def _schur_fits(self) -> bool:
+        entries, rows = self._workspace.costs.block_entries, self._workspace.data.b.size
+        modest = self._options.method == "alm" or entries < _SCHUR_ALLOWANCE + _SCHUR_PER_ROW * rows
+        return modest and _SCHUR_BYTES * entries < memory.factor_budget()
+
+    def _barrier_factor(self) -> Factor | None:
+        """None if it is too large, and ADMM may stand in."""
+        size = _SCHUR_BYTES * self._workspace.costs.block_entries
+        if self._schur_fits():
+            factor = self._workspace.barrier_factor(self._runner())
+            if (size := factor.factor_bytes) < 1e6 or size < memory.factor_budget():
+                return factor
+        if self._options.method == "alm":
+            raise memory.TooLargeError(
+                f"method='alm' needs a factor of {memory.amount(size)}, which is too large; "
+                "'auto' and 'admm' do without it"
+            )
+        return None
+
+    def _barrier(self, factor: Factor, warm: bool) -> Iterator[Method]:
+        barrier = Barrier(self._workspace, factor, self._options.rho, warm)
+        cheap = factor.factor_work + self._workspace.costs.block_work < _POLISHED
+        self._polisher = barrier if cheap and not self._options.atol else None
+        idle, least, mu = 0, math.inf, math.inf
+        while idle < _BARRIER_PATIENCE and barrier.short_steps < _SHORT_STEPS and barrier.mu > _LEAST_MU:
             yield barrier
-            if barrier.refusals > 2 or barrier.mu < 1e-22:
+            idle += 1
+            if 1.1 * self._excess < least or 2 * barrier.mu < mu:
+                idle, least, mu = 0, min(least, self._excess), barrier.mu
+        self._polisher = None
+
+    def _admm(self) -> Iterator[Admm]:
+        factor = self._workspace.admm_factor(self._runner())
+        admm = Admm(self._workspace, factor, self._options)
+        while True:
+            yield admm
+            if math.isnan(self._excess):
                 return
+
+    def _admm_trial(self, step_work: float) -> Iterator[Method]:
+        whole, errors = _USUAL_STEPS * step_work, []
+        for admm in self._admm():
+            yield admm
+            error = self._norms if self._norms > 1 else self._excess
+            errors.append((admm.work, min(error, errors[-1][1]) if errors else error))
+            if admm.work < _TRIAL_SHARE * whole:
+                continue
+            (then, before), (now, error) = errors[(len(errors) - 1) // 2], errors[-1]
+            if now > 2 * whole or not math.log(error) * (now - then) < whole * math.log(before / error):
+                break
+        self._engine.restore()
