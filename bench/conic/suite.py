@@ -86,10 +86,14 @@ def passes(program: Program, answer: Answer) -> bool:
     x, s, y = answer
     if status == "primal_infeasible":
         value = -b @ y
-        return value > 0 and _size(A.T @ y) <= TOLERANCE * value and _in_cones(cones, y / value, True)
+        return (
+            value > 0 and _size(A.T @ y) <= TOLERANCE * value and _in_cones(cones, y / value, True)
+        )
     if status == "dual_infeasible":
         fall = -q @ x
-        return fall > 0 and _size(P @ x) <= TOLERANCE * fall and _in_cones(cones, A @ x / -fall, False)
+        return (
+            fall > 0 and _size(P @ x) <= TOLERANCE * fall and _in_cones(cones, A @ x / -fall, False)
+        )
     equations = (A @ x, s, -b), (P @ x, q, A.T @ y), (x @ (P @ x), q @ x, b @ y)
     held = (_size(sum(terms)) <= TOLERANCE * (1 + max(map(_size, terms))) for terms in equations)
     return all(held) and _in_cones(cones, s, False) and _in_cones(cones, y, True)

@@ -17,7 +17,7 @@ void set_cone_matrices(ConicEngine& engine, const Operator& p, const Operator& a
 py::tuple cone_costs(const ConicEngine& engine) {
   const ConicProblem& problem = engine.problem();
   return py::make_tuple(problem.product_work(), problem.layout.projection_work,
-                        problem.layout.block_work, problem.layout.block_entries, problem.unevenness);
+                        problem.layout.block_work, problem.layout.block_entries);
 }
 
 py::tuple prepare_cone_barrier(ConicEngine& engine, double most_work, const Runner& run) {
@@ -26,9 +26,10 @@ py::tuple prepare_cone_barrier(ConicEngine& engine, double most_work, const Runn
   return py::make_tuple(false, costs.bytes, costs.factor_work, costs.solve_work);
 }
 
-py::tuple cone_barrier(ConicEngine& engine, double sigma, double delta, double least_gap,
+py::tuple cone_barrier(ConicEngine& engine, double sigma, double delta, bool centring,
                        double to_boundary, double least_sigma, double least_delta, int correctors,
                        const Runner& run) {
+  const double least_gap = centring ? kInfinity : 0.0;
   const BarrierProgress p = run([&](Context& context) {
     return engine.barrier(
         {sigma, delta, 0, least_gap, to_boundary, {least_sigma, least_delta}, correctors}, context);
@@ -57,7 +58,8 @@ py::tuple cone_admm(ConicEngine& engine, double sigma, double tau, double relax,
 Vector project_on_cones(const ConicEngine& engine, Vector v, const Runner& run) {
   require(v.size() == engine.problem().m(), "a vector does not fit the cones");
   run([&](Context& context) {
-    for (const ConePtr& cone : engine.problem().layout.cones) cone->project(&v[cone->first], context);
+    for (const ConePtr& cone : engine.problem().layout.cones)
+      cone->project(&v[cone->first], context);
   });
   return v;
 }
@@ -65,10 +67,10 @@ Vector project_on_cones(const ConicEngine& engine, Vector v, const Runner& run) 
 }  // namespace
 
 void bind_conic(py::module_& module) {
-  module.def("exponential_cones", &exponential_cones);
-  module.def("power_cones", &power_cones);
   py::class_<ConicEngine>(module, "ConicEngine", py::module_local())
       .def(py::init<>())
+      .def_static("exponential_cones", &exponential_cones)
+      .def_static("power_cones", &power_cones)
       .def("set_matrices", &set_cone_matrices)
       .def("set_vectors", &ConicEngine::set_vectors)
       .def("set_point",
@@ -110,8 +112,8 @@ void bind_conic(py::module_& module) {
            })
       .def("prepare_barrier", &prepare_cone_barrier)
       .def("start_barrier",
-           [](ConicEngine& engine, double depth, const Runner& run) {
-             run([&](Context& context) { engine.start_barrier(depth, context); });
+           [](ConicEngine& engine, bool warm, const Runner& run) {
+             run([&](Context& context) { engine.start_barrier(warm, context); });
            })
       .def("barrier", &cone_barrier)
       .def("prepare_admm", &prepare_cone_admm)

@@ -18,11 +18,10 @@ class ConicBarrier {
 
   [[nodiscard]] FactorCosts costs() const { return system_.costs(); }
 
-  // From `point`, moved into the cones by `depth` times its residuals. From their centres if that
-  // would be as far, or `depth` is zero.
-  void start(const ConicPoint& point, double depth, Context& context);
+  // A `warm` start is from the point, if that is near enough; any other from the cones' centres.
+  void start(const ConicPoint& point, bool warm, Context& context);
 
-  // With settings.least_gap at or above the gap, it only moves to the central path.
+  // With an infinite settings.least_gap, it only moves to the central path.
   BarrierProgress step(const BarrierSettings& settings, ConicPoint& point, Context& context);
 
  private:
@@ -30,19 +29,24 @@ class ConicBarrier {
   struct State {
     Vector v;
     double tau = 0, kappa = 0;
+
+    void clear() {
+      v.setZero();
+      tau = kappa = 0;
+    }
   };
 
   [[nodiscard]] ConePair pair(const Cone& cone, const Vector& v) const;
   [[nodiscard]] double mean_product(const State& state) const;
   double scale(const State& state, Context& context);
-  Allowance find_residuals(Context& context);
+  bool start_near(const ConicPoint& point, Context& context);
+  void find_residuals(Context& context);
+  void find_tau_direction(Context& context);
   [[nodiscard]] double work_done(const Vector& direction) const;
-  void solve(double share, double kappa_target, const Allowance* allowed, State& d, Context& context);
-  void aim(double mu, const State& predicted, Context& context);
+  double solve(double share, double kappa_target, bool refined, State& d, Context& context);
+  double aim(double share, State& d, Context& context);
   double reach(const State& d, double limit, Context& context);
-  double correct(double share, double mu, double step, const BarrierSettings& settings,
-                 const Allowance& allowed, Context& context);
-  bool start_near(const ConicPoint& point, double depth, Context& context);
+  double correct(double share, double step, const BarrierSettings& settings, Context& context);
   double advance(double step, Context& context);
 
   const ConicProblem& problem_;
@@ -51,9 +55,11 @@ class ConicBarrier {
   State now_, next_, d_, trial_;
   Vector residual_, right_, target_, lead_;
   Vector along_tau_;  // what a relative change of tau does, besides scaling the point
-  double tau_pivot_ = 1, mu_ = 1, solve_error_ = 0;
+  double tau_pivot_ = 1, mu_ = 1;
+  Allowance allowed_{};
   double centrality_ = 1;  // the least product over their mean
-  bool scaled_ = false;  // whether the cones hold the scaling of now_
+  bool inexact_ = false;   // the last step needed refinement, so every solve of this one gets it
+  bool scaled_ = false;    // whether the cones hold the scaling of now_
 };
 
 }  // namespace admm

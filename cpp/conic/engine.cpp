@@ -71,9 +71,9 @@ FactorCosts ConicEngine::prepare_barrier(double most_work, Context& context) {
   return barrier_->costs();
 }
 
-void ConicEngine::start_barrier(double depth, Context& context) {
+void ConicEngine::start_barrier(bool warm, Context& context) {
   require(barrier_ != nullptr, "the barrier method is not prepared");
-  barrier_->start(point_, depth, context);
+  barrier_->start(point_, warm, context);
 }
 
 BarrierProgress ConicEngine::barrier(const BarrierSettings& settings, Context& context) {

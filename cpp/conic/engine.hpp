@@ -36,7 +36,7 @@ class ConicEngine {
 
   // Each method is prepared before it starts. That orders its matrix, once.
   FactorCosts prepare_barrier(double most_work, Context& context);
-  void start_barrier(double depth, Context& context);
+  void start_barrier(bool warm, Context& context);
   BarrierProgress barrier(const BarrierSettings& settings, Context& context);
 
   void prepare_admm(double bytes, Context& context);

@@ -41,7 +41,8 @@ struct ConeLayout {
   std::vector<MatrixBlock> blocks;
   Index degree = 0;
 
-  // What a barrier step spends on the blocks, and how many entries their complements have.
+  // What a barrier step spends on the blocks and on the factors of their complements, and how many
+  // entries those have.
   double block_work = 0, block_entries = 0;
   double projection_work = 0;
 };

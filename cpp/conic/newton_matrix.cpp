@@ -10,11 +10,15 @@ namespace {
 constexpr Index kFixedSource = -1;
 
 // A pivot below this share of its diagonal entry would be rounding error.
-double knob2(const char* name, double v) { const char* e = std::getenv(name); return e ? std::atof(e) : v; }
-const double kPivotNoise = knob2("K_NOISE", 2e-15);
-const double kStrong = knob2("K_STRONG", 1);
+constexpr double kPivotNoise = 2e-15;
 
-Index block_source(Index i, Index j) { return std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j); }
+// Of the least weights, for a node with a diagonal entry of its own. That can vanish too, though
+// only near the solution.
+constexpr double kOwnDiagonalShare = 1e-3;
+
+Index block_source(Index i, Index j) {
+  return std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j);
+}
 
 }  // namespace
 
@@ -67,13 +71,14 @@ void NewtonMatrix::add_data(const ConicProblem& problem) {
   terms_.reserve(3 * plain_nodes_);
   for (Index j = 0; j < problem.n(); ++j) {
     for (CompactMatrix::InnerIterator entry(problem.p, j); entry; ++entry) {
-      if (entry.row() <= j) add(col_nodes_[entry.row()], col_nodes_[j], kFixedSource, entry.value());
+      if (entry.row() <= j)
+        add(col_nodes_[entry.row()], col_nodes_[j], kFixedSource, entry.value());
     }
   }
   for (Index i = 0; i < problem.m(); ++i) {
     if (row_nodes_[i] == kEliminated) continue;
-    for (SparseMatrix::InnerIterator entry(problem.upper, problem.n() + i); entry.row() < problem.n();
-         ++entry) {
+    for (SparseMatrix::InnerIterator entry(problem.upper, problem.n() + i);
+         entry.row() < problem.n(); ++entry) {
       if (col_nodes_[entry.row()] != kEliminated)
         add(col_nodes_[entry.row()], row_nodes_[i], kFixedSource, entry.value());
     }
@@ -195,7 +200,8 @@ FactorCosts NewtonMatrix::costs() const {
           factor_->solve_work()};
 }
 
-void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals weights, Diagonals least, Context& context) {
+void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals weights, Diagonals least,
+                             Context& context) {
   double* entries = upper_.valuePtr();
   std::fill_n(entries, upper_.nonZeros(), 0.0);
   for (const Term& term : fixed_terms_) entries[term.place] += term.weight;
@@ -209,7 +215,7 @@ void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals weights, Dia
   for (Index j = 0; j < size(); ++j) {
     double& entry = diagonal_entry(upper_, j);
     const double noise = kPivotNoise * std::abs(entry);
-    const double share = entry == 0 ? 1 : plain_nodes_ > variables_ ? kStrong : 0;
+    const double share = entry == 0 ? 1 : plain_nodes_ > variables_ ? kOwnDiagonalShare : 0;
     const double shift = j < variables_     ? std::max(weights.sigma, share * least.sigma) + noise
                          : j < plain_nodes_ ? -std::max(weights.delta, share * least.delta) - noise
                                             : kPivotNoise * spike_signs_[j - plain_nodes_];

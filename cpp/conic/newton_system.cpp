@@ -41,7 +41,8 @@ void NewtonSystem::substitute(const MatrixBlock& block, const double* a, const d
                               const double* c, bool whole, VectorRef direction, Context& context) {
   const Index first = block.cone->first;
   double *dy = &direction[n_ + first], *ds = dy + m_;
-  for (Index k = 0; k < block.cone->size; ++k) dy[k] = block.inverse_pivots[k] * a[block.variables[k]];
+  for (Index k = 0; k < block.cone->size; ++k)
+    dy[k] = block.inverse_pivots[k] * a[block.variables[k]];
   whole ? block.cone->apply(dy, ds, context) : block.cone->apply_at(dy, block.touched, ds, context);
   for (Index k = 0; k < block.cone->size; ++k) {
     ds[k] = c[first + k] - ds[k];
@@ -93,7 +94,8 @@ void NewtonSystem::expand(const double* a, const double* r, const double* c, Vec
     by_column_ = Vector::Map(a, n_);
     add_adjoint(kept_, dy, by_column_.data(), -1);
     for (const MatrixBlock& block : problem_.layout.blocks) {
-      if (!block.cone->condensed) substitute(block, by_column_.data(), r, c, true, direction, context);
+      if (!block.cone->condensed)
+        substitute(block, by_column_.data(), r, c, true, direction, context);
     }
   }
   for (const ConePtr& cone : problem_.layout.cones) {
@@ -117,7 +119,8 @@ void NewtonSystem::solve(const Vector& right, const Vector& c, VectorRef directi
 void NewtonSystem::multiply(const ConstVectorRef& direction, Allowance allowed, VectorRef out,
                             Context& context) {
   const double *dx = direction.data(), *dy = dx + n_, *ds = dy + m_;
-  for (Index j = 0; j < n_; ++j) out[j] = matrix_.col_nodes()[j] >= 0 ? weights_.sigma * dx[j] : 0.0;
+  for (Index j = 0; j < n_; ++j)
+    out[j] = matrix_.col_nodes()[j] >= 0 ? weights_.sigma * dx[j] : 0.0;
   add_adjoint(problem_.p, dx, out.data());
   add_adjoint(problem_.a, dy, out.data());
   out.head(n_) *= 1 / allowed.dual;
@@ -134,7 +137,9 @@ double NewtonSystem::refine(const Vector& right, Allowance allowed, Vector& dire
   residual_.head(n_) = right.head(n_) * (1 / allowed.dual) - residual_.head(n_);
   for (Index k = 0; k < length(kept_rows_); ++k)
     residual_[n_ + k] = right[n_ + kept_rows_[k]] / allowed.primal - residual_[n_ + k];
+  corrections_ = 0;
   return refinement_.run(direction, residual_, [&](auto correction, auto image) {
+    ++corrections_;
     right_.head(n_) = allowed.dual * residual_.head(n_);
     for (Index k = 0; k < length(kept_rows_); ++k)
       right_[n_ + kept_rows_[k]] = allowed.primal * residual_[n_ + k];

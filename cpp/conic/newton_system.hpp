@@ -24,6 +24,7 @@ class NewtonSystem {
 
   // Returns the error that is left, in units of the allowance.
   double refine(const Vector& right, Allowance allowed, Vector& direction, Context& context);
+  [[nodiscard]] int corrections() const { return corrections_; }  // of the last refine()
 
  private:
   void substitute(const MatrixBlock& block, const double* a, const double* r, const double* c,
@@ -32,13 +33,15 @@ class NewtonSystem {
               Context& context);
   void expand(const double* a, const double* r, const double* c, VectorRef direction,
               Context& context);
-  void multiply(const ConstVectorRef& direction, Allowance allowed, VectorRef out, Context& context);
+  void multiply(const ConstVectorRef& direction, Allowance allowed, VectorRef out,
+                Context& context);
 
   const ConicProblem& problem_;
   Index n_, m_;
   NewtonMatrix matrix_;
   CompactMatrix condensed_, kept_;  // those rows of A
   Indices kept_rows_;
+  int corrections_ = 0;
   bool substitutes_ = false;
   Diagonals weights_;
   Vector nodes_, by_column_, by_row_, residual_, right_, no_target_;

@@ -110,7 +110,6 @@ void ConicProblem::set_matrices(const Operator& user_p, const Operator& user_a,
                          geometric ? geometric_scaling(upper, user_q, context) : Vector::Ones(cols),
                          curved, context);
   line_sizes_ = line_sizes(upper, cols);
-  unevenness = uneven(upper, cols);
   parts.assign(number_parts(upper, cols, curved, part_of), Part{});
   context.spend(pass);
   a = compact(rows, cols, [&](const auto& put) {
@@ -122,7 +121,8 @@ void ConicProblem::set_matrices(const Operator& user_p, const Operator& user_a,
   layout = ConeLayout(sizes, upper, a, context);
   for (const ConePtr& cone : layout.cones) {
     const Index count = cone->form == Cone::kDiagonal ? cone->degree : 1;
-    for (Index k = 0; k < count; ++k) parts[row_part(cone->first + k)].degree += cone->degree / count;
+    for (Index k = 0; k < count; ++k)
+      parts[row_part(cone->first + k)].degree += cone->degree / count;
   }
 }
 
@@ -204,12 +204,16 @@ void ConicProblem::make_system(double bytes, Context& context) {
 }
 
 void ConicProblem::project(const ConstVectorRef& v, Vector& z, Context& context) {
-  z.head(m()) = b - v.head(m());
+  const Index linear = sizes.zero + sizes.nonnegative, rest = m() - linear;
+  z.head(linear) = b.head(linear).cwiseMin(v.head(linear));  // b - (b - v) would round
+  z.head(sizes.zero) = b.head(sizes.zero);
+  z.segment(linear, rest) = b.tail(rest) - v.segment(linear, rest);
   for (const ConePtr& cone : layout.cones) {
+    if (cone->form == Cone::kDiagonal) continue;
     cone->project(&z[cone->first], context);
     if (cone->form != Cone::kImplicit) context.spend(cone->projection_work());
   }
-  z.head(m()) = b - z.head(m());
+  z.segment(linear, rest) = b.tail(rest) - z.segment(linear, rest);
   z.tail(n()) = v.tail(n());
 }
 

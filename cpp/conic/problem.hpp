@@ -36,7 +36,6 @@ struct ConicProblem final : ProjectedProgram {
   SparseMatrix upper;  // [P Aᵀ; A 0], before each part has its own scale
   CompactMatrix p, a;
   Vector b;
-  double unevenness = 1;  // as in a QP
 
   // The user's x, s and y are ours times these, and their dual residual is ours times `slope_unit`.
   Vector x_unit, s_unit, y_unit, slope_unit;

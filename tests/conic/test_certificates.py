@@ -78,7 +78,10 @@ def test_a_large_solution_is_not_taken_for_none(level):
     for problem, answer in [
         (ac.Conic(None, [1], [[0], [0], [-1]], [level, 1, 0], ac.Cones(exp=1)), size),
         (ac.Conic(None, [-1], [[0], [0], [-1]], [size, 1, 0], ac.Cones(power=[0.5])), size**0.5),
-        (ac.Conic(None, [1], corner, pack(np.array([[0, 1], [1, 1 / size]])), ac.Cones(psd=[2])), size),
+        (
+            ac.Conic(None, [1], corner, pack(np.array([[0, 1], [1, 1 / size]])), ac.Cones(psd=[2])),
+            size,
+        ),
     ]:
         result = problem.solve(max_iter=2000)
         assert not result.status.endswith("infeasible")

@@ -115,7 +115,9 @@ def test_linear_cones_get_the_qps_answer():
     assert_array_equal(result.x, ac.QP(p.P, p.q, p.A, lower, p.b).solve().x)
     assert_optimal(result, **p.arguments)
     assert result.y_bounds is None
-    assert_allclose(ac.Conic(p.P, p.q, None, None, ac.Cones()).solve().x, np.linalg.solve(p.P, -p.q))
+    assert_allclose(
+        ac.Conic(p.P, p.q, None, None, ac.Cones()).solve().x, np.linalg.solve(p.P, -p.q)
+    )
 
 
 def test_without_an_objective_any_feasible_point_will_do():
@@ -230,7 +232,9 @@ def test_bad_cones_are_refused(given, error, message):
 
 
 def test_cones_that_do_not_fit_the_rows_are_counted_out():
-    with pytest.raises(ValueError, match=r"\(11, 2\), and cones has 8 rows \(2 zero, 6 psd\).*k \(k"):
+    with pytest.raises(
+        ValueError, match=r"\(11, 2\), and cones has 8 rows \(2 zero, 6 psd\).*k \(k"
+    ):
         ac.Conic(None, [1, 1], np.ones((11, 2)), np.ones(11), ac.Cones(zero=2, psd=[3]))
     with pytest.raises(TypeError, match="must be a Cones"):
         ac.Conic(None, [1], [[1]], [1], {"l": 1})

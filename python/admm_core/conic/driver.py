@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -9,11 +10,10 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.conic.data import Point
-from admm_core.conic.methods import Admm, Barrier, K
+from admm_core.conic.methods import Admm, Barrier
 from admm_core.conic.rule import ConicJudge
 from admm_core.conic.workspace import Workspace
 from admm_core.inputs import memory
-from admm_core.inputs.operator import ONE_THREAD
 from admm_core.qp.workspace import Factor
 from admm_core.solving import loop
 from admm_core.solving.check import Check
@@ -21,8 +21,7 @@ from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import OutOfTimeError
 
-_BARRIER_PATIENCE, _ADMM_PATIENCE, _LAST_PATIENCE = 25, 300, 30  # checks without progress
-_SHORT_STEPS, _LEAST_MU = 5, 1e-40  # either ends a barrier run
+_ADMM_PATIENCE, _LAST_PATIENCE = 300, 30  # checks without progress
 _LOOSEST = 30.0  # what a stall may add to the tolerances of single lines
 
 # ADMM goes first if a barrier step costs this many of its iterations. Of the steps that a solve
@@ -34,8 +33,9 @@ _DEAR_FACTOR = 300  # in solves
 # that so many entries for each row, so that they never grow as the fourth power of an order.
 _SCHUR_BYTES, _SCHUR_ALLOWANCE, _SCHUR_PER_ROW = 60, 1.5e7, 50
 
-_POLISHED = K("POLISHED", 3e7)  # a solution is polished if a barrier step costs less than this work
-_POLISH_AIM = K("AIM", 1e-2)  # of the tolerance
+# Off the central path, x has only half the digits of the gap. So unless the user has named an error
+# that will do, further steps aim for this share of the tolerance. Cheap ones then centre the point.
+_POLISH_AIM, _POLISH_STEPS, _CHEAP_STEP = 1e-2, 2, 3e7
 
 
 class Rescaling:
@@ -74,27 +74,34 @@ class ConicDriver(ConicJudge):
         self._warm = warm
         self._plan: Iterator[Method] | None = None
         self._next: Method | None = None  # chosen, and not yet run
-        self._polisher: Barrier | None = None
+        self._running: Barrier | None = None
 
     def check(self) -> Check:
-        check = super().check()
-        if self._excess <= 1 and (barrier := self._polisher):
-            self._polisher = None
-            return self._polished(barrier)
-        return check
-
-    def _polished(self, barrier: Barrier) -> Check:
-        """Off the central path, x has only half the digits of the gap."""
-        for _ in range(int(K("MORE", 2))):
-            if self._excess > _POLISH_AIM:
-                barrier.move(0.0, ONE_THREAD)
-                super().check()
-        for _ in range(int(K("CENTRE", 2))):
-            self._best = max(self._best, 1.0)
-            barrier.move(math.inf, ONE_THREAD)
-            super().check()
+        check, barrier = super().check(), self._running
+        if barrier is None:
+            return check
+        if barrier.stalled and 1 < self._best <= _LOOSEST:
+            self._workspace.looseness = _LOOSEST
+        elif self._excess <= 1 and not self._options.atol:
+            with contextlib.suppress(OutOfTimeError, _core.NumericalError):
+                self._polish(barrier)
+        else:
+            return check
+        self._running = None
         self._engine.restore()
         return super().check()
+
+    def _polish(self, barrier: Barrier) -> None:
+        """Each point is kept only if it passes."""
+        run = self._runner()
+        for _ in range(_POLISH_STEPS):
+            if self._excess > _POLISH_AIM:
+                barrier.move(run)
+                super().check()
+        for _ in range(_POLISH_STEPS * (barrier.work < _CHEAP_STEP)):
+            self._best = 1.0
+            barrier.move(run, centring=True)
+            super().check()
 
     def verdict(self) -> Status | None:
         if self._excess <= 1:
@@ -105,7 +112,7 @@ class ConicDriver(ConicJudge):
         try:
             self._next = self._next or next(self._plan, None)
         except OutOfTimeError:
-            self._plan = None
+            self._plan = self._running = None
             return Status.TIME_LIMIT
         if self._next:
             return None
@@ -127,7 +134,9 @@ class ConicDriver(ConicJudge):
             yield from self._while_improving(self._admm(), _ADMM_PATIENCE)
             return
         costs = workspace.costs
-        tried = auto and costs.block_work > _ADMM_PRICE * (costs.projection_work + 5 * costs.product_work)
+        tried = auto and costs.block_work > _ADMM_PRICE * (
+            costs.projection_work + 5 * costs.product_work
+        )
         if tried and self._schur_fits():
             yield from self._admm_trial(costs.block_work)
         factor = self._barrier_factor()
@@ -169,16 +178,10 @@ class ConicDriver(ConicJudge):
         return None
 
     def _barrier(self, factor: Factor, warm: bool) -> Iterator[Method]:
-        barrier = Barrier(self._workspace, factor, self._options.rho, warm)
-        cheap = factor.factor_work + self._workspace.costs.block_work < _POLISHED
-        self._polisher = barrier if cheap and not self._options.atol else None
-        idle, least, mu = 0, math.inf, math.inf
-        while idle < _BARRIER_PATIENCE and barrier.short_steps < _SHORT_STEPS and barrier.mu > _LEAST_MU:
+        self._running = barrier = Barrier(self._workspace, factor, self._options.rho, warm)
+        while not barrier.stalled:
             yield barrier
-            idle += 1
-            if 1.1 * self._excess < least or 2 * barrier.mu < mu:
-                idle, least, mu = 0, min(least, self._excess), barrier.mu
-        self._polisher = None
+        self._running = None
 
     def _admm(self) -> Iterator[Admm]:
         factor = self._workspace.admm_factor(self._runner())
@@ -197,6 +200,8 @@ class ConicDriver(ConicJudge):
             if admm.work < _TRIAL_SHARE * whole:
                 continue
             (then, before), (now, error) = errors[(len(errors) - 1) // 2], errors[-1]
-            if now > 2 * whole or not math.log(error) * (now - then) < whole * math.log(before / error):
+            if now > 2 * whole or not math.log(error) * (now - then) < whole * math.log(
+                before / error
+            ):
                 break
         self._engine.restore()

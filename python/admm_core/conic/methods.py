@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -16,75 +15,85 @@ from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.schedules import Penalty, Schedule
 
-K = lambda n, v: float(os.environ.get(n, v))
-
 
 class Barrier:
     """The proximal method of multipliers, with one barrier step for each subproblem.
 
-    A pivot that is only a proximal weight must not be tiny, so the factor has larger weights than
-    the method, and refinement makes up the difference. After a poor solve both rise.
+    The proximal weights are ``weight * balance`` for x and ``weight / balance`` for y. A pivot
+    that is only such a weight must not be tiny, so the factor has ``floor`` in its place, and
+    refinement makes up the difference. After a poor solve both rise.
     """
 
     name = "alm"
+    _FIRST_WEIGHT, _LEAST_WEIGHT = 1e-10, 1e-13
+    _LEAST_FLOOR, _LARGEST_FLOOR = 1e-9, 1e-6
     _POOR_SOLVE = 1e2  # in allowances
-    _SHORT_STEP = 1e-2
+    _CORRECTOR_PRICES = (3, 8, 30)  # one centrality corrector for each that a factor exceeds
+    _REACH, _SHORT_REACH = 0.99, 0.9  # of the way to the boundary, after a full step and after none
+    _SHORT_STEP, _SHORT_STEPS = 1e-2, 5  # so many in a row are a stall,
+    _PATIENCE, _LEAST_MU = 20, 1e-40  # and so are this many that fail to halve mu
 
     def __init__(
         self, workspace: Workspace, factor: Factor, schedule: Schedule | None, warm: bool
     ) -> None:
-        self._engine = workspace.engine
-        self._depth: float | None = K("DEPTH", 1) if warm else 0.0
-        self._correctors = int(K("CORR", 0))
-        self._weight, self._floor = K("W", 1e-10), K("F", 1e-8)
+        costs, cones = workspace.costs, workspace.data.cones
+        self._engine, self._warm = workspace.engine, warm
+        self.work = factor.factor_work + costs.block_work  # of a step
+        price = factor.factor_work / (factor.solve_work + 3 * costs.product_work + costs.block_work)
+        helps = bool(cones.nonneg or cones.soc)
+        self._correctors = helps * sum(price > least for least in self._CORRECTOR_PRICES)
+        self._weight, self._floor = self._FIRST_WEIGHT, self._LEAST_FLOOR
         self._user = schedule and Penalty(schedule, 1 / self._weight)
         self.rho = 1 / self._weight
-        self.mu = self._step = self._balance = 1.0
-        self.short_steps = 0  # in a row
+        self._step = self._balance = 1.0
+        self._mu = math.inf  # when it last halved
+        self._idle = self._short = 0
+        self._started = False
+
+    @property
+    def stalled(self) -> bool:
+        slow = self._idle >= self._PATIENCE or self._short >= self._SHORT_STEPS
+        return slow or self._mu < self._LEAST_MU
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
-        first = self._depth is not None
-        if self._depth is not None:
-            self._engine.start_barrier(self._depth, run)
-            self._depth = None
-        self.rho = self._balance / self._weight
-        if user := self._user:
-            if not first:
-                own = replace(check, initial_rho=user.initial, rho_changes=user.changes)
-                user.update(replace(own, rho=user.value))
-            self.rho = user.value
-        self.move(0.0, run)
+        if not self._started:
+            self._engine.start_barrier(self._warm, run)
+        elif user := self._user:
+            own = replace(check, initial_rho=user.initial, rho_changes=user.changes)
+            user.update(replace(own, rho=user.value))
+        self._started = True
+        self.move(run)
         return 1
 
-    def move(self, least_gap: float, run: _core.Runner) -> None:
-        """One step. If ``least_gap`` is infinite, it is towards the central path."""
-        reach = K("REACH", 0.99) - K("ADAPT", 0.09) * (1 - self._step)
+    def move(self, run: _core.Runner, centring: bool = False) -> None:
+        """One step. A ``centring`` one keeps the gap."""
         balance = self._balance
-        self.mu, self._step, x_move, y_move, error = self._engine.barrier(
+        self.rho = self._user.value if self._user else balance / self._weight
+        mu, self._step, x_move, y_move, error = self._engine.barrier(
             self._weight * balance,
             1 / self.rho,
-            least_gap,
-            reach,
+            centring,
+            self._SHORT_REACH + (self._REACH - self._SHORT_REACH) * self._step,
             self._floor * balance,
             self._floor / balance,
             self._correctors,
             run,
         )
-        if not error < self._POOR_SOLVE:
-            self._floor = min(K("UP", 10) * self._floor, 1e-6)
-            self._weight = min(100 * self._weight, self._floor)
+        if error < self._POOR_SOLVE:
+            self._floor = max(self._floor / 2, self._LEAST_FLOOR)
+            self._weight = max(self._weight / 3, self._LEAST_WEIGHT)
+            self._balance = methods.balance_of(x_move, y_move)
         else:
-            self._floor = max(self._floor / K("DOWN", 2), K("F", 1e-8))
-            self._weight = max(self._weight / K("WDOWN", 3), K("WL", 1e-13))
-            if K("BAL", 0) and x_move > 0 and y_move > 0:
-                self._balance = min(max(y_move / x_move, 1 / K("BAL", 0)), K("BAL", 0))
-        self.short_steps = 0 if self._step > self._SHORT_STEP else self.short_steps + 1
+            self._floor = min(10 * self._floor, self._LARGEST_FLOOR)
+            self._weight = min(100 * self._weight, self._floor)
+        self._short = 0 if self._step > self._SHORT_STEP else self._short + 1
+        self._mu, self._idle = (mu, 0) if 2 * mu < self._mu else (self._mu, self._idle + 1)
 
 
 class Admm(methods.Admm):
     """The QP's, where all rows of a curved cone share their penalty."""
 
-    _EQUATION = K("EQ", 1e3)
+    _EQUATION = 1e3
 
     def __init__(self, workspace: Workspace, factor: Factor, options: Options) -> None:
         data = workspace.data

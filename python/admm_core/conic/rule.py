@@ -65,7 +65,8 @@ class ConicJudge(Referee[_core.ConicEngine]):
         elif self._norms > 1:
             self._excess = FAR * self._norms
         else:
-            self._excess = min(max(self._norms, self._engine.examine(rtol, atol)), FAR)
+            lines = self._engine.examine(rtol, atol) / self._workspace.looseness
+            self._excess = min(max(self._norms, lines), FAR)
         self._note(check)
         return check
 

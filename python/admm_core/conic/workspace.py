@@ -9,23 +9,21 @@ from admm_core.conic.data import ConicData, Point
 from admm_core.inputs import memory, operator
 from admm_core.qp.workspace import Factor
 
-import os
-_UNEVEN = float(os.environ.get("UNEVEN", 1e30))  # entries that Ruiz's scaling leaves this far apart get Curtis and Reid's
 _DEAREST_FACTOR = 1e6  # in products with the matrices; the ordering gives up beyond it
 
 
 class Costs(NamedTuple):
     product_work: float
     projection_work: float
-    block_work: float  # of a barrier step on the semidefinite cones, without the factor
+    block_work: float  # of a barrier step on the semidefinite cones
     block_entries: float  # of their Schur complements
-    unevenness: float
 
 
 class Workspace:
     def __init__(self) -> None:
         self.engine = _core.ConicEngine()
-        self.geometric = self._loaded = False
+        self._geometric = self._loaded = False
+        self.looseness = 1.0  # what this data has needed on the tolerances of single lines
         self.data: ConicData
         self.costs: Costs
 
@@ -35,18 +33,16 @@ class Workspace:
             return
         same = self._loaded and data.P is self.data.P and data.A is self.data.A
         same = same and data.cones == self.data.cones
-        self.data, self._loaded = data, False
+        self.data, self._loaded, self.looseness = data, False, 1.0
         if not same:
             self._load_matrices(run, geometric=False)
-            if self.costs.unevenness > _UNEVEN:
-                self._load_matrices(run, geometric=True)
         self.engine.set_vectors(data.q, data.b)
         self._loaded = True
 
     def rescale(self, point: Point, run: _core.Runner) -> None:
-        """Change to the other scaling."""
+        """Change between Ruiz's scaling, and Curtis and Reid's."""
         self._loaded = False
-        self._load_matrices(run, not self.geometric)
+        self._load_matrices(run, not self._geometric)
         self.engine.set_vectors(self.data.q, self.data.b)
         self.engine.set_point(*point, True, run)
         self._loaded = True
@@ -56,7 +52,7 @@ class Workspace:
         P = P or operator.zero(q.size, q.size)
         sizes = cones.zero, cones.nonneg, cones.soc, cones.psd, cones.exp, cones.power
         self.engine.set_matrices(P.core(), A.core(), q, sizes, geometric, run)
-        self.costs, self.geometric = Costs(*self.engine.costs()), geometric
+        self.costs, self._geometric = Costs(*self.engine.costs()), geometric
 
     def barrier_factor(self, run: _core.Runner) -> Factor:
         costs = self.costs

@@ -156,7 +156,8 @@ class ExponentialCone(OneTerm):
         super().__init__(None)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
-        return _indicator(partial(_core.exponential_cones, _triples(self, size, shape, name)), size)
+        count = _triples(self, size, shape, name)
+        return _indicator(partial(_core.ConicEngine.exponential_cones, count), size)
 
 
 class PowerCone(OneTerm):
@@ -176,7 +177,8 @@ class PowerCone(OneTerm):
             raise ValueError(
                 f"p has {self._p.size} entries, and the variable of {name} has {count} triples"
             )
-        return _indicator(partial(_core.power_cones, np.full(count, self._p.ravel())), size)
+        exponents = np.full(count, self._p.ravel())
+        return _indicator(partial(_core.ConicEngine.power_cones, exponents), size)
 
 
 class PSDCone(OfMatrix):

@@ -15,7 +15,6 @@ from admm_core.solving.result import Result, Status
 
 
 class QpJudge(Referee[_core.QpEngine]):
-
     _BY_LINE = True  # whether each row and column has to pass, besides the norms
 
     def __init__(

@@ -18,7 +18,7 @@ from admm_core.solving.schedules import Penalty, Schedule, Spectral
 from admm_core.solving.stopping import BURST_WORK
 
 
-def _balance(x_size: float, y_size: float) -> float:
+def balance_of(x_size: float, y_size: float) -> float:
     """The unit of a penalty: a change of the multipliers over a change of the point."""
     return min(max(y_size / x_size, 1e-6), 1e6) if x_size > 0 and y_size > 0 else 1.0
 
@@ -84,7 +84,7 @@ class Barrier:
             rate = min(max(mu / self._mu if self._mu else 0.0, 0.01), 0.5)
             self._weight = max(rate * self._weight, self._LEAST_WEIGHT)
         if x_move > 0 and y_move > 0:
-            self._balance = _balance(x_move, y_move)
+            self._balance = balance_of(x_move, y_move)
         self._mu, self.refusals = mu, 0 if self.step else self.refusals + 1
         return 1
 
@@ -213,7 +213,7 @@ class ActiveSet:
     def polish(
         engine: _core.QpEngine, rtol: float, bold_steps: int, steps: int, work: float
     ) -> ActiveSet:
-        balance = _balance(*(float(np.abs(v).max(initial=0)) for v in engine.scaled_point()))
+        balance = balance_of(*(float(np.abs(v).max(initial=0)) for v in engine.scaled_point()))
         return ActiveSet(engine, rtol, bold_steps, steps, work, balance)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
