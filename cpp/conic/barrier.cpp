@@ -20,7 +20,9 @@ constexpr double kLongStep = 0.9, kFurther = 0.3, kBandWidth = 10, kLeastGain = 
 
 // Far from the central path, the second-order term can block a step. One below kBlockedStep is
 // tried again without that term, and with no more than this share of the residuals removed.
-constexpr double kBlockedStep = 0.1, kCautiousShare = 0.5;
+constexpr double kBlockedStep = 0.02, kCautiousShare = 0.5;
+
+constexpr double kLeastGapShare = 0.3;  // a step aims to remove at least this much of the gap
 
 // A start moves into the cones by this share of its relative residuals, within these limits. With
 // residuals beyond kUselessStart, the centres are as good.
@@ -233,7 +235,7 @@ BarrierProgress ConicBarrier::step(const BarrierSettings& settings, ConicPoint& 
     trial_.clear();
   } else {
     solve(1, -now_.tau * now_.kappa, false, trial_, context);
-    share = 1 - std::pow(1 - reach(trial_, 1, context), 3);
+    share = std::max(1 - std::pow(1 - reach(trial_, 1, context), 3), kLeastGapShare);
   }
   BarrierProgress progress;
   progress.solve_error = aim(share, d_, context);

@@ -46,8 +46,9 @@ void ConicEngine::move_to(const ConicPoint& point, Context& context) {
 }
 
 ConicPoint ConicEngine::read() const {
-  return {point_.x.cwiseProduct(problem_.x_unit), point_.s.cwiseProduct(problem_.s_unit),
-          judge_.y().cwiseProduct(problem_.y_unit)};
+  const auto& [x, s, y] = judge_.point();
+  return {x.cwiseProduct(problem_.x_unit), s.cwiseProduct(problem_.s_unit),
+          y.cwiseProduct(problem_.y_unit)};
 }
 
 std::optional<Vector> ConicEngine::infeasibility_certificate(Context& context) {

@@ -27,7 +27,7 @@ class ConicEngine {
   QpMeasure measure() { return judge_.measure(problem_, point_); }
 
   // Of the last measured point.
-  double examine(double rtol, double atol) { return judge_.examine(problem_, point_, rtol, atol); }
+  double examine(double rtol, double atol) { return judge_.examine(problem_, rtol, atol); }
   [[nodiscard]] ConicPoint read() const;
 
   // From ADMM's last change, or from the point itself; scaled to a largest entry of one.

@@ -114,7 +114,8 @@ class Planner {
       if (k == 0 || entries[k].line != entries[k - 1].line) lines.push_back({k, k});
       ++lines.back().end;
     }
-    std::stable_sort(lines.begin(), lines.end(), [](Range a, Range b) { return a.size() > b.size(); });
+    std::stable_sort(lines.begin(), lines.end(),
+                     [](Range a, Range b) { return a.size() > b.size(); });
     for (const Range line : lines) {
       out.lines.push_back(entries[line.begin].line);
       for (Index k = line.begin; k < line.end; ++k) {
@@ -158,7 +159,9 @@ ConeLayout::ConeLayout(const ConeSizes& sizes, const SparseMatrix& upper, const 
   }
 
   if (sizes.zero > 0) cones.push_back(zero_rows(0, sizes.zero));
-  const auto condensed = [&](Index i) { return planner.place({i, i + 1}, Cone::kDiagonal).condensed; };
+  const auto condensed = [&](Index i) {
+    return planner.place({i, i + 1}, Cone::kDiagonal).condensed;
+  };
   for (Index first = sizes.zero, end = first + sizes.nonnegative, i = first; i < end; first = i) {
     const bool own = condensed(first);
     while (i < end && condensed(i) == own) ++i;
@@ -180,9 +183,10 @@ ConeLayout::ConeLayout(const ConeSizes& sizes, const SparseMatrix& upper, const 
       cones.push_back(std::move(cone));
     });
     block_entries += lines * lines / 2;
-    block_work += Sandwich::traces_work(order, block.matrices) +
- lines * lines * (kProductFlopWork * lines / 3 + 4 * kSparseEntryWork) +
-                  square * (2 * kProductFlopWork * kProductsPerStep * static_cast<double>(order) + 200);
+    block_work +=
+        Sandwich::traces_work(order, block.matrices) +
+        lines * lines * (kProductFlopWork * lines / 3 + 4 * kSparseEntryWork) +
+        square * (2 * kProductFlopWork * kProductsPerStep * static_cast<double>(order) + 200);
   }
   for (Index k = 0; k < sizes.exponential; ++k)
     cones.push_back(exponential_rows(planner.place(*rows++, Cone::kBlock)));

@@ -16,70 +16,75 @@ constexpr double kFarShare = 1e-4;
 }  // namespace
 
 void ConicJudge::resize(const ConicProblem& problem) {
-  for (Vector* v : {&y_, &image_, &row_terms_}) v->setZero(problem.m());
-  for (Vector* v : {&curved_, &pulled_, &column_terms_}) v->setZero(problem.n());
+  for (Vector* v : {&point_.s, &point_.y, &image_, &row_terms_}) v->setZero(problem.m());
+  for (Vector* v : {&point_.x, &curved_, &pulled_, &column_terms_}) v->setZero(problem.n());
   parts_.resize(problem.parts.size());
 }
 
-QpMeasure ConicJudge::measure(const ConicProblem& problem, const ConicPoint& point) {
-  y_ = point.y;
-  const auto aimless = [](const ConicProblem::Part& part) { return part.aimless; };
-  if (std::any_of(problem.parts.begin(), problem.parts.end(), aimless)) {
+QpMeasure ConicJudge::measure(const ConicProblem& problem, const ConicPoint& given) {
+  point_ = given;
+  const auto trivial = [](const ConicProblem::Part& part) { return part.aimless || part.conical; };
+  if (std::any_of(problem.parts.begin(), problem.parts.end(), trivial)) {
     for (Index i = 0; i < problem.m(); ++i) {
-      if (problem.parts[problem.row_part(i)].aimless) y_[i] = 0;
+      if (problem.parts[problem.row_part(i)].aimless) point_.y[i] = 0;
+      if (problem.parts[problem.row_part(i)].conical) point_.s[i] = 0;
+    }
+    for (Index j = 0; j < problem.n(); ++j) {
+      if (problem.parts[problem.col_part(j)].conical) point_.x[j] = 0;
     }
   }
-  add_image(problem.a, point.x.data(), image_.setZero().data());
-  add_adjoint(problem.p, point.x.data(), curved_.setZero().data());
-  add_adjoint(problem.a, y_.data(), pulled_.setZero().data());
+  add_image(problem.a, point_.x.data(), image_.setZero().data());
+  add_adjoint(problem.p, point_.x.data(), curved_.setZero().data());
+  add_adjoint(problem.a, point_.y.data(), pulled_.setZero().data());
 
   const auto weighed = [](const auto& v, const Vector& unit) {
     return unit.size() > 0 ? (v.abs() * unit.array()).maxCoeff() : 0.0;
   };
-  const auto b = problem.b.array(), q = problem.q.array(), s = point.s.array();
+  const auto b = problem.b.array(), q = problem.q.array();
+  const auto s = point_.s.array();
   QpMeasure out;
   out.primal = weighed(image_.array() + s - b, problem.s_unit);
   out.primal_scale = weighed(image_.array().abs().max(s.abs()), problem.s_unit);
   out.dual = weighed(curved_.array() + q + pulled_.array(), problem.slope_unit);
   out.dual_scale =
       weighed(curved_.array().abs().max(q.abs()).max(pulled_.array().abs()), problem.slope_unit);
-  const auto x = point.x.array() * problem.x_unit.array() * problem.slope_unit.array();
+  const auto x = point_.x.array() * problem.x_unit.array() * problem.slope_unit.array();
   const double square = (x * curved_.array()).sum(), linear = (x * q).sum();
-  const double limits = (y_.array() * problem.y_unit.array() * problem.s_unit.array() * b).sum();
+  const double limits =
+      (point_.y.array() * problem.y_unit.array() * problem.s_unit.array() * b).sum();
   out.objective = square / 2 + linear;
   out.gap = std::abs(square + linear + limits) + 0 * s.sum();
   out.gap_scale = std::max({std::abs(square), std::abs(linear), std::abs(limits)});
   return out;
 }
 
-void ConicJudge::find_sizes(const ConicProblem& problem, const ConicPoint& point) {
+void ConicJudge::find_sizes(const ConicProblem& problem) {
   std::fill(parts_.begin(), parts_.end(), PartSizes{});
   for (Index j = 0; j < problem.n(); ++j) {
     PartSizes& part = parts_[problem.col_part(j)];
-    part.x = std::max(part.x, std::abs(point.x[j]));
+    part.x = std::max(part.x, std::abs(point_.x[j]));
     part.slope = std::max(part.slope, std::abs(problem.q[j]));
-    part.square += point.x[j] * curved_[j];
-    part.linear += point.x[j] * problem.q[j];
+    part.square += point_.x[j] * curved_[j];
+    part.linear += point_.x[j] * problem.q[j];
     part.unit = problem.x_unit[j] * problem.slope_unit[j];
   }
   for (Index i = 0; i < problem.m(); ++i) {
     PartSizes& part = parts_[problem.row_part(i)];
-    part.s = std::max(part.s, std::abs(point.s[i]));
-    part.y = std::max(part.y, std::abs(y_[i]));
-    part.limits += y_[i] * problem.b[i];
-    part.products += y_[i] * point.s[i];
+    part.s = std::max(part.s, std::abs(point_.s[i]));
+    part.y = std::max(part.y, std::abs(point_.y[i]));
+    part.limits += point_.y[i] * problem.b[i];
+    part.products += point_.y[i] * point_.s[i];
   }
-  row_terms_ = point.s.cwiseAbs();
-  add_image_terms(problem.a, point.x.data(), row_terms_.data());
+  row_terms_ = point_.s.cwiseAbs();
+  add_image_terms(problem.a, point_.x.data(), row_terms_.data());
   tie_largest(problem.curved, row_terms_);
   column_terms_ = problem.q.cwiseAbs();
-  add_adjoint_terms(problem.p, point.x.data(), column_terms_.data());
-  add_adjoint_terms(problem.a, y_.data(), column_terms_.data());
+  add_adjoint_terms(problem.p, point_.x.data(), column_terms_.data());
+  add_adjoint_terms(problem.a, point_.y.data(), column_terms_.data());
 }
 
-double ConicJudge::examine(const ConicProblem& problem, const ConicPoint& point, double rtol,
-                           double atol) {
-  find_sizes(problem, point);
+double ConicJudge::examine(const ConicProblem& problem, double rtol, double atol) {
+  find_sizes(problem);
   double worst = 0;
   const auto judge = [&](double error, double size, double unit) {
     if (std::abs(error) * unit > atol && std::abs(error) > worst * rtol * size)
@@ -92,7 +97,7 @@ double ConicJudge::examine(const ConicProblem& problem, const ConicPoint& point,
   };
   for (Index i = 0; i < problem.m(); ++i) {
     const PartSizes& part = parts_[problem.row_part(i)];
-    judge(image_[i] + point.s[i] - problem.b[i],
+    judge(image_[i] + point_.s[i] - problem.b[i],
           line_size(row_terms_[i], std::max(part.x, part.s), part.s), problem.s_unit[i]);
   }
   for (Index j = 0; j < problem.n(); ++j) {

@@ -11,13 +11,13 @@ class ConicJudge {
   void resize(const ConicProblem& problem);
 
   // In the user's units. Only the objective, the three errors and their scales are filled in.
-  QpMeasure measure(const ConicProblem& problem, const ConicPoint& point);
+  QpMeasure measure(const ConicProblem& problem, const ConicPoint& given);
 
-  // Of the point just measured: the largest error of any row, column or part, in tolerances.
-  double examine(const ConicProblem& problem, const ConicPoint& point, double rtol, double atol);
+  // Of the last measured point: the largest error of any row, column or part, in tolerances.
+  double examine(const ConicProblem& problem, double rtol, double atol);
 
-  // The point's own, but zero in a part that has no objective.
-  [[nodiscard]] const Vector& y() const { return y_; }
+  // The last measured one. Its y is zero in an aimless part, and its x and s in a conical one.
+  [[nodiscard]] const ConicPoint& point() const { return point_; }
 
  private:
   struct PartSizes {
@@ -26,9 +26,10 @@ class ConicJudge {
     double unit = 0;  // of the objective, in the user's
   };
 
-  void find_sizes(const ConicProblem& problem, const ConicPoint& point);
+  void find_sizes(const ConicProblem& problem);
 
-  Vector y_, image_, curved_, pulled_, row_terms_, column_terms_;
+  ConicPoint point_;
+  Vector image_, curved_, pulled_, row_terms_, column_terms_;
   std::vector<PartSizes> parts_;
 };
 

@@ -151,6 +151,7 @@ bool ConicProblem::rescale_parts() {
     follow(part.length, lengths[k] > 0 ? lengths[k] : free_length);
     const double slope = std::max(slopes[k], curvatures[k] * part.length);
     part.aimless = slope == 0;
+    part.conical = lengths[k] == 0 && curvatures[k] == 0;
     follow(part.cost, part.aimless ? 1.0 : slope * part.length);
   }
   return changed;

@@ -123,7 +123,8 @@ void project_exponential(double* v) {
   const double first = std::min(std::max(0.0, low + margin), high - margin);
   const double r = bracketed_root(equation, low, high, first);
   const double norm = r * (r - 1) + 1, growth = std::exp(r);
-  const double along = r < 0 ? ((r - 1) * a + b) / norm : (c + (a - r * b) / norm / growth) / growth;
+  const double along =
+      r < 0 ? ((r - 1) * a + b) / norm : (c + (a - r * b) / norm / growth) / growth;
   v[1] = size * std::max(along, 0.0);
   v[0] = r * v[1];
   v[2] = growth * v[1];

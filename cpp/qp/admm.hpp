@@ -28,8 +28,8 @@ class QpAdmm {
   void set_penalty(const ConstVectorRef& rho);
 
   // `change` is what the last iteration, which is not accelerated, did to the point.
-  QpAdmmProgress run(ProjectedProgram& qp, const QpAdmmSettings& settings, Index iterations, double work,
-                     QpPoint& point, QpPoint& change, Context& context);
+  QpAdmmProgress run(ProjectedProgram& qp, const QpAdmmSettings& settings, Index iterations,
+                     double work, QpPoint& point, QpPoint& change, Context& context);
 
  private:
   void update_x(ProjectedProgram& qp, const QpAdmmSettings& settings, Context& context);

@@ -13,8 +13,6 @@ void take_least(double& least, double value) {
   if (size > 0 && std::isfinite(size) && (least == 0 || size < least)) least = size;
 }
 
-}  // namespace
-
 double uneven(const SparseMatrix& upper, Index cols) {
   double least_p = 0;
   double largest_p = 0;
@@ -29,6 +27,8 @@ double uneven(const SparseMatrix& upper, Index cols) {
   }
   return std::max(least_p > 0 ? largest_p / least_p : 1.0, least_a > 0 ? 1 / least_a : 1.0);
 }
+
+}  // namespace
 
 Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
                    Indices& part_of) {

@@ -20,9 +20,6 @@ struct QpPoint {
   Vector x, y;
 };
 
-// The largest ratio of two entries of an equilibrated A, or of the diagonal of P.
-double uneven(const SparseMatrix& upper, Index cols);
-
 // Numbers the connected components of the saddle-point matrix, whose columns come before its rows;
 // in `part_of` they come after. Each range of `tied` rows is in one. Returns their number.
 Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
@@ -69,7 +66,7 @@ struct QpProblem final : ProjectedProgram {
   double cost = 1;
   LineSizes sizes;
   Vector user_row_sizes;    // the largest entry of each of the user's rows
-  double unevenness = 1;
+  double unevenness = 1;    // the largest ratio of two scaled entries of A, or of the diagonal of P
   double p_size = 0;        // the largest entry of P
   double least_extent = 0;  // the least size that the data gives to the user's x, or 0
 

@@ -55,6 +55,16 @@ def in_cones(cones, v, dual=False, share=1e-12):
     return all(inside(kind, v[rows], p, dual, slack) for kind, rows, p in blocks(cones))
 
 
+def centre(cones):
+    """A point inside each cone and its dual."""
+    v = np.zeros(cones.rows)
+    for kind, rows, _ in blocks(cones):
+        first = np.eye(1, rows.stop - rows.start)[0]
+        own = {"zero": 0, "exp": [-1, 1, 1], "power": [1, 1, 0]}.get(kind, first)
+        v[rows] = pack(np.eye(len(unpack(first)))) if kind == "psd" else own
+    return v
+
+
 def complementary(kind, size, p, rng):
     """A slack and a multiplier, strictly complementary."""
     weights = rng.uniform(0.5, 2, 2)

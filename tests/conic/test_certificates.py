@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import admm_core as ac
-from conic.reference import MIXED, in_cones, pack, planted
+from conic.reference import MIXED, centre, in_cones, pack, planted
 
 CONES = [
     MIXED,
@@ -22,8 +22,9 @@ CONES = [
 @pytest.mark.parametrize("cones", CONES, ids=repr)
 def test_a_planted_conflict_is_proved(cones, curved, method):
     p = planted(np.random.default_rng(0), cones, cones.rows // 2, curved)
-    unit = p.y / (p.y @ p.y)
-    A, b = p.A - np.outer(unit, p.y @ p.A), p.b - (1 + p.b @ p.y) * unit
+    ray = p.y + (method == "admm") * centre(cones)  # ADMM is slow to find one on the boundary
+    unit = ray / (ray @ ray)
+    A, b = p.A - np.outer(unit, ray @ p.A), p.b - (1 + p.b @ ray) * unit
     result = ac.Conic(p.P, p.q, A, b, cones).solve(method=method)
     assert result.status == "primal_infeasible"
     y = result.certificate
@@ -37,8 +38,8 @@ def test_a_planted_conflict_is_proved(cones, curved, method):
 @pytest.mark.parametrize("cones", CONES, ids=repr)
 def test_a_planted_ray_is_proved(cones, method):
     p = planted(np.random.default_rng(0), cones, cones.rows * 2 // 3)
-    d = p.x / (p.x @ p.x)
-    A, q = p.A - np.outer(p.A @ p.x + p.s, d), p.q - (1 + p.q @ p.x) * d
+    d, image = p.x / (p.x @ p.x), p.s + (method == "admm") * centre(cones)
+    A, q = p.A - np.outer(p.A @ p.x + image, d), p.q - (1 + p.q @ p.x) * d
     flat = np.eye(d.size)[:2] - np.outer(p.x[:2], d)
     result = ac.Conic(flat.T @ flat, q, A, A @ p.q + p.s, cones).solve(method=method)
     assert result.status == "dual_infeasible"

@@ -54,20 +54,23 @@ def test_a_new_parameter_reuses_the_factor():
     assert problem.solver_stats.extra_stats.factorizations == 0
 
 
+FOREIGN = ("test_lp_7", "test_qp_bound_attr")  # they need SDPA, and the keys of a QP solver's data
 STANDARD = {
     f"{group}.{name}": getattr(tests, name)
     for group, tests in vars(standard).items()
     if group.startswith("StandardTest")
     for name in vars(tests)
-    if name.startswith("test_") and "_mi_" not in name
+    if name.startswith("test_") and "_mi_" not in name and name not in FOREIGN
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*Defaulting to the SCIPY backend")
 @pytest.mark.parametrize("name", STANDARD)
 def test_cvxpys_own(name):
     STANDARD[name](solver=ADMMCore())
 
 
+@pytest.mark.filterwarnings("ignore:.*Defaulting to the SCIPY backend")
 def test_every_cone_at_once_with_bounds_and_an_absent_limit():
     x, X = cp.Variable(N, bounds=[0.05, 0.4]), cp.Variable((3, 3), symmetric=True)
     constraints = [

@@ -35,7 +35,8 @@ class NonnegativeRows final : public Cone {
 
   void recentre(ConePair at, ConePair change, double step, Band band, double* target) override {
     for (Index i = 0; i < size; ++i)
-      target[i] += band.pull((at.u[i] + step * change.u[i]) * (at.v[i] + step * change.v[i])) / at.u[i];
+      target[i] +=
+          band.pull((at.u[i] + step * change.u[i]) * (at.v[i] + step * change.v[i])) / at.u[i];
   }
 
   double reach(ConePair at, ConePair change, double limit, Context& /*context*/) override {

@@ -35,8 +35,12 @@ class PowerRows final : public TripleRows {
   bool describe(const Triple& s, TripleBarrier& barrier) const override {
     if (!(s[0] > 0 && s[1] > 0)) return false;
     const double g = mean(s[0], s[1], false), by_a = p_ * g / s[0], by_b = q_ * g / s[1];
-    barrier = {2,           {g - s[2], g + s[2]}, {Triple(by_a, by_b, -1), Triple(by_a, by_b, 1)},
-               p_ * q_ * g, {p_, q_},             {q_, p_}};
+    barrier = {2,
+               {g - s[2], g + s[2]},
+               {Triple(by_a, by_b, -1), Triple(by_a, by_b, 1)},
+               p_ * q_ * g,
+               {p_, q_},
+               {q_, p_}};
     return g > std::abs(s[2]);
   }
 
@@ -53,8 +57,8 @@ class PowerRows final : public TripleRows {
       const double depth = std::log1p(room);
       double t = room / 2;
       for (int k = 0; k < 30; ++k) {
-        const double error = 2 * p_ * std::log1p(alpha * t) + 2 * q_ * std::log1p(beta * t) -
-                             std::log1p(t) - depth;
+        const double error =
+            2 * p_ * std::log1p(alpha * t) + 2 * q_ * std::log1p(beta * t) - std::log1p(t) - depth;
         const double slope = (1 + p_) / (1 + alpha * t) + (1 + q_) / (1 + beta * t) - 1 / (1 + t);
         const double step = std::min(error / slope, t / 2);
         t -= step;

@@ -13,7 +13,9 @@ template <Index Length>
 class SecondOrderRows final : public Cone {
  public:
   explicit SecondOrderRows(Place place)
-      : Cone(place, place.size > kLargestBlock ? kSpiked : kBlock, 1), w_(place.size), product_(place.size) {}
+      : Cone(place, place.size > kLargestBlock ? kSpiked : kBlock, 1),
+        w_(place.size),
+        product_(place.size) {}
 
   void project(double* v, Context& /*context*/) override {
     project_second_order(Vector::Map(v, size));
@@ -21,7 +23,8 @@ class SecondOrderRows final : public Cone {
 
   bool holds(const double* v, const double* slack, bool /*dual*/, Context& /*context*/) override {
     double square = 0;
-    for (Index i = 1; i < size; ++i) square += std::pow(std::max(std::abs(v[i]) - slack[i], 0.0), 2);
+    for (Index i = 1; i < size; ++i)
+      square += std::pow(std::max(std::abs(v[i]) - slack[i], 0.0), 2);
     return std::sqrt(square) <= v[0] + slack[0];
   }
 

@@ -99,8 +99,8 @@ Triple TripleRows::third_derivative(const Triple& s, const Triple& a, const Trip
 void TripleRows::target(ConePair at, ConePair predicted, double mu, double* out,
                         Context& /*context*/) {
   const Triple ds(condensed ? predicted.u : predicted.v), dz(condensed ? predicted.v : predicted.u);
-  Triple term = third_derivative(Triple(condensed ? at.u : at.v), ds,
-                                 inverse_ * (inverse_.transpose() * dz));
+  Triple term =
+      third_derivative(Triple(condensed ? at.u : at.v), ds, inverse_ * (inverse_.transpose() * dz));
   if (!condensed) term = root_ * (root_.transpose() * term);
   Triple::Map(out) = mu * pull_ - Triple(at.v) + term / 2;
 }

@@ -15,8 +15,8 @@ constexpr Index kPanelLeaf = 16;   // recursion inside a panel ends at this many
 constexpr Index kPackedDepth = 8;  // a product repays its packing from this depth
 constexpr Index kPackedWidth = 6;  // and from this many columns
 
-// Updates of less than this depth, to at least this many columns, are gathered for one product. That
-// is made in strips, which leave out most of the unused triangle.
+// Updates of less than this depth, to at least this many columns, are gathered for one product.
+// That is made in strips, which leave out most of the unused triangle.
 constexpr Index kGatheredDepth = 12, kGatheredWidth = 16;
 constexpr Index kGatheredColumns = 96, kGatheredStrip = 48;
 

@@ -26,7 +26,7 @@ class Cones:
         The order ``k`` of each positive semidefinite matrix. Its ``k (k + 1) / 2`` rows are its
         lower triangle by columns, with the entries off the diagonal multiplied by √2.
     exp : int
-        The number of triples ``(a, b, c)`` with ``b exp(a / b) <= c`` and ``b > 0``, or their limits.
+        The number of triples ``(a, b, c)`` in the closure of ``b exp(a / b) <= c``, ``b > 0``.
     power : sequence of float
         An exponent ``0 < p < 1`` for each triple with ``aᵖ b¹⁻ᵖ >= |c|`` and ``a, b >= 0``.
 

@@ -22,7 +22,9 @@ from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import OutOfTimeError
 
 _ADMM_PATIENCE, _LAST_PATIENCE = 300, 30  # checks without progress
-_LOOSEST = 30.0  # what a stall may add to the tolerances of single lines
+
+# If this many steps fail to halve the gap, the tolerances of single lines grow by this factor.
+_STRICT_STEPS, _LOOSEST = 4, 30.0
 
 # ADMM goes first if a barrier step costs this many of its iterations. Of the steps that a solve
 # takes, it may spend a share, and more while its rate says that it will win.
@@ -80,7 +82,7 @@ class ConicDriver(ConicJudge):
         check, barrier = super().check(), self._running
         if barrier is None:
             return check
-        if barrier.stalled and 1 < self._best <= _LOOSEST:
+        if (barrier.stalled or barrier.idle >= _STRICT_STEPS) and 1 < self._best <= _LOOSEST:
             self._workspace.looseness = _LOOSEST
         elif self._excess <= 1 and not self._options.atol:
             with contextlib.suppress(OutOfTimeError, _core.NumericalError):

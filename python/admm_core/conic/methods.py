@@ -31,7 +31,7 @@ class Barrier:
     _CORRECTOR_PRICES = (3, 8, 30)  # one centrality corrector for each that a factor exceeds
     _REACH, _SHORT_REACH = 0.99, 0.9  # of the way to the boundary, after a full step and after none
     _SHORT_STEP, _SHORT_STEPS = 1e-2, 5  # so many in a row are a stall,
-    _PATIENCE, _LEAST_MU = 20, 1e-40  # and so are this many that fail to halve mu
+    _PATIENCE, _LEAST_MU = 30, 1e-40  # and so are this many that fail to halve mu
 
     def __init__(
         self, workspace: Workspace, factor: Factor, schedule: Schedule | None, warm: bool
@@ -47,12 +47,12 @@ class Barrier:
         self.rho = 1 / self._weight
         self._step = self._balance = 1.0
         self._mu = math.inf  # when it last halved
-        self._idle = self._short = 0
+        self.idle = self._short = 0
         self._started = False
 
     @property
     def stalled(self) -> bool:
-        slow = self._idle >= self._PATIENCE or self._short >= self._SHORT_STEPS
+        slow = self.idle >= self._PATIENCE or self._short >= self._SHORT_STEPS
         return slow or self._mu < self._LEAST_MU
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
@@ -82,12 +82,12 @@ class Barrier:
         if error < self._POOR_SOLVE:
             self._floor = max(self._floor / 2, self._LEAST_FLOOR)
             self._weight = max(self._weight / 3, self._LEAST_WEIGHT)
-            self._balance = methods.balance_of(x_move, y_move)
+            self._balance = self._balance if centring else methods.balance_of(x_move, y_move)
         else:
             self._floor = min(10 * self._floor, self._LARGEST_FLOOR)
             self._weight = min(100 * self._weight, self._floor)
         self._short = 0 if self._step > self._SHORT_STEP else self._short + 1
-        self._mu, self._idle = (mu, 0) if 2 * mu < self._mu else (self._mu, self._idle + 1)
+        self._mu, self.idle = (mu, 0) if 2 * mu < self._mu else (self._mu, self.idle + 1)
 
 
 class Admm(methods.Admm):
