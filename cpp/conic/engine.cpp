@@ -52,17 +52,20 @@ ConicPoint ConicEngine::read() const {
 }
 
 std::optional<Vector> ConicEngine::infeasibility_certificate(Context& context) {
-  const Vector& direction = has_change_ ? change_.y : point_.y;
-  if (!prover_.proves_infeasible(problem_, direction.head(problem_.m()), context))
-    return std::nullopt;
+  const auto proves = [&](const Vector& y) {
+    return prover_.proves_infeasible(problem_, y.head(problem_.m()), context);
+  };
+  if (!(has_change_ && proves(change_.y)) && !proves(point_.y)) return std::nullopt;
   const Vector ray = prover_.multipliers().cwiseProduct(problem_.y_unit);
   return ray / largest(ray);
 }
 
 std::optional<Vector> ConicEngine::unboundedness_certificate(double indefiniteness,
                                                              Context& context) {
-  const Vector& direction = has_change_ ? change_.x : point_.x;
-  if (!prover_.proves_unbounded(problem_, direction, indefiniteness, context)) return std::nullopt;
+  const auto proves = [&](const Vector& x) {
+    return prover_.proves_unbounded(problem_, x, indefiniteness, context);
+  };
+  if (!(has_change_ && proves(change_.x)) && !proves(point_.x)) return std::nullopt;
   const Vector ray = prover_.direction().cwiseProduct(problem_.x_unit);
   return ray / largest(ray);
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 namespace admm {
 namespace {
@@ -11,7 +12,12 @@ constexpr double kLeastSize = 1e-3;
 
 // Terms grow with the distance of the origin, and s and y do not. So a line is judged by those,
 // down to this share of its terms.
-constexpr double kFarShare = 1e-4;
+constexpr double kFarShare = 1e-4, kFarGapShare = 1e-5;
+
+constexpr double kLeastMeanShare = 0.03;  // of the mean slack, in the usual one
+
+// Where the terms of sᵀy are this much larger than it is, they are a size that needs no floor.
+constexpr double kCancelling = 1e3, kLeastTerms = 1e-9;
 
 }  // namespace
 
@@ -73,7 +79,14 @@ void ConicJudge::find_sizes(const ConicProblem& problem) {
     part.s = std::max(part.s, std::abs(point_.s[i]));
     part.y = std::max(part.y, std::abs(point_.y[i]));
     part.limits += point_.y[i] * problem.b[i];
+    part.pushed_error += point_.y[i] * (image_[i] + point_.s[i] - problem.b[i]);
+    if (i < problem.sizes.zero) continue;
     part.products += point_.y[i] * point_.s[i];
+    part.product_terms += std::abs(point_.y[i] * point_.s[i]);
+    part.count += 1;
+    part.s_sum += std::abs(point_.s[i]);
+    part.s_roots += std::sqrt(std::abs(point_.s[i]));
+    part.y_sum += std::abs(point_.y[i]);
   }
   row_terms_ = point_.s.cwiseAbs();
   add_image_terms(problem.a, point_.x.data(), row_terms_.data());
@@ -81,6 +94,22 @@ void ConicJudge::find_sizes(const ConicProblem& problem) {
   column_terms_ = problem.q.cwiseAbs();
   add_adjoint_terms(problem.p, point_.x.data(), column_terms_.data());
   add_adjoint_terms(problem.a, point_.y.data(), column_terms_.data());
+}
+
+// A size for the gap that no move of the origin changes. On the curved boundary of a cone, the
+// terms of sᵀy give one. Elsewhere it is the multipliers times a usual slack, for which a mean of
+// roots gives the far ones little weight.
+double ConicJudge::gap_size(const PartSizes& part, double degree) {
+  if (part.count == 0) return std::numeric_limits<double>::infinity();
+  const double far =
+      part.product_terms > kCancelling * std::abs(part.products) + kLeastTerms * part.y_sum
+          ? 0.0
+          : kFarGapShare;
+  const double slack =
+      std::max({std::pow(part.s_roots / part.count, 2), kLeastMeanShare * part.s_sum / part.count,
+                far * std::max(part.x, 1.0)});
+  const double push = std::max(part.y_sum, far * degree * std::max(part.slope, 1.0));
+  return part.product_terms + slack * push / std::sqrt(degree);
 }
 
 double ConicJudge::examine(const ConicProblem& problem, double rtol, double atol) {
@@ -110,11 +139,10 @@ double ConicJudge::examine(const ConicProblem& problem, double rtol, double atol
     const double size =
         std::max({std::abs(part.square), std::abs(part.linear), std::abs(part.limits)}) +
         kLeastSize * floor(std::max(part.x, part.s)) * floor(std::max(part.y, part.slope));
-    const double invariant = static_cast<double>(problem.parts[k].degree) *
-                             std::max(part.s, kFarShare * std::max(part.x, 1.0)) *
-                             std::max(part.y, kFarShare * std::max(part.slope, 1.0));
     judge(part.square + part.linear + part.limits, size, part.unit);
-    judge(part.products, std::min(size, invariant), part.unit);
+    judge(part.products, size, part.unit);
+    judge(std::max(part.products, std::abs(part.pushed_error)),
+          gap_size(part, static_cast<double>(problem.parts[k].degree)), part.unit);
   }
   return worst;
 }

@@ -23,9 +23,12 @@ class ConicJudge {
   struct PartSizes {
     double x = 0, s = 0, y = 0, slope = 0;  // the largest entries
     double square = 0, linear = 0, limits = 0, products = 0;
-    double unit = 0;  // of the objective, in the user's
+    double product_terms = 0, pushed_error = 0;           // Σ |s y|, and yᵀ(Ax + s - b)
+    double count = 0, s_sum = 0, s_roots = 0, y_sum = 0;  // over the rows that are not equations
+    double unit = 0;                                      // of the objective, in the user's
   };
 
+  static double gap_size(const PartSizes& part, double degree);
   void find_sizes(const ConicProblem& problem);
 
   ConicPoint point_;

@@ -247,3 +247,19 @@ def test_cones_are_values():
     assert cones == pickle.loads(pickle.dumps(cones)) == ac.Cones(1, 0, (3, 4), power=[0.5] * 9)
     assert repr(cones) == "Cones(zero=1, soc=(3, 4), power=<9 cones>)"
     assert cones.rows == 35
+
+
+def test_a_far_origin_does_not_excuse_the_gap_of_a_large_program():
+    """A fit in the 3-norm, with t >= |r|³ for each of 400 residuals."""
+    rng = np.random.default_rng(0)
+    X, target = rng.standard_normal((400, 5)), 10 * rng.standard_normal(400)
+    A, b = np.zeros((1200, 405)), np.zeros(1200)
+    A[::3, 5:], b[1::3], A[2::3, :5], b[2::3] = -np.eye(400), 1, X, target
+    q, cones = np.r_[np.zeros(5), np.ones(400)], ac.Cones(power=[1 / 3] * 400)
+    near = ac.Conic(None, q, A, b, cones).solve()
+    residuals = X @ near.x[:5] - target
+    assert np.abs(X.T @ (residuals * abs(residuals))).max() < 1e-5 * (residuals**2).sum()
+    origin = 1e4 * np.ptp(near.x) * rng.uniform(-1, 1, 405)
+    far = ac.Conic(None, q, A, b + A @ origin, cones).solve()
+    assert far.status == "solved"
+    assert_allclose(far.x - origin, near.x, atol=1e-3 * np.ptp(near.x))

@@ -75,7 +75,7 @@ def test_every_cone_at_once_with_bounds_and_an_absent_limit():
     x, X = cp.Variable(N, bounds=[0.05, 0.4]), cp.Variable((3, 3), symmetric=True)
     constraints = [
         cp.sum(x) == 1,
-        x[:2] <= [0.1, np.inf],
+        x[:2] <= [0.1, 5],
         cp.norm(TALL @ x) <= 1.7,
         X >> cp.diag(x[:3]),
         cp.sum(cp.entr(x)) >= 1.6,
@@ -90,6 +90,7 @@ def test_every_cone_at_once_with_bounds_and_an_absent_limit():
 
     tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
     want = answers(constraints, solver="CLARABEL", **tight)
+    constraints[1] = x[:2] <= [0.1, np.inf]
     assert_allclose(answers(constraints, solver=ADMMCore()), want, atol=2e-4)
 
 

@@ -15,6 +15,7 @@ from admm_core import models
 from solving.layouts import ANY_SHAPE, MATRICES, VECTORS, A, B, corrupt
 
 LARGE = fn.ElasticNet(9, 1)
+CONES = ac.Cones(nonneg=24, soc=[3], exp=1)
 
 
 def rows_for_nlp(M, v):
@@ -29,7 +30,7 @@ def rows_for_nlp(M, v):
 MAKERS = {
     "group lasso": lambda M, v: ac.Lasso(M, v, 9, groups=np.arange(12) // 3, intercept=True),
     "QP": lambda M, v: ac.QP(np.eye(12), -np.ones(12), M, upper=v),
-    "Conic": lambda M, v: ac.Conic(np.eye(12), -np.ones(12), M, v, ac.Cones(soc=[30])),
+    "Conic": lambda M, v: ac.Conic(np.eye(12), -np.ones(12), M, v, CONES),
     "TwoBlock": lambda M, v: ac.TwoBlock(LARGE, fn.SquaredL2(), M, c=v),
     "loss": lambda M, v: ac.TwoBlock(fn.Huber(M, v), LARGE),
     "Separable": lambda M, v: ac.Separable([LARGE, fn.SquaredL2()], [M, 1], v),

@@ -89,9 +89,7 @@ CASES = {
     "Conic": Case(*CONIC),
     "Conic alm": Case(*CONIC, {"method": "alm"}),
     "Conic admm": Case(*CONIC, {"method": "admm"}),
-    "Conic as a QP": Case(
-        ac.Conic, CONIC[1] | {"cones": ac.Cones(2, 17)}, *CONIC[2:], {"method": "admm"}
-    ),
+    "Conic as a QP": Case(ac.Conic, CONIC[1] | {"cones": ac.Cones(2, 17)}, *CONIC[2:]),
     "Lasso": Case(
         ac.Lasso, {"A": A, "b": b, "lam": 1}, {"b": -b}, {"lam": 2, "b": d}, {"method": "admm"}
     ),
@@ -221,9 +219,9 @@ def test_an_exception_in_the_users_callable_arrives_unchanged(case, keyword):
     def fail(_):
         raise error
 
-    problem = case.make()
+    problem, by_qp = case.make(), case.kind is ac.QP or case is CASES["Conic as a QP"]
     with pytest.raises(ArithmeticError) as caught:
-        case.solve(problem, **{keyword: fail}, **({"method": "alm"} if case.kind is ac.QP else {}))
+        case.solve(problem, **{keyword: fail}, **({"method": "alm"} if by_qp else {}))
     assert caught.value is error
     assert_same_answer(case.solve(problem), case.solve())
 
