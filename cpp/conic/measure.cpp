@@ -16,8 +16,9 @@ constexpr double kFarShare = 1e-4, kFarGapShare = 1e-5;
 
 constexpr double kLeastMeanShare = 0.03;  // of the mean slack, in the usual one
 
-// Where the terms of sᵀy are this much larger than it is, they are a size that needs no floor.
-constexpr double kCancelling = 1e3, kLeastTerms = 1e-9;
+// An x this much larger than s says that the origin is far. Terms of sᵀy that are this much larger
+// than their sum say that a cone is met on its curved boundary.
+constexpr double kFarPoint = 300, kCancelling = 10;
 
 }  // namespace
 
@@ -101,15 +102,14 @@ void ConicJudge::find_sizes(const ConicProblem& problem) {
 // roots gives the far ones little weight.
 double ConicJudge::gap_size(const PartSizes& part, double degree) {
   if (part.count == 0) return std::numeric_limits<double>::infinity();
-  const double far =
-      part.product_terms > kCancelling * std::abs(part.products) + kLeastTerms * part.y_sum
-          ? 0.0
-          : kFarGapShare;
   const double slack =
       std::max({std::pow(part.s_roots / part.count, 2), kLeastMeanShare * part.s_sum / part.count,
-                far * std::max(part.x, 1.0)});
-  const double push = std::max(part.y_sum, far * degree * std::max(part.slope, 1.0));
-  return part.product_terms + slack * push / std::sqrt(degree);
+                kFarGapShare * std::max(part.x, 1.0)});
+  const double push = std::max(part.y_sum, kFarGapShare * degree * std::max(part.slope, 1.0));
+  const double size = part.product_terms + slack * push / std::sqrt(degree);
+  const bool curved = part.product_terms > kCancelling * std::abs(part.products);
+  const bool far = part.x > kFarPoint * part.s && part.s > kFarGapShare * kFarShare * part.x;
+  return curved && far ? std::min(size, kCancelling * part.product_terms) : size;
 }
 
 double ConicJudge::examine(const ConicProblem& problem, double rtol, double atol) {
