@@ -64,6 +64,16 @@ Vector project_on_cones(const ConicEngine& engine, Vector v, const Runner& run) 
   return v;
 }
 
+// The order of elimination of a symmetric pattern, each node's parent and its count of later ones.
+py::tuple eliminate_pattern(const Operator& pattern, const Runner& run) {
+  const Elimination plan = run([&](Context& context) {
+    const SparseMatrix upper =
+        saddle_point_matrix(to_sparse(pattern), SparseMatrix(pattern.cols(), 0));
+    return Elimination(upper, kInfinity, context);
+  });
+  return py::make_tuple(plan.order, plan.parent, plan.counts);
+}
+
 }  // namespace
 
 void bind_conic(py::module_& module) {
@@ -71,6 +81,7 @@ void bind_conic(py::module_& module) {
       .def(py::init<>())
       .def_static("exponential_cones", &exponential_cones)
       .def_static("power_cones", &power_cones)
+      .def_static("eliminate", &eliminate_pattern)
       .def("set_matrices", &set_cone_matrices)
       .def("set_vectors", &ConicEngine::set_vectors)
       .def("set_point",

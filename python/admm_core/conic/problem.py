@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from admm_core import _core
 from admm_core.conic import data as conic_data
+from admm_core.conic.by_cliques import ByCliques
 from admm_core.conic.cones import Cones, linear
 from admm_core.conic.data import ConicData, Point
 from admm_core.conic.driver import ConicDriver
@@ -23,8 +25,8 @@ from admm_core.qp.problem import QP
 from admm_core.solving import loop
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
-from admm_core.solving.result import Result
-from admm_core.solving.stopping import PAUSED
+from admm_core.solving.result import Result, Status
+from admm_core.solving.stopping import PAUSED, OutOfTimeError
 
 
 class Conic(Problem[ConicData, Point]):
@@ -56,6 +58,7 @@ class Conic(Problem[ConicData, Point]):
 
     _ARGUMENTS = conic_data.ARGUMENTS
     _last_driver: ConicDriver | None = None  # kept if it can go on
+    _is_split = False  # its cones are the cliques of another program
 
     def __init__(self, P: Any, q: ArrayLike, A: Any, b: ArrayLike, cones: Cones) -> None:
         self._create({"P": P, "q": q, "A": A, "b": b, "cones": cones})
@@ -82,6 +85,10 @@ class Conic(Problem[ConicData, Point]):
         return Workspace()
 
     @functools.cached_property
+    def _by_cliques(self) -> ByCliques:
+        return ByCliques(self._workspace, self._split)
+
+    @functools.cached_property
     def _linear(self) -> LinearCones:
         return LinearCones()
 
@@ -100,7 +107,43 @@ class Conic(Problem[ConicData, Point]):
     def _iterate(self, settings: Options, start: Point | None) -> Result:
         if linear(self._data.cones):
             return self._linear.solve(self._data, settings, start)
-        return super()._iterate(settings, start)
+        try:
+            with loop.setting_up(settings):
+                split = self._goes_by_cliques(settings, start)
+        except OutOfTimeError:
+            return loop.unstarted(settings, self._unstarted(start))
+        if not split:
+            return super()._iterate(settings, start)
+        first = self._by_cliques.solve(settings)
+        if first.status not in (Status.STALLED, Status.NUMERICAL_ERROR):
+            return first
+        rest = replace(settings, max_iter=settings.max_iter - first.iterations)
+        result = super()._iterate(rest, None)
+        result.iterations += first.iterations
+        result.factorizations += first.factorizations
+        return result
+
+    def _goes_by_cliques(self, settings: Options, start: Point | None) -> bool:
+        """A start that the cliques know nothing of may be the solution already."""
+        run = _core.Runner(settings.threads, SET_UP_POLL.get())
+        if (
+            self._is_split
+            or self._last_driver
+            or not self._by_cliques.suits(self._data, settings, run)
+        ):
+            return False
+        if start is None or self._by_cliques.has_start:
+            return True
+        self._workspace.engine.set_point(*start, False, run)
+        judge = ConicDriver(self._workspace, settings, warm=True)
+        judge.check()
+        return not judge.passes
+
+    @staticmethod
+    def _split(**arguments: Any) -> Conic:
+        problem = Conic(**arguments)
+        problem._is_split = True
+        return problem
 
     def _driver(self, settings: Options, start: Point | None) -> loop.Driver:
         data, workspace = self._data, self._workspace

@@ -38,6 +38,11 @@ class ConicJudge(Referee[_core.ConicEngine]):
     def _feasible_point(self) -> Result:
         return self._find_point(self._workspace, self._options)
 
+    @property
+    def passes(self) -> bool:
+        """Of the last check."""
+        return self._excess <= 1
+
     def check(self) -> Check:
         measured = self._engine.measure()
         primal, dual, gap = measured.primal, measured.dual, measured.gap
