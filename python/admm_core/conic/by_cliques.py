@@ -72,7 +72,7 @@ class ByCliques:
         )
         result = self._inner._run(own)
         if result.status is Status.SOLVED:
-            return replace(last[0], history=result.history)
+            return last[0]
         return self._shown(result, settings)
 
     def _shown(self, result: Result, settings: Options) -> Result:
@@ -86,17 +86,11 @@ class ByCliques:
         check = judge.check()
         if ray is None and status not in PAUSED:
             status = Status.SOLVED if judge.passes else Status.STALLED
-        return replace(
-            result,
-            status=status,
-            objective=check.objective,
-            gap=check.gap,
-            primal_residual=check.primal_residual,
-            dual_residual=check.dual_residual,
-            certificate=ray,
-            message="" if status is Status.SOLVED else result.message,
-            **judge.solution(status),
-        )
+        fields = vars(result) | judge.solution(status)  # the history is still being written
+        for name in ("objective", "gap", "primal_residual", "dual_residual"):
+            fields[name] = getattr(check, name)
+        message = "" if status is Status.SOLVED else result.message
+        return Result(**fields | {"status": status, "certificate": ray, "message": message})
 
     def _verified(self, chordal: Chordal, result: Result) -> Any:
         data, engine, ray = self._workspace.data, self._workspace.engine, result.certificate

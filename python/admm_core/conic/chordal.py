@@ -15,7 +15,7 @@ from admm_core.conic.cliques import Clique, Integers
 from admm_core.conic.data import ConicData, Point
 from admm_core.inputs.dense import Array
 
-LEAST_ORDER = 100  # a smaller block is quick as it is
+LEAST_ORDER = 150  # a smaller block is quick as it is
 _FULLEST = 0.2  # the share of its rows with entries, from which a block is not examined
 _GAIN = 3  # a step must be this much cheaper, since there will be more of them
 
@@ -108,8 +108,8 @@ class Chordal:
     def arguments(self, data: ConicData) -> dict[str, Any]:
         P = None
         if data.P:
-            P = sp.coo_array(data.P.raw(), copy=True)
-            P.resize((self._A.shape[1],) * 2)
+            more = self._A.shape[1] - data.q.size
+            P = sp.block_diag([sp.csc_array(data.P.raw()), sp.csc_array((more, more))], "csc")
         return {"P": P, "A": self._A, "cones": self._cones, **self.vectors(data)}
 
     def multipliers(self, y: Array) -> Array:

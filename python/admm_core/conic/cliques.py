@@ -21,6 +21,11 @@ from admm_core.inputs.dense import Array
 
 Integers = NDArray[np.intp]
 
+_BLOCK_WORK = 3e4  # of a barrier step on a block of any size
+
+# Merging is greedy, and a large clique invites more. So it is also tried with orders priced higher.
+_CAUTIONS = (1, 3, 10, 30)
+
 
 class Clique(NamedTuple):
     nodes: Integers  # rising
@@ -30,7 +35,15 @@ class Clique(NamedTuple):
 
 def step_work(order: float, lines: float) -> float:
     """Of a barrier step, on a block whose Schur complement has this many lines."""
-    return 3e4 + order * order * (order + 300) + lines * lines * (0.03 * lines + 25)
+    return _BLOCK_WORK + _order_work(order) + _lines_work(lines)
+
+
+def _order_work(order: float) -> float:
+    return order * order * (order + 300)
+
+
+def _lines_work(lines: float) -> float:
+    return lines * lines * (0.03 * lines + 25)
 
 
 def packed_places(order: int, nodes: Integers) -> Integers:
@@ -49,7 +62,8 @@ def find(order: int, used: Integers, lines: int, run: _core.Runner) -> tuple[lis
     pattern = sp.csc_array(half + half.T)
     core = operator.Sparse(sparse.matrix("the pattern", pattern)).core()
     sequence, parents, counts = _core.ConicEngine.eliminate(core, run)
-    heads, work = _merged(parents, counts, lines / order)
+    tries = (_merged(parents, counts, lines / order, caution) for caution in _CAUTIONS)
+    heads, work = min(tries, key=lambda tried: tried[1])
 
     owned: dict[int, list[int]] = {}
     for k, head in enumerate(heads):
@@ -70,7 +84,7 @@ def find(order: int, used: Integers, lines: int, run: _core.Runner) -> tuple[lis
 
 
 def _merged(
-    parents: list[int], counts: list[int], lines_per_node: float
+    parents: list[int], counts: list[int], lines_per_node: float, caution: float
 ) -> tuple[list[int], float]:
     """Each node's last fellow, once every clique has joined its parent where that saves work.
 
@@ -88,7 +102,9 @@ def _merged(
         if parent >= 0:
             size = sizes[parent] + sizes[k] - counts[k]
             both = lines[parent] + lines[k] - 2 * overlaps[k]
-            if step_work(size, both) < work + step_work(sizes[parent], lines[parent]):
+            apart = caution * _order_work(sizes[k]) + _lines_work(lines[k])
+            growth = caution * (_order_work(size) - _order_work(sizes[parent]))
+            if growth + _lines_work(both) - _lines_work(lines[parent]) < _BLOCK_WORK + apart:
                 sizes[parent], lines[parent], heads[k] = size, both, parent
                 continue
         total += work

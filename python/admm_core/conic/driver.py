@@ -194,7 +194,8 @@ class ConicDriver(ConicJudge):
                 return
 
     def _admm_trial(self, step_work: float) -> Iterator[Method]:
-        whole, errors = _USUAL_STEPS * step_work, []
+        whole = _USUAL_STEPS * step_work
+        errors: list[tuple[float, float]] = []  # ADMM's work, and the least error by then
         for admm in self._admm():
             yield admm
             error = self._norms if self._norms > 1 else self._excess
