@@ -24,7 +24,7 @@ fits = cp.norm(normals @ M, axis=1) + normals @ c[0] + offsets <= 0
 cp.Problem(cp.Maximize(cp.log_det(M)), [fits]).solve(solver=ADMMCore())
 inner = circle @ M.value + c.value
 
-figure, axes = plt.subplots(figsize=(6, 2.8), layout="constrained")
+figure, axes = plt.subplots(figsize=(8, 2.5), layout="constrained")
 axes.fill(*points[hull.vertices].T, color="0.93")
 axes.plot(*outer.T, label="smallest around")
 axes.plot(*inner.T, label="largest inside")

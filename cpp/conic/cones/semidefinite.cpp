@@ -92,12 +92,18 @@ double SemidefiniteRows::projection_work() const {
   return order * order * (0.6 * order + 200);
 }
 
-// An entry's slack counts only on the diagonal, where it is worth as much as the whole row's.
+// The diagonal gains its slack for each entry of the row. Another entry uses its own only to
+// vanish, as it must where the diagonal is zero.
 bool SemidefiniteRows::holds(const double* v, const double* slack, bool /*dual*/,
                              Context& context) {
   unpack_lower(v, square_);
-  for (Index j = 0; j < order_; slack += order_ - j++)
+  for (Index j = 0; j < order_; ++j) {
     square_(j, j) += static_cast<double>(order_) * *slack + std::numeric_limits<double>::min();
+    ++v, ++slack;
+    for (Index i = j + 1; i < order_; ++i) {
+      if (std::abs(*v++) <= *slack++) square_(i, j) = 0;
+    }
+  }
   return trial_factor_.of(square_, context);
 }
 
