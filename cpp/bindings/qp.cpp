@@ -134,9 +134,7 @@ void bind_qp(py::module_& module) {
            })
       .def("barrier", &barrier)
       .def("start_admm",
-           [](QpEngine& engine, int memory, const Runner& run) {
-             run([&](Context& context) { engine.start_admm(memory, context); });
-           })
+           [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); })
       .def("set_penalty", &QpEngine::set_penalty)
       .def("admm", &run_admm)
       .def("start_active_set", &QpEngine::start_active_set)

@@ -51,7 +51,7 @@ class ConicBarrier {
 
   const ConicProblem& problem_;
   Index n_, m_;
-  NewtonSystem system_;
+  ConicSystem system_;
   State now_, next_, d_, trial_;
   Vector residual_, right_, target_, lead_;
   Vector along_tau_;  // what a relative change of tau does, besides scaling the point

@@ -22,7 +22,7 @@ Index block_source(Index i, Index j) {
 
 }  // namespace
 
-NewtonMatrix::NewtonMatrix(const ConicProblem& problem, double most_work, Context& context) {
+ConicMatrix::ConicMatrix(const ConicProblem& problem, double most_work, Context& context) {
   number_nodes(problem);
   add_data(problem);
   Index source = 0;
@@ -38,7 +38,7 @@ NewtonMatrix::NewtonMatrix(const ConicProblem& problem, double most_work, Contex
   factor_ = std::make_unique<SparseLdl>(upper_, context, most_work);
 }
 
-void NewtonMatrix::number_nodes(const ConicProblem& problem) {
+void ConicMatrix::number_nodes(const ConicProblem& problem) {
   col_nodes_.assign(problem.n(), 0);
   row_nodes_.assign(problem.m(), kEliminated);
   for (const MatrixBlock& block : problem.layout.blocks) {
@@ -53,20 +53,20 @@ void NewtonMatrix::number_nodes(const ConicProblem& problem) {
   }
 }
 
-void NewtonMatrix::add(Index i, Index j, Index source, double weight) {
+void ConicMatrix::add(Index i, Index j, Index source, double weight) {
   (source == kFixedSource ? fixed_terms_ : terms_)
       .push_back({std::max(i, j), static_cast<std::int32_t>(source),
                   static_cast<std::int32_t>(std::min(i, j)), weight});
 }
 
-Index NewtonMatrix::add_spike(double sign) {
+Index ConicMatrix::add_spike(double sign) {
   const Index node = plain_nodes_ + length(spike_signs_);
   spike_signs_.push_back(sign);
   add(node, node, kFixedSource, sign);
   return node;
 }
 
-void NewtonMatrix::add_data(const ConicProblem& problem) {
+void ConicMatrix::add_data(const ConicProblem& problem) {
   fixed_terms_.reserve(problem.p.nonZeros() + problem.a.nonZeros());
   terms_.reserve(3 * plain_nodes_);
   for (Index j = 0; j < problem.n(); ++j) {
@@ -86,7 +86,7 @@ void NewtonMatrix::add_data(const ConicProblem& problem) {
 }
 
 // -K. A node with the pivot ±1 and the entries v adds ∓v vᵀ.
-void NewtonMatrix::add_kept(const Cone& cone, Index source) {
+void ConicMatrix::add_kept(const Cone& cone, Index source) {
   const Index first = row_nodes_[cone.first];
   if (cone.degree == 0) return;
   for (Index i = 0; i < cone.size; ++i) {
@@ -103,7 +103,7 @@ void NewtonMatrix::add_kept(const Cone& cone, Index source) {
 }
 
 // AᵀKA
-void NewtonMatrix::add_condensed(const ConicProblem& problem, const Cone& cone, Index source) {
+void ConicMatrix::add_condensed(const ConicProblem& problem, const Cone& cone, Index source) {
   const auto for_row = [&](Index i, const auto& visit) {
     for (SparseMatrix::InnerIterator entry(problem.upper, problem.n() + cone.first + i);
          entry.row() < problem.n(); ++entry) {
@@ -132,7 +132,7 @@ void NewtonMatrix::add_condensed(const ConicProblem& problem, const Cone& cone, 
 }
 
 // Column by column, with the diagonal entry last, and the other rows in any order.
-void NewtonMatrix::make_pattern(const ConicProblem& problem, Context& context) {
+void ConicMatrix::make_pattern(const ConicProblem& problem, Context& context) {
   const Index nodes = plain_nodes_ + length(spike_signs_);
   const std::vector<MatrixBlock>& blocks = problem.layout.blocks;
   Indices ends(nodes + 1, 0);
@@ -194,14 +194,14 @@ void NewtonMatrix::make_pattern(const ConicProblem& problem, Context& context) {
   upper_.resizeNonZeros(next);
 }
 
-FactorCosts NewtonMatrix::costs() const {
+FactorCosts ConicMatrix::costs() const {
   const auto entries = static_cast<double>(upper_.nonZeros() + terms_.size());
   return {factor_->bytes(), factor_->factor_work() + kSparseEntryWork * entries,
           factor_->solve_work()};
 }
 
-void NewtonMatrix::factorise(const ConicProblem& problem, Diagonals weights, Diagonals least,
-                             Context& context) {
+void ConicMatrix::factorise(const ConicProblem& problem, Diagonals weights, Diagonals least,
+                            Context& context) {
   double* entries = upper_.valuePtr();
   std::fill_n(entries, upper_.nonZeros(), 0.0);
   for (const Term& term : fixed_terms_) entries[term.place] += term.weight;

@@ -10,12 +10,12 @@
 
 namespace admm {
 
-class NewtonMatrix {
+class ConicMatrix {
  public:
   static constexpr Index kEliminated = -1;
 
   // The ordering gives up on a factor whose work exceeds `most_work`.
-  NewtonMatrix(const ConicProblem& problem, double most_work, Context& context);
+  ConicMatrix(const ConicProblem& problem, double most_work, Context& context);
 
   [[nodiscard]] Index size() const { return upper_.cols(); }
   [[nodiscard]] const Indices& col_nodes() const { return col_nodes_; }

@@ -4,7 +4,7 @@
 
 namespace admm {
 
-NewtonSystem::NewtonSystem(const ConicProblem& problem, double most_work, Context& context)
+ConicSystem::ConicSystem(const ConicProblem& problem, double most_work, Context& context)
     : problem_(problem),
       n_(problem.n()),
       m_(problem.m()),
@@ -23,7 +23,7 @@ NewtonSystem::NewtonSystem(const ConicProblem& problem, double most_work, Contex
   }
   const Indices& nodes = matrix_.row_nodes();
   for (Index i = 0; i < m_; ++i) {
-    if (nodes[i] != NewtonMatrix::kEliminated) kept_rows_.push_back(i);
+    if (nodes[i] != ConicMatrix::kEliminated) kept_rows_.push_back(i);
   }
   condensed_.prune([&](Index i, Index /*j*/, double /*value*/) { return condensed[i] != 0; });
   kept_.prune([&](Index i, Index /*j*/, double /*value*/) { return nodes[i] >= 0; });
@@ -31,14 +31,14 @@ NewtonSystem::NewtonSystem(const ConicProblem& problem, double most_work, Contex
   refinement_.resize(n_ + 2 * m_, residual_.size());
 }
 
-void NewtonSystem::factorise(Diagonals weights, Diagonals least, Context& context) {
+void ConicSystem::factorise(Diagonals weights, Diagonals least, Context& context) {
   weights_ = weights;
   matrix_.factorise(problem_, weights, least, context);
 }
 
 // The equations of the block's variables give its dy, then K gives ds, and its rows give dx.
-void NewtonSystem::substitute(const MatrixBlock& block, const double* a, const double* r,
-                              const double* c, bool whole, VectorRef direction, Context& context) {
+void ConicSystem::substitute(const MatrixBlock& block, const double* a, const double* r,
+                             const double* c, bool whole, VectorRef direction, Context& context) {
   const Index first = block.cone->first;
   double *dy = &direction[n_ + first], *ds = dy + m_;
   for (Index k = 0; k < block.cone->size; ++k)
@@ -51,8 +51,8 @@ void NewtonSystem::substitute(const MatrixBlock& block, const double* a, const d
 }
 
 // What is left of the nodes' equations, were all the nodes zero.
-void NewtonSystem::reduce(const double* a, const double* r, const double* c, VectorRef direction,
-                          Context& context) {
+void ConicSystem::reduce(const double* a, const double* r, const double* c, VectorRef direction,
+                         Context& context) {
   for (const ConePtr& cone : problem_.layout.cones) {
     if (cone->condensed && cone->form != Cone::kImplicit)
       cone->apply(r + cone->first, &by_row_[cone->first], context);
@@ -74,18 +74,18 @@ void NewtonSystem::reduce(const double* a, const double* r, const double* c, Vec
 
   Index node = 0;
   for (Index j = 0; j < n_; ++j) {
-    if (matrix_.col_nodes()[j] != NewtonMatrix::kEliminated) nodes_[node++] = by_column_[j];
+    if (matrix_.col_nodes()[j] != ConicMatrix::kEliminated) nodes_[node++] = by_column_[j];
   }
   for (const Index i : kept_rows_) nodes_[node++] = by_row_[i];
   nodes_.tail(nodes_.size() - node).setZero();
 }
 
-void NewtonSystem::expand(const double* a, const double* r, const double* c, VectorRef direction,
-                          Context& context) {
+void ConicSystem::expand(const double* a, const double* r, const double* c, VectorRef direction,
+                         Context& context) {
   double *dx = direction.data(), *dy = dx + n_, *ds = dy + m_;
   Index node = 0;
   for (Index j = 0; j < n_; ++j) {
-    if (matrix_.col_nodes()[j] != NewtonMatrix::kEliminated) dx[j] = nodes_[node++];
+    if (matrix_.col_nodes()[j] != ConicMatrix::kEliminated) dx[j] = nodes_[node++];
   }
   for (const Index i : kept_rows_) dy[i] = nodes_[node++];
   std::copy_n(r, m_, ds);
@@ -107,8 +107,8 @@ void NewtonSystem::expand(const double* a, const double* r, const double* c, Vec
   }
 }
 
-void NewtonSystem::solve(const Vector& right, const Vector& c, VectorRef direction,
-                         Context& context) {
+void ConicSystem::solve(const Vector& right, const Vector& c, VectorRef direction,
+                        Context& context) {
   reduce(right.data(), right.data() + n_, c.data(), direction, context);
   matrix_.solve(nodes_, context);
   expand(right.data(), right.data() + n_, c.data(), direction, context);
@@ -116,8 +116,8 @@ void NewtonSystem::solve(const Vector& right, const Vector& c, VectorRef directi
 }
 
 // The equations that a solve does not meet by construction, in units of their allowance.
-void NewtonSystem::multiply(const ConstVectorRef& direction, Allowance allowed, VectorRef out,
-                            Context& context) {
+void ConicSystem::multiply(const ConstVectorRef& direction, Allowance allowed, VectorRef out,
+                           Context& context) {
   const double *dx = direction.data(), *dy = dx + n_, *ds = dy + m_;
   for (Index j = 0; j < n_; ++j)
     out[j] = matrix_.col_nodes()[j] >= 0 ? weights_.sigma * dx[j] : 0.0;
@@ -131,8 +131,8 @@ void NewtonSystem::multiply(const ConstVectorRef& direction, Allowance allowed, 
   context.spend(2 * problem_.product_work());
 }
 
-double NewtonSystem::refine(const Vector& right, Allowance allowed, Vector& direction,
-                            Context& context) {
+double ConicSystem::refine(const Vector& right, Allowance allowed, Vector& direction,
+                           Context& context) {
   multiply(direction, allowed, residual_, context);
   residual_.head(n_) = right.head(n_) * (1 / allowed.dual) - residual_.head(n_);
   for (Index k = 0; k < length(kept_rows_); ++k)

@@ -9,9 +9,9 @@
 
 namespace admm {
 
-class NewtonSystem {
+class ConicSystem {
  public:
-  NewtonSystem(const ConicProblem& problem, double most_work, Context& context);
+  ConicSystem(const ConicProblem& problem, double most_work, Context& context);
 
   [[nodiscard]] FactorCosts costs() const { return matrix_.costs(); }
   double* cone_values() { return matrix_.cone_values(); }
@@ -38,7 +38,7 @@ class NewtonSystem {
 
   const ConicProblem& problem_;
   Index n_, m_;
-  NewtonMatrix matrix_;
+  ConicMatrix matrix_;
   CompactMatrix condensed_, kept_;  // those rows of A
   Indices kept_rows_;
   int corrections_ = 0;

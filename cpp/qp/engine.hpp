@@ -44,7 +44,10 @@ class QpEngine {
 
   BarrierProgress barrier(const BarrierSettings& settings, bool first, Context& context);
 
-  void start_admm(int memory, Context& context) { admm_.start(qp_, point_, memory, context); }
+  void start_admm(int memory) {
+    Context context;
+    admm_.start(qp_, point_, memory, context);
+  }
   void set_penalty(const ConstVectorRef& rho) { admm_.set_penalty(rho); }
   QpAdmmProgress admm(const QpAdmmSettings& settings, Index iterations, double work,
                       Context& context) {

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import admm_core as ac
 from admm_core import functions as fn
+from admm_core.inputs import memory
+from admm_core.solving import stopping
 from conic.reference import MIXED, assert_optimal, blocks, pack, planted, unpack
 
 KINDS = {
@@ -263,3 +265,29 @@ def test_a_far_origin_does_not_excuse_the_gap_of_a_large_program():
     far = ac.Conic(None, q, A, b + A @ origin, cones).solve()
     assert far.status == "solved"
     assert_allclose(far.x - origin, near.x, atol=1e-3 * np.ptp(near.x))
+
+
+def long_chain(links=30_000):
+    """Points near a random walk, with no step longer than one."""
+    steps = sp.kron(sp.eye(links, links + 1, k=1) - sp.eye(links, links + 1), np.eye(3, 2, -1))
+    walk = np.random.default_rng(0).standard_normal((links + 1, 2)).cumsum(axis=0).ravel()
+    return ac.Conic(
+        sp.eye(walk.size), -walk, steps, np.tile([1, 0, 0], links), ac.Cones(soc=[3] * links)
+    )
+
+
+def test_the_time_limit_ends_set_up_and_spoils_nothing(monkeypatch):
+    monkeypatch.setattr(stopping, "_SET_UP_GRACE", 0.0)
+    problem = long_chain()
+    with pytest.warns(ac.ConvergenceWarning, match="time_limit"):
+        early = problem.solve(time_limit=0)
+    assert (early.status, early.iterations, early.z.size) == ("time_limit", 0, 90_000)
+    assert problem.solve(rtol=1e-3, atol=1e-3).status == "solved"
+
+
+def test_a_schur_complement_beyond_the_memory_is_refused_or_done_without(monkeypatch):
+    monkeypatch.setattr(memory, "factor_budget", lambda: 2e6)
+    p = planted(np.random.default_rng(0), ac.Cones(psd=[30]))
+    with pytest.raises(ValueError, match=r"method='alm' needs a factor of 2\.9 MB"):
+        p.problem().solve(method="alm")
+    assert_optimal(p.problem().solve(), **p.arguments)
