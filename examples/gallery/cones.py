@@ -21,7 +21,9 @@ outer = (circle - c.value) @ np.linalg.inv(M.value)
 
 # The inner one is the image of the unit disc under Mu + c.
 fits = cp.norm(normals @ M, axis=1) + normals @ c[0] + offsets <= 0
-cp.Problem(cp.Maximize(cp.log_det(M)), [fits]).solve(solver=ADMMCore())
+problem = cp.Problem(cp.Maximize(cp.log_det(M)), [fits])
+problem.solve(solver=ADMMCore())
+result = problem.solver_stats.extra_stats
 inner = circle @ M.value + c.value
 
 figure, axes = plt.subplots(figsize=(8, 2.5), layout="constrained")
@@ -29,6 +31,6 @@ axes.fill(*points[hull.vertices].T, color="0.93")
 axes.plot(*outer.T, label="smallest around")
 axes.plot(*inner.T, label="largest inside")
 axes.scatter(*points.T, s=8 + 150 * covers.dual_value, color="0.3", label="sized by multiplier")
-axes.set(aspect="equal")
+axes.set(aspect="equal", title=f"the inner one takes {result.iterations} barrier steps")
 figure.legend(loc="outside right center")
 figure.savefig("cones.png", dpi=90)

@@ -94,3 +94,15 @@ def test_a_tiny_curvature_is_not_unbounded():
     result = ac.Conic([[1e-12]], [-1], [[-1], [0]], [0, 1], ac.Cones(soc=[2])).solve()
     assert result.status == "solved"
     assert result.x[0] == pytest.approx(1e12, rel=1e-4)
+
+
+def test_a_conflict_without_a_certificate_stalls_after_every_method():
+    """[[x, 1], [1, 0]] comes ever closer to semidefinite as x grows."""
+    corner = -pack(np.diag([1.0, 0]))[:, None]
+    problem = ac.Conic(None, [1], corner, pack(np.array([[0.0, 1], [1, 0]])), ac.Cones(psd=[2]))
+    with pytest.warns(ac.ConvergenceWarning):
+        result = problem.solve(max_iter=3000)
+    methods = result.history["method"].tolist()
+    assert (methods.count("start"), methods[-1]) == (2, "admm")
+    assert result.factorizations >= methods.count("alm")
+    assert np.isfinite(result.x).all()

@@ -78,8 +78,6 @@ class ByCliques:
     def _shown(self, result: Result, settings: Options) -> Result:
         chordal, engine, status = self._chordal, self._workspace.engine, result.status
         assert chordal is not None
-        if status is Status.NUMERICAL_ERROR:
-            return result
         ray = None if result.certificate is None else self._verified(chordal, result)
         engine.set_point(*chordal.point(result.x, result.z, result.y), True, ONE_THREAD)
         judge = ConicDriver(self._workspace, settings, warm=False)

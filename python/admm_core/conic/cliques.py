@@ -122,7 +122,9 @@ def completed(order: int, cliques: list[Clique], pieces: list[Array]) -> Array:
     vectors = np.zeros((order, max(clique.nodes.size for clique in cliques)))
     for (nodes, shared, _), piece in zip(cliques, pieces, strict=True):
         matrix = np.zeros((nodes.size, nodes.size))
-        matrix[np.triu_indices(nodes.size)] = piece / math.sqrt(2)
+        matrix[np.triu_indices(nodes.size)] = np.nan_to_num(piece, posinf=0, neginf=0) / math.sqrt(
+            2
+        )
         matrix[np.diag_indices(nodes.size)] *= math.sqrt(2)
         values, basis = np.linalg.eigh(matrix, "U")
         own = basis * np.sqrt(values.clip(0))

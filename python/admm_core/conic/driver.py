@@ -125,6 +125,9 @@ class ConicDriver(ConicJudge):
         assert method is not None
         self._iterations += method.advance(check, limit, run)
         self._method, self._rho, self._next = method.name, method.rho, None
+        if self._engine is not self._workspace.engine:
+            self._factorizations_before = -self.factorizations
+            self._engine = self._workspace.engine
 
     def _runner(self) -> _core.Runner:
         return _core.Runner(self._options.threads, self._options.clock.poll)

@@ -40,12 +40,15 @@ class Workspace:
         self._loaded = True
 
     def rescale(self, point: Point, run: _core.Runner) -> None:
-        """Change between Ruiz's scaling, and Curtis and Reid's."""
-        self._loaded = False
-        self._load_matrices(run, not self._geometric)
-        self.engine.set_vectors(self.data.q, self.data.b)
-        self.engine.set_point(*point, True, run)
-        self._loaded = True
+        """Change between Ruiz's scaling, and Curtis and Reid's. That is in a new engine, so an
+        interruption leaves the old one whole."""
+        other = Workspace()
+        other.data = self.data
+        other._load_matrices(run, not self._geometric)
+        other.engine.set_vectors(self.data.q, self.data.b)
+        other.engine.set_point(*point, True, run)
+        other.engine.keep()
+        self.engine, self.costs, self._geometric = other.engine, other.costs, other._geometric
 
     def _load_matrices(self, run: _core.Runner, geometric: bool) -> None:
         P, q, A, _, cones, _ = self.data
