@@ -188,8 +188,8 @@ double ConicBarrier::correct(double share, double step, const BarrierSettings& s
 
 // Takes at most this step along d_, to a point that is not far from the central path.
 double ConicBarrier::advance(double step, Context& context) {
-  for (int k = 0; k < kBacktracks && step > 0;
-       ++k, step *= k < kGentleBacktracks ? kBacktrack : 0.5) {
+  for (int k = 0; k < kBacktracks && step > 0; ++k) {
+    if (k > 0) step *= k < kGentleBacktracks ? kBacktrack : 0.5;
     next_.v = now_.v + step * d_.v;
     next_.tau = now_.tau + step * d_.tau;
     next_.kappa = now_.kappa + step * d_.kappa;

@@ -17,6 +17,11 @@ Lines columns_of(const ConstMatrixRef& matrix) {
   return {matrix.data(), matrix.cols(), matrix.rows(), matrix.outerStride(), 1};
 }
 
+MatrixRef room_in(Cholesky& cholesky, Index order) {
+  cholesky.reserve(order);
+  return cholesky.next_rows(order);
+}
+
 // `out` is zero on entry. Its upper triangle is the work space, and is zero again at the end.
 void invert_lower(const ConstMatrixRef& lower, MatrixRef out, Context& context) {
   const Index order = lower.rows();
@@ -45,14 +50,11 @@ void invert_lower(const ConstMatrixRef& lower, MatrixRef out, Context& context) 
 
 }  // namespace
 
-SemidefiniteRows::Factor::Factor(Index order) {
-  cholesky.reserve(order);
-  entries.emplace(cholesky.next_rows(order));
-}
+SemidefiniteRows::Factor::Factor(Index order) : entries(room_in(cholesky, order)) {}
 
 bool SemidefiniteRows::Factor::of(const Matrix& lower, Context& context) {
   cholesky.truncate(0);
-  entries->triangularView<Eigen::Lower>() = lower;
+  entries.triangularView<Eigen::Lower>() = lower;
   return cholesky.extend(lower.rows(), context);
 }
 
@@ -113,7 +115,7 @@ void SemidefiniteRows::centre(double* e) const {
 }
 
 void SemidefiniteRows::invert(Context& context) {
-  invert_lower(*u_factor_.entries, square_.setZero(), context);
+  invert_lower(u_factor_.entries, square_.setZero(), context);
   inverse_.setZero();
   for (Index top = 0; top < order_; top += kInverseStrip) {
     const Index end = std::min(top + kInverseStrip, order_);
@@ -155,7 +157,7 @@ double SemidefiniteRows::fastest_fall(const Factor& factor, const double* change
                                       Context& context) {
   using Short = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kLanczosSteps>;
   unpack_lower(change, square_);
-  const auto lower = factor.entries->triangularView<Eigen::Lower>();
+  const auto lower = factor.entries.triangularView<Eigen::Lower>();
   Short diagonal(basis_.cols()), couplings(basis_.cols());
   for (Index i = 0; i < order_; ++i) image_[i] = static_cast<double>((i + 1) * 7919 % 1013) - 506.5;
   double norm = image_.norm(), estimate = -std::numeric_limits<double>::infinity();

@@ -3,8 +3,6 @@
 // data.
 #pragma once
 
-#include <optional>
-
 #include "conic/cones/cone.hpp"
 #include "conic/cones/sandwich.hpp"
 #include "linalg/dense/cholesky.hpp"
@@ -45,7 +43,7 @@ class SemidefiniteRows final : public Cone {
     bool of(const Matrix& lower, Context& context);
 
     Cholesky cholesky;
-    std::optional<MatrixRef> entries;
+    MatrixRef entries;
   };
 
   void invert(Context& context);

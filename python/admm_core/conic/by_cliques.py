@@ -88,7 +88,8 @@ class ByCliques:
         for name in ("objective", "gap", "primal_residual", "dual_residual"):
             fields[name] = getattr(check, name)
         message = "" if status is Status.SOLVED else result.message
-        return Result(**fields | {"status": status, "certificate": ray, "message": message})
+        fields.update(status=status, certificate=ray, message=message)
+        return Result(**fields)
 
     def _verified(self, chordal: Chordal, result: Result) -> Any:
         data, engine, ray = self._workspace.data, self._workspace.engine, result.certificate

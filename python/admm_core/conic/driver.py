@@ -139,10 +139,8 @@ class ConicDriver(ConicJudge):
             yield from self._while_improving(self._admm(), _ADMM_PATIENCE)
             return
         costs = workspace.costs
-        tried = auto and costs.block_work > _ADMM_PRICE * (
-            costs.projection_work + 5 * costs.product_work
-        )
-        if tried and self._schur_fits():
+        iteration_work = costs.projection_work + 5 * costs.product_work
+        if auto and costs.block_work > _ADMM_PRICE * iteration_work and self._schur_fits():
             yield from self._admm_trial(costs.block_work)
         factor = self._barrier_factor()
         if factor is None:
@@ -206,8 +204,7 @@ class ConicDriver(ConicJudge):
             if admm.work < _TRIAL_SHARE * whole:
                 continue
             (then, before), (now, error) = errors[(len(errors) - 1) // 2], errors[-1]
-            if now > 2 * whole or not math.log(error) * (now - then) < whole * math.log(
-                before / error
-            ):
+            wins = math.log(error) * (now - then) < whole * math.log(before / error)
+            if now > 2 * whole or not wins:
                 break
         self._engine.restore()
