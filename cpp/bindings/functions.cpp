@@ -2,6 +2,7 @@
 #include "bindings/bindings.hpp"
 #include "prox/calculus.hpp"
 #include "prox/catalogue.hpp"
+#include "prox/pointwise.hpp"
 #include "splitting/nested.hpp"
 
 namespace admm::bindings {
@@ -90,6 +91,10 @@ void bind_elementwise(FunctionClass& type) {
 
 void bind_coupled(FunctionClass& type) {
   type.def_static("group_norm", &group_norm)
+      .def_static("pointwise_norm",
+                  [](Index layers, Index points, Index width, Values lam) {
+                    return pointwise_norm(layers, points, width, {lam, points});
+                  })
       .def_static("max_norm", &max_norm)
       .def_static("total_variation", &total_variation)
       .def_static("simplex", &simplex)
@@ -128,6 +133,7 @@ void bind_calculus(FunctionClass& type) {
       .def("composed", [](const FunctionPtr& f, const OperatorPtr& a, double bytes,
                           bool exact) { return composed(as_elementwise(f), a, bytes, exact); })
       .def("conjugated", &conjugate_of)
+      .def("of_moduli", &of_moduli)
       .def_static("stacked", &stacked);
 }
 

@@ -1,6 +1,7 @@
 // Operators over NumPy arrays and Python callables.
 #include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
+#include "linalg/grid.hpp"
 #include "linalg/selection.hpp"
 #include "linalg/sparse/saddle_matrix.hpp"
 
@@ -12,33 +13,85 @@ OperatorPtr owning(const OperatorPtr& matrix, const py::object& arrays) {
   return {matrix.get(), [matrix, arrays](Operator* /*matrix*/) {}};
 }
 
-// Its squared entries are taken to be all equal.
+// The four products are methods of a Python object.
 class PythonOperator final : public Operator {
  public:
-  PythonOperator(Index rows, Index cols, py::object multiply, py::object adjoint, double square)
+  PythonOperator(Index rows, Index cols, const py::object& map)
       : Operator(rows, cols),
-        multiply_(std::move(multiply)),
-        adjoint_(std::move(adjoint)),
-        square_(square) {}
+        multiply_(map.attr("multiply")),
+        adjoint_(map.attr("adjoint")),
+        multiply_squares_(map.attr("multiply_squares")),
+        adjoint_squares_(map.attr("adjoint_squares")) {}
 
   void multiply(const ConstVectorRef& x, VectorRef out, Context& context) override {
-    call_into(out, multiply_, x);
-    context.spend(call_work(rows() + cols()));
+    call(multiply_, x, out, context);
   }
   void adjoint(const ConstVectorRef& v, VectorRef out, Context& context) override {
-    call_into(out, adjoint_, v);
-    context.spend(call_work(rows() + cols()));
+    call(adjoint_, v, out, context);
   }
-  void multiply_squares(const ConstVectorRef& x, VectorRef out, Context& /*context*/) override {
-    out.setConstant(square_ * x.sum());
+  void multiply_squares(const ConstVectorRef& x, VectorRef out, Context& context) override {
+    call(multiply_squares_, x, out, context);
   }
-  void adjoint_squares(const ConstVectorRef& v, VectorRef out, Context& /*context*/) override {
-    out.setConstant(square_ * v.sum());
+  void adjoint_squares(const ConstVectorRef& v, VectorRef out, Context& context) override {
+    call(adjoint_squares_, v, out, context);
   }
 
  private:
-  py::object multiply_, adjoint_;
-  double square_;
+  void call(const py::object& method, const ConstVectorRef& v, VectorRef out, Context& context) {
+    call_into(out, method, v);
+    context.spend(call_work(rows() + cols()));
+  }
+
+  py::object multiply_, adjoint_, multiply_squares_, adjoint_squares_;
+};
+
+// It is made with the GIL, and may be dropped without.
+class PythonDiagonaliser final : public Diagonaliser {
+ public:
+  explicit PythonDiagonaliser(py::object own)
+      : own_(std::move(own)), fits_(own_.attr("fits").cast<Indices>()) {}
+  PythonDiagonaliser(const PythonDiagonaliser&) = delete;
+  PythonDiagonaliser& operator=(const PythonDiagonaliser&) = delete;
+  ~PythonDiagonaliser() override {
+    if (PyGILState_Check() == 0) with_gil([this] { own_ = py::object(); });
+  }
+
+  [[nodiscard]] const Indices& fits() const override { return fits_; }
+  void weigh(double shift, const Vector& weights) override {
+    with_gil([&] { own_.attr("weigh")(shift, copy(weights)); });
+  }
+  void solve(VectorRef v, Context& context) override {
+    with_gil([&] { own_.attr("solve")(py::array_t<double>(v.size(), v.data(), py::none())); });
+    context.spend(call_work(4 * v.size()));
+  }
+
+ private:
+  py::object own_;
+  Indices fits_;
+};
+
+class PythonGrid final : public Grid {
+ public:
+  explicit PythonGrid(py::object make) : make_(std::move(make)) {}
+
+  std::unique_ptr<Diagonaliser> diagonaliser(const std::vector<Placed>& p,
+                                             const std::vector<Placed>& w) const override {
+    const auto listed = [](const std::vector<Placed>& blocks) {
+      py::list operators;
+      for (const Placed& block : blocks) operators.append(block.matrix);
+      return operators;
+    };
+    std::unique_ptr<Diagonaliser> found;
+    with_gil([&] {
+      const py::object own = make_(listed(p), listed(w));
+      if (!own.is_none()) found = std::make_unique<PythonDiagonaliser>(own);
+    });
+    require(!found || found->fits().size() == p.size() + w.size(), "each block has one fit");
+    return found;
+  }
+
+ private:
+  py::object make_;
 };
 
 template <class Method>
@@ -75,10 +128,13 @@ void bind_operators(py::module_& module) {
                     return std::make_shared<Selection>(cols, std::move(columns), std::move(values));
                   })
       .def_static("python",
-                  [](Index rows, Index cols, const py::object& multiply, const py::object& adjoint,
-                     double square) -> OperatorPtr {
-                    return std::make_shared<PythonOperator>(rows, cols, multiply, adjoint, square);
+                  [](Index rows, Index cols, const py::object& map) -> OperatorPtr {
+                    return std::make_shared<PythonOperator>(rows, cols, map);
                   })
+      .def_static("gradient", &gradient_operator)
+      .def("set_grid", [](Operator& matrix,
+                          const py::object& make) { matrix.grid = std::make_shared<PythonGrid>(make); })
+      .def("cols", &Operator::cols)
       .def("multiply", product(&Operator::multiply, false))
       .def("adjoint", product(&Operator::adjoint, true))
       .def("multiply_squares", product(&Operator::multiply_squares, false))

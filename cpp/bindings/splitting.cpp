@@ -1,5 +1,7 @@
 // The engines of TwoBlock and Separable.
 #include "bindings/bindings.hpp"
+#include "bindings/views.hpp"
+#include "splitting/denoiser.hpp"
 #include "splitting/dual_ascent.hpp"
 #include "splitting/two_block.hpp"
 
@@ -117,12 +119,48 @@ void bind_dual_ascent(py::module_& module) {
       .def("factorizations", &DualAscent::factorizations);
 }
 
+void bind_denoiser(py::module_& module) {
+  py::class_<DenoiserMeasure>(module, "DenoiserMeasure", py::module_local())
+      .def_readonly("objective", &DenoiserMeasure::objective)
+      .def_readonly("penalty_gap", &DenoiserMeasure::penalty_gap)
+      .def_readonly("fit_gap", &DenoiserMeasure::fit_gap)
+      .def_readonly("primal", &DenoiserMeasure::primal)
+      .def_readonly("primal_scale", &DenoiserMeasure::primal_scale)
+      .def_readonly("dual_scale", &DenoiserMeasure::dual_scale);
+  py::class_<Denoiser>(module, "Denoiser", py::module_local())
+      .def(py::init([](const Contiguous<double>& image, double lam, const py::object& transform) {
+        require(image.ndim() == 2, "an image has two dimensions");
+        // The copy of `image` in this closure keeps the borrowed memory alive.
+        const auto in_place = [transform, image](VectorRef x, bool inverse) {
+          with_gil([&] {
+            const std::vector<Index> shape = {image.shape(0), image.shape(1)};
+            transform(py::array_t<double>(shape, x.data(), py::none()), inverse);
+          });
+        };
+        return std::make_unique<Denoiser>(image.data(), image.shape(0), image.shape(1), lam,
+                                          in_place);
+      }))
+      .def("set_state", &Denoiser::set_state)
+      .def("set_x", &Denoiser::set_x)
+      .def("point",
+           [](const Denoiser& engine) {
+             Vector z(engine.differences());
+             Vector y(engine.differences());
+             engine.read_state(z, y);
+             return py::make_tuple(copy(Vector::Map(engine.x().data(), engine.x().size())),
+                                   std::move(z), std::move(y));
+           })
+      .def("run", Running<Denoiser, void, Index, double, double>::of(&Denoiser::run))
+      .def("measure", &Denoiser::measure);
+}
+
 }  // namespace
 
 void bind_splitting(py::module_& module) {
   bind_step(module);
   bind_two_block(module);
   bind_dual_ascent(module);
+  bind_denoiser(module);
 }
 
 }  // namespace admm::bindings

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/grid.hpp"
 #include "linalg/iterative/conjugate_gradient.hpp"
 #include "linalg/sparse/ldl.hpp"
 #include "linalg/sparse/saddle_matrix.hpp"
@@ -148,7 +149,7 @@ class SparseSolver final : public NormalSolver {
   Vector long_;
 };
 
-class CgSolver final : public NormalSolver {
+class CgSolver : public NormalSolver {
  public:
   CgSolver(std::vector<Placed> p, Stacked w, Context& context)
       : p_(std::move(p)),
@@ -165,24 +166,97 @@ class CgSolver final : public NormalSolver {
   }
 
   void solve(VectorRef v, double accuracy, Context& context) override {
-    const auto apply = [&](const Vector& x, Vector& out) {
-      out = shift_.cwiseProduct(x);
-      add_block_product(p_, x, out, scratch_, context);
-      w_.multiply(x, row_image_, context);
-      row_image_.array() *= weights_.array();
-      w_.add_adjoint(row_image_, out, context);
-    };
+    const auto apply = [&](const Vector& x, Vector& out) { multiply(x, out, context); };
     cg_.solve(apply, inverse_diagonal_, accuracy, v, context);
   }
 
   [[nodiscard]] bool iterative() const override { return true; }
 
- private:
+ protected:
+  void multiply(const Vector& x, Vector& out, Context& context) {
+    out = shift_.cwiseProduct(x);
+    add_block_product(p_, x, out, scratch_, context);
+    w_.multiply(x, row_image_, context);
+    row_image_.array() *= weights_.array();
+    w_.add_adjoint(row_image_, out, context);
+  }
+
   std::vector<Placed> p_;
   Stacked w_;
   ConjugateGradient cg_;
   Vector diagonal_, shift_, weights_, inverse_diagonal_, row_image_, scratch_;
 };
+
+// The transform solves the system if every block fits it, and has one weight. Otherwise it solves
+// that of the mean weights, scaled to the true diagonal, as the preconditioner of CG.
+class TransformSolver final : public CgSolver {
+ public:
+  TransformSolver(const std::vector<Placed>& p, const Stacked& w,
+                  std::unique_ptr<Diagonaliser> transform, Context& context)
+      : CgSolver(p, w, context), transform_(std::move(transform)) {}
+
+  void prepare(const Vector& shift, const Vector& weights, Context& context) override {
+    const Indices& fits = transform_->fits();
+    Vector means = Vector::Ones(length(fits));
+    double rest = shift.mean();
+    direct_ = is_constant(shift) && *std::min_element(fits.begin(), fits.end()) == Diagonaliser::kExact;
+    Index k = 0;
+    for (const Placed& block : p_) {
+      if (fits[k++] == Diagonaliser::kNone) rest += block_diagonal({block}, w_.cols(), context).mean();
+    }
+    w_.for_each([&](const Placed& block, Index row) {
+      const auto own = weights.segment(row, block.matrix->rows());
+      direct_ = direct_ && is_constant(own);
+      means[k] = own.size() > 0 ? own.mean() : 0.0;
+      if (fits[k++] != Diagonaliser::kNone) return;
+      block.matrix->adjoint_squares(own, scratch_.head(block.matrix->cols()), context);
+      rest += scratch_.head(block.matrix->cols()).sum() / static_cast<double>(w_.cols());
+    });
+    transform_->weigh(rest, means);
+    if (direct_) return;
+    CgSolver::prepare(shift, weights, context);
+    scale_ = (inverse_diagonal_ * inverse_diagonal_.cwiseInverse().mean()).cwiseSqrt();
+  }
+
+  void solve(VectorRef v, double accuracy, Context& context) override {
+    if (direct_) return transform_->solve(v, context);
+    const auto apply = [&](const Vector& x, Vector& out) { multiply(x, out, context); };
+    const auto precondition = [&](const Vector& in, Vector& out) {
+      transform_->solve(out = scale_.cwiseProduct(in), context);
+      out.array() *= scale_.array();
+    };
+    cg_.solve(apply, precondition, accuracy, kLeastSteps + 2 * v.size(), v, context);
+  }
+
+  [[nodiscard]] bool iterative() const override { return !direct_; }
+  [[nodiscard]] bool factorises() const override { return false; }
+  [[nodiscard]] bool bears_small_shifts() const override { return true; }
+
+ private:
+  static constexpr Index kLeastSteps = 50;
+
+  static bool is_constant(const ConstVectorRef& v) {
+    constexpr double kRounding = 1e-14;
+    return v.size() == 0 || ((v.array() - v[0]).abs() <= kRounding * v[0]).all();
+  }
+
+  std::unique_ptr<Diagonaliser> transform_;
+  Vector scale_;
+  bool direct_ = false;
+};
+
+std::unique_ptr<NormalSolver> matrix_free_solver(const std::vector<Placed>& p, const Stacked& w,
+                                                 Context& context) {
+  for (const std::vector<Placed>* blocks : {&w.blocks(), &p}) {
+    for (const Placed& block : *blocks) {
+      if (!block.matrix->grid || block.matrix->cols() != w.cols()) continue;
+      auto transform = block.matrix->grid->diagonaliser(p, w.blocks());
+      if (!transform) return std::make_unique<CgSolver>(p, w, context);
+      return std::make_unique<TransformSolver>(p, w, std::move(transform), context);
+    }
+  }
+  return std::make_unique<CgSolver>(p, w, context);
+}
 
 }  // namespace
 
@@ -190,7 +264,7 @@ std::unique_ptr<NormalSolver> normal_solver(const std::vector<Placed>& p, const 
                                             double bytes, Context& context) {
   const double entries = stored_entries(p) + stored_entries(w.blocks());
   if (p.empty() && w.rows() == 0) return std::make_unique<DiagonalSolver>();
-  if (std::isinf(entries)) return std::make_unique<CgSolver>(p, w, context);
+  if (std::isinf(entries)) return matrix_free_solver(p, w, context);
 
   // A solve on the rows' side also reads W twice, so it has to be clearly the smaller.
   const auto cols = static_cast<double>(w.cols());

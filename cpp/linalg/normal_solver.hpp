@@ -18,7 +18,9 @@ class NormalSolver {
   // In place. Only an iterative solver reads `accuracy`, its relative residual.
   virtual void solve(VectorRef v, double accuracy, Context& context) = 0;
 
+  // Both may change with prepare().
   [[nodiscard]] virtual bool iterative() const { return false; }
+  [[nodiscard]] virtual bool factorises() const { return !iterative(); }
 
   // If not, the error of a solve grows with the ratio of the diagonal to the shift.
   [[nodiscard]] virtual bool bears_small_shifts() const { return false; }
@@ -26,6 +28,7 @@ class NormalSolver {
 
 // P is the sum of the symmetric diagonal blocks `p`. Chooses between a dense factor on either side
 // of W, a sparse factor, and CG if there are no entries or a factor would take more than `bytes`.
+// Without entries, the transform of a block's grid replaces CG or preconditions it.
 std::unique_ptr<NormalSolver> normal_solver(const std::vector<Placed>& p, const Stacked& w,
                                             double bytes, Context& context);
 

@@ -188,6 +188,14 @@ void Stacked::multiply(const ConstVectorRef& x, VectorRef out, Context& context)
   });
 }
 
+void Stacked::adjoint(const ConstVectorRef& v, VectorRef out, Context& context) {
+  if (blocks_.size() == 1 && blocks_.front().matrix->cols() == cols()) {
+    blocks_.front().matrix->adjoint(v, out, context);
+  } else {
+    add_adjoint(v, out.setZero(), context);
+  }
+}
+
 void Stacked::add_adjoint(const ConstVectorRef& v, VectorRef out, Context& context) {
   for_each([&](const Placed& block, Index row) {
     Operator& matrix = *block.matrix;

@@ -14,6 +14,8 @@ namespace admm {
 
 using SparseMatrix = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
 
+class Grid;
+
 class Operator {
  public:
   Operator(Index rows, Index cols) : rows_(rows), cols_(cols) {}
@@ -35,6 +37,8 @@ class Operator {
 
   // Whether no row has two nonzeros, so that every weighted Gram matrix is diagonal.
   [[nodiscard]] virtual bool selects() const { return false; }
+
+  std::shared_ptr<const Grid> grid;  // if its variable is an array of known shape
 
  private:
   Index rows_, cols_;
@@ -70,6 +74,7 @@ class Stacked {
   [[nodiscard]] const std::vector<Placed>& blocks() const { return blocks_; }
 
   void multiply(const ConstVectorRef& x, VectorRef out, Context& context);
+  void adjoint(const ConstVectorRef& v, VectorRef out, Context& context);
   void add_adjoint(const ConstVectorRef& v, VectorRef out, Context& context);  // out += Mᵀv
 
   // The same with each entry squared.

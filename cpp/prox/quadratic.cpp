@@ -98,9 +98,9 @@ void Quadratic::prepare(const ConstVectorRef& rho, Context& context) {
   damping_ = (kLeastShift * whole - shift_).cwiseMax(0.0);
   damped_ = damping_.any();
   const bool small = (shift_.array() < kSmallShift * whole.array()).any();
-  corrective_ = solver_->iterative() || (small && (exact_ || !solver_->bears_small_shifts()));
   solver_->prepare(shift_ + damping_, weights_, context);
-  if (!solver_->iterative() && (rows_->rows() > 0 || !t_.p.empty())) ++factorizations_;
+  corrective_ = solver_->iterative() || (small && (exact_ || !solver_->bears_small_shifts()));
+  if (solver_->factorises() && (rows_->rows() > 0 || !t_.p.empty())) ++factorizations_;
   prepared_ = true;
 }
 

@@ -199,7 +199,7 @@ class AffineSet final : public Set {
     return {y.dot(nearest), (along - nearest).lpNorm<Eigen::Infinity>() / factor};
   }
 
-  [[nodiscard]] Index factorizations() const override { return solver_->iterative() ? 0 : 1; }
+  [[nodiscard]] Index factorizations() const override { return solver_->factorises() ? 1 : 0; }
 
  private:
   static constexpr double kRidge = 1e-12;

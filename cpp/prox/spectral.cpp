@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "linalg/dense/cholesky.hpp"
-#include "linalg/dense/eigensolver.hpp"
+#include "linalg/dense/leading_eigen.hpp"
 #include "linalg/dense/product.hpp"
 #include "prox/catalogue.hpp"
 
@@ -15,34 +15,29 @@ using ConstMatrixMap = Eigen::Map<const Matrix>;
 class Spectral : public Isotropic {
  public:
   Spectral(Index size, Index order)
-      : Isotropic(size), order_(order), square_(order, order), weights_(order), solver_(order) {}
+      : Isotropic(size), order_(order), square_(order, order), weights_(order), leading_(order) {}
 
  protected:
   // Of the lower triangle of square_, in rising order.
   const Vector& eigenvalues(bool vectors_follow, Context& context) {
-    return solver_.values(square_, vectors_follow, context);
+    return leading_.whole().values(square_, vectors_follow, context);
   }
 
-  MatrixRef top_vectors(Index count, Context& context) {
-    return solver_.vectors(order_ - count, count, context);
-  }
+  MatrixRef all_vectors(Context& context) { return leading_.whole().vectors(0, order_, context); }
 
-  // out = V diag(weights) Vᵀ, where the weights are rising and not negative
-  void rebuild(MatrixRef out, Context& context) {
-    const Index rank = (weights_.array() > 0).count();
-    weights_ = weights_.cwiseSqrt();
-    Lines lines = Lines::rows_of(top_vectors(rank, context));
-    lines.depth_scale = weights_.tail(rank).data();
-    add_lower_product(lines, 1, out.setZero(), context);
+  // out += V diag(weights) Vᵀ, for the first weights, which are not negative and are spoilt
+  void rebuild(const ConstMatrixRef& vectors, MatrixRef out, Context& context) {
+    weights_.head(vectors.cols()) = weights_.head(vectors.cols()).cwiseSqrt();
+    Lines lines = Lines::rows_of(vectors);
+    lines.depth_scale = weights_.data();
+    add_lower_product(lines, 1, out, context);
     mirror_lower(out);
   }
 
   Index order_;
   Matrix square_;
   Vector weights_;
-
- private:
-  Eigensolver solver_;
+  LeadingEigen leading_;
 };
 
 // Its domain holds only symmetric matrices.
@@ -50,16 +45,7 @@ class Symmetric : public Spectral {
  public:
   explicit Symmetric(Index order) : Spectral(order * order, order) {}
 
-  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) final {
-    symmetrise(w);
-    weights_ = eigenvalues(true, context);
-    for (double& weight : weights_) weight = minimiser(weight);
-    rebuild(MatrixMap(x.data(), order_, order_), context);
-  }
-
  protected:
-  [[nodiscard]] virtual double minimiser(double w) const = 0;
-
   // Returns the largest entry of the other part.
   double symmetrise(const ConstVectorRef& v) {
     const ConstMatrixMap matrix(v.data(), order_, order_);
@@ -81,13 +67,49 @@ class SemidefiniteCone final : public Symmetric {
     return {0, eigenvalues(false, context)[order_ - 1]};
   }
 
+
+  // The projection is the positive part, or the matrix plus its negative's: whichever had the lower
+  // rank last time. The second cancels digits where the negative eigenvalues are the larger.
+  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
+    MatrixMap out(x.data(), order_, order_);
+    symmetrise(w);
+    if (negated_) {
+      out = square_ / rho_;
+      square_ = -square_;
+    } else {
+      out.setZero();
+    }
+    const double size = square_.norm();
+    const Index rank = leading_.find(square_, 0, context);
+    weights_.head(rank) = leading_.values() / rho_;
+    const double found = leading_.values().norm();
+    const bool cancels = (negated_ ? found : std::sqrt(std::max(size * size - found * found, 0.0))) >
+                         kLargestShare * size;
+    rebuild(leading_.vectors(), out, context);
+    const bool spoilt = negated_ && cancels;
+    if (spoilt || (!cancels && 5 * rank > 3 * order_)) {
+      negated_ = !negated_;
+      leading_.forget();
+    }
+    if (spoilt) minimise(w, x, context);
+  }
+
  private:
-  [[nodiscard]] double minimiser(double w) const override { return std::max(w, 0.0) / rho_; }
+  static constexpr double kLargestShare = 0.999;  // of the matrix's norm, for its negative part
+
+  bool negated_ = false;
 };
 
 class NegativeLogDet final : public Symmetric {
  public:
-  using Symmetric::Symmetric;
+  explicit NegativeLogDet(Index order) : Symmetric(order) { factor_.reserve(order); }
+
+  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
+    symmetrise(w);
+    weights_ = eigenvalues(true, context);
+    for (double& weight : weights_) weight = minimiser(weight);
+    rebuild(all_vectors(context), MatrixMap(x.data(), order_, order_).setZero(), context);
+  }
 
   Value value(const ConstVectorRef& x, Context& context) override {
     const double asymmetry = symmetrise(x);
@@ -102,13 +124,12 @@ class NegativeLogDet final : public Symmetric {
  private:
   double log_det(Context& context) {
     factor_.truncate(0);
-    factor_.reserve(order_);
     MatrixRef rows = factor_.next_rows(order_);
     rows = square_;
     return factor_.extend(order_, context) ? 2 * rows.diagonal().array().log().sum() : -kInfinity;
   }
 
-  [[nodiscard]] double minimiser(double w) const override {
+  [[nodiscard]] double minimiser(double w) const {
     const double sum = std::abs(w) + std::sqrt(w * w + 4 * rho_);
     return w > 0 ? sum / (2 * rho_) : 2 / sum;
   }
@@ -121,32 +142,49 @@ class NegativeLogDet final : public Symmetric {
 class NuclearNorm final : public Spectral {
  public:
   NuclearNorm(Index rows, Index cols, double lam)
-      : Spectral(rows * cols, std::min(rows, cols)), wide_(rows < cols), cols_(cols), lam_(lam) {}
+      : Spectral(rows * cols, std::min(rows, cols)),
+        wide_(rows < cols),
+        cols_(cols),
+        lam_(lam),
+        images_(std::max(rows, cols), order_) {}
 
+  // The norms of X v are accurate for the zero singular values too.
   Value value(const ConstVectorRef& x, Context& context) override {
-    squared_singular_values(x, true, context);
-    // The norms of X v are accurate for the zero singular values too.
-    const Matrix vectors = top_vectors(order_, context).transpose();
-    Matrix images = Matrix::Zero(size() / order_, order_);
-    add_product(long_side(x), Lines::rows_of(vectors), 1, images, context);
-    return {lam_ * images.colwise().norm().sum()};
+    form_gram(x, context);
+    eigenvalues(true, context);
+    return {lam_ * images(x, all_vectors(context), context).colwise().norm().sum()};
+  }
+
+  // A norm is its product with any subgradient.
+  double value_given(const ConstVectorRef& /*x*/, double slope_along_x,
+                     Context& /*context*/) override {
+    return slope_along_x;
   }
 
   Value conjugate(const ConstVectorRef& y, Context& context) override {
-    const double top = squared_singular_values(y, false, context)[order_ - 1];
-    return {0, std::sqrt(top) - lam_};
+    form_gram(y, context);
+    return {0, std::sqrt(eigenvalues(false, context)[order_ - 1]) - lam_};
   }
 
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
-    weights_ = squared_singular_values(w, true, context);
-    for (double& weight : weights_) {
-      weight = lam_ == 0 ? 1.0 : weight > lam_ * lam_ ? 1 - lam_ / std::sqrt(weight) : 0.0;
+    if (lam_ == 0) {
+      x = w / rho_;
+      return;
     }
-    rebuild(square_, context);
-    MatrixMap transposed(x.data(), cols_, size() / cols_);
-    const Lines shrink = Lines::rows_of(square_);
-    add_product(wide_ ? long_side(w) : shrink, wide_ ? shrink : long_side(w), 1 / rho_,
-                transposed.setZero(), context);
+    form_gram(w, context);
+    const Index rank = leading_.find(square_, lam_ * lam_, context);
+    weights_.head(rank) = 1 - lam_ / leading_.values().array().sqrt();
+    Lines tall = long_side(w);
+    Lines shrink = Lines::rows_of(square_);
+    if (2 * rank < order_) {  // two thin products are then the cheaper
+      tall = Lines::rows_of(images(w, leading_.vectors(), context));
+      shrink = Lines::rows_of(leading_.vectors());
+      shrink.depth_scale = weights_.data();
+    } else {
+      rebuild(leading_.vectors(), square_.setZero(), context);
+    }
+    add_product(wide_ ? tall : shrink, wide_ ? shrink : tall, 1 / rho_,
+                MatrixMap(x.data(), cols_, size() / cols_).setZero(), context);
   }
 
  private:
@@ -155,17 +193,23 @@ class NuclearNorm final : public Spectral {
     return {v.data(), size() / order_, order_, wide_ ? 1 : cols_, wide_ ? cols_ : 1};
   }
 
-  const Vector& squared_singular_values(const ConstVectorRef& v, bool vectors_follow,
-                                        Context& context) {
+  void form_gram(const ConstVectorRef& v, Context& context) {
     const Lines lines = long_side(v);
     add_lower_product({v.data(), order_, lines.count, lines.depth_stride, lines.line_stride}, 1,
                       square_.setZero(), context);
-    return eigenvalues(vectors_follow, context);
+  }
+
+  MatrixRef images(const ConstVectorRef& v, const ConstMatrixRef& vectors, Context& context) {
+    auto out = images_.leftCols(vectors.cols());
+    add_product(long_side(v), {vectors.data(), vectors.cols(), order_, vectors.outerStride(), 1}, 1,
+                out.setZero(), context);
+    return out;
   }
 
   bool wide_;
   Index cols_;
   double lam_;
+  Matrix images_;
 };
 
 }  // namespace

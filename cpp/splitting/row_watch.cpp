@@ -7,6 +7,7 @@ namespace admm {
 namespace {
 
 constexpr double kZeroSize = 1e-14;  // of the largest
+constexpr Index kQuartileSample = 1000;
 constexpr double kImbalance = 10, kRowStep = 4;
 constexpr double kLagging = 1e-3;  // of the largest error: better rows are left alone
 
@@ -23,13 +24,19 @@ void RowWatch::start(const Matrix& past) {
   moved_.setOnes();
 }
 
-// Of the sizes that are more than rounding error; infinite if there are none. Reorders them.
+// Of the sizes that are more than rounding error; infinite if there are none. Spoils them.
 double RowWatch::lower_quartile(VectorRef sizes) {
   const double noise = sizes.size() > 0 ? kZeroSize * sizes.maxCoeff() : 0.0;
   double* first = sizes.data();
-  double* last =
-      std::remove_if(first, first + sizes.size(), [&](double size) { return !(size > noise); });
-  if (first == last) return std::numeric_limits<double>::infinity();
+  Index count = 0;
+  for (const double size : sizes) {
+    first[count] = size;
+    count += size > noise ? 1 : 0;
+  }
+  if (count == 0) return std::numeric_limits<double>::infinity();
+  const Index stride = count / kQuartileSample | 1;  // odd, so as not to follow an image's columns
+  double* last = first;
+  for (Index k = 0; k < count; k += stride) *last++ = first[k];
   double* quartile = first + (last - first - 1) / 4;
   std::nth_element(first, quartile, last);
   return *quartile;

@@ -46,7 +46,7 @@ void Step::prepare(const ConstVectorRef& penalty, Context& context) {
 }
 
 void Step::run(VectorRef pull, Context& context) {
-  a_.add_adjoint(pull, w_.setZero(), context);
+  a_.adjoint(pull, w_, context);
   f_->minimise(w_, x_, context);
   a_.multiply(x_, pull, context);
 }

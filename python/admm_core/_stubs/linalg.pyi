@@ -1,9 +1,9 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from admm_core._stubs.runtime import Runner, _Array, _Bound, _Product
+from admm_core._stubs.runtime import Runner, _Array, _Bound
 
 class Design(_Bound):
     @property
@@ -36,9 +36,13 @@ class Operator(_Bound):
     @staticmethod
     def selection(cols: int, columns: Sequence[int], values: _Array, /) -> Operator: ...
     @staticmethod
-    def python(
-        rows: int, cols: int, multiply: _Product, adjoint: _Product, square: float, /
+    def python(rows: int, cols: int, products: object, /) -> Operator: ...
+    @staticmethod
+    def gradient(
+        shape: Sequence[int], width: int, periodic: bool, entries: Operator | None, /
     ) -> Operator: ...
+    def set_grid(self, make: Callable[[list[Operator], list[Operator]], object], /) -> None: ...
+    def cols(self) -> int: ...
     def multiply(self, x: _Array, run: Runner, /) -> _Array: ...
     def adjoint(self, v: _Array, run: Runner, /) -> _Array: ...
     def multiply_squares(self, x: _Array, run: Runner, /) -> _Array: ...

@@ -35,7 +35,7 @@ def is_smooth_loss(parts: Parts) -> bool:
         return False
     (term,) = parts.terms
     whole = term.matrix is not None and term.matrix.cols == parts.size
-    return whole and term.smooth and term.shift is ZERO
+    return whole and term.smooth and term.elementwise and term.shift is ZERO
 
 
 def is_simple(parts: Parts) -> bool:
@@ -113,7 +113,10 @@ def quadratic(parts: Parts, exact: bool) -> _core.Quadratic:
 def nested(parts: Parts, smooth_part: _core.Quadratic, tidies: bool) -> _core.Nested:
     maps = [_core.Placed(map_of(term).core(), term.first) for term in parts.terms]
     terms = [term.core() for term in parts.terms]
-    flexible = np.concatenate([np.full(term.size, float(term.separable)) for term in parts.terms])
+    factorised = not any(M.grid and M.entries() is None for M in parts.maps())
+    flexible = np.concatenate(
+        [np.full(term.size, float(term.separable and factorised)) for term in parts.terms]
+    )
     return _core.Nested(smooth_part, terms, maps, exact_copies(parts), flexible, tidies, ONE_THREAD)
 
 

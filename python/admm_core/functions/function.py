@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from admm_core import _core
 from admm_core.functions import assembly
 from admm_core.functions.parts import Hint, Parts, Term, concatenated
+from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import ONE_THREAD, Map
@@ -36,6 +37,7 @@ class Function(abc.ABC):
     def __init__(self, required_shape: Shape | None, /, **arguments: Any) -> None:
         self._shape = required_shape
         self._arguments = arguments
+        self._complex = any(map(complexes.is_complex, arguments.values()))  # whether its data is
         self._idle: dict[Shape, tuple[_core.Function, Parts]] = {}
 
     @abc.abstractmethod
@@ -45,6 +47,8 @@ class Function(abc.ABC):
     def __call__(self, x: ArrayLike) -> float:
         """The value at ``x``. It is infinite outside the domain, give or take rounding error."""
         point, shape = self._point("x", x)
+        if self._complex or point.dtype.kind == "c":
+            return self._on_pairs(shape)(complexes.paired(point))
         core, parts = self._borrow(shape)
         value, outside = core.value(point.ravel(), ONE_THREAD)
         self._idle[shape] = core, parts
@@ -54,6 +58,9 @@ class Function(abc.ABC):
     def prox(self, v: ArrayLike, step: float = 1.0) -> Array:
         """``argmin f(x) + ‖x - v‖² / (2 step)``. A factor is kept for the last ``step``."""
         point, shape = self._point("v", v)
+        if self._complex or point.dtype.kind == "c":
+            paired = self._on_pairs(shape).prox(complexes.paired(point), step)
+            return np.asarray(complexes.unpaired(paired).reshape(np.shape(v)))
         rho = np.full(point.size, 1 / scalars.positive("step", step))
         core, parts = self._borrow(shape)
         x = core.minimise(rho * point.ravel(), rho, ONE_THREAD)
@@ -61,10 +68,15 @@ class Function(abc.ABC):
         return x.reshape(np.shape(v))
 
     def _point(self, name: str, value: ArrayLike) -> tuple[Array, Shape]:
-        point = dense.shaped(name, value)
+        point = complexes.either(dense.shaped, name, value)
         shape = shapes.common({name: point.shape or (1,), type(self).__name__: self._shape})
         assert shape is not None
         return point, shape
+
+    def _on_pairs(self, shape: Shape) -> Function:
+        from admm_core.functions.complex import on_pairs  # which imports the whole catalogue
+
+        return on_pairs(self, shape, "the function")
 
     def _borrow(self, shape: Shape) -> tuple[_core.Function, Parts]:
         """The core's function has work space, so a caller holds it alone until it is put back."""
@@ -82,9 +94,13 @@ class Function(abc.ABC):
         """``x ↦ f(x - offset)``."""
         return _Shifted(self, offset)
 
+    def compose(self, K: Any) -> Function:
+        """``x ↦ f(Kx)``, for a number, a dense or sparse matrix, or a ``LinearOperator``."""
+        return _Composed(self, K)
+
     def restrict(self, region: Function) -> Function:
         """``f`` where ``x`` lies in the set ``region``, and infinite elsewhere."""
-        return self + checked("region", region)
+        return self + checked("region", region, complex_too=True)
 
     def __mul__(self, factor: float) -> Function:
         return _Scaled(self, factor)
@@ -113,19 +129,21 @@ class Function(abc.ABC):
         return functools.partial(type(self), **arguments), ()
 
 
-def checked(name: str, value: Any) -> Function:
+def checked(name: str, value: Any, complex_too: bool = False) -> Function:
     if not isinstance(value, Function):
         raise TypeError(
             f"{name}={scalars.describe(value)} is not a function object; take one from "
             "admm_core.functions, or wrap your own in Prox, Smooth or Subproblem"
         )
+    if value._complex and not complex_too:
+        raise TypeError(f"{name} has complex data; only TwoBlock takes that")
     return value
 
 
-def checked_list(name: str, values: Any) -> list[Function]:
+def checked_list(name: str, values: Any, complex_too: bool = False) -> list[Function]:
     if not isinstance(values, Iterable):
         raise TypeError(f"{name}={scalars.describe(values)} is not a list of functions")
-    functions = [checked(f"{name}[{k}]", value) for k, value in enumerate(values)]
+    functions = [checked(f"{name}[{k}]", value, complex_too) for k, value in enumerate(values)]
     if not functions:
         raise ValueError(f"{name} is empty; it must hold at least one function")
     return functions
@@ -135,6 +153,7 @@ class _Scaled(Function):
     def __init__(self, f: Function, factor: float) -> None:
         super().__init__(f._shape)
         self._f, self._factor = f, scalars.positive("the factor of a function", factor)
+        self._complex = f._complex
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         return self._f._parts(shape, name).scaled(self._factor)
@@ -148,8 +167,9 @@ class _Scaled(Function):
 
 class _Shifted(Function):
     def __init__(self, f: Function, offset: ArrayLike) -> None:
-        self._f, self._offset = f, dense.shaped("offset", offset)
+        self._f, self._offset = f, complexes.either(dense.shaped, "offset", offset)
         super().__init__(shapes.common({repr(f): f._shape, "offset": shapes.of(self._offset)}))
+        self._complex = f._complex or complexes.is_complex(self._offset)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         parts = self._f._parts(shape, name)
@@ -160,6 +180,34 @@ class _Shifted(Function):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return operator.methodcaller("shift", self._offset), (self._f,)
+
+
+class _Composed(Function):
+    def __init__(self, f: Function, K: Any) -> None:
+        self._f, self._K = f, complexes.coefficient("K", K)
+        shape = f._shape
+        if isinstance(self._K, Map):
+            self._inner = shapes.common({repr(f): f._shape, "the rows of K": (self._K.rows,)})
+            shape = (self._K.cols,)
+        super().__init__(shape)
+        self._complex = f._complex or complexes.is_complex(self._K)
+
+    def _operands(self, shape: Shape) -> tuple[Map, Shape]:
+        """K as a map, and the shape of f's own variable."""
+        if isinstance(self._K, Map):
+            return self._K, self._inner or shape
+        return complexes.scalar("K", math.prod(shape), self._K), shape
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        K, inner = self._operands(shape)
+        return self._f._parts(inner, name).composed(K)
+
+    def __repr__(self) -> str:
+        return f"({self._f!r}).compose(...)"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        K = self._K.raw() if isinstance(self._K, Map) else self._K
+        return operator.methodcaller("compose", K), (self._f,)
 
 
 class _Sum(Function):
@@ -176,6 +224,7 @@ class _Sum(Function):
                 self._constant += float(dense.shaped("a constant", item))
         claims = {f"term {k} of the sum": f._shape for k, f in enumerate(self._functions)}
         super().__init__(shapes.common(claims))
+        self._complex = any(f._complex for f in self._functions)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         start = Parts(math.prod(shape), constant=self._constant)
@@ -192,7 +241,7 @@ class _Sum(Function):
 class _Conjugate(Function):
     def __init__(self, f: Function) -> None:
         super().__init__(f._shape)
-        self._f = f
+        self._f, self._complex = f, f._complex
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         inner = self._f._parts(shape, name)
@@ -225,7 +274,7 @@ class SeparableSum(Function):
     """
 
     def __init__(self, fs: Iterable[Function], sizes: Iterable[Any] | None = None) -> None:
-        self._fs = checked_list("fs", fs)
+        self._fs = checked_list("fs", fs, complex_too=True)
         given = [None] * len(self._fs) if sizes is None else list(sizes)
         if len(given) != len(self._fs):
             raise ValueError(f"sizes has {len(given)} entries, and fs has {len(self._fs)}")
@@ -237,6 +286,7 @@ class SeparableSum(Function):
                 raise ValueError(f"fs[{k}]={f!r} fits any size; give it in sizes")
             self._blocks.append(shape)
         super().__init__((sum(map(math.prod, self._blocks)),), fs=self._fs, sizes=self._blocks)
+        self._complex = any(f._complex for f in self._fs)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         blocks = enumerate(zip(self._fs, self._blocks, strict=True))

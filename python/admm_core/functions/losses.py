@@ -14,6 +14,7 @@ from admm_core import _core
 from admm_core.functions.function import Function
 from admm_core.functions.leaf import OfMatrix, OneTerm, mean, weights_of
 from admm_core.functions.parts import ZERO, Hint, Parts, Squares, Term, rms
+from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, hessian, operator, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.shapes import Shape
@@ -49,7 +50,8 @@ class Quadratic(Function):
     """
 
     def __init__(self, P: Any, q: ArrayLike | None = None) -> None:
-        self._P = hessian.checked("P", P).matrix
+        own = hessian.checked("P", P).matrix
+        self._P = own.symmetric() if isinstance(own, operator.MatrixFree) else own
         self._q = dense.shaped("q", 0.0 if q is None else q)
         shape = shapes.common({"P": (self._P.cols,), "q": shapes.of(self._q)})
         super().__init__(shape, P=self._P, q=self._q)
@@ -66,9 +68,13 @@ class Quadratic(Function):
 class _Regression(Function):
     """A weighted sum over the entries of ``Ax``, or of ``x`` if ``A`` is None."""
 
+    _TAKES_COMPLEX = False
+
     def __init__(self, A: Any, label: str, data: ArrayLike, weights: Any, **more: float) -> None:
-        self._A = None if A is None else operator.matrix("A", A)
-        given, weights = dense.shaped(label, data), weights_of(weights)
+        either = self._TAKES_COMPLEX
+        self._A = None if A is None else (complexes if either else operator).matrix("A", A)
+        given = complexes.either(dense.shaped, label, data) if either else dense.shaped(label, data)
+        weights = weights_of(weights)
         rows = shapes.common(
             {
                 "the rows of A": (self._A.rows,) if self._A else None,
@@ -85,7 +91,10 @@ class LeastSquares(_Regression):
     """``½ Σ weights (Ax - b)²``, on a cached factor, or by CG for a ``LinearOperator``.
 
     In all the losses, ``A=None`` is the identity, and a float64 ``A`` is borrowed, not copied.
+    Here ``A`` and ``b`` may be complex.
     """
+
+    _TAKES_COMPLEX = True
 
     def __init__(self, A: Any, b: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         super().__init__(A, "b", b, weights)

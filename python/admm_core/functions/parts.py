@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_core import _core
+from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 
@@ -139,6 +140,46 @@ class Parts:
             linear=linear,
             constant=constant,
         )
+
+    def composed(self, K: Map) -> Parts:
+        """The function ``x ↦ f(Kx)``."""
+
+        def through(matrix: Map | None, columns: slice) -> Map:
+            own = operator.rows_of(K, columns)
+            return operator.product(matrix, own) if matrix else own
+
+        def of_block(matrix: Map, first: int) -> Map:
+            return through(matrix, slice(first, first + matrix.cols))
+
+        squares = [s._replace(matrix=of_block(s.matrix, s.first), first=0) for s in self.squares]
+        if self.curvature.any():
+            squares.append(Squares(K, self.full(self.curvature), self.full(self.centre)))
+        hessians = (
+            operator.product(through(None, slice(at, at + P.cols)).transposed(), of_block(P, at))
+            for P, at in self.hessians
+        )
+        return Parts(
+            K.cols,
+            tuple(replace(t, matrix=through(t.matrix, t.columns), first=0) for t in self.terms),
+            tuple(squares),
+            tuple((P, 0) for P in hessians),
+            linear=K.adjoint(self.full(self.linear)) if self.linear.any() else ZERO,
+            constant=self.constant,
+        )
+
+    def maps(self) -> list[Map]:
+        own = (*(t.matrix for t in self.terms), *(s.matrix for s in self.squares))
+        return [*filter(None, own), *(P for P, _ in self.hessians)]
+
+    def gradient(self, x: Array) -> Array:
+        """Of the quadratic."""
+        total = self.curvature * (x - self.centre) + self.linear
+        for W, weights, target, first in self.squares:
+            own = slice(first, first + W.cols)
+            total[own] += W.adjoint(weights * (W.multiply(x[own]) - target))
+        for P, first in self.hessians:
+            total[first : first + P.cols] += P.multiply(x[first : first + P.cols])
+        return total
 
     def plus(self, other: Parts) -> Parts:
         curvature = self.curvature + other.curvature

@@ -16,6 +16,7 @@ from admm_core.functions.leaf import OfMatrix, OneTerm, mean, weights_of
 from admm_core.functions.parts import ZERO, Hint, Parts, Term
 from admm_core.inputs import dense, groups, scalars, shapes
 from admm_core.inputs.dense import Array
+from admm_core.inputs.differences import Differences, checked_grid
 from admm_core.inputs.shapes import Shape
 
 
@@ -91,15 +92,41 @@ class LInf(_Norm):
         )
 
 
-class TotalVariation(_Norm):
-    """``lam Σ |x[j + 1] - x[j]|`` for a vector. Its proximal map is exact, in linear time."""
+class TotalVariation(Function):
+    """``lam Σ ‖∇x‖₂`` over the points of a vector, an image or a volume.
 
-    def _term(self, size: int, shape: Shape, name: str) -> Term:
-        if len(shape) > 1:
-            raise ValueError(
-                f"TotalVariation needs a vector, and the variable of {name} has shape {shape}"
-            )
-        return Term(partial(_core.Function.total_variation, size, self._lam), size, Hint(self._lam))
+    For a vector that is ``lam Σ |x[j + 1] - x[j]|``, whose proximal map is exact, in linear time.
+
+    Parameters
+    ----------
+    shape
+        Needed for an image whose shape nothing else tells.
+    boundary : {"reflect", "periodic"}
+        As for `admm_core.operators.Gradient`.
+    """
+
+    def __init__(
+        self, lam: float = 1.0, *, shape: int | Shape | None = None, boundary: str = "reflect"
+    ) -> None:
+        self._lam, self._boundary = scalars.non_negative("lam", lam), boundary
+        grid = checked_grid(1 if shape is None else shape, boundary)
+        known = None if shape is None else grid.shape
+        given = {"shape": known, "boundary": boundary} if known or grid.periodic else {}
+        super().__init__(known, lam=self._lam, **given)
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        size = math.prod(shape)
+        if size and (len(shape) > 1 or self._boundary == "periodic"):
+            return self._of_differences(shape, paired=False)
+        build = partial(_core.Function.total_variation, size, self._lam)
+        return Parts(size, (Term(build, size, Hint(self._lam)),) if size else ())
+
+    def _of_differences(self, shape: Shape, paired: bool) -> Parts:
+        D = Differences(checked_grid(shape, self._boundary)._replace(paired=paired))
+        sides = len(shape), math.prod(shape), 1 + paired
+        build = partial(_core.Function.pointwise_norm, *sides, np.array([self._lam]))
+        hint = Hint(self._lam / math.sqrt(len(shape)))
+        return Parts(D.cols, (Term(build, D.rows, hint, matrix=D),))
 
 
 class GroupNorm(OneTerm):
@@ -124,14 +151,19 @@ class GroupNorm(OneTerm):
         super().__init__(shape, lam=lam, groups=self._groups.raw(), weights=weights, l1=self._l1)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
-        build = partial(
-            _core.Function.group_norm, self._groups.labels(size).tolist(), self._lams, self._l1
-        )
         return Term(
-            build,
+            partial(self._core, self._groups.labels(size)),
             size,
             Hint(mean(self._lams) * math.sqrt(self._lams.size / (size or 1)) + self._l1),
         )
+
+    def _core(self, labels: Any) -> _core.Function:
+        """Groups that repeat in layers, as those of a gradient do, need no indices."""
+        count = self._lams.size
+        layers = labels.size // count if count else 0
+        if layers and not self._l1 and np.array_equal(labels, np.tile(np.arange(count), layers)):
+            return _core.Function.pointwise_norm(layers, count, 1, self._lams)
+        return _core.Function.group_norm(labels.tolist(), self._lams, self._l1)
 
 
 def _groups_and_weights(given: Any, weights: ArrayLike | None) -> tuple[groups.Groups, Array]:

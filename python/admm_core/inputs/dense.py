@@ -77,8 +77,10 @@ def flat(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     return array.ravel()
 
 
-def returned(source: str, value: Any, shape: tuple[int, ...]) -> Array:
-    """What a user's callable returned, flattened."""
+def returned(source: str, value: Any, shape: tuple[int, ...], paired: bool = False) -> Array:
+    """What a user's callable returned, flattened. If ``paired``, it holds complex numbers."""
+    if paired:
+        return pairs(*(returned(source, part(value), shape) for part in (np.real, np.imag)))
     array = real_array(f"what {source} returned", value)
     if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(f"{source} returned shape {array.shape}; it must return shape {shape}")
@@ -86,6 +88,13 @@ def returned(source: str, value: Any, shape: tuple[int, ...]) -> Array:
         fault = "NaN" if np.isnan(array).any() else "an infinity"
         raise ValueError(f"{source} returned {fault}; every entry must be finite")
     return np.array(array, dtype=np.float64).ravel()
+
+
+def pairs(real: Array, imaginary: Array | float = 0.0) -> Array:
+    """Complex numbers as the core sees them: each real part, followed by its imaginary part."""
+    both = np.empty((real.size, 2))
+    both[:, 0], both[:, 1] = real.ravel(), np.ravel(imaginary)
+    return both.ravel()
 
 
 def vector(name: str, value: Any, size: int | None = None, unit: str = "") -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import contextvars
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ import scipy.sparse as sp
 from admm_core import _core
 from admm_core.inputs import dense, design, memory, sparse
 from admm_core.inputs.dense import Array
+from admm_core.inputs.grid import Grid
+from admm_core.inputs.probing import Product, SquaredEntries
 
 # While a solve with a time limit is being set up, this raises when it is overdue.
 SET_UP_POLL = contextvars.ContextVar[Callable[[], None]]("set_up_poll", default=lambda: None)
@@ -28,6 +31,7 @@ class Map(abc.ABC):
 
     rows: int
     cols: int
+    grid: Grid | None = None  # the shape of the variable, if the map tells it
 
     @abc.abstractmethod
     def core(self) -> _core.Operator:
@@ -42,6 +46,10 @@ class Map(abc.ABC):
 
     @abc.abstractmethod
     def transposed(self) -> Map: ...
+
+    def entries(self) -> Any:
+        """A dense or sparse matrix, or None if the map is known only by its products."""
+        return self.raw()
 
     def multiply(self, x: Array) -> Array:
         return self.core().multiply(x, ONE_THREAD)
@@ -125,30 +133,101 @@ class Sparse(Map):
 
 
 class MatrixFree(Map):
-    def __init__(self, name: str, operator: Any) -> None:
-        self.rows, self.cols = map(int, operator.shape)
-        self._name = name
-        self._operator, self._verified = operator, False
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self.cols))
-        squares = sum(float(np.square(self.multiply(probe)).sum()) for probe in signs)
-        self._mean_square = squares / max(signs.size * self.rows, 1)
+    """A map that is known by its two products. ``given`` is the user's operator, if it is one."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        multiply: Product,
+        adjoint: Product,
+        grid: Grid | None = None,
+        given: Any = None,
+        mean_square: float | None = None,
+    ) -> None:
+        self._known_mean = mean_square
+        (self.rows, self.cols), self.grid = shape, grid
+        self._multiply, self._adjoint, self._given = multiply, adjoint, given
+        self._by_rows = SquaredEntries(multiply, self.cols)
+        self._by_columns = SquaredEntries(adjoint, self.rows)
 
     def core(self) -> _core.Operator:
-        return _core.Operator.python(
-            self.rows, self.cols, self.multiply, self.adjoint, self._mean_square
-        )
+        return on_grid(_core.Operator.python(self.rows, self.cols, self), self.grid)
 
     def raw(self) -> Any:
-        return self._operator
+        from scipy.sparse.linalg import LinearOperator  # a slow import
+
+        products = self._multiply, self._adjoint
+        own = LinearOperator((self.rows, self.cols), *products, dtype=np.float64)
+        return own if self._given is None else self._given
+
+    def entries(self) -> Any:
+        return None
 
     def times(self, factor: float) -> Map:
-        return MatrixFree(self._name, factor * self._operator)
+        return product(Diagonal(self.rows, factor), self)
 
     def transposed(self) -> Map:
-        return MatrixFree(self._name, self._operator.T)
+        grid = self.grid if self.rows == self.cols else None
+        return MatrixFree((self.cols, self.rows), self._adjoint, self._multiply, grid)
+
+    def symmetric(self) -> Map:
+        """The same map as its own adjoint, so that it needs no ``rmatvec``."""
+        shape = self.rows, self.cols
+        return MatrixFree(shape, self._multiply, self._multiply, self.grid, self._given)
 
     def multiply(self, x: Array) -> Array:
-        return dense.returned(f"{self._name}.matvec", self._operator.matvec(x), (self.rows,))
+        return self._multiply(x)
+
+    def adjoint(self, v: Array) -> Array:
+        return self._adjoint(v)
+
+    def mean_square(self) -> float | None:
+        """Of the entries, if all rows are about as large, and all columns."""
+        if self._known_mean is not None:
+            return self._known_mean
+        return None if self._by_columns.mean is None else self._by_rows.mean
+
+    def multiply_squares(self, x: Array) -> Array:
+        if (mean := self.mean_square()) is None:
+            return self._by_rows.estimate(x)
+        return np.full(self.rows, mean * x.sum())
+
+    def adjoint_squares(self, v: Array) -> Array:
+        if (mean := self.mean_square()) is None:
+            return self._by_columns.estimate(v)
+        return np.full(self.cols, mean * v.sum())
+
+
+def on_grid(core: _core.Operator, grid: Grid | None) -> _core.Operator:
+    if grid:
+        core.set_grid(grid.diagonaliser)
+    return core
+
+
+class UserProducts:
+    """Those of the user's operator, checked. If ``paired``, vectors hold complex numbers."""
+
+    def __init__(self, name: str, operator: Any, paired: bool = False) -> None:
+        self._name, self._operator, self._paired = name, operator, paired
+        self._rows, self._cols = map(int, operator.shape)
+        self._verified = False
+
+    def map(self) -> MatrixFree:
+        """PyLops's operators tell the shape of their variable."""
+        dims = getattr(self._operator, "dims", None)
+        known = isinstance(dims, tuple) and 0 < len(dims) <= 3 and 0 < math.prod(dims) == self._cols
+        grid = Grid(tuple(map(int, dims or ())), paired=self._paired) if known else None
+        width = 1 + self._paired
+        self.multiply(np.ones(width * self._cols))  # a faulty one is refused at once
+        shape = width * self._rows, width * self._cols
+        return MatrixFree(shape, self.multiply, self.adjoint, grid, self._operator)
+
+    def _call(self, method: str, v: Array, size: int) -> Array:
+        image = getattr(self._operator, method)(v.copy().view(complex if self._paired else float))
+        return dense.returned(f"{self._name}.{method}", image, (size,), self._paired)
+
+    def multiply(self, x: Array) -> Array:
+        return self._call("matvec", x, self._rows)
 
     def adjoint(self, v: Array) -> Array:
         if not self._verified:
@@ -157,10 +236,10 @@ class MatrixFree(Map):
 
     def _verify_adjoint(self) -> None:
         """With a wrong one, the optimality conditions would be those of no problem at all."""
-        rng = np.random.default_rng(0)
+        rng, width = np.random.default_rng(0), 1 + self._paired
         for _ in range(_PROBES):
-            x, v = rng.standard_normal(self.cols), rng.standard_normal(self.rows)
-            forth, back = self.multiply(x.copy()) * v, x * self._adjoint(v.copy())
+            x, v = rng.standard_normal(width * self._cols), rng.standard_normal(width * self._rows)
+            forth, back = self.multiply(x) * v, x * self._adjoint(v)
             if abs(forth.sum() - back.sum()) > _MISMATCH * np.linalg.norm(np.r_[forth, back]):
                 raise ValueError(
                     f"{self._name}.rmatvec is not the adjoint of its matvec: for random x and v, "
@@ -170,12 +249,11 @@ class MatrixFree(Map):
 
     def _adjoint(self, v: Array) -> Array:
         try:
-            image = self._operator.rmatvec(v)
+            return self._call("rmatvec", v, self._cols)
         except NotImplementedError:
             raise TypeError(
                 f"{self._name} is a LinearOperator without rmatvec; define it"
             ) from None
-        return dense.returned(f"{self._name}.rmatvec", image, (self.cols,))
 
 
 def zero(rows: int, cols: int) -> Map:
@@ -189,9 +267,12 @@ def scalar(size: int, factor: float) -> Map:
 
 def matrix(name: str, value: Any) -> Map:
     """A checked map. A float64 array in C or Fortran order is borrowed."""
+    if isinstance(value, Map):
+        return value
     if hasattr(value, "matvec"):
         dense.require_real(name, np.dtype(getattr(value, "dtype", None)))
-        return MatrixFree(name, value)
+        own: Map = value._map(False) if hasattr(value, "_map") else UserProducts(name, value).map()
+        return own
     entries = design.matrix(name, value)
     result = Sparse(entries) if isinstance(entries, sparse.Compressed) else Dense(entries)
     memory.require(16.0 * (result.rows + result.cols), f"using {name}, of shape {entries.shape},")
@@ -219,9 +300,9 @@ def side_by_side(maps: Sequence[Map]) -> Map:
     if len(maps) == 1:
         return maps[0]
     rows, cols = maps[0].rows, sum(part.cols for part in maps)
-    if any(isinstance(part, MatrixFree) for part in maps):
+    parts = [part.entries() for part in maps]
+    if any(part is None for part in parts):
         return _matrix_free_row(maps, rows, cols)
-    parts = [part.raw() for part in maps]
     if sum(map(_count_nonzeros, parts)) >= _DENSE_SHARE * rows * cols:
         memory.require(8.0 * rows * cols, f"the joined {rows} x {cols} constraint matrix")
         return Dense(np.hstack([p if isinstance(p, np.ndarray) else p.toarray() for p in parts]))
@@ -231,8 +312,6 @@ def side_by_side(maps: Sequence[Map]) -> Map:
 
 
 def _matrix_free_row(maps: Sequence[Map], rows: int, cols: int) -> Map:
-    from scipy.sparse.linalg import LinearOperator  # a slow import, which a user of these has made
-
     ends = list(itertools.accumulate(part.cols for part in maps))[:-1]
 
     def multiply(x: Any) -> Any:
@@ -241,5 +320,27 @@ def _matrix_free_row(maps: Sequence[Map], rows: int, cols: int) -> Map:
     def adjoint(v: Any) -> Any:
         return np.concatenate([part.adjoint(v) for part in maps])
 
-    operator = LinearOperator((rows, cols), matvec=multiply, rmatvec=adjoint, dtype=np.float64)
-    return MatrixFree("the constraint", operator)
+    return MatrixFree((rows, cols), multiply, adjoint)
+
+
+def product(outer: Map, inner: Map) -> Map:
+    """The map ``outer @ inner``."""
+    first, second = (None, None) if inner.grid else (outer.entries(), inner.entries())
+    if first is None or second is None:
+        return MatrixFree(
+            (outer.rows, inner.cols),
+            lambda x: outer.multiply(inner.multiply(x)),
+            lambda v: inner.adjoint(outer.adjoint(v)),
+            inner.grid or (outer.grid if isinstance(inner, Diagonal) else None),
+        )
+    if not (sp.issparse(first) and sp.issparse(second)):
+        size = f"{outer.rows} x {inner.cols}"
+        memory.require(8.0 * outer.rows * inner.cols, f"the {size} product of two matrices")
+    return simplest(matrix("a product of two matrices", first @ second))
+
+
+def rows_of(given: Map, rows: slice) -> Map:
+    count = rows.stop - rows.start
+    if count == given.rows:
+        return given
+    return product(matrix("rows", sp.eye(count, given.rows, rows.start, format="csc")), given)

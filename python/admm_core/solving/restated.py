@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from admm_core.solving.options import Options
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
-from admm_core.solving.schedules import Spectral
 
 
 def inner_result(given: Any) -> Result | None:
@@ -20,7 +19,6 @@ def inner_result(given: Any) -> Result | None:
 class Restated(NamedTuple):
     problem: Problem[Any, Any]
     show: Callable[[Result], dict[str, Any]] = lambda _: {}  # the fields that the user sees instead
-    first_rho: float | None = None  # where the statement knows better than the data's scale
     gap: Callable[[Result], float] | None = None  # relative, in the user's terms
     adapt: Callable[[Result], Result | None] | None = None  # a start, whose shape may be another
 
@@ -33,10 +31,9 @@ class Restated(NamedTuple):
         )
         if (gap := self.gap) and not settings.atol:
             inner.accepts = lambda result: gap(result) <= settings.rtol
-        if self.first_rho and settings.rho is None and start is None:
-            inner.rho = Spectral(self.first_rho)
         return self._shown(self.problem._run(inner))
 
     def _shown(self, result: Result) -> Result:
-        own = {name: getattr(result, name).copy() for name in "xzy"}
-        return replace(result, **own | self.show(result), _state={"inner": result})
+        shown = self.show(result)
+        own = {name: getattr(result, name).copy() for name in "xzy" if name not in shown}
+        return replace(result, **own | shown, _state={"inner": result})

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from admm_core.functions import function
+from admm_core.functions.complex import on_pairs
 from admm_core.functions.function import Function
 from admm_core.functions.parts import concatenated
+from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, memory, operator, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
@@ -19,6 +21,7 @@ from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.splitting.interfaces import Judgement, Point, Start
+from admm_core.splitting.merging import MergedForm, worth_merging
 from admm_core.splitting.reformulation import Form, Sides, Translation
 from admm_core.splitting.steps import Side, proportional
 
@@ -28,25 +31,24 @@ _CANCELLATION = 1e-3  # a row whose terms cancel is judged by this share of them
 
 def coefficient(name: str, value: Any, default: float) -> float | Map:
     """A matrix, or a number that stands for a multiple of the identity."""
-    if (
-        value is None
-        or (not hasattr(value, "matvec") and np.isscalar(value))
-        or getattr(value, "ndim", 2) == 0
-    ):
-        return default if value is None else float(dense.shaped(name, value))
-    return operator.simplest(operator.matrix(name, value))
+    if value is None or type(value) is float and math.isfinite(value):
+        return default if value is None else value
+    if complexes.is_complex(value):
+        raise TypeError(f"{name} is complex; only TwoBlock takes complex data")
+    own = complexes.coefficient(name, value)
+    return own if isinstance(own, Map) else own.real
 
 
-def raw(matrix: float | Map) -> Any:
+def raw(matrix: complex | Map) -> Any:
     return matrix.raw() if isinstance(matrix, Map) else matrix
 
 
 def _checked_argument(name: str, value: Any) -> Any:
     if name in ("f", "g"):
-        return function.checked(name, value)
+        return function.checked(name, value, complex_too=True)
     if name == "c":
-        return dense.shaped(name, 0.0 if value is None else value)
-    return coefficient(name, value, 1.0 if name == "A" else -1.0)
+        return complexes.either(dense.shaped, name, 0.0 if value is None else value)
+    return complexes.coefficient(name, {"A": 1.0, "B": -1.0}[name] if value is None else value)
 
 
 def _find_shapes(given: Mapping[str, Any]) -> tuple[Shape, Shape, Shape]:
@@ -76,20 +78,28 @@ def _find_shapes(given: Mapping[str, Any]) -> tuple[Shape, Shape, Shape]:
 
 
 class TwoBlockModel:
+    """If any argument is complex then so are x, z and y, and its own vectors hold their pairs."""
+
     certified = False
 
     def __init__(self, given: Mapping[str, Any], old: TwoBlockModel | None) -> None:
         fields = {name: _checked_argument(name, value) for name, value in given.items()}
         self.fields: dict[str, Any] = {**old.fields, **fields} if old else fields
         self.shapes = _find_shapes(self.fields)
+        self.paired = any(
+            value._complex if isinstance(value, Function) else complexes.is_complex(value)
+            for value in self.fields.values()
+        )
         memory.require(
             BYTES_PER_ENTRY * max(self.sizes()),
             f"a problem with variables of shapes {self.shapes[:2]}",
         )
-        self.c = np.broadcast_to(self.fields["c"].ravel(), self.sizes()[2]).copy()
+        c = np.broadcast_to(self.fields["c"].ravel(), math.prod(self.shapes[2]))
+        self.c = complexes.paired(c) if self.paired else c.copy()
+        old = old if old and (old.shapes, old.paired) == (self.shapes, self.paired) else None
         self.sides: list[Side] = [
             old.sides[k]
-            if old and old.shapes == self.shapes and fields.keys().isdisjoint(names)
+            if old and fields.keys().isdisjoint(names)
             else self._side(k, *names)
             for k, names in enumerate((("f", "A"), ("g", "B")))
         ]
@@ -98,14 +108,17 @@ class TwoBlockModel:
     def _side(self, k: int, f: str, name: str) -> Side:
         matrix = self.fields[name]
         if not isinstance(matrix, Map):
-            matrix = operator.scalar(self.c.size, matrix)
-        return Side.of(self.fields[f], matrix, self.shapes[k], self.shapes[2], f)
+            matrix = complexes.scalar(name, math.prod(self.shapes[2]), matrix)
+        if not self.paired:
+            return Side.of(self.fields[f], matrix, self.shapes[k], self.shapes[2], f)
+        matrix, own = complexes.on_pairs(matrix), on_pairs(self.fields[f], self.shapes[k], f)
+        return Side.of(own, matrix, (matrix.cols,), (matrix.rows,), f)
 
     def arguments(self) -> dict[str, Any]:
         return {**self.fields, "A": raw(self.fields["A"]), "B": raw(self.fields["B"])}
 
     def sizes(self) -> tuple[int, ...]:
-        return tuple(map(math.prod, self.shapes))
+        return tuple(math.prod(shape) * (1 + self.paired) for shape in self.shapes)
 
     point_sizes = sizes
 
@@ -113,19 +126,27 @@ class TwoBlockModel:
         return [(side.image or side).matrix for side in self.sides]
 
     def dual_terms(self) -> tuple[list[tuple[Function, Map, Shape]], Array]:
+        if self.paired:
+            raise TypeError("the problem is complex, and the diagnostics need real data")
         functions = self.fields["f"], self.fields["g"]
         return list(zip(functions, self.matrices(), self.shapes, strict=False)), self.c
 
     def start(self, given: Any) -> Start:
         if not isinstance(given, Result):
-            return Start(dense.flat("start", given, self.shapes[0]))
+            return Start(self._flat("start", given, self.shapes[0]))
         x, z, y = (
-            dense.flat(f"start.{n}", getattr(given, n), s)
+            self._flat(f"start.{n}", getattr(given, n), s)
             for n, s in zip("xzy", self.shapes, strict=True)
         )
         return Start(x, z, y, given._state)
 
+    def _flat(self, name: str, value: Any, shape: Shape) -> Array:
+        if not self.paired:
+            return dense.flat(name, value, shape)
+        return complexes.paired(complexes.either(dense.flat, name, value, shape))
+
     def present(self, point: Point) -> dict[str, Any]:
+        point = Point(*map(complexes.unpaired, point)) if self.paired else point
         return {n: v.reshape(s).copy() for n, v, s in zip("xzy", point, self.shapes, strict=True)}
 
     def judge(self, point: Point, objective: float | None = None) -> Judgement:
@@ -161,6 +182,8 @@ class TwoBlockModel:
             return self._joint("plain" if plain else "joint")
         if plain:
             return Form([f], g, self.c, "plain", _IN_ORDER, "x z")
+        if worth_merging(f, g, self.c):
+            return MergedForm(f, g)
         if not (f.direct or g.direct):
             return self._joint("split")
         # The left side is the one that may be re-split, and that yields to the other's zeros.

@@ -16,7 +16,7 @@ from admm_core.inputs.operator import ONE_THREAD, Diagonal
 from admm_core.splitting import equilibration
 from admm_core.splitting.equilibration import Rows
 from admm_core.splitting.interfaces import Metric, Point
-from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional
+from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional, ties_variables
 
 _EMPTY: Array = np.empty(0)
 _SLACK = 1e-9  # of a ray's size: how far from zero an entry that should be zero may be
@@ -147,12 +147,7 @@ class Form:
     def _mirrors_right(self) -> bool:
         """Whether the constraint is x = z, and the right side's point also suits the left."""
         left, right = self._lefts[0], self._right
-        if not right or len(self._lefts) > 1 or left.image or right.image or self._c.any():
-            return False
-        A, B = left.matrix, right.matrix
-        if not (
-            isinstance(A, Diagonal) and isinstance(B, Diagonal) and np.all(A.values == -B.values)
-        ):
+        if not right or len(self._lefts) > 1 or not ties_variables(left, right, self._c):
             return False
         bounded = any(term.bounds for term in right.parts.terms)
         return right.kind > SMOOTH and (left.kind <= SMOOTH or (left.kind == FINITE and bounded))
@@ -172,7 +167,11 @@ class Form:
         lefts, right = self._variables(tidy)
         left = image.x if (image := self._lefts[0].image) else np.concatenate(lefts)
         right = self._right.image.x if self._right and self._right.image else right
-        return self._translation.to_user(left, right, self.engine.y()[: self._c.size])
+        return self._translation.to_user(left, right, self._user_multiplier(self.engine.y(), left))
+
+    def _user_multiplier(self, y: Array, x: Array | None) -> Array:
+        """From those of all the rows at the left point x, or from a ray of them."""
+        return y[: self._c.size]
 
     def settle(self) -> None:
         """Move the engine's own point to the tidy one."""

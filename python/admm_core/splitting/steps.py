@@ -121,7 +121,8 @@ class Side:
     def maps(self, split: bool) -> list[tuple[Map, int]]:
         """The blocks of rows of its step, each with its first column."""
         terms = self.parts.terms if split else ()
-        return [(self.matrix, 0), *((assembly.map_of(term), term.first) for term in terms)]
+        own = [(self.matrix, 0)] if self.matrix.rows or not terms else []
+        return [*own, *((assembly.map_of(term), term.first) for term in terms)]
 
     def curvature(self, quadratic: _core.Quadratic, split: bool) -> Array:
         """The Hessian's diagonal, with typical values for the terms that stay in the step."""
@@ -155,6 +156,14 @@ class Side:
 
 def _step(f: _core.Function, maps: list[tuple[Map, int]]) -> _core.Step:
     return _core.Step(f, [_core.Placed(matrix.core(), first) for matrix, first in maps])
+
+
+def ties_variables(left: Side, right: Side, c: Array) -> bool:
+    """Whether the constraint says that the two variables are equal."""
+    A, B = left.matrix, right.matrix
+    if left.image or right.image or c.any():
+        return False
+    return isinstance(A, Diagonal) and isinstance(B, Diagonal) and bool(np.all(A.values == -B.values))
 
 
 def proportional(first: Array, second: Array) -> bool:

@@ -1,0 +1,37 @@
+// Operators on an array of one to three dimensions, flattened in C order.
+#pragma once
+
+#include "linalg/operator.hpp"
+
+namespace admm {
+
+// The forward differences along each axis, one array below the other. The last along an axis wraps
+// around if `periodic`, and else is zero. A point of the grid holds `width` consecutive numbers.
+// If `entries` is not null, it is the same map as a sparse matrix, which can be factorised.
+OperatorPtr gradient_operator(const Indices& shape, Index width, bool periodic,
+                              OperatorPtr entries);
+
+// A fast transform under which Gram matrices are diagonal, or nearly so.
+class Diagonaliser {
+ public:
+  enum Fit : int { kNone, kNear, kExact };
+
+  virtual ~Diagonaliser() = default;
+
+  // Of each block that it was made for: those of P, and then those of W.
+  [[nodiscard]] virtual const Indices& fits() const = 0;
+
+  // solve() inverts the shift plus the sum of the blocks that fit, each times its weight.
+  virtual void weigh(double shift, const Vector& weights) = 0;
+  virtual void solve(VectorRef v, Context& context) = 0;
+};
+
+// What knows the shape of an operator's variable.
+class Grid {
+ public:
+  virtual ~Grid() = default;
+  virtual std::unique_ptr<Diagonaliser> diagonaliser(const std::vector<Placed>& p,
+                                                     const std::vector<Placed>& w) const = 0;
+};
+
+}  // namespace admm
