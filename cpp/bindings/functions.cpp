@@ -166,6 +166,8 @@ void bind_composites(py::module_& module) {
              require(x.size() == f.size(), "a point has the wrong size");
              f.tidy(x);
            })
+      .def("set_state", &Nested::set_state)
+      .def("multipliers", [](const Nested& f) { return copy(f.multipliers()); })
       .def("loosen", &Nested::loosen)
       .def("error", &Nested::error);
 }
@@ -176,7 +178,8 @@ void bind_functions(py::module_& module) {
   FunctionClass type(module, "Function", py::module_local());
   type.def("value", evaluation(&Function::value))
       .def("conjugate", evaluation(&Function::conjugate))
-      .def("minimise", &minimiser);
+      .def("minimise", &minimiser)
+      .def("factorizations", &Function::factorizations);
   bind_elementwise(type);
   bind_coupled(type);
   bind_calculus(type);

@@ -176,6 +176,7 @@ class AffineSet final : public Set {
         b_(std::move(b)),
         scales_(b_.size()),
         residual_(b_.size()),
+        ridged_(b_.size()),
         change_(size()) {
     a_->multiply_squares(Vector::Ones(size()), scales_, context);
     scales_ = (scales_.array() > 0).select(scales_, 1.0);
@@ -218,6 +219,11 @@ class AffineSet final : public Set {
     const double scale = std::max(error, x.lpNorm<Eigen::Infinity>());
     for (int count = 0; count < kMaxCorrections && error > kRounding * scale; ++count) {
       solver_->solve(residual_, kTolerated, context);
+      if (!solver_->iterative()) {  // a second solve undoes the ridge, and needs no product
+        ridged_ = kRidge * scales_.cwiseAbs2().cwiseProduct(residual_);
+        solver_->solve(ridged_, kTolerated, context);
+        residual_ += ridged_;
+      }
       a_->adjoint(residual_, change_, context);
       x -= change_;
       const double before = std::exchange(error, violation(x, context));
@@ -227,7 +233,7 @@ class AffineSet final : public Set {
   }
 
   OperatorPtr a_;
-  Vector b_, scales_, residual_, change_;
+  Vector b_, scales_, residual_, ridged_, change_;
   std::unique_ptr<NormalSolver> solver_;
 };
 

@@ -34,6 +34,10 @@ class Nested final : public Function {
   void loosen(double tolerance);
   [[nodiscard]] double error() const { return error_; }
 
+  // The inner iteration's state: each term's Mx, and its multiplier.
+  void set_state(const ConstVectorRef& t, const ConstVectorRef& y) { admm_.set_state(t, y); }
+  [[nodiscard]] const Vector& multipliers() const { return admm_.y(); }
+
  private:
   // The quadratic with the outer penalty and pull.
   class Tilted final : public Function {

@@ -6,6 +6,7 @@
 #include "decomposition/consensus.hpp"
 #include "expect.hpp"
 #include "linalg/dense/design.hpp"
+#include "linalg/dense/leading_eigen.hpp"
 #include "linalg/selection.hpp"
 #include "prox/catalogue.hpp"
 #include "prox/quadratic.hpp"
@@ -147,6 +148,30 @@ void general_bursts(Index rows) {
          "consensus");
 }
 
+void spectral_maps() {
+  constexpr Index kOrder = 128;
+  Context context;
+  const Matrix thin = Matrix::Random(kOrder, 3);
+  Matrix matrix = thin * thin.transpose() - Matrix::Identity(kOrder, kOrder);
+  const auto w = Vector::Map(matrix.data(), matrix.size());
+  Vector x(w.size());
+  for (const FunctionPtr& f :
+       {nuclear_norm(kOrder, kOrder, 2), semidefinite_cone(kOrder), negative_log_det(kOrder)}) {
+    f->minimise(w, x, context);
+    const long before = allocations;
+    matrix(0, 0) += 0.01;
+    f->minimise(w, x, context);
+    f->value(x, context);
+    expect(allocations == before, "a spectral map");
+  }
+
+  LeadingEigen leading(kOrder);
+  leading.find(matrix, 0, context);
+  matrix(0, 0) += 0.01;
+  expect(leading.find(matrix, 0, context) == 3 && leading.warm_calls() == 1,
+         "the last eigenvectors are refined");
+}
+
 void qp_bursts() {
   constexpr Index kSize = 80;
   Context context;
@@ -190,5 +215,6 @@ int main() {
   using admm::test::bursts;
   using admm::test::general_bursts;
   return admm::test::run([] { bursts(false); }, [] { bursts(true); }, [] { general_bursts(100); },
-                         [] { general_bursts(20); }, admm::test::qp_bursts);
+                         [] { general_bursts(20); }, admm::test::spectral_maps,
+                         admm::test::qp_bursts);
 }

@@ -145,7 +145,7 @@ def test_shapes_are_kept_and_inputs_are_not_changed():
         (lambda: fn.Poisson(TALL, -np.ones(15)), r"y\[0\] is -1.0"),
         (lambda: fn.LeastSquares(TALL, B15[:4]), r"\(15,\) from the rows of A, and \(4,\) from b"),
         (lambda: fn.LeastSquares([[1, np.nan]], [0]), r"A\[0, 1\] is nan"),
-        (lambda: fn.LeastSquares(1j * TALL, B15), "A is complex"),
+        (lambda: fn.Huber(1j * TALL, B15), "A is complex"),
         (lambda: fn.Quadratic([[1, 2], [3, 4]]), "P is asymmetric"),
         (lambda: fn.Quadratic([[1, 2], [2, 1]]), "P is indefinite"),
         (lambda: fn.Quadratic(-sp.eye(3)), "P is indefinite"),

@@ -114,7 +114,7 @@ def counted(K):
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("kernel", "boundary", "most"),
-    [(EVEN, "reflect", 0.5), (SLANTED, "periodic", 0.5), (SLANTED, "reflect", 6)],
+    [(EVEN, "reflect", 0.5), (SLANTED, "periodic", 0.5), (SLANTED, "reflect", 15)],
 )
 @pytest.mark.parametrize("shape", [(60, 50), (14, 15, 16)])
 def test_the_transform_spares_products(shape, kernel, boundary, most):

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
         return math.prod(self.shape) * (1 + self.paired)
 
     def diagonaliser(self, p: list[_core.Operator], w: list[_core.Operator]) -> Diagonaliser | None:
-        """For the sum of the blocks ``p`` and of the Gram matrices of ``w``, if any of them fits."""
+        """For the sum of the blocks ``p`` and the Gram matrices of ``w``, if any of them fits."""
 
         def gram(block: _core.Operator, square: bool) -> Gram | None:
             if block.cols() != self.size:

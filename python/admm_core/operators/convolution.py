@@ -74,7 +74,9 @@ class Convolution(LinearOperator):
         return backward(spectrum, self._sides, overwrite_x=True)
 
     def _shaped(self, v: Any) -> Any:
-        return np.asarray(v, complex if complexes.is_complex(v) else float).reshape(self._grid.shape)
+        return np.asarray(v, complex if complexes.is_complex(v) else float).reshape(
+            self._grid.shape
+        )
 
     def _matvec(self, x: Any) -> Any:
         array = self._shaped(x)

@@ -31,7 +31,7 @@ _CANCELLATION = 1e-3  # a row whose terms cancel is judged by this share of them
 
 def coefficient(name: str, value: Any, default: float) -> float | Map:
     """A matrix, or a number that stands for a multiple of the identity."""
-    if value is None or type(value) is float and math.isfinite(value):
+    if value is None or (type(value) is float and math.isfinite(value)):
         return default if value is None else value
     if complexes.is_complex(value):
         raise TypeError(f"{name} is complex; only TwoBlock takes complex data")
@@ -98,9 +98,7 @@ class TwoBlockModel:
         self.c = complexes.paired(c) if self.paired else c.copy()
         old = old if old and (old.shapes, old.paired) == (self.shapes, self.paired) else None
         self.sides: list[Side] = [
-            old.sides[k]
-            if old and fields.keys().isdisjoint(names)
-            else self._side(k, *names)
+            old.sides[k] if old and fields.keys().isdisjoint(names) else self._side(k, *names)
             for k, names in enumerate((("f", "A"), ("g", "B")))
         ]
         self._forms: dict[tuple[bool, bool], Form] = {}

@@ -53,16 +53,18 @@ class Inspector:
         rows: RowJudge = (lambda *_: 0.0) if self._model.certified else engine.judge_rows
         measured = engine.measure(bool(form.inner), self._untimed)
         errors, objective = self._rule.errors(measured, rows), measured.objective
-        self.near |= errors.norm_excess <= 1
+        norms = errors.norm_excess
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
             form.settle()
             tidy = form.point(tidy=True)
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
             final = self._rule.errors(verified, rows, judged)
+            norms = final.norm_excess
             if (excess := final.excess) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
+        self.near |= norms <= 1
         self.drift = engine.drift()
         self._describe(check, measured, errors, objective)
         self.now = Snapshot(check, point, excess, self._state())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,23 @@ _ALM_BOOST = 10.0  # a round of ALM costs the same at any rho, up to its conditi
 _MOST_GROUPS = 8  # many groups are small, and their drift is mostly noise
 _GROUP_CHANGES = 30
 _GROUP_STEPS = (2.0, 10.0)  # the least and the largest change of a group's factor
+_SPARING, _EAGER = Spectral(), Spectral(threshold=1.3)  # where a change costs a factor, or nothing
 ROW_CHANGES = 200  # the convergence proof needs them to end
 ROW_RANGE = 1e12
 _SAME_SCALE = 30.0  # an earlier penalty is reused while the data's scale stays within this factor
+
+
+def _spectral(form: Form, plain: bool, check: Check) -> float:
+    return (_SPARING if plain or form.refactorises else _EAGER)(check)
 
 
 class RowPenalty:
     def __init__(self, form: Form, options: Options) -> None:
         self._form = form
         metric, alone = form.metric, not form.groups
-        self._schedule = options.rho or (Growth() if alone else Spectral())
+        self._schedule = options.rho or (
+            Growth() if alone else partial(_spectral, form, options.plain)
+        )
         self._plain = options.plain
         self._by_group = not self._plain and 1 < len(form.groups) <= _MOST_GROUPS
         self._by_group &= options.rho is None or isinstance(options.rho, Spectral)

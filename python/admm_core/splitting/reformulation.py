@@ -139,6 +139,23 @@ class Form:
         """Whether no step depends on CG, whose conditioning unequal penalties would spoil."""
         return all(side.simple for side in self._lefts) or self.engine.factorizations() > 0
 
+    @property
+    def proximal(self) -> bool:
+        """Whether every step is a proximal map."""
+        return all(side.simple for side in (*self._lefts, self._right) if side)
+
+    @property
+    def refactorises(self) -> bool:
+        """Whether a new penalty costs a factor. It is known once an iteration has run."""
+        solvers = *self._solvers, self._right_solver
+        return any(solver.quadratic.factorizations() for solver in solvers if solver)
+
+    @cached_property
+    def transforms(self) -> bool:
+        """Whether its linear solve is by a grid's fast transform."""
+        maps = [self._lefts[0].matrix, *self._lefts[0].parts.maps()]
+        return any(own.grid and own.entries() is None for own in maps)
+
     def admits(self, penalty: Array) -> bool:
         """Whether every step can take these penalties."""
         pairs = zip(self._blocks, self._by_block(penalty), strict=True)

@@ -163,7 +163,9 @@ def ties_variables(left: Side, right: Side, c: Array) -> bool:
     A, B = left.matrix, right.matrix
     if left.image or right.image or c.any():
         return False
-    return isinstance(A, Diagonal) and isinstance(B, Diagonal) and bool(np.all(A.values == -B.values))
+    return (
+        isinstance(A, Diagonal) and isinstance(B, Diagonal) and bool(np.all(A.values == -B.values))
+    )
 
 
 def proportional(first: Array, second: Array) -> bool:
