@@ -39,7 +39,7 @@ SplitProgress coordinate(Coordinator& engine, const py::object& blocks, double r
 
 void bind_decomposition(py::module_& module) {
   py::class_<BlockSet>(module, "BlockSet", py::module_local())
-      .def(py::init<std::vector<StepPtr>, Indices, Index, bool>())
+      .def(py::init<std::vector<StepPtr>, Indices, Index, const Vector&, bool>())
       .def("start", &BlockSet::start)
       .def("round", &one_round)
       .def("read", &read_blocks)
@@ -52,7 +52,7 @@ void bind_decomposition(py::module_& module) {
       .def("factorizations", &BlockSet::factorizations);
 
   py::class_<Coordinator>(module, "Coordinator", py::module_local())
-      .def(py::init<FunctionPtr, Index, bool>())
+      .def(py::init<FunctionPtr, double, bool>())
       .def("start", &Coordinator::start)
       .def("run", &coordinate)
       .def("message", [](const Coordinator& engine) { return copy(engine.message()); })

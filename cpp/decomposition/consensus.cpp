@@ -7,27 +7,35 @@
 
 namespace admm {
 
-BlockSet::BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, bool sharing)
+BlockSet::BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, const Vector& scales,
+                   bool sharing)
     : steps_(std::move(steps)),
       names_(std::move(names)),
+      starts_{0},
       sharing_(sharing),
+      scales_(scales),
+      inverse_scales_(scales.cwiseInverse()),
       prepared_for_(Vector::Zero(length(steps_))),
-      s_(Matrix::Zero(rows, length(steps_))) {
+      s_(Matrix::Zero(rows, scales.size())) {
   bool fits = names_.size() == steps_.size();
-  for (const StepPtr& step : steps_) fits = fits && step->rows() == rows;
-  require(fits, "the blocks do not fit each other");
-  t_ = u_ = images_ = s_;
-  root_weights_ = weights_.setOnes(rows);
+  for (const StepPtr& step : steps_) {
+    fits = fits && (rows == 0 || step->rows() % rows == 0);
+    starts_.push_back(starts_.back() + step->rows());
+  }
+  require(fits && starts_.back() == s_.size(), "the blocks do not fit each other");
+  t_ = u_ = images_ = weights_ = s_;
   for (Vector* v : {&last_s_, &step_, &last_step_}) v->setZero(s_.size());
   for (Matrix* changes : {&s_changes_, &step_changes_}) changes->resize(s_.size(), kSharedMemory);
+  start(t_, Vector::Ones(rows));
 }
 
 void BlockSet::start(const Matrix& s, const ConstVectorRef& weights) {
   require(s.rows() == s_.rows() && s.cols() == s_.cols() && weights.size() == s_.rows(),
           "the state does not fit the blocks");
-  if (weights != weights_) prepared_for_.setZero();
-  weights_ = weights;
-  root_weights_ = weights.cwiseSqrt();
+  root_weights_ = weights.lazyProduct(scales_.transpose());
+  if (root_weights_ != weights_) prepared_for_.setZero();
+  weights_ = root_weights_;
+  root_weights_ = weights_.cwiseSqrt();
   s_ = s;
   u_.setZero();
 }
@@ -40,8 +48,8 @@ void BlockSet::read(const ConstVectorRef& message, Matrix& t, Matrix& u) const {
   add_lines([&](Index k) { return s_changes_.col(k).array(); }, message.data() + Message::kWeights,
             0, kSharedMemory, Vector::Map(t.data(), t.size()));
   if (sharing_) {
-    u = ((1 - tau) * u_).colwise() - tau * v;
-    t.colwise() += v;
+    u = v.lazyProduct(inverse_scales_.transpose()) * -tau + (1 - tau) * u_;
+    t += v.lazyProduct(inverse_scales_.transpose());
   } else {
     u = (1 - tau) * u_ + tau * (t.colwise() - v);
     t.colwise() = v;
@@ -50,10 +58,11 @@ void BlockSet::read(const ConstVectorRef& message, Matrix& t, Matrix& u) const {
 
 void BlockSet::minimise(Index k, double rho, Context& context) {
   Step& step = *steps_[k];
-  auto pull = images_.col(k);
-  if (std::exchange(prepared_for_[k], 0) != rho) step.prepare(pull = rho * weights_, context);
+  const auto own = [&](Matrix& all) { return Vector::Map(all.data() + starts_[k], step.rows()); };
+  auto pull = own(images_);
+  if (std::exchange(prepared_for_[k], 0) != rho) step.prepare(pull = rho * own(weights_), context);
   prepared_for_[k] = rho;
-  pull = rho * weights_.cwiseProduct(t_.col(k) - u_.col(k));
+  pull = rho * own(weights_).cwiseProduct(own(t_) - own(u_));
   if (step.piecewise()) {
     for_pieces({0, step.rows()}, [&](Range p) {
       Piece piece = pull.segment(p.begin, p.size());
@@ -85,12 +94,14 @@ void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& co
   step = message[Message::kRelax] * (images_ - t_);
   last_s_ = s_.reshaped();
   s_ = t_ + u_ + step;
-  step.array().colwise() *= root_weights_.array();
+  step.array() *= root_weights_.array();
 
   reply.setZero();
   reply[Reply::kStepSquare] = step_.squaredNorm();
   reply[Reply::kWork] = static_cast<double>(work + 30 * s_.size());
-  for (Index k = 0; k < s_.cols(); ++k) reply.tail(s_.rows()) += s_.col(k);
+  for (Index k = 0; k < s_.cols(); ++k) {
+    reply.tail(s_.rows()) += (sharing_ ? 1.0 : scales_[k]) * s_.col(k);
+  }
   if (const auto slot = static_cast<Index>(message[Message::kSlot]); slot >= 0) {
     const auto count = static_cast<Index>(message[Message::kCount]);
     s_changes_.col(slot) = s_.reshaped() - last_s_;
@@ -104,7 +115,11 @@ Vector BlockSet::values(const Vector* common, Context& context) {
   require(!common || common->size() == s_.rows(), "a point has the wrong size");
   Vector out(length(steps_));
   BlockRunner().run(out.size(), context, [&](Index k, Context& own) {
-    out[k] = steps_[k]->function().value(common ? *common : steps_[k]->x(), own).finite;
+    Step& step = *steps_[k];
+    const Index copies = common && common->size() > 0 ? step.cols() / common->size() : 0;
+    out[k] = step.function()
+                 .value(copies > 0 ? Vector(common->replicate(copies, 1)) : step.x(), own)
+                 .finite;
   });
   return out;
 }
@@ -115,9 +130,9 @@ Index BlockSet::factorizations() const {
   return count;
 }
 
-Coordinator::Coordinator(FunctionPtr g, Index blocks, bool sharing)
+Coordinator::Coordinator(FunctionPtr g, double blocks, bool sharing)
     : g_(std::move(g)),
-      blocks_(static_cast<double>(blocks)),
+      blocks_(blocks),
       sharing_(sharing),
       message_(Vector::Zero(Message::kVector + g_->size())),
       reply_(Reply::kSum + g_->size()),

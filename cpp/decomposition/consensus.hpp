@@ -1,10 +1,10 @@
 // Consensus and sharing ADMM, as a coordinator that broadcasts and blocks whose replies are summed.
 //
 // Block i holds s, the input of the coordinator's step. From the broadcast v it finds its target,
-// t = v for consensus and t = s + v for sharing, and its scaled multiplier u = s - t. Then
+// t = v for consensus and t = s + v / scale for sharing, and its scaled multiplier u = s - t. Then
 //   x = argmin f(x) + (rho / 2) ‖Ax - t + u‖²,    s = t + u + relax (Ax - t).
-// Each row's penalty is rho times its weight, and the norms are the weights'.
-// Anderson's history stays with the blocks; only its inner products and weights travel.
+// An entry's penalty is rho times its row's weight and its block's scale; norms are weighted so
+// too. Anderson's history stays with the blocks; only its inner products and weights travel.
 #pragma once
 
 #include <functional>
@@ -30,7 +30,8 @@ struct Message {
   };
 };
 
-// A reply is these entries, then Anderson's products, then the sum of s.
+// A reply is these entries, then Anderson's products, then the sum of s: for consensus, each times
+// its block's scale.
 struct Reply {
   enum : Index { kStepSquare, kChangeSquare, kWork, kProducts, kSum = kProducts + kSharedMemory };
 };
@@ -38,8 +39,9 @@ struct Reply {
 // The blocks that one process holds. In its matrices, each has a column.
 class BlockSet {
  public:
-  // `names` are the blocks' numbers, for errors.
-  BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, bool sharing);
+  // A step may hold several consecutive blocks. `names` has the number of its first, for errors.
+  BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, const Vector& scales,
+           bool sharing);
 
   void start(const Matrix& s, const ConstVectorRef& weights);
   void round(const ConstVectorRef& message, VectorRef reply, Context& context);
@@ -50,7 +52,7 @@ class BlockSet {
   [[nodiscard]] const Matrix& images() const { return images_; }
   [[nodiscard]] Matrix own_multipliers() const { return u_ + images_ - t_; }  // exact for each x
 
-  // Of each block at its own point, or at a common one.
+  // Of each step at its own point, or with all its blocks at a common one.
   Vector values(const Vector* common, Context& context);
   [[nodiscard]] Index factorizations() const;
 
@@ -58,10 +60,11 @@ class BlockSet {
   void minimise(Index k, double rho, Context& context);
 
   std::vector<StepPtr> steps_;
-  Indices names_;
+  Indices names_, starts_;  // starts_: of each step, among the entries of a matrix
   bool sharing_;
   BlockRunner runner_;
-  Vector prepared_for_, weights_, root_weights_;
+  Vector scales_, inverse_scales_, prepared_for_;
+  Matrix weights_, root_weights_;
   Matrix s_, t_, u_, images_;
   Matrix s_changes_, step_changes_;
   Vector last_s_, step_, last_step_;
@@ -71,7 +74,8 @@ using Exchange = std::function<void(const Vector& message, Vector& reply, Contex
 
 class Coordinator {
  public:
-  Coordinator(FunctionPtr g, Index blocks, bool sharing);
+  // `blocks` is the sum of their scales for consensus, and of the inverses for sharing.
+  Coordinator(FunctionPtr g, double blocks, bool sharing);
 
   // The blocks' s has to be for this v, rho and weights.
   void start(const ConstVectorRef& v, double rho, const ConstVectorRef& weights, bool accelerate);

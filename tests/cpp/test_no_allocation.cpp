@@ -135,7 +135,7 @@ void general_bursts(Index rows) {
   expect(ascent.run(burst, context).iterations == 30 && allocations == before, "dual ascent");
 
   const auto block = [&] { return std::make_shared<Step>(squares(), std::vector<Placed>{same}); };
-  BlockSet blocks({block(), block()}, {0, 1}, kCols, false);
+  BlockSet blocks({block(), block()}, {0, 1}, kCols, Vector::Ones(2), false);
   const Exchange exchange = [&](const Vector& message, Vector& reply, Context& own) {
     blocks.round(message, reply, own);
   };

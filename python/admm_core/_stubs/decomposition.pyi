@@ -6,7 +6,13 @@ from admm_core._stubs.splitting import SplitBurst, SplitProgress, Step
 
 class BlockSet(_Bound):
     def __init__(
-        self, steps: Sequence[Step], names: Sequence[int], rows: int, sharing: bool, /
+        self,
+        steps: Sequence[Step],
+        names: Sequence[int],
+        rows: int,
+        scales: _Array,
+        sharing: bool,
+        /,
     ) -> None: ...
     def start(self, s: _Array, weights: _Array, /) -> None: ...
     def round(self, message: _Array, run: Runner, /) -> _Array: ...
@@ -15,7 +21,7 @@ class BlockSet(_Bound):
     def factorizations(self) -> int: ...
 
 class Coordinator(_Bound):
-    def __init__(self, g: Function, blocks: int, sharing: bool, /) -> None: ...
+    def __init__(self, g: Function, blocks: float, sharing: bool, /) -> None: ...
     def start(self, v: _Array, rho: float, weights: _Array, accelerate: bool, /) -> None: ...
     def run(
         self, blocks: BlockSet | _Product, rho: float, burst: SplitBurst, run: Runner, /

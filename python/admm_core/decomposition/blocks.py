@@ -9,40 +9,44 @@ from typing import Any
 import numpy as np
 
 from admm_core import _core
-from admm_core.decomposition.cluster import UnboundedBlockError
+from admm_core.decomposition import packs
+from admm_core.decomposition.packs import Pack
 from admm_core.decomposition.rule import RowSums, Totals, packed
+from admm_core.decomposition.scales import Scales
 from admm_core.functions import assembly, function
 from admm_core.functions.parts import Hint
-from admm_core.inputs import dense, memory, operator, shapes
+from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.shapes import Shape
 from admm_core.solving import stored
-from admm_core.splitting import equilibration
+from admm_core.splitting import proofs
 from admm_core.splitting.data import coefficient
 from admm_core.splitting.steps import Side
 
-_SAMPLE = 16  # blocks whose scale is looked at
 _INNER_SLACK = 1e2  # an inner iteration may end this far above its aim
 _SET_SLACK = 1e5  # and its point this far outside its sets, relatively
 _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
 
 
 class Blocks:
-    """``names`` are the blocks' indices in the user's list."""
+    """``names`` are the blocks' indices in the user's list.
+
+    Matrices here have a column for each block, and lists an item for each pack, in the packs' order.
+    """
 
     def __init__(
         self, names: Sequence[int], fs: Sequence[Any], As: Sequence[Any], threads: int
     ) -> None:
         self._names = list(names)
-        self._fs = [function.checked(f"fs[{k}]", f) for k, f in zip(names, fs, strict=True)]
+        self._fs = function.checked_all("fs", fs, self._names)
         self._As = [
-            A if isinstance(A, Map | float) else coefficient(f"As[{k}]", A, 1.0)
+            A if type(A) is float or isinstance(A, Map) else coefficient(f"As[{k}]", A, 1.0)
             for k, A in zip(names, As, strict=True)
         ]
         self.run = _core.Runner(threads, None)
         self._built: tuple[Any, ...] = ()
-        self._sides: list[Side] = []
+        self.packs: list[Pack] = []
         self._t: Array  # the targets and the multipliers at the last measure
         self._y: Array
 
@@ -50,71 +54,71 @@ class Blocks:
         """What the blocks say of the common shape, each claim once."""
         found: dict[Shape | None, str] = {}
         for k, f, A in zip(self._names, self._fs, self._As, strict=True):
-            if isinstance(A, Map):
-                found.setdefault((A.rows,), f"the rows of As[{k}]")
-            else:
-                found.setdefault(f._shape, f"fs[{k}]")
+            if (shape := f._shape if type(A) is float else (A.rows,)) not in found:
+                found[shape] = f"fs[{k}]" if type(A) is float else f"the rows of As[{k}]"
         return [(name, shape) for shape, name in found.items()]
 
     def describe(self, shape: Shape, hints: list[Hint]) -> Array:
-        """The number of blocks, and of those that take only one penalty; and over a sample, its
-        size and the logarithms of their scales and their rows' weights."""
+        """The number of blocks; of packs that take only one penalty, and of those with a linear
+        term; and the sums of their scales."""
         rows = math.prod(shape)
         if self._built[:1] != (shape,):
             memory.require(
                 len(self._fs) * (_BYTES_PER_BLOCK + _BYTES_PER_ENTRY * rows),
                 f"{len(self._fs)} blocks of {rows} entries",
             )
-            self._shapes = [
-                self._shape_of(k, f, A, shape)
-                for k, f, A in zip(self._names, self._fs, self._As, strict=True)
-            ]
-            self._sides = [
-                Side(
-                    f._parts(own, f"fs[{k}]"), A if isinstance(A, Map) else operator.scalar(rows, A)
-                )
-                for k, f, A, own in zip(self._names, self._fs, self._As, self._shapes, strict=True)
-            ]
+            self.packs = packs.packed(self._names, self._fs, self._As, shape)
+            self._ends = np.cumsum([len(pack.members) for pack in self.packs], dtype=int)
             self._built = (shape,)
-        sample = self._sides[:: len(self._sides) // _SAMPLE + 1]
-        logs = np.log(np.maximum([_scales(side, hints) for side in sample], 1e-300)).reshape(
-            -1, 4 + rows
-        )
-        rigid = sum(side.rigid for side in self._sides)
-        return np.concatenate([[len(self._fs), rigid, len(sample)], logs.sum(axis=0)])
+        self._survey, sides = Scales(self.packs, rows, hints), [pack.side for pack in self.packs]
+        kinds = sum(side.rigid for side in sides), sum(side.parts.linear.any() for side in sides)
+        return np.r_[len(self._fs), kinds, self._survey.sums()]
 
-    @staticmethod
-    def _shape_of(k: int, f: function.Function, A: Map | float, shape: Shape) -> Shape:
-        if not isinstance(A, Map):
-            return shape
-        return shapes.common({f"fs[{k}]": f._shape, f"the columns of As[{k}]": (A.cols,)}) or ()
-
-    def build(self, sharing: bool, exact: bool, tolerance: float) -> int:
-        """The steps outlive the solve, with their factors and warm starts."""
+    def build(self, sharing: bool, exact: bool, tolerance: float, rho: float | None) -> float:
+        """Returns the coordinator's measure of these blocks. The steps outlive the solve, with
+        their factors and warm starts."""
+        scales = self._survey.of_blocks(rho)
         if self._built[1:] != (sharing, exact):
             self._built = self._built[:1]
-            self._steps = [_step(side, exact) for side in self._sides]
-            self.core = _core.BlockSet(self._steps, self._names, math.prod(self._built[0]), sharing)
-            self._built += (sharing, exact)
-        for side in () if exact else self._sides:
-            side.loosen(tolerance)
+            self._steps = [_step(pack.side, exact) for pack in self.packs]
+        if self._built[1:] != (sharing, exact) or not np.array_equal(scales, self._scales):
+            self._scales: Array = scales
+            names = [self._names[pack.members[0]] for pack in self.packs]
+            rows = math.prod(self._built[0])
+            self.core = _core.BlockSet(self._steps, names, rows, stored.aligned(scales), sharing)
+            self._built = (self._built[0], sharing, exact)
+        for pack in () if exact else self.packs:
+            pack.side.loosen(tolerance)
         self._sharing, self._tolerance = sharing, tolerance
-        self._nested: dict[int, float] = {}  # blocks with an inner iteration, and their largest x
+        self._nested: dict[int, float] = {}  # packs with an inner iteration, and their largest x
         self._factorizations_before = self.core.factorizations()
-        return 0
+        return float((1 / scales if sharing else scales).sum())
 
     def start(self, common: Array, own: list[Array] | None, rho: float, weights: Array) -> int:
         """For consensus, z and each block's y. For sharing, y and each block's x."""
         given = [
-            np.zeros(math.prod(shape))
-            if own is None
-            else dense.flat(f"block {k} of start", own[k], shape)
-            for k, shape in zip(self._names, self._shapes, strict=True)
+            np.zeros(pack.side.parts.size) if own is None else self._joined(pack, own)
+            for pack in self.packs
         ]
-        self._variables = given
+        return self.place(common, given, rho, weights)
+
+    def _joined(self, pack: Pack, own: list[Any]) -> Array:
+        names = [self._names[k] for k in pack.members]
+        if all(type(own[k]) is np.ndarray and own[k].shape == pack.shape for k in names):
+            whole = np.concatenate([own[k] for k in names], axis=None)
+            if whole.dtype == np.float64 and np.isfinite(whole).all():
+                return whole
+        return np.concatenate(
+            [dense.flat(f"block {k} of start", own[k], pack.shape) for k in names]
+        )
+
+    def place(self, common: Array, given: list[Array], rho: float, weights: Array) -> int:
+        """As `start`, with an array for each pack."""
+        self._variables = self._earlier = self._kept = given
+        self._inner: list[Array | None] = [None] * len(given)
         if self._sharing:
-            given = [side.matrix.multiply(x) for side, x in zip(self._sides, given, strict=True)]
-        columns = np.array(given).reshape(len(given), common.size).T
+            given = [own.side.matrix.multiply(x) for own, x in zip(self.packs, given, strict=True)]
+        columns = np.concatenate([np.empty(0), *given]).reshape(self._scales.size, common.size).T
         self._t, self._y = (
             (columns, common[:, None]) if self._sharing else (common[:, None], columns)
         )
@@ -122,41 +126,52 @@ class Blocks:
 
     def resume(self, rho: float, weights: Array) -> int:
         """Go on from the last measure, under these penalties."""
-        self._weights = weights[:, None]
+        self._weights = np.outer(self._scales, weights).T
         self.core.start(self._t + self._y / (rho * self._weights), stored.aligned(weights))
         return 0
 
     def round(self, message: Array) -> Array:
         return self.core.round(stored.aligned(message), self.run)
 
-    def measure(self, message: Array) -> Array:
-        """`Totals` and `RowSums`, packed."""
+    def _by_pack(self, columns: Array) -> list[Array]:
+        return [own.ravel() for own in np.split(columns.T, self._ends)[:-1]]
+
+    def measure(self, message: Array, keep: bool) -> Array:
+        """`Totals` and `RowSums`, packed. ``keep`` says that the measure before was the best."""
         message = stored.aligned(message)
         images, t, y, own_y = self.core.read(message)
         y, own_y = self._weights * y, self._weights * own_y
-        self._variables = self._tidy_points(images) if self._sharing else list(y.T)
+        self._earlier, self._kept = self._variables, self._variables if keep else self._kept
+        self._variables = self._tidy_points(images) if self._sharing else self._by_pack(y)
         values = self.core.values(
             None if self._sharing else message[message.size - len(t) :], self.run
         )
         with np.errstate(over="ignore", invalid="ignore"):
             residual, excess = images - t, own_y - y
-            products = (y * residual).sum(axis=0), (excess * images).sum(axis=0)
+            products = (np.einsum("ij,ij->j", *pair) for pair in ((y, residual), (excess, images)))
             totals = Totals(
-                gap=float(np.abs(products).sum()),
+                gap=float(sum(np.abs(own).sum() for own in products)),
                 objective=float(values.sum()),
                 objective_scale=float(np.abs(values).sum()),
+                primal=float(np.square(residual).sum()),
+                dual=float(np.square(excess).sum()),
                 factorizations=self.core.factorizations() - self._factorizations_before,
                 unsettled=sum(not self._settled(k) for k in self._nested),
             )
-            sizes = residual, images, t, excess, y, t - self._t, y - self._y
-            rows = RowSums._make([*(np.einsum("ij,ij->i", v, v) for v in sizes), y.sum(axis=1)])
+            rows = RowSums(
+                *(_row_squares(v, self._scales) for v in (residual, images, t)),
+                *(_row_squares(v, 1 / self._scales) for v in (excess, y)),
+                _row_squares(t - self._t, self._scales),
+                _row_squares(y - self._y, 1 / self._scales),
+                y.sum(axis=1),
+            )
         self._t, self._y = t, y
         return packed(totals, rows)
 
     def _settled(self, k: int) -> bool:
         """A conflict can drive an inner iteration to where it only seems to converge."""
         x = self._variables[k]
-        error, outside = self._sides[k].inner_errors(x)
+        error, outside = self.packs[k].side.inner_errors(x)
         extent = self._nested[k] = max(self._nested[k], float(np.abs(x).max(initial=0)))
         return (
             error <= _INNER_SLACK * self._tolerance
@@ -166,75 +181,84 @@ class Blocks:
     def _tidy_points(self, images: Array) -> list[Array]:
         """The points that the user gets take the steps' places, and so are the ones judged."""
         points = [step.point() for step in self._steps]
-        for k, side in enumerate(self._sides):
+        for k, (members, side, _) in enumerate(self.packs):
             if side.tidy(points[k]):
                 self._nested.setdefault(k, 0.0)
                 self._steps[k].set_point(points[k])
-                images[:, k] = side.matrix.multiply(points[k])
+                own = side.matrix.multiply(points[k]).reshape(len(members), -1)
+                images[:, self._ends[k] - len(members) : self._ends[k]] = own.T
         return points
 
+    def rewind(self) -> int:
+        """The variables become those that were kept."""
+        self._variables = self._kept
+        return 0
+
+    def support(self, ray: Array, slack: Array) -> Array:
+        """A bound on ``Σ sup -rayᵢᵀAᵢxᵢ``. For consensus each ray is the last change of that
+        block's multiplier. Inner iterations' multipliers are compared with the last call's."""
+        total = np.zeros(3)
+        for k, (members, side, _) in enumerate(self.packs):
+            own = (
+                np.tile(ray, len(members))
+                if self._sharing
+                else self._variables[k] - self._earlier[k]
+            )
+            before, now = self._inner[k], side.inner and side.inner.multipliers()
+            self._inner[k] = now
+            rays = [] if before is None or now is None else side.by_term(now - before)
+            if total[0] < math.inf:
+                x = self._steps[k].point()
+                total = total + proofs.support(side, own, np.tile(slack, len(members)), x, rays)
+        return total
+
+    def slope(self, common: Array) -> Array:
+        """A bound on the objective's slope far out along a ray; then the ray's image, and the
+        squares of that image's terms. For sharing, the ray is the last growth of the blocks' x."""
+        total, sums = np.zeros(3), np.zeros((2, common.size))
+        for (members, side, _), d in zip(self.packs, self._directions(common), strict=True):
+            if total[0] < math.inf and d.any():
+                total = total + proofs.slope(side.parts, d)
+                both = np.array([side.matrix.multiply(d), side.matrix.multiply_squares(d * d)])
+                sums += both.reshape(2, len(members), -1).sum(axis=1)
+        return np.concatenate([total, *sums])
+
+    def _directions(self, common: Array) -> list[Array]:
+        if self._sharing:
+            return [*map(proofs.growth, self._earlier, self._variables)]
+        return [np.tile(common, len(pack.members)) for pack in self.packs]
+
+    def by_block(self, values: Sequence[Array]) -> dict[int, Array]:
+        """Copies of the packs' arrays, by the blocks' names and in their order."""
+        found: dict[int, Any] = dict.fromkeys(self._names)
+        for (members, _, shape), own in zip(self.packs, values, strict=True):
+            names = [self._names[k] for k in members]
+            found.update(zip(names, own.reshape(len(members), *shape).copy(), strict=True))
+        return found
+
     def zeros(self) -> dict[int, Array]:
-        return {k: np.zeros(shape) for k, shape in zip(self._names, self._shapes, strict=True)}
+        return self.by_block([np.zeros(pack.side.parts.size) for pack in self.packs])
 
     def variables(self) -> dict[int, Array]:
         """Each block's x for sharing, and its y for consensus, as of the last measure."""
-        return {
-            k: v.reshape(shape).copy()
-            for k, v, shape in zip(self._names, self._variables, self._shapes, strict=True)
-        }
+        return self.by_block(self._variables)
 
-    def ascend(self, y: Array, last_size: float, curvature: float) -> Array:
-        """Minimise the Lagrangian at y. Returns ``Σ Aᵢxᵢ``; the last x joins the mean first."""
-        if not self._sides:
-            return np.zeros(y.size)
-        if self._built[1:] != ("ascent",):
-            self._joined = operator.side_by_side([side.matrix for side in self._sides])
-            functions = [assembly.function(side.parts) for side in self._sides]
-            self._ascent = _core.DualAscent(
-                functions, np.full(len(functions), curvature), self._joined.core(), np.zeros(y.size)
-            )
-            self._sum = np.zeros(self._joined.cols)
-            self._built = (self._built[0], "ascent")
-        self._sum += last_size * self._ascent.x()
-        self._ascent.start(stored.aligned(y), np.ones(y.size))
-        unbounded = self._ascent.run(
-            _core.AscentBurst(1, 0.0, 1.0, 0.0, 0.0, False), self.run
-        ).unbounded
-        if unbounded >= 0:
-            raise UnboundedBlockError(self._names[unbounded])
-        return self._ascent.residual()
+    def changes(self) -> dict[int, Array]:
+        """The blocks' rays in `slope` for sharing, and in `support` for consensus."""
+        change: Any = proofs.growth if self._sharing else lambda before, after: after - before
+        return self.by_block([*map(change, self._earlier, self._variables)])
 
-    def ascent_points(self) -> dict[int, Array]:
-        """Each block's x, and below it the weighted sum of those before, which is then cleared."""
-        if not self._sides:
-            return {}
-        both, self._sum = np.array([self._ascent.x(), self._sum]), 0 * self._sum
-        ends = np.cumsum([side.parts.size for side in self._sides])[:-1]
-        return dict(zip(self._names, np.split(both, ends, axis=1), strict=True))
+
+def _row_squares(columns: Array, weights: Array) -> Array:
+    return np.asarray(np.einsum("ij,j->i", np.square(columns), weights))
 
 
 def _step(side: Side, exact: bool) -> _core.Step:
     if isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float):
-        return _core.Step(
-            assembly.function(side.parts, exact), [_core.Placed(side.matrix.core(), 0)]
+        side.inner = (
+            f if isinstance(f := assembly.function(side.parts, exact), _core.Nested) else None
         )
-    return side.solver("plain" if exact else "joint").step
-
-
-def _scales(side: Side, hints: list[Hint]) -> Array:
-    quadratic = assembly.quadratic(side.parts, exact=False)
-    rows = equilibration.Rows(side.matrix, 0, equilibration.inverse(side.row_squares))
-    curvature, hints = side.curvature(quadratic, split=False), side.hints(quadratic) + hints
-    descent, c = quadratic.descent_at_zero(), np.zeros(side.matrix.rows)
-    metric = equilibration.equilibrate([rows], curvature, descent, hints, c)
-    return np.concatenate(
-        [
-            [
-                metric.rho,
-                metric.primal_floor,
-                metric.dual_floor,
-                equilibration.nearness([side.parts]),
-            ],
-            metric.weights,
-        ]
-    )
+        return _core.Step(f, [_core.Placed(side.matrix.core(), 0)])
+    solver = side.solver("plain" if exact else "joint")
+    side.inner = solver.nested
+    return solver.step

@@ -45,10 +45,10 @@ class Local:
     """All blocks in this process, on the core's threads."""
 
     def __init__(self, blocks: Any) -> None:
-        self._blocks = blocks
+        self.blocks = blocks
 
     def reduce(self, method: str, *arguments: Any) -> Any:
-        return getattr(self._blocks, method)(*arguments)
+        return getattr(self.blocks, method)(*arguments)
 
     def gather(self, method: str) -> list[Any]:
         return list(self.reduce(method).values())
@@ -57,4 +57,4 @@ class Local:
         return value
 
     def exchange(self) -> Any:
-        return self._blocks.core
+        return self.blocks.core

@@ -12,14 +12,18 @@ from admm_core.inputs import scalars, shapes
 from admm_core.splitting.data import coefficient
 
 
-def _is_remote(item: Any) -> bool:
-    """A Dask future or delayed object."""
-    package = type(item).__module__.partition(".")[0]
-    return package in ("dask", "distributed") and not isinstance(item, Function)
+def _is_remote(kind: type) -> bool:
+    """Whether it is that of a Dask future or delayed object."""
+    package = kind.__module__.partition(".")[0]
+    return package in ("dask", "distributed") and not issubclass(kind, Function)
+
+
+def _any_remote(items: list[Any]) -> bool:
+    return any(map(_is_remote, set(map(type, items))))
 
 
 def _listed(name: str, value: Any) -> list[Any]:
-    if not isinstance(value, Iterable) or _is_remote(value):
+    if not isinstance(value, Iterable) or _is_remote(type(value)):
         raise TypeError(
             f"{name}={scalars.describe(value)} is not a list, with one entry for each block"
         )
@@ -29,17 +33,19 @@ def _listed(name: str, value: Any) -> list[Any]:
 def _checked_argument(name: str, value: Any) -> Any:
     if name == "g":
         return Zero() if value is None else function.checked(name, value)
-    if name == "fs":
-        return [
-            f if _is_remote(f) else function.checked(f"fs[{k}]", f)
-            for k, f in enumerate(_listed(name, value))
-        ]
-    if value is None:
+    if value is None and name == "As":
         return None
-    return [
-        A if _is_remote(A) else coefficient(f"As[{k}]", A, 1.0)
-        for k, A in enumerate(_listed(name, value))
-    ]
+    items = _listed(name, value)
+    if name == "fs":
+        for k, f in enumerate(items) if _any_remote(items) else ():  # else the blocks check them
+            if not _is_remote(type(f)):
+                function.checked(f"fs[{k}]", f)
+        return items
+    checked: dict[int, Any] = {}  # many blocks may share one matrix
+    for k, A in enumerate(items):
+        if id(A) not in checked:
+            checked[id(A)] = A if _is_remote(type(A)) else coefficient(f"As[{k}]", A, 1.0)
+    return [checked[id(A)] for A in items]
 
 
 class CoupledData:
@@ -60,5 +66,5 @@ class CoupledData:
 
     def renew_blocks(self) -> None:
         """Those that are Dask objects are built on their workers, for each solve."""
-        if not any(map(_is_remote, self.fs + self.As)):
+        if not _any_remote(self.fs + self.As):
             self.blocks = Blocks(range(len(self.fs)), self.fs, self.As, 1)

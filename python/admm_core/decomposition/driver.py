@@ -11,19 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from admm_core import _core
-from admm_core.decomposition.cluster import Cluster, ClusterError, RebuiltError
+from admm_core.decomposition import handover
+from admm_core.decomposition.cluster import Cluster, ClusterError, Local, RebuiltError
+from admm_core.decomposition.coupling import Coupling
 from admm_core.decomposition.rule import RowSums, Totals, unpacked
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import ONE_THREAD
-from admm_core.inputs.shapes import Shape
+from admm_core.solving import loop
 from admm_core.solving.check import Check
-from admm_core.solving.loop import first_burst
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.solving.schedules import Penalty, Spectral
 from admm_core.solving.stopping import BURST_WORK, over
-from admm_core.splitting.driver import BALANCED_BURST, SLOW
-from admm_core.splitting.interfaces import Metric
+from admm_core.splitting.driver import BALANCED_BURST, SLOW, after_seeking, seeking
+from admm_core.splitting.finish import Finish
 from admm_core.splitting.penalty import ROW_CHANGES, ROW_RANGE
 from admm_core.splitting.rule import ResidualRule
 
@@ -33,17 +34,6 @@ _LONGEST_REMOTE_BURST = 50  # rounds: their time is latency, which the work coun
 _MARGIN = 0.5  # a solve goes this far below the tolerance, so that a restart passes it at once
 _ROUNDING = 1e-14
 _UNSETTLED = "the own constraints of {} block(s) could not be met; they may conflict"
-
-
-class Coupling(NamedTuple):
-    """All that the coordinator knows of a problem."""
-
-    g: _core.Function
-    sharing: bool
-    blocks: int
-    shape: Shape
-    metric: Metric
-    flexible: bool  # whether every step takes a penalty for each row
 
 
 class BlockStart(NamedTuple):
@@ -56,12 +46,33 @@ class BlockStart(NamedTuple):
     past: Array | None = None
 
 
+class _Best(NamedTuple):
+    excess: float
+    check: Check
+    z: Array
+    y: Array
+
+
 class ConsensusDriver:
+    """``g`` is the core's form of the coupling function, and ``mass`` what the blocks weigh."""
+
     def __init__(
-        self, cluster: Cluster, coupling: Coupling, options: Options, start: BlockStart | None
+        self,
+        cluster: Cluster,
+        coupling: Coupling,
+        g: _core.Function,
+        mass: float,
+        options: Options,
+        start: BlockStart | None,
     ) -> None:
+        self._g, self._mass = g, mass
+        local = isinstance(cluster, Local) and partial(handover.pieces, cluster.blocks, coupling)
+        self._finish = Finish(options, local or None)
+        self._best: _Best | None = None
+        self._descent: Any = None  # a certificate that still needs a feasible point
+        self._seeking = False  # whether any feasible point will do
         self._cluster, self._coupling, self._options = cluster, coupling, options
-        self._engine = _core.Coordinator(coupling.g, coupling.blocks, coupling.sharing)
+        self._engine = _core.Coordinator(g, mass, coupling.sharing)
         self._rule = ResidualRule(options.rtol, options.atol, coupling.metric)
         self._rho = Penalty(options.rho or Spectral(), (start and start.rho) or coupling.metric.rho)
         self._tau = options.tau or 1.0
@@ -89,7 +100,9 @@ class ConsensusDriver:
     def check(self) -> Check:
         if not self._begun and self._options.max_iter > 0:
             self._begun = True
-            failure = first_burst(self._options, lambda run: self._run(1, 0.0, run), self._more)
+            failure = loop.first_burst(
+                self._options, lambda run: self._run(1, 0.0, run), self._more
+            )
             self._status = failure or self._status
         rho = self._rho
         return replace(
@@ -104,6 +117,40 @@ class ConsensusDriver:
         return self._status
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        if self._descent is not None:
+            self._confirm_descent(limit)
+        elif self._finish.due(limit):
+            self._hand_over(limit, run)
+        else:
+            self._iterate(check, limit, run)
+
+    def _confirm_descent(self, limit: int) -> None:
+        options = seeking(self._options, self._coupling.metric.rho, limit)
+        driver = ConsensusDriver(self._cluster, self._coupling, self._g, self._mass, options, None)
+        driver._seeking = True
+        found = loop.solve(driver, options)
+        self._iterations += found.iterations
+        self._status, self._best = after_seeking(found.status), None
+        self._z, self._y, self._check = driver._z, driver._y, driver._check
+        proof = self._descent if self._status is Status.DUAL_INFEASIBLE else found.certificate
+        self._more = {"certificate": proof}
+
+    def _hand_over(self, limit: int, run: _core.Runner) -> None:
+        assert isinstance(self._cluster, Local)
+        lifted = handover.Handover(self._cluster.blocks, self._coupling)
+        answer = self._finish.solve(lifted.program, limit)
+        self._iterations += self._finish.iterations
+        if answer and answer.status is Status.SOLVED:
+            common, own = lifted.start(answer)
+            self._cluster.reduce("place", common, own, self._rho.value, self._weights)
+            self._start_engine(common)
+            self._best, self._idle = None, 0
+        elif answer and (proof := lifted.certificate(answer)) is not None:
+            self._status, self._more = answer.status, {"certificate": proof}
+            return
+        self._run(1, 0.0, run)
+
+    def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _MARGIN**2 * over(self._step, self._excess)
         if check.iteration > 1 or not self._tuned:
             self._rho.update(check)
@@ -136,7 +183,7 @@ class ConsensusDriver:
                 return action()
             except RebuiltError:
                 self._start = BlockStart(self._y if self._coupling.sharing else self._z)
-                self._placed, self._status = False, None
+                self._placed, self._status, self._best = False, None, None
             except ClusterError as error:
                 error.result = self._last_iterate()
                 raise
@@ -157,24 +204,51 @@ class ConsensusDriver:
 
         def rounds() -> tuple[_core.SplitProgress, Array]:
             progress = self._engine.run(self._cluster.exchange(), self._rho.value, burst, run)
-            return progress, self._cluster.reduce("measure", self._engine.message())
+            return progress, self._cluster.reduce(
+                "measure", self._engine.message(), self._at_best()
+            )
 
         progress, sums = self._surviving(rounds)
         self._iterations += progress.iterations
         self._step = progress.step
         totals, rows = unpacked(sums)
+        before = _Best(self._excess, self._check, self._z, self._y)
         self._z, self._y = self._engine.z(), rows.y / self._coupling.blocks
         self._inspect(totals, rows)
+        self._finish.record(progress.work, 0.0, self._excess)
+        if not self._best or self._excess <= self._best.excess:
+            self._best = _Best(self._excess, self._check, self._z, self._y)
+        if self._status in (None, Status.STALLED) and progress.iterations > 1:
+            self._surviving(lambda: self._look_for_rays(before, rows))
+
+    def _at_best(self) -> bool:
+        return self._best is not None and self._best.check is self._check
+
+    def _look_for_rays(self, before: _Best, rows: RowSums) -> None:
+        """Only where a residual has failed to halve."""
+        coupling, was, check = self._coupling, before.check, self._check
+        violated = check.primal_residual > self._options.rtol * check.primal_scale
+        if violated and check.primal_residual > was.primal_residual / 2:
+            length, turn = rows.moves(coupling.metric.weights)[1], self._y - before.y
+            if (proof := coupling.conflict(self._cluster, turn, length, self._z)) is not None:
+                self._status, self._more = Status.PRIMAL_INFEASIBLE, {"certificate": proof}
+                return
+        falling = check.objective < was.objective and check.dual_residual > was.dual_residual / 2
+        if coupling.may_fall and falling and not self._seeking:
+            self._descent = coupling.descent(self._cluster, before.z, self._z)
+            self._status = self._status if self._descent is None else None
 
     def _inspect(self, totals: Totals, rows: RowSums) -> None:
         last, natural = (
-            self._coupling.g.value(self._z, ONE_THREAD)[0],
+            self._g.value(self._z, ONE_THREAD)[0],
             self._coupling.metric.weights,
         )
         measured = rows.measure(totals, last, natural)
-        errors = self._rule.errors(measured, partial(rows.judge, self._watch, natural))
+        judge = partial(rows.judge, self._watch, natural)
+        errors = self._rule.errors(measured, judge)
         self._near |= errors.norm_excess <= 1
         self.factorizations = int(totals.factorizations) + self._engine.factorizations()
+        self.factorizations += self._finish.factorizations
         moved, turned = rows.moves(self._weights)
         self._check = Check(
             method="admm",
@@ -194,7 +268,8 @@ class ConsensusDriver:
         self._idle = self._idle + 1 if stuck and not self._options.plain else 0
         self._excess = errors.excess
         margin = 1 if self._iterations == 1 or at_rounding else _MARGIN
-        if errors.excess <= margin and not totals.unsettled:
+        passes = self._rule.feasible(measured, judge) if self._seeking else errors.excess <= margin
+        if passes and not totals.unsettled:
             self._status = Status.SOLVED
         elif math.isnan(errors.excess):
             self._status = Status.NUMERICAL_ERROR
@@ -205,7 +280,19 @@ class ConsensusDriver:
             )
 
     def rewind(self, status: Status) -> bool:
-        return False  # earlier states would have to be kept, or gathered, from every block
+        """The blocks have kept their part of the best point, unless they were lost since."""
+        if self._best is None or self._at_best():
+            return False
+        if self._options.plain and not math.isnan(self._excess):
+            return False
+        try:
+            self._cluster.reduce("rewind")
+        except RebuiltError:
+            self._start = BlockStart(self._y if self._coupling.sharing else self._z)
+            self._placed = False
+            return False
+        _, self._check, self._z, self._y = self._best
+        return True
 
     def solution(self, status: Status) -> dict[str, Any]:
         own = self._surviving(lambda: self._cluster.gather("variables"))

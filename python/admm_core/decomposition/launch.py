@@ -9,21 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from admm_core.decomposition import dask, mpi
+from admm_core.decomposition import dask, mpi, scales
 from admm_core.decomposition.blocks import Blocks
 from admm_core.decomposition.cluster import Cluster, Local
-from admm_core.decomposition.driver import BlockStart, ConsensusDriver, Coupling
+from admm_core.decomposition.coupling import Coupling
+from admm_core.decomposition.driver import BlockStart, ConsensusDriver
 from admm_core.functions import assembly
 from admm_core.functions.function import Function
 from admm_core.inputs import dense, scalars, shapes
 from admm_core.inputs.operator import Diagonal
-from admm_core.inputs.shapes import Shape
 from admm_core.solving import loop
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import OutOfTimeError
 from admm_core.splitting import equilibration
-from admm_core.splitting.interfaces import Metric
 from admm_core.splitting.steps import Side
 
 _INNER_SHARE, _LEAST_INNER = 1e-5, 1e-13  # of rtol, for a block whose step is itself an iteration
@@ -32,7 +31,7 @@ _SAME_SCALE = 30.0  # an earlier rho is reused while the data's scale stays with
 
 @contextlib.contextmanager
 def opened(
-    fs: Sequence[Any], As: Sequence[Any], settings: Options
+    fs: Sequence[Any], As: Sequence[Any], settings: Options, holder: type[Blocks] = Blocks
 ) -> Iterator[tuple[Any, Options]]:
     """The blocks on ``settings.cluster``, and the options that its solve loop has to run with."""
     given = settings.cluster
@@ -42,12 +41,11 @@ def opened(
             f"cluster={scalars.describe(given)} is neither a dask.distributed.Client "
             "nor an mpi4py communicator"
         )
-    with kind.opened(given, Blocks, fs, As, settings) as pair:
+    with kind.opened(given, holder, fs, As, settings) as pair:
         yield pair
 
 
-def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric, bool]:
-    """The common shape, the number of blocks, their scale, and whether rows may be weighted."""
+def survey(cluster: Cluster, g: Function, sharing: bool) -> Coupling:
     shape = shapes.common({"g": g._shape, **dict(cluster.reduce("claims"))})
     if shape is None:
         raise ValueError(
@@ -57,16 +55,14 @@ def survey(cluster: Cluster, g: Function) -> tuple[Shape, int, Metric, bool]:
     side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
     hints = side.hints(assembly.quadratic(side.parts, exact=False))
     sums = cluster.reduce("describe", shape, hints)
-    count, rigid, sampled = sums[:3]
+    count, rigid, linear = sums[:3]
     if count == 0:
         raise ValueError("fs is empty; it must hold at least one function")
-    means = np.exp(sums[3:] / sampled)
-    (rho, primal, dual, nearness), flexible = means[:4].tolist(), not (rigid or side.rigid)
-    floors = (floor * math.sqrt(count) if floor > 1e-100 else 0.0 for floor in (primal, dual))
-    weights = means[4:] if flexible else np.ones(math.prod(shape))
-    metric = Metric(rho, weights, np.empty(0), *floors)
-    metric.nearness = min(nearness, equilibration.nearness([side.parts]))
-    return shape, int(count), metric, flexible
+    metric, flexible = scales.metric(sums[3:], count), not (rigid or side.rigid)
+    metric.weights = metric.weights if flexible else np.ones(metric.weights.size)
+    metric.nearness = min(metric.nearness, equilibration.nearness([side.parts]))
+    may_fall = bool(linear or side.parts.linear.any())
+    return Coupling(side, sharing, int(count), shape, metric, flexible, may_fall)
 
 
 def solve(
@@ -74,23 +70,25 @@ def solve(
 ) -> Result:
     """A start that the user did not ask for is dropped if it no longer fits."""
     tolerance = max(_INNER_SHARE * settings.rtol, _LEAST_INNER)
-    shape, count, metric, flexible = survey(cluster, g)
+    coupling = survey(cluster, g, sharing)
+    shape, metric = coupling.shape, coupling.metric
     if settings.plain:
-        metric.weights, flexible = np.ones(metric.weights.size), False
+        metric.weights = np.ones(metric.weights.size)
+        coupling = coupling._replace(flexible=False, may_fall=False)
     try:
         # Processes that gave up at different moments would wait for each other.
         with loop.setting_up(settings) if isinstance(cluster, Local) else contextlib.nullcontext():
-            cluster.reduce("build", sharing, settings.plain, tolerance)
-            last = assembly.function(g._parts(shape, "g"))
+            rho = None if settings.plain else metric.rho
+            mass = cluster.reduce("build", sharing, settings.plain, tolerance, rho)
+            last = assembly.function(coupling.g.parts)
     except OutOfTimeError:
         own, common = ("x", "y") if sharing else ("y", "x")
         zeros = {own: cluster.gather("zeros"), common: np.zeros(shape), "z": np.zeros(shape)}
         return loop.unstarted(settings, zeros)
-    coupling = Coupling(last, sharing, count, shape, metric, flexible)
     first = None if start is None else _start(start, coupling, own_blocks)
     if first and settings.start is None and not first.rho:
         first = None
-    return loop.solve(ConsensusDriver(cluster, coupling, settings, first), settings)
+    return loop.solve(ConsensusDriver(cluster, coupling, last, mass, settings, first), settings)
 
 
 def _start(given: Any, coupling: Coupling, own_blocks: int) -> BlockStart:

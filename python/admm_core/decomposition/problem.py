@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 from admm_core import _core
@@ -57,7 +58,11 @@ class _Coupled(Problem[CoupledData, Any]):
         )
 
     def _remembered(self, result: Result) -> Result:
-        return copy.deepcopy(result)
+        def copied(value: Any) -> Any:
+            return [own.copy() for own in value] if isinstance(value, list) else value.copy()
+
+        own = {name: copied(getattr(result, name)) for name in "xzy"}
+        return replace(result, **own, history={}, _state=copy.deepcopy(result._state))
 
     def _forget(self) -> None:
         self._data.renew_blocks()

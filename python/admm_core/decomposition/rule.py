@@ -16,12 +16,14 @@ class Totals(NamedTuple):
     gap: float
     objective: float
     objective_scale: float
+    primal: float  # the residuals' sums of squares, unscaled
+    dual: float
     factorizations: float
     unsettled: float  # blocks whose own iteration has not converged
 
 
 class RowSums(NamedTuple):
-    """Over the blocks, for each row. All but the last are sums of squares."""
+    """Over the blocks, for each row. All but the last are sums of squares, under their scales."""
 
     primal: Array
     images: Array
@@ -41,8 +43,8 @@ class RowSums(NamedTuple):
             primal_scale=max(_norm(self.images, weights), _norm(self.targets, weights)),
             dual=_norm(self.dual, 1 / weights),
             dual_scale=_norm(self.multipliers, 1 / weights),
-            unscaled_primal=_norm(self.primal, 1.0),
-            unscaled_dual=_norm(self.dual, 1.0),
+            unscaled_primal=math.sqrt(totals.primal),
+            unscaled_dual=math.sqrt(totals.dual),
             gap=totals.gap,
         )
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from admm_core import _core
-from admm_core.decomposition import launch
+from admm_core.decomposition import launch, packs
+from admm_core.decomposition.blocks import Blocks
 from admm_core.decomposition.cluster import Cluster, RebuiltError, UnboundedBlockError
 from admm_core.decomposition.separable_data import SeparableModel
-from admm_core.functions import Box
+from admm_core.functions import Box, assembly
+from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
-from admm_core.solving import loop
+from admm_core.solving import loop, stored
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.splitting.ascent import AscentDriver
@@ -27,17 +29,50 @@ def solve(model: SeparableModel, settings: Options) -> Result:
             "method='alm' and keep_iterates=True need all blocks in one place; drop cluster="
         )
     arguments, b = model.arguments(), model.b.reshape(model.rows)
-    with launch.opened(arguments["fs"], arguments["As"], settings) as (cluster, agreed):
+    kind = _AscentBlocks if settings.method == "dual_ascent" else Blocks
+    with launch.opened(arguments["fs"], arguments["As"], settings, kind) as (cluster, agreed):
         if settings.method != "dual_ascent":
             result = launch.solve(
                 cluster, Box(b, b), True, agreed, settings.start, len(model.blocks)
             )
             result.z = None
             return result
-        _, _, metric, _ = launch.survey(cluster, Box(b, b))
+        metric = launch.survey(cluster, Box(b, b), True).metric
         start = None if settings.start is None else model.start(settings.start)
         remote: Any = _RemoteAscent(cluster, model, metric.rho)
         return loop.solve(AscentDriver(remote, remote, metric, agreed, start), agreed)
+
+
+class _AscentBlocks(Blocks):
+    _ascent: _core.DualAscent | None = None
+
+    def ascend(self, y: Array, last_size: float, curvature: float) -> Array:
+        """Minimise the Lagrangian at y. Returns ``Σ Aᵢxᵢ``; the last x joins the mean first."""
+        if not self._fs:
+            return np.zeros(y.size)
+        if self._ascent is None:
+            blocks = zip(self._names, self._fs, self._As, strict=True)
+            sides = [packs.single(*block, self._built[0])[0] for block in blocks]
+            joined = operator.side_by_side([side.matrix for side in sides])
+            functions = [assembly.function(side.parts) for side in sides]
+            self._ascent = _core.DualAscent(
+                functions, np.full(len(functions), curvature), joined.core(), np.zeros(y.size)
+            )
+            self._sum = np.zeros(joined.cols)
+            self._cuts = np.cumsum([side.parts.size for side in sides])[:-1]
+        self._sum += last_size * self._ascent.x()
+        self._ascent.start(stored.aligned(y), np.ones(y.size))
+        burst = _core.AscentBurst(1, 0.0, 1.0, 0.0, 0.0, False)
+        if (unbounded := self._ascent.run(burst, self.run).unbounded) >= 0:
+            raise UnboundedBlockError(self._names[unbounded])
+        return self._ascent.residual()
+
+    def ascent_points(self) -> dict[int, Array]:
+        """Each block's x, and below it the weighted sum of those before, which is then cleared."""
+        if self._ascent is None:
+            return {}
+        both, self._sum = np.array([self._ascent.x(), self._sum]), 0 * self._sum
+        return dict(zip(self._names, np.split(both, self._cuts, axis=1), strict=True))
 
 
 class _RemoteAscent:

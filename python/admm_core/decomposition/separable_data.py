@@ -21,6 +21,7 @@ from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
+from admm_core.splitting import proofs
 from admm_core.splitting.data import BYTES_PER_ENTRY, coefficient, raw
 from admm_core.splitting.interfaces import Judgement, Metric, Point, Start
 from admm_core.splitting.reformulation import Form, Sides, Translation
@@ -140,6 +141,10 @@ class SeparableModel:
             terms = np.maximum(np.sqrt(A.multiply_squares(point.x**2)), np.abs(self.b))
             objective = self.joint.value(point.x) if objective is None else objective
             return Judgement(objective, A.multiply(point.x) - self.b, terms)
+
+    def descent(self, direction: Point) -> Any:
+        falls = proofs.descends([(self.joint, direction.x)])
+        return proofs.unit(self.present(direction)["x"]) if falls else None
 
     def forget(self) -> None:
         self._forms.clear()

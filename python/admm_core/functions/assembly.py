@@ -129,16 +129,3 @@ def exact_copies(parts: Parts) -> list[int]:
     terms = parts.terms
     chosen = [k for k, term in enumerate(terms) if term.matrix is None and not term.smooth]
     return sorted(chosen, key=lambda k: (not terms[k].finite, terms[k].bounds is not None))
-
-
-def support(parts: Parts, direction: Array, slack: Array) -> float:
-    """At least ``sup directionᵀx`` over the domain, once entries within ``slack`` are forgiven."""
-    total = 0.0
-    free = np.abs(direction) > slack
-    for term in disjoint(t for t in parts.terms if t.is_set or t.bounds or t.hull):
-        domain = term.domain()
-        assert domain is not None
-        value, outside = domain.conjugate(direction[term.columns], ONE_THREAD)
-        total += value if outside <= slack[term.columns].min() else math.inf
-        free[term.columns] = False
-    return math.inf if free.any() else total

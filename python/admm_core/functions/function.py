@@ -7,7 +7,7 @@ import functools
 import math
 import numbers
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -140,6 +140,15 @@ def checked(name: str, value: Any, complex_too: bool = False) -> Function:
     return value
 
 
+def checked_all(name: str, values: Sequence[Any], labels: Sequence[int]) -> list[Function]:
+    """A list of real functions, which may be very long. Errors give an item's label."""
+    kinds = set(map(type, values))
+    if not all(issubclass(kind, Function) for kind in kinds) or any(f._complex for f in values):
+        for k, value in zip(labels, values, strict=True):
+            checked(f"{name}[{k}]", value)
+    return list(values)
+
+
 def checked_list(name: str, values: Any, complex_too: bool = False) -> list[Function]:
     if not isinstance(values, Iterable):
         raise TypeError(f"{name}={scalars.describe(values)} is not a list of functions")
@@ -254,6 +263,7 @@ class _Conjugate(Function):
             Hint(hint.extent, hint.slope, hint.curvature and 1 / hint.curvature, hint.barrier),
             separable=all(t.separable for t in inner.terms),
             finite=False,
+            source=self,
         )
         return Parts(inner.size, (term,))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from dataclasses import replace
 from typing import Any
 
 from admm_core.functions.function import Function
@@ -21,7 +22,7 @@ class OneTerm(Function):
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         size = math.prod(shape)
-        term = self._term(size, shape, name)
+        term = replace(self._term(size, shape, name), source=self)
         return Parts(size, (term,) if term.size else ())
 
 

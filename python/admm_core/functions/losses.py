@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from admm_core import _core
 from admm_core.functions.function import Function
 from admm_core.functions.leaf import OfMatrix, OneTerm, mean, weights_of
-from admm_core.functions.parts import ZERO, Hint, Parts, Squares, Term, rms
+from admm_core.functions.parts import ZERO, Hint, Kink, Parts, Squares, Term, rms
 from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, hessian, operator, scalars, shapes
-from admm_core.inputs.dense import Array
 from admm_core.inputs.shapes import Shape
 
 _INFINITY = np.array([math.inf])
@@ -109,8 +108,14 @@ class LeastSquares(_Regression):
 class _Loss(_Regression):
     _SMOOTH = True
 
-    @abc.abstractmethod
-    def _core(self, rows: int) -> _core.Function: ...
+    def _kink(self) -> Kink | None:
+        return None
+
+    def _core(self, rows: int) -> _core.Function:
+        """A loss that has no sharp kink has its own."""
+        kink = self._kink()
+        assert kink is not None
+        return _core.Function.piecewise(rows, ZERO, *kink[:3], -_INFINITY, _INFINITY)
 
     @abc.abstractmethod
     def _hint(self, weight: float) -> Hint: ...
@@ -124,6 +129,7 @@ class _Loss(_Regression):
             elementwise=True,
             separable=True,
             smooth=self._SMOOTH,
+            kink=self._kink(),
             matrix=self._A,
         )
         return Parts(math.prod(shape), (term,) if rows else ())
@@ -163,6 +169,10 @@ class Huber(_Loss):
     def _core(self, rows: int) -> _core.Function:
         return _core.Function.huber(rows, self._weights, self._data, self._delta)
 
+    def _kink(self) -> Kink:
+        slope = self._delta * self._weights
+        return Kink(self._data, -slope, slope, self._weights)
+
     def _hint(self, weight: float) -> Hint:
         extent = self._spread()
         slope = weight * min(self._delta, extent)
@@ -193,9 +203,9 @@ class Hinge(_Loss):
         super().__init__(A, "y", y, weights)
         self._require_labels()
 
-    def _core(self, rows: int) -> _core.Function:
+    def _kink(self) -> Kink:
         slope = -self._data * self._weights
-        return _kinked(rows, self._data, np.minimum(slope, 0), np.maximum(slope, 0))
+        return Kink(self._data, np.minimum(slope, 0), np.maximum(slope, 0))
 
     def _hint(self, weight: float) -> Hint:
         return Hint(weight / 2, 1.0, weight / 2)
@@ -214,19 +224,13 @@ class Quantile(_Loss):
             raise ValueError(f"quantile={self._quantile} must lie between 0 and 1")
         super().__init__(A, "b", b, weights, quantile=self._quantile)
 
-    def _core(self, rows: int) -> _core.Function:
+    def _kink(self) -> Kink:
         lower = -self._quantile * self._weights
-        return _kinked(rows, self._data, lower, lower + self._weights)
+        return Kink(self._data, lower, lower + self._weights)
 
     def _hint(self, weight: float) -> Hint:
         slope, extent = weight * math.sqrt(self._quantile * (1 - self._quantile)), self._spread()
         return Hint(slope, extent, slope / extent if extent else 0.0)
-
-
-def _kinked(size: int, centre: Array, lower_slope: Array, upper_slope: Array) -> _core.Function:
-    return _core.Function.piecewise(
-        size, ZERO, centre, lower_slope, upper_slope, -_INFINITY, _INFINITY
-    )
 
 
 def _on_positives(build: Any, size: int, hint: Hint) -> Term:

@@ -32,6 +32,15 @@ class Hint(NamedTuple):
     barrier: float = 0.0  # the weight of a logarithm, for which only slope × extent is known
 
 
+class Kink(NamedTuple):
+    """Entry by entry, a slope on each side of ``centre``; Huber's curvature rounds the corner."""
+
+    centre: Array
+    lower_slope: Array
+    upper_slope: Array
+    curvature: Array | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Term:
     """``scale * h(matrix @ x[first:] - shift)``, where no matrix stands for the identity."""
@@ -46,6 +55,8 @@ class Term:
     is_set: bool = False
     bounds: tuple[Array, Array] | None = None  # the domain of an element-wise h
     hull: Callable[[], _core.Function] | None = None  # another set that holds the domain
+    kink: Kink | None = None  # what h is within its bounds, if it is of that kind
+    source: object = None  # the entry of the catalogue that h is
     matrix: Map | None = None
     first: int = 0
     scale: float = 1.0
@@ -60,6 +71,14 @@ class Term:
         if self.scale == 1 and self.shift is ZERO:
             return self.build()
         return self.build().transformed(self.scale, self.shift, ZERO, ZERO, ZERO, 0.0)
+
+    def placed_kink(self) -> Kink | None:
+        """That of the term as a function of ``matrix @ x``."""
+        if self.kink is None:
+            return None
+        centre, lower, upper, curvature = self.kink
+        rounded = None if curvature is None else self.scale * curvature
+        return Kink(centre + self.shift, self.scale * lower, self.scale * upper, rounded)
 
     def domain(self) -> _core.Function | None:
         """The indicator of a set that holds the domain, if one is known."""
@@ -171,8 +190,14 @@ class Parts:
         own = (*(t.matrix for t in self.terms), *(s.matrix for s in self.squares))
         return [*filter(None, own), *(P for P, _ in self.hessians)]
 
-    def gradient(self, x: Array) -> Array:
-        """Of the quadratic."""
+    def subgradient(self, x: Array | None, multipliers: Sequence[Array]) -> Array:
+        """From a subgradient of each term. Without a point, the quadratic is left out."""
+        total = np.zeros(self.size) if x is None else self._gradient(x)
+        for term, own in zip(self.terms, multipliers, strict=True):
+            total[term.columns] += term.matrix.adjoint(own) if term.matrix else own
+        return total
+
+    def _gradient(self, x: Array) -> Array:
         total = self.curvature * (x - self.centre) + self.linear
         for W, weights, target, first in self.squares:
             own = slice(first, first + W.cols)
@@ -250,5 +275,6 @@ def _within(term: Term, limits: Term) -> Term:
         finite=False,
         is_set=term.is_set,
         bounds=(lower, upper),
+        kink=term.placed_kink(),
         first=term.first,
     )

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from admm_core import _core
 from admm_core.functions.function import Function
 from admm_core.functions.leaf import OfMatrix, OneTerm, mean, weights_of
-from admm_core.functions.parts import ZERO, Hint, Parts, Term
+from admm_core.functions.parts import ZERO, Hint, Kink, Parts, Term
 from admm_core.inputs import dense, groups, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.differences import Differences, checked_grid
@@ -25,7 +25,8 @@ def _l1_parts(size: int, slopes: Array) -> Parts:
         return Parts(size)
     bound = np.array([math.inf])
     build = partial(_core.Function.piecewise, size, ZERO, ZERO, -slopes, slopes, -bound, bound)
-    return Parts(size, (Term(build, size, Hint(mean(slopes)), elementwise=True, separable=True),))
+    kink, hint = Kink(ZERO, -slopes, slopes), Hint(mean(slopes))
+    return Parts(size, (Term(build, size, hint, elementwise=True, separable=True, kink=kink),))
 
 
 class L1(Function):
@@ -119,7 +120,7 @@ class TotalVariation(Function):
         if size and (len(shape) > 1 or self._boundary == "periodic"):
             return self._of_differences(shape, paired=False)
         build = partial(_core.Function.total_variation, size, self._lam)
-        return Parts(size, (Term(build, size, Hint(self._lam)),) if size else ())
+        return Parts(size, (Term(build, size, Hint(self._lam), source=self),) if size else ())
 
     def _of_differences(self, shape: Shape, paired: bool) -> Parts:
         D = Differences(checked_grid(shape, self._boundary)._replace(paired=paired))

@@ -20,6 +20,7 @@ from admm_core.inputs.operator import Map
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
+from admm_core.splitting import proofs
 from admm_core.splitting.interfaces import Judgement, Point, Start
 from admm_core.splitting.merging import MergedForm, worth_merging
 from admm_core.splitting.reformulation import Form, Sides, Translation
@@ -157,6 +158,12 @@ class TwoBlockModel:
         return Judgement(
             objective, left + right - self.c, np.maximum(terms, _CANCELLATION * uncancelled)
         )
+
+    def descent(self, direction: Point) -> Any:
+        if not proofs.descends([*zip(self.sides, direction, strict=False)]):
+            return None
+        shown = self.present(direction)
+        return np.concatenate(proofs.unit([shown["x"].ravel(), shown["z"].ravel()]))
 
     def forget(self) -> None:
         self._forms.clear()

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from admm_core import _core
+from admm_core.solving import loop
 from admm_core.solving.check import Check
-from admm_core.solving.loop import first_burst
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
+from admm_core.solving.schedules import Fixed
 from admm_core.solving.stopping import BURST_WORK
+from admm_core.splitting import handover
+from admm_core.splitting.finish import Finish
 from admm_core.splitting.inspection import Inspector, Snapshot
 from admm_core.splitting.interfaces import Model, Point, Start
 from admm_core.splitting.iterates import Iterates
@@ -36,6 +40,25 @@ _AIM = 0.7  # a burst aims this far below the tolerance
 _DEEPEST_AIM = 1e14
 _INNER_SHARE = 1e-2  # an inner solve's tolerance, against the outer error
 _INNER_DECAY = 0.3  # and it falls by at least this factor in each round
+_AIMLESS = 1e12  # under this multiple of the natural penalty, the objective no longer counts
+
+
+def seeking(options: Options, rho: float, limit: int) -> Options:
+    """For the solve that follows a ray of descent, whose iterates are too far out to tell whether
+    the constraints hold. It starts from zero, and ends on the first feasible point."""
+    own = Options(options.method, rtol=options.rtol or Options().rtol, atol=options.atol)
+    return replace(
+        own,
+        rho=Fixed(_AIMLESS * rho),
+        max_iter=limit,
+        clock=options.clock,
+        threads=options.threads,
+        cluster=options.cluster,
+    )
+
+
+def after_seeking(status: Status) -> Status:
+    return Status.DUAL_INFEASIBLE if status is Status.SOLVED else status
 
 
 class SplitDriver:
@@ -61,11 +84,16 @@ class SplitDriver:
         self._factor_price = 0.0  # in iterations
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
+        self._finish = Finish(options, partial(handover.pieces, form))
         self._begun = options.max_iter == 0
 
     @property
     def factorizations(self) -> int:
-        return self._engine.factorizations() - self._factorizations_before
+        return (
+            self._engine.factorizations()
+            - self._factorizations_before
+            + self._finish.factorizations
+        )
 
     def _unmeasured(self) -> Snapshot:
         x, z, y = (np.zeros(part.size) for part in self._form.point(tidy=False))
@@ -78,7 +106,7 @@ class SplitDriver:
     def check(self) -> Check:
         if not self._begun:
             self._begun, seen = True, self._seen
-            seen.status = first_burst(self._options, self._first, seen.fields) or seen.status
+            seen.status = loop.first_burst(self._options, self._first, seen.fields) or seen.status
         return self._seen.now.check
 
     def verdict(self) -> Status | None:
@@ -108,6 +136,39 @@ class SplitDriver:
         self._run(1, 0.0, run)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        if self._seen.descent is not None:
+            self._confirm_descent(limit)
+        elif self._finish.due(limit):
+            self._hand_over(limit, run)
+        else:
+            self._iterate(check, limit, run)
+
+    def _confirm_descent(self, limit: int) -> None:
+        options, seen = seeking(self._options, self._form.metric.rho, limit), self._seen
+        driver = SplitDriver(self._model, self._form, options, None)
+        driver._seen.seeking = True
+        found = loop.solve(driver, options)
+        self._iterations += found.iterations
+        status = after_seeking(found.status)
+        proof = seen.descent if status is Status.DUAL_INFEASIBLE else found.certificate
+        seen.conclude(status, self._iterations, proof)
+
+    def _hand_over(self, limit: int, run: _core.Runner) -> None:
+        lifted, seen = handover.Handover(self._form), self._seen
+        answer = self._finish.solve(lifted.program, limit)
+        self._iterations += self._finish.iterations
+        if answer and answer.status is Status.PRIMAL_INFEASIBLE:
+            proof = seen.conflict(lifted.multipliers(answer))
+            return seen.conclude(answer.status, self._iterations, proof)
+        if answer and answer.status is Status.DUAL_INFEASIBLE:
+            if (proof := self._model.descent(lifted.point(answer))) is not None:
+                return seen.conclude(answer.status, self._iterations, proof)
+        elif answer:
+            self._engine.set_state(lifted.targets(answer), lifted.multipliers(answer))
+            seen.take_heart()
+        return self._run(min(2, limit - self._finish.iterations), 0.0, run)
+
+    def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
         # One iteration from zero says little about curvature.
         informed = check.iteration > 1 or not self._tuned
@@ -150,6 +211,7 @@ class SplitDriver:
     def _inspect(self, progress: _core.SplitProgress) -> None:
         self._step = progress.step
         self._tighten_inner(self._seen.inspect(self._new_check(), progress.step).primal)
+        self._finish.record(progress.work, progress.factor_work, self._seen.now.excess)
 
     def _new_check(self) -> Check:
         rho = self._penalty.rho

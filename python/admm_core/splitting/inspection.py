@@ -12,6 +12,7 @@ from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
 from admm_core.solving.stopping import largest, over
+from admm_core.splitting import proofs
 from admm_core.splitting.interfaces import Model, Point
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.reformulation import Form
@@ -43,6 +44,11 @@ class Inspector:
         self.status: Status | None = None
         self.fields: dict[str, Any] = {}  # of the result, beside the point
         self.drift: Array
+        self.seeking = False  # whether any feasible point will do
+        self.descent: Any = None  # a certificate that still needs a feasible point
+        self._may_fall = not options.plain and any(
+            side.parts.linear.any() for side in (*form.lefts, form.right) if side
+        )
 
     def inspect(self, check: Check, step: float) -> Errors:
         """Measure the engine's point into ``check``; if it passes, verify the one for the user."""
@@ -67,11 +73,36 @@ class Inspector:
         self.near |= norms <= 1
         self.drift = engine.drift()
         self._describe(check, measured, errors, objective)
-        self.now = Snapshot(check, point, excess, self._state())
+        before, self.now = self.now, Snapshot(check, point, excess, self._state())
+        if self.seeking:
+            self.status = (
+                Status.SOLVED if self._rule.feasible(measured, engine.judge_rows) else None
+            )
+        elif self._may_fall and not self.status and before.state:
+            self._look_for_descent(before)
         self.status = self.status or self._failure(measured, errors, step)
         if excess <= self._best.excess:
             self._best = self.now
         return errors
+
+    def _look_for_descent(self, before: Snapshot) -> None:
+        was, check = before.check, self.now.check
+        if check.objective < was.objective and check.dual_residual > was.dual_residual / 2:
+            direction = Point(*map(proofs.growth, before.point, self.now.point))
+            if direction.x.any() or direction.z.any():
+                self.descent = self._model.descent(direction)
+
+    def conclude(self, status: Status | None, iterations: int, certificate: Any = None) -> None:
+        """For work that has not moved the point."""
+        self.status, self.now.check.iteration = status, iterations
+        self.fields.clear()
+        if certificate is not None:
+            self.fields["certificate"] = certificate
+
+    def conflict(self, direction: Array) -> Array:
+        """The certificate, from a ray of all the rows' multipliers."""
+        shown = self._model.present(self.now.point._replace(y=self._form.user_ray(direction)))
+        return proofs.unit([shown["y"].ravel()])[0]
 
     def _describe(
         self, check: Check, measured: _core.SplitMeasure, errors: Errors, objective: float
@@ -101,11 +132,10 @@ class Inspector:
         if math.isnan(now.excess) or math.isinf(measured.primal + measured.dual):
             return Status.NUMERICAL_ERROR
         if errors.primal > rtol and measured.unscaled_primal > best.check.primal_residual / 2:
-            ray = self._form.certificate(now.state["after"][1] - now.state["before"][1])
-            if ray is not None:
-                self.fields["certificate"] = ray
+            if self._form.proves_conflict(ray := now.state["after"][1] - now.state["before"][1]):
+                self.fields["certificate"] = self.conflict(ray)
                 return Status.PRIMAL_INFEASIBLE
-        if self._options.plain:
+        if self._options.plain or self.descent is not None:
             return None
         root = math.sqrt(self._penalty.rho.value)
         size = math.hypot(measured.primal_scale * root, measured.dual_scale / root)

@@ -71,5 +71,8 @@ class Model(Protocol):
 
     def judge(self, point: Point, objective: float | None = None) -> Judgement: ...
 
+    def descent(self, direction: Point) -> Any:
+        """The certificate, if the objective falls without end along the direction; else None."""
+
     def present(self, point: Point) -> dict[str, Any]:
         """The fields ``x``, ``z`` and ``y`` of a result, as new arrays in the user's shapes."""

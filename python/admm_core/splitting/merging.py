@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from admm_core.functions import assembly
 from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal
@@ -39,7 +38,4 @@ class MergedForm(Form):
         f, g = (side.parts for side in self._sides)
         of_g = len(g.squares + g.hessians) <= len(f.squares + f.hessians)
         parts, own = (g, slice(len(f.terms), None)) if of_g else (f, slice(len(f.terms)))
-        total = np.zeros(parts.size) if x is None else parts.gradient(x)
-        for term, share in zip(parts.terms, self._by_block(y)[1:][own], strict=True):
-            total[term.columns] += assembly.map_of(term).adjoint(share)
-        return total / (self._factor if of_g else -self._factor)
+        return parts.subgradient(x, self._by_block(y)[1:][own]) / (self._factor * (2 * of_g - 1))

@@ -13,15 +13,12 @@ from admm_core import _core
 from admm_core.functions import assembly
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import ONE_THREAD, Diagonal
-from admm_core.splitting import equilibration
+from admm_core.splitting import equilibration, proofs
 from admm_core.splitting.equilibration import Rows
 from admm_core.splitting.interfaces import Metric, Point
 from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional, ties_variables
 
 _EMPTY: Array = np.empty(0)
-_SLACK = 1e-9  # of a ray's size: how far from zero an entry that should be zero may be
-_MARGIN = 1e-6  # of the terms of a certificate's value: how negative that must be
-_REACH = 1e3  # the slack may not explain the value for points this many times the current one
 
 Sides = tuple[Array | None, Array | None, Array | None]
 
@@ -49,12 +46,12 @@ class Form:
         key: str,
     ) -> None:
         self.key = f"{key} {style}"  # forms of one problem with the same key have the same rows
-        self._lefts, self._right, self._c, self._translation = lefts, right, c, translation
-        self._split = style == "split"
+        self.lefts, self.right, self.c, self.translation = lefts, right, c, translation
+        self.split = style == "split"
         self._solvers = [side.solver(style) for side in lefts]
-        self._right_solver = right.solver("direct" if self._split else style) if right else None
+        self._right_solver = right.solver("direct" if self.split else style) if right else None
         self._copies = self._solvers[0].copies
-        self._terms = lefts[0].parts.terms if self._split else ()
+        self._terms = lefts[0].parts.terms if self.split else ()
         self._starts = [0, *itertools.accumulate(side.parts.size for side in lefts)]
         self.fixed_rows = 0 if right else c.size
         self.groups = [c.size] * bool(right) + [term.size for term in self._terms]
@@ -65,12 +62,12 @@ class Form:
         self.engine = self._engine()
 
     def _row_blocks(self) -> list[Rows]:
-        right = self._right
+        right = self.right
         blocks = []
-        for side, first in zip(self._lefts, self._starts, strict=False):
-            rigid = side.rigid and not self._split
+        for side, first in zip(self.lefts, self._starts, strict=False):
+            rigid = side.rigid and not self.split
             squares = side.row_squares
-            if right and len(self._lefts) == 1 and not rigid:
+            if right and len(self.lefts) == 1 and not rigid:
                 squares = right.row_squares if right.simple else squares + right.row_squares
             blocks.append(
                 Rows(
@@ -97,11 +94,11 @@ class Form:
         return blocks
 
     def _equilibrate(self) -> Metric:
-        pairs = list(zip(self._lefts, self._solvers, strict=True))
-        diagonal = np.concatenate([side.curvature(s.quadratic, self._split) for side, s in pairs])
+        pairs = list(zip(self.lefts, self._solvers, strict=True))
+        diagonal = np.concatenate([side.curvature(s.quadratic, self.split) for side, s in pairs])
         descent = np.concatenate([s.quadratic.descent_at_zero() for s in self._solvers])
         hints = [hint for side, s in pairs for hint in side.hints(s.quadratic)]
-        right, first = self._right, self._blocks[0]
+        right, first = self.right, self._blocks[0]
         if right and self._right_solver:
             hints += right.hints(self._right_solver.quadratic)
             if isinstance(first.matrix, Diagonal) and len(pairs) == 1 and not diagonal.any():
@@ -110,19 +107,19 @@ class Form:
                 if theirs.all():
                     seen = right.matrix.multiply_squares(1 / theirs)
                     diagonal = first.matrix.adjoint_squares(equilibration.inverse(seen))
-        metric = equilibration.equilibrate(self._blocks, diagonal, descent, hints, self._c)
-        metric.nearness = equilibration.nearness(s.parts for s in (*self._lefts, right) if s)
+        metric = equilibration.equilibrate(self._blocks, diagonal, descent, hints, self.c)
+        metric.nearness = equilibration.nearness(s.parts for s in (*self.lefts, right) if s)
         return metric
 
     def _engine(self) -> _core.TwoBlockAdmm:
         weights = self.metric.weights
         right = [self._right_solver.step] if self._right_solver else []
-        c = np.concatenate([self._c, np.zeros(weights.size - self._c.size)])
+        c = np.concatenate([self.c, np.zeros(weights.size - self.c.size)])
         engine = _core.TwoBlockAdmm(
             [s.step for s in self._solvers], right + self._copies, c, ONE_THREAD
         )
         fixed = weights[: self.fixed_rows]
-        reach = _EMPTY if self._right else self._lefts[0].matrix.adjoint_squares(fixed)
+        reach = _EMPTY if self.right else self.lefts[0].matrix.adjoint_squares(fixed)
         engine.set_norm(weights, self.metric.curvature, reach, ONE_THREAD)
         return engine
 
@@ -137,12 +134,12 @@ class Form:
     @property
     def factorised(self) -> bool:
         """Whether no step depends on CG, whose conditioning unequal penalties would spoil."""
-        return all(side.simple for side in self._lefts) or self.engine.factorizations() > 0
+        return all(side.simple for side in self.lefts) or self.engine.factorizations() > 0
 
     @property
     def proximal(self) -> bool:
         """Whether every step is a proximal map."""
-        return all(side.simple for side in (*self._lefts, self._right) if side)
+        return all(side.simple for side in (*self.lefts, self.right) if side)
 
     @property
     def refactorises(self) -> bool:
@@ -153,7 +150,7 @@ class Form:
     @cached_property
     def transforms(self) -> bool:
         """Whether its linear solve is by a grid's fast transform."""
-        maps = [self._lefts[0].matrix, *self._lefts[0].parts.maps()]
+        maps = [self.lefts[0].matrix, *self.lefts[0].parts.maps()]
         return any(own.grid and own.entries() is None for own in maps)
 
     def admits(self, penalty: Array) -> bool:
@@ -163,8 +160,8 @@ class Form:
 
     def _mirrors_right(self) -> bool:
         """Whether the constraint is x = z, and the right side's point also suits the left."""
-        left, right = self._lefts[0], self._right
-        if not right or len(self._lefts) > 1 or not ties_variables(left, right, self._c):
+        left, right = self.lefts[0], self.right
+        if not right or len(self.lefts) > 1 or not ties_variables(left, right, self.c):
             return False
         bounded = any(term.bounds for term in right.parts.terms)
         return right.kind > SMOOTH and (left.kind <= SMOOTH or (left.kind == FINITE and bounded))
@@ -174,21 +171,21 @@ class Form:
         right = _point(self._right_solver, tidy) if self._right_solver else _EMPTY
         if tidy and self._mirrored:
             lefts = [right.copy()]
-        elif tidy and self._split:
-            for k in assembly.exact_copies(self._lefts[0].parts):
+        elif tidy and self.split:
+            for k in assembly.exact_copies(self.lefts[0].parts):
                 lefts[0][self._terms[k].columns] = self._copies[k].point()
         return lefts, right
 
     def point(self, tidy: bool) -> Point:
         """If ``tidy``, a variable takes the exact zeros and bounds of its copies."""
         lefts, right = self._variables(tidy)
-        left = image.x if (image := self._lefts[0].image) else np.concatenate(lefts)
-        right = self._right.image.x if self._right and self._right.image else right
-        return self._translation.to_user(left, right, self._user_multiplier(self.engine.y(), left))
+        left = image.x if (image := self.lefts[0].image) else np.concatenate(lefts)
+        right = self.right.image.x if self.right and self.right.image else right
+        return self.translation.to_user(left, right, self._user_multiplier(self.engine.y(), left))
 
     def _user_multiplier(self, y: Array, x: Array | None) -> Array:
         """From those of all the rows at the left point x, or from a ray of them."""
-        return y[: self._c.size]
+        return y[: self.c.size]
 
     def settle(self) -> None:
         """Move the engine's own point to the tidy one."""
@@ -197,44 +194,48 @@ class Form:
                 solver.step.set_point(x)
 
     def state(self, start: tuple[Array, Array | None, Array | None] | None) -> tuple[Array, Array]:
-        rows = self._c.size
-        t, y = np.zeros((2, self.metric.weights.size))
-        left, right, multiplier = self._translation.from_user(*start) if start else (None,) * 3
-        t[:rows] = self._c
+        """The engine's t and y, at a point in the user's terms."""
+        left, right, multiplier = self.translation.from_user(*start) if start else (None,) * 3
+        y = np.zeros(self.metric.weights.size)
+        if multiplier is not None:
+            y[: self.c.size] = multiplier
+        return self.targets(left, right), y
+
+    def targets(self, left: Array | None, right: Array | None) -> Array:
+        rows, t = self.c.size, np.zeros(self.metric.weights.size)
+        t[:rows] = self.c
         if left is not None:
-            left = image.matrix.multiply(left) if (image := self._lefts[0].image) else left
+            left = image.matrix.multiply(left) if (image := self.lefts[0].image) else left
             t = np.concatenate(
                 [block.matrix.multiply(left[block.columns]) for block in self._blocks]
             )
-        if right is not None and self._right:
-            t[:rows] = self._c - (self._right.image or self._right).matrix.multiply(right)
-        if multiplier is not None:
-            y[:rows] = multiplier
-        return t, y
+        if right is not None and self.right:
+            t[:rows] = self.c - (self.right.image or self.right).matrix.multiply(right)
+        return t
 
-    def certificate(self, direction: Array) -> Array | None:
-        """It proves infeasibility if directionᵀ(Ax + Bz - c) > 0 throughout the domains."""
-        rows = self._c.size
-        size = float(np.abs(direction[:rows]).max(initial=0))
+    def proves_conflict(self, direction: Array) -> bool:
+        """Whether its first rows make directionᵀ(Ax + Bz - c) > 0 throughout the domains."""
+        rows, size = self.c.size, float(np.abs(direction).max(initial=0))
         if not 0 < size < np.inf:
-            return None
-        ray, weights = direction[:rows] / size, self.metric.weights[:rows]
-        length = np.sqrt((ray**2 / weights).sum())
+            return False
+        ray, weights = direction / size, self.metric.weights
+        slack = proofs.SLACK * np.sqrt((ray**2 / weights).sum() * weights)
         lefts, right = self._variables(tidy=False)
-        owned = np.split(np.arange(rows), len(self._lefts))
-        sides = [*zip(self._lefts, owned, lefts, strict=True)]
-        sides += [(self._right, np.arange(rows), right)] if self._right else []
-        terms, doubt = [float((self._c * ray).sum())], 0.0
-        for side, own, x in sides:
-            slack = _SLACK * length * np.sqrt(side.matrix.adjoint_squares(weights[own]))
-            terms.append(assembly.support(side.parts, -side.matrix.adjoint(ray[own]), slack))
-            if terms[-1] == np.inf:
-                return None
-            doubt += _REACH * float((slack * np.abs(x)).sum())
-        if not sum(terms) < -doubt - _MARGIN * sum(map(abs, terms)):
-            return None
-        user_ray = self._translation.to_user(np.concatenate(lefts), right, ray).y
-        return user_ray / float(np.abs(user_ray).max())
+        copies = self._by_block(ray)[1:] if self.split else []
+        owned = np.split(np.arange(rows), len(self.lefts))
+        sides = [(*own, copies) for own in zip(self.lefts, owned, lefts, strict=True)]
+        sides += [(self.right, np.arange(rows), right, [])] if self.right else []
+        total = proofs.exact(float((self.c * ray[:rows]).sum()))
+        for side, own, x, rays in sides:
+            if (total := total + proofs.support(side, ray[own], slack[own], x, rays))[0] == np.inf:
+                return False
+        return proofs.negative(total)
+
+    def user_ray(self, direction: Array) -> Array:
+        """The multiplier of the user's constraint, from a ray of all the rows'."""
+        lefts, right = self._variables(tidy=False)
+        own = self._user_multiplier(direction, None)
+        return self.translation.to_user(np.concatenate(lefts), right, own).y
 
 
 def _point(solver: Solver, tidy: bool) -> Array:

@@ -70,6 +70,13 @@ class ResidualRule:
         by_row = self.row_excess(rows(floor, floor * self._rho), absolute)
         return Errors(primal, dual, over(gap, size), largest(excess, by_row), excess)
 
+    def feasible(self, measured: _core.SplitMeasure, rows: RowJudge) -> bool:
+        """Whether the primal residual passes, in the norm and row by row."""
+        scale = max(measured.primal_scale, self._primal_floor)
+        whole = self.primal_excess(over(measured.primal, scale), measured.unscaled_primal)
+        by_row = self.row_excess(rows(self.row_floor(scale), math.inf), measured.unscaled_primal)
+        return largest(whole, by_row) <= 1
+
     def primal_excess(self, relative: float, absolute: float) -> float:
         return self.excess(relative / self._nearness, absolute)
 

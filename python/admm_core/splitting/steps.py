@@ -36,6 +36,9 @@ class Side:
     def __init__(self, parts: Parts, matrix: Map, image: SubproblemImage | None = None) -> None:
         self.parts, self.matrix, self.image = parts, matrix, image
         self._solvers: dict[str, Solver] = {}
+        self.inner: _core.Nested | None = (
+            None  # the iteration inside its step as one of many blocks
+        )
 
     @staticmethod
     def of(f: Function, matrix: Map, shape: Shape, rows: Shape, name: str) -> Side:
@@ -117,6 +120,10 @@ class Side:
         elif parts.terms:
             f = nested = assembly.nested(parts, quadratic, tidies=False)
         return Solver(_step(f, [(matrix, 0)]), quadratic, nested)
+
+    def by_term(self, values: Array) -> list[Array]:
+        """From a vector with the rows of all its terms."""
+        return np.split(values, np.cumsum([term.size for term in self.parts.terms]))[:-1]
 
     def maps(self, split: bool) -> list[tuple[Map, int]]:
         """The blocks of rows of its step, each with its first column."""
