@@ -1,4 +1,4 @@
-"""Compositions and operators, against CVXPY on their matrices."""
+"""Compositions, operators and denoising, against CVXPY on their matrices."""
 
 import pickle
 
@@ -165,3 +165,31 @@ def test_an_operator_with_columns_of_every_size():
 def test_a_hessian_needs_no_rmatvec():
     P = LinearOperator((2, 2), np.array([[2.0, 1], [1, 2]]).__matmul__)
     assert_allclose(ac.TwoBlock(fn.Quadratic(P, [-3, -3]), fn.NonNegative()).solve().x, 1, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "D", [np.diff(np.eye(SIZE), axis=0), Gradient(SIZE)], ids=["matrix", "ours"]
+)
+def test_differences_of_a_signal_take_one_iteration(D):
+    x, f = cp.Variable(SIZE), 2 * fn.LeastSquares(None, B) + fn.Linear(B[::-1])
+    minimum(cp.sum_squares(x - B) + B[::-1] @ x + 0.3 * cp.tv(x), [])
+    result = ac.TwoBlock(f, fn.L1(0.9), D, 3).solve()
+    assert_allclose(result.x, x.value, atol=1e-5)
+    assert result.iterations == 1
+
+
+@pytest.mark.parametrize("shape", [(200,), (1, 30), (30, 1), (17, 23)])
+@pytest.mark.parametrize("lam", [1e-4, 0.1, 3, 1e5])
+def test_denoising_certifies_its_gap(shape, lam):
+    b = np.random.default_rng(0).standard_normal(shape).cumsum(axis=0)
+    x, G = cp.Variable(b.size), Gradient(shape)
+    objective = cp.sum_squares(x - b.ravel()) / 2 + min(lam, 1e3) * variation(x, G)
+    best, steps = minimum(objective, []), []
+    model = models.total_variation(b, lam)
+    result = model.solve(callback=steps.append)
+    x.value = result.x.ravel()
+    assert_allclose([objective.value, result.objective], best, rtol=2e-6)
+    assert all(step.objective * (1 - step.gap) <= best * (1 + 1e-7) for step in steps)
+    assert len(model.solve().history["gap"]) == 1
+    if lam == 0.1:
+        assert_allclose(model.solve(plain=True, rho=1).x, result.x, atol=1e-3)

@@ -38,7 +38,7 @@ def test_plants_keep_their_ramp_limits():
 def test_a_block_without_a_point_is_reported():
     empty = fn.SquaredL2().restrict(fn.Box(np.zeros(3), 1)).restrict(fn.HalfSpace(-np.ones(3), -4))
     problem = ac.Sharing([empty, fn.SquaredL2()], fn.Box(1, 1), As=[np.ones((1, 3))] * 2)
-    assert "1 block(s) could not be met" in assert_unsolved(problem).message
+    assert problem.solve().status == "primal_infeasible"
 
 
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")

@@ -24,7 +24,7 @@ from admm_core.splitting import proofs
 from admm_core.splitting.data import coefficient
 from admm_core.splitting.steps import Side
 
-_INNER_SLACK = 1e2  # an inner iteration may end this far above its aim
+_INNER_SLACK = 1e3  # an inner iteration may end this far above its aim
 _SET_SLACK = 1e5  # and its point this far outside its sets, relatively
 _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
 
@@ -32,7 +32,7 @@ _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
 class Blocks:
     """``names`` are the blocks' indices in the user's list.
 
-    Matrices here have a column for each block, and lists an item for each pack, in the packs' order.
+    Matrices have a column for each block, and lists an item for each pack, in the packs' order.
     """
 
     def __init__(
@@ -149,6 +149,7 @@ class Blocks:
         with np.errstate(over="ignore", invalid="ignore"):
             residual, excess = images - t, own_y - y
             products = (np.einsum("ij,ij->j", *pair) for pair in ((y, residual), (excess, images)))
+            usual = float(np.abs(images).mean()) if self._nested and images.size else 0.0
             totals = Totals(
                 gap=float(sum(np.abs(own).sum() for own in products)),
                 objective=float(values.sum()),
@@ -156,7 +157,7 @@ class Blocks:
                 primal=float(np.square(residual).sum()),
                 dual=float(np.square(excess).sum()),
                 factorizations=self.core.factorizations() - self._factorizations_before,
-                unsettled=sum(not self._settled(k) for k in self._nested),
+                unsettled=sum(not self._settled(k, usual) for k in self._nested),
             )
             rows = RowSums(
                 *(_row_squares(v, self._scales) for v in (residual, images, t)),
@@ -168,11 +169,14 @@ class Blocks:
         self._t, self._y = t, y
         return packed(totals, rows)
 
-    def _settled(self, k: int) -> bool:
-        """A conflict can drive an inner iteration to where it only seems to converge."""
+    def _settled(self, k: int, usual: float) -> bool:
+        """A conflict can drive an inner iteration to where it only seems to converge. A block that
+        rests at zero is measured by its sets' extent, up to the ``usual`` size of all blocks."""
         x = self._variables[k]
         error, outside = self.packs[k].side.inner_errors(x)
         extent = self._nested[k] = max(self._nested[k], float(np.abs(x).max(initial=0)))
+        room = max(term.hint.extent for term in self.packs[k].side.parts.terms)
+        extent = max(extent, min(room, usual))
         return (
             error <= _INNER_SLACK * self._tolerance
             and outside <= _SET_SLACK * self._tolerance * extent

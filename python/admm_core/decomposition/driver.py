@@ -26,6 +26,7 @@ from admm_core.solving.stopping import BURST_WORK, over
 from admm_core.splitting.driver import BALANCED_BURST, SLOW, after_seeking, seeking
 from admm_core.splitting.finish import Finish
 from admm_core.splitting.penalty import ROW_CHANGES, ROW_RANGE
+from admm_core.splitting.proofs import Runaway
 from admm_core.splitting.rule import ResidualRule
 
 _RELAX = 1.5
@@ -70,6 +71,7 @@ class ConsensusDriver:
         self._finish = Finish(options, local or None)
         self._best: _Best | None = None
         self._descent: Any = None  # a certificate that still needs a feasible point
+        self._runaway, self._held = Runaway(), False
         self._seeking = False  # whether any feasible point will do
         self._cluster, self._coupling, self._options = cluster, coupling, options
         self._engine = _core.Coordinator(g, mass, coupling.sharing)
@@ -152,10 +154,13 @@ class ConsensusDriver:
 
     def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _MARGIN**2 * over(self._step, self._excess)
-        if check.iteration > 1 or not self._tuned:
+        if (held := self._runaway.holds) != self._held:
+            self._held = held
+            self._surviving(self._resume)
+        if (check.iteration > 1 or not self._tuned) and not held:
             self._rho.update(check)
         count = int(max(_LEAST_BURST, _BURST_SHARE * self._iterations))
-        if (self._near or self._iterations >= SLOW) and self._balance_rows():
+        if (self._near or self._iterations >= SLOW) and not held and self._balance_rows():
             count, target = BALANCED_BURST, 0.0
         if self._options.cluster is not None:
             count = min(count, _LONGEST_REMOTE_BURST)
@@ -166,13 +171,12 @@ class ConsensusDriver:
         if not (self._row_changes and self._watch.balance(weights, flexible, ROW_RANGE)):
             return False
         self._weights, self._row_changes, self._idle = weights, self._row_changes - 1, 0
-
-        def resume() -> None:
-            self._cluster.reduce("resume", self._rho.value, weights)
-            self._start_engine(self._y if self._coupling.sharing else self._z)
-
-        self._surviving(resume)
+        self._surviving(self._resume)
         return True
+
+    def _resume(self) -> None:
+        self._cluster.reduce("resume", self._rho.value, self._weights)
+        self._start_engine(self._y if self._coupling.sharing else self._z)
 
     def _surviving(self, action: Callable[[], Any]) -> Any:
         """ADMM converges from any state, so rebuilt blocks start from the last common point."""
@@ -196,11 +200,12 @@ class ConsensusDriver:
 
     def _start_engine(self, common: Array) -> None:
         v = -common / (self._rho.value * self._weights) if self._coupling.sharing else common
-        self._engine.start(v, self._rho.value, self._weights, self._tuned)
+        self._engine.start(v, self._rho.value, self._weights, self._tuned and not self._held)
 
     def _run(self, count: int, target: float, run: _core.Runner) -> None:
         relax = self._options.relax or (_RELAX if self._tuned else 1.0)
-        burst = _core.SplitBurst(count, BURST_WORK * 10, target, self._tau, relax, False)
+        work = min(BURST_WORK * 10, self._finish.allowance()) if count > 1 else math.inf
+        burst = _core.SplitBurst(count, work, target, self._tau, relax, False)
 
         def rounds() -> tuple[_core.SplitProgress, Array]:
             progress = self._engine.run(self._cluster.exchange(), self._rho.value, burst, run)
@@ -233,8 +238,8 @@ class ConsensusDriver:
             if (proof := coupling.conflict(self._cluster, turn, length, self._z)) is not None:
                 self._status, self._more = Status.PRIMAL_INFEASIBLE, {"certificate": proof}
                 return
-        falling = check.objective < was.objective and check.dual_residual > was.dual_residual / 2
-        if coupling.may_fall and falling and not self._seeking:
+        size = math.sqrt(rows.images.sum())
+        if coupling.may_fall and not self._seeking and self._runaway.falls(check, size):
             self._descent = coupling.descent(self._cluster, before.z, self._z)
             self._status = self._status if self._descent is None else None
 

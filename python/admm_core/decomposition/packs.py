@@ -140,7 +140,7 @@ def packed(
     """Blocks are joined only where the step stays one proximal map or one linear solve."""
     groups: dict[Hashable, list[int]] = {}
     for k, (f, A) in enumerate(zip(fs, As, strict=True)):
-        groups.setdefault((_kind(f), _matrix_kind(A), f._shape), []).append(k)
+        groups.setdefault((_kind(f), _matrix_kind(A), type(A) is float or f._shape), []).append(k)
     packs: list[Pack] = []
     for members in groups.values():
         k = members[0]

@@ -38,7 +38,8 @@ class _Coupled(Problem[CoupledData, Any]):
             By default the blocks run on this process's threads. Under MPI every rank calls this,
             on a problem made of its own blocks.
         **keywords
-            The others are those of `Lasso.solve`; the only ``method`` is ``"admm"``.
+            The others are those of `Lasso.solve`. ``method="admm"`` is ``"auto"`` without the
+            Newton-type finish of `TwoBlock.solve`.
         """
         return self._solve(keywords)
 

@@ -51,7 +51,8 @@ class Separable(SplitProblem[SeparableModel]):
         Parameters
         ----------
         method : {"auto", "admm", "alm", "dual_ascent"}
-            ``"auto"`` is ADMM, on a two-block form that converges for any number of blocks.
+            ``"auto"`` is ADMM, on a two-block form that converges for any number of blocks,
+            with the finish of `TwoBlock.solve`.
         rho : float or schedule, optional
             For dual ascent it is the step: a number, `schedules.Diminishing`, or None to adapt.
         cluster : dask.distributed.Client or mpi4py communicator, optional

@@ -46,7 +46,7 @@ _AIMLESS = 1e12  # under this multiple of the natural penalty, the objective no 
 def seeking(options: Options, rho: float, limit: int) -> Options:
     """For the solve that follows a ray of descent, whose iterates are too far out to tell whether
     the constraints hold. It starts from zero, and ends on the first feasible point."""
-    own = Options(options.method, rtol=options.rtol or Options().rtol, atol=options.atol)
+    own = Options(options.method, relax=1.0, rtol=options.rtol or Options().rtol, atol=options.atol)
     return replace(
         own,
         rho=Fixed(_AIMLESS * rho),
@@ -85,6 +85,7 @@ class SplitDriver:
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
         self._finish = Finish(options, partial(handover.pieces, form))
+        self._held = False
         self._begun = options.max_iter == 0
 
     @property
@@ -166,23 +167,31 @@ class SplitDriver:
         elif answer:
             self._engine.set_state(lifted.targets(answer), lifted.multipliers(answer))
             seen.take_heart()
-        return self._run(min(2, limit - self._finish.iterations), 0.0, run)
+        return self._run(min(3, limit - self._finish.iterations), 0.0, run)
 
     def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
         # One iteration from zero says little about curvature.
-        informed = check.iteration > 1 or not self._tuned
+        held = self._hold(self._seen.runaway.holds)
+        informed = (check.iteration > 1 or not self._tuned) and not held
         if informed and self._penalty.update(check, self._seen.drift):
             self._engine.set_penalty(self._penalty.values())
             ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
             target *= math.sqrt(min(ratio, 1 / ratio))
         count = self._burst_length(check)
         slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
-        if (slow or self._seen.near) and not self._model.certified and self._penalty.balance_rows():
+        lagging = (slow or self._seen.near) and not (held or self._model.certified)
+        if lagging and self._penalty.balance_rows():
             self._engine.set_penalty(self._penalty.values())
             self._seen.take_heart()
             count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
         self._run(min(count, limit) if self._form.groups else 1, target, run)
+
+    def _hold(self, held: bool) -> bool:
+        if held != self._held and self._tuned:
+            self._engine.set_acceleration(0 if held else self._memory)
+        self._held = held
+        return held
 
     def _burst_length(self, check: Check) -> int:
         """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""

@@ -39,13 +39,18 @@ class Answer(NamedTuple):
     y_bounds: Array
 
 
+def unsteered(options: Options) -> bool:
+    """Whether the user has left the method to us."""
+    chosen = options.rho, options.tau, options.relax, options.plain, options.keep_iterates
+    return options.method == "auto" and not any(chosen)
+
+
 class Finish:
     """It runs at most once, when the work that ADMM has spent or still needs exceeds its price."""
 
     def __init__(self, options: Options, pieces: Callable[[], Pieces] | None) -> None:
         """``pieces`` gives each function with its matrix."""
-        steered = options.rho or options.tau or options.relax or options.keep_iterates
-        self._pieces = None if options.method != "auto" or options.plain or steered else pieces
+        self._pieces = pieces if unsteered(options) else None
         self._options = options
         self._spent = self._factor_work = 0.0
         self._past: list[tuple[float, float]] = []
@@ -65,6 +70,10 @@ class Finish:
             pace = math.log(was / excess) / (self._spent - before)
             remaining = min(remaining, math.log(excess) / pace)
         return max(self._spent, remaining) > self._price + _FACTORS * self._factor_work
+
+    def allowance(self) -> float:
+        """The work after which a burst should end, since the finish may then be due."""
+        return math.inf if self._pieces is None else self._price / _FORESIGHT
 
     @cached_property
     def _price(self) -> float:

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from admm_core import _core
 from admm_core.inputs.dense import Array
 from admm_core.solving.check import Check
@@ -46,9 +48,11 @@ class Inspector:
         self.drift: Array
         self.seeking = False  # whether any feasible point will do
         self.descent: Any = None  # a certificate that still needs a feasible point
-        self._may_fall = not options.plain and any(
-            side.parts.linear.any() for side in (*form.lefts, form.right) if side
-        )
+        self.runaway = proofs.Runaway()
+        functions = [side.parts for side in (*form.lefts, form.right) if side]
+        self._may_fall = not options.plain and any(parts.linear.any() for parts in functions)
+        limited = any(not term.finite for parts in functions for term in parts.terms)
+        self._may_conflict = limited or bool(form.c.any())
 
     def inspect(self, check: Check, step: float) -> Errors:
         """Measure the engine's point into ``check``; if it passes, verify the one for the user."""
@@ -72,23 +76,26 @@ class Inspector:
                 measured, errors, objective = verified, final, judged.objective
         self.near |= norms <= 1
         self.drift = engine.drift()
+        if norms > 1 >= errors.norm_excess:  # the tidy point lags by the primal residual
+            self.drift[:] = 0  # without a curvature, the schedule balances the residuals
         self._describe(check, measured, errors, objective)
         before, self.now = self.now, Snapshot(check, point, excess, self._state())
         if self.seeking:
             self.status = (
                 Status.SOLVED if self._rule.feasible(measured, engine.judge_rows) else None
             )
-        elif self._may_fall and not self.status and before.state:
+        elif self._may_fall and not self.status:
             self._look_for_descent(before)
-        self.status = self.status or self._failure(measured, errors, step)
+        self.status = self.status or self._failure(before, measured, errors, step)
         if excess <= self._best.excess:
             self._best = self.now
         return errors
 
     def _look_for_descent(self, before: Snapshot) -> None:
-        was, check = before.check, self.now.check
-        if check.objective < was.objective and check.dual_residual > was.dual_residual / 2:
-            direction = Point(*map(proofs.growth, before.point, self.now.point))
+        point = self.now.point
+        size = max(float(np.abs(own).max(initial=0)) for own in point[:2])
+        if self.runaway.falls(self.now.check, size):
+            direction = Point(*map(proofs.growth, before.point, point))
             if direction.x.any() or direction.z.any():
                 self.descent = self._model.descent(direction)
 
@@ -126,15 +133,23 @@ class Inspector:
             **self._penalty.saved(),
         }
 
-    def _failure(self, measured: _core.SplitMeasure, errors: Errors, step: float) -> Status | None:
+    def _failure(
+        self, before: Snapshot, measured: _core.SplitMeasure, errors: Errors, step: float
+    ) -> Status | None:
         now, best, rtol = self.now, self._best, self._options.rtol
         assert now.state is not None
         if math.isnan(now.excess) or math.isinf(measured.primal + measured.dual):
             return Status.NUMERICAL_ERROR
-        if errors.primal > rtol and measured.unscaled_primal > best.check.primal_residual / 2:
-            if self._form.proves_conflict(ray := now.state["after"][1] - now.state["before"][1]):
-                self.fields["certificate"] = self.conflict(ray)
-                return Status.PRIMAL_INFEASIBLE
+        stuck = measured.unscaled_primal > before.check.primal_residual / 2
+        if self._may_conflict and errors.primal > rtol and stuck:
+            # The multiplier's last step is the purer ray, and its whole burst's the steadier.
+            for earlier in (
+                now.state["before"],
+                *([before.state["after"]] if before.state else []),
+            ):
+                if self._form.proves_conflict(ray := now.state["after"][1] - earlier[1]):
+                    self.fields["certificate"] = self.conflict(ray)
+                    return Status.PRIMAL_INFEASIBLE
         if self._options.plain or self.descent is not None:
             return None
         root = math.sqrt(self._penalty.rho.value)

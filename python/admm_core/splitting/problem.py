@@ -8,10 +8,14 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from admm_core.functions.function import Function
-from admm_core.solving.options import SplitKeywords
+from admm_core.solving import loop
+from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.result import Result
+from admm_core.splitting import shortcut
 from admm_core.splitting.base import SplitProblem
 from admm_core.splitting.data import TwoBlockModel
+from admm_core.splitting.finish import unsteered
+from admm_core.splitting.interfaces import Start
 
 
 class TwoBlock(SplitProblem[TwoBlockModel]):
@@ -43,13 +47,20 @@ class TwoBlock(SplitProblem[TwoBlockModel]):
     def _checked(self, given: Mapping[str, Any], old: TwoBlockModel | None) -> TwoBlockModel:
         return TwoBlockModel(given, old)
 
+    def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
+        if unsteered(settings):
+            f, g = self._data.sides
+            start = shortcut.total_variation(f, g, self._data.c) or start
+        return super()._driver(settings, start)
+
     def solve(self, **keywords: Unpack[SplitKeywords]) -> Result:
         """Solve until both residuals and the gap pass ``rtol``, from the last solution if any.
 
         Parameters
         ----------
         method : {"auto", "admm", "alm"}
-            ``"auto"`` is ADMM. ``"alm"`` minimises over both blocks jointly.
+            ``"auto"`` is ADMM, with a Newton-type finish where that is slow on a piecewise linear
+            or quadratic problem. ``"alm"`` minimises over both blocks jointly.
         plain : bool
             Run the textbook iteration with exact steps, from zero or ``start``.
         keep_iterates : bool

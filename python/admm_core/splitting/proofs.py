@@ -14,13 +14,14 @@ from admm_core.functions.function import _Conjugate
 from admm_core.functions.parts import Parts, Term
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import ONE_THREAD, Map
+from admm_core.solving.check import Check
 from admm_core.splitting.steps import Side
 
 SLACK = 1e-9  # of a ray's size: how far from zero an entry that should be zero may be
 _MARGIN = 1e-6  # of the terms of a certificate's value: how negative that must be
 _REACH = 1e3  # the slack may not explain the value for points this many times the current one
 _CANCELLED = 1e-10  # of its terms: a sum this small is zero
-_GROWTH, _NOISE = 1e-3, 1e-13
+_GROWTH, _NOISE = 1e-3, 1e-13  # of the leading entry's relative growth, and of the largest size
 _FAR = 1e40
 
 # A bound is an array, so that bounds add up over a cluster: its value, its terms, and its doubt.
@@ -73,8 +74,35 @@ def support(side: Side, ray: Array, slack: Array, x: Array, rays: Sequence[Array
 def growth(before: Array, after: Array) -> Array:
     """The change of the entries that are running away; the others only settle."""
     change, size = after - before, np.abs(after)
-    growing = size - np.abs(before) > _GROWTH * size
-    return np.where(growing & (size > _NOISE * size.max(initial=0)), change, 0.0)
+    gain = size - np.abs(before)
+    if not gain.max(initial=0) > 0:
+        return np.zeros(size.size)
+    leader = gain.argmax()
+    growing = gain > _GROWTH * gain[leader] / size[leader] * size
+    return np.where(growing & (gain > _NOISE * size.max()), change, 0.0)
+
+
+class Runaway:
+    """A ray shows in the steps only while they are steady. So when the objective keeps falling and
+    the point growing, the penalty is held for some checks, and acceleration rests."""
+
+    _GROWTH, _SUSPECT, _HELD = 1.2, 2, 3
+
+    def __init__(self) -> None:
+        self._count, self._size = 0, math.inf
+        self._objective = self._dual = -math.inf
+
+    @property
+    def holds(self) -> bool:
+        return self._count >= self._SUSPECT
+
+    def falls(self, check: Check, size: float) -> bool:
+        """Whether a ray is worth looking for, at this check of a point of this size."""
+        falling = check.objective < self._objective and check.dual_residual > self._dual / 2
+        going = falling and (self.holds or size > self._GROWTH * self._size)
+        self._count = (self._count + 1) % (self._SUSPECT + self._HELD) if going else 0
+        self._objective, self._dual, self._size = check.objective, check.dual_residual, size
+        return falling
 
 
 def cancelled(image: Array, squares: Array) -> Array:
