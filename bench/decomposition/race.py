@@ -72,6 +72,10 @@ def scaling(_: Path) -> None:
             name, table.ms(one[0]), table.ms(two[0]), f"{one[0] / two[0]:.2f}×", table.ms(two[1])
         )
     print()
+    small_blocks(_)
+
+
+def small_blocks(_: Path) -> None:
     table.header("Sharing blocks", "Iterations", "Seconds", "µs for each block")
     for count in (10_000, 100_000):
         wishes = np.random.default_rng(0).random((count, 4))

@@ -123,14 +123,11 @@ def test_agents_of_every_size_take_few_rounds(count):
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
 @pytest.mark.parametrize("kind", [ac.Consensus, ac.Sharing])
 def test_a_limit_returns_the_best_point(kind):
-    """A schedule spoils the late iterates, so the point is one from before."""
-    seen, fs = [], [ENTRIES["tall"].f, ENTRIES["elastic"].f.shift(V)]
-    result = kind(fs, fn.L2()).solve(
-        rho=lambda check: (1e-7, 1e7)[check.rho < 1] if check.iteration > 10 else check.rho,
-        rtol=1e-12,
-        max_iter=30,
-        callback=seen.append,
-    )
+    """A map goes wrong late, so the point is one from before."""
+    seen = []
+    faulty = fn.Prox(lambda v, step: v / (1 + step) + 9.0 * (len(seen) > 2) * np.cos(1e3 * v))
+    problem = kind([ENTRIES["tall"].f, faulty], fn.L2())
+    result = problem.solve(rtol=1e-12, max_iter=30, callback=seen.append)
     (best,) = [step for step in seen if step.primal_residual == result.primal_residual]
     assert best.iterations < result.iterations == 30
     assert_array_equal(np.vstack([result.x, result.y]), np.vstack([best.x, best.y]))

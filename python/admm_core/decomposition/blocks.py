@@ -40,7 +40,7 @@ class Blocks:
     ) -> None:
         self._names = list(names)
         self._fs = function.checked_all("fs", fs, self._names)
-        self._As = [
+        self._As: list[Any] = [
             A if type(A) is float or isinstance(A, Map) else coefficient(f"As[{k}]", A, 1.0)
             for k, A in zip(names, As, strict=True)
         ]
@@ -72,7 +72,7 @@ class Blocks:
             self._built = (shape,)
         self._survey, sides = Scales(self.packs, rows, hints), [pack.side for pack in self.packs]
         kinds = sum(side.rigid for side in sides), sum(side.parts.linear.any() for side in sides)
-        return np.r_[len(self._fs), kinds, self._survey.sums()]
+        return np.concatenate([[len(self._fs), *kinds], self._survey.sums()])
 
     def build(self, sharing: bool, exact: bool, tolerance: float, rho: float | None) -> float:
         """Returns the coordinator's measure of these blocks. The steps outlive the solve, with
@@ -159,13 +159,10 @@ class Blocks:
                 factorizations=self.core.factorizations() - self._factorizations_before,
                 unsettled=sum(not self._settled(k, usual) for k in self._nested),
             )
-            rows = RowSums(
-                *(_row_squares(v, self._scales) for v in (residual, images, t)),
-                *(_row_squares(v, 1 / self._scales) for v in (excess, y)),
-                _row_squares(t - self._t, self._scales),
-                _row_squares(y - self._y, 1 / self._scales),
-                y.sum(axis=1),
-            )
+            scales, inverses = self._scales, 1 / self._scales
+            sizes = residual, images, t, excess, y, t - self._t, y - self._y
+            weights = scales, scales, scales, inverses, inverses, scales, inverses
+            rows = RowSums._make([*map(_row_squares, sizes, weights), y.sum(axis=1)])
         self._t, self._y = t, y
         return packed(totals, rows)
 
@@ -208,7 +205,7 @@ class Blocks:
                 if self._sharing
                 else self._variables[k] - self._earlier[k]
             )
-            before, now = self._inner[k], side.inner and side.inner.multipliers()
+            before, now = self._inner[k], side.inner.multipliers() if side.inner else None
             self._inner[k] = now
             rays = [] if before is None or now is None else side.by_term(now - before)
             if total[0] < math.inf:

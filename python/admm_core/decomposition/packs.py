@@ -40,7 +40,7 @@ def _sum_kind(f: _Sum) -> Hashable:
     return None if None in kinds else kinds
 
 
-def _loss_kind(f: Any) -> Hashable:
+def _loss_kind(f: Any) -> Any:
     return None if f._A else (type(f), f._arguments.get("delta"), f._arguments.get("quantile"))
 
 

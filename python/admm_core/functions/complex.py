@@ -94,7 +94,7 @@ def _nuclear(f: penalties.NuclearNorm, shape: Shape, name: str) -> Function:
     rows, cols = f._sides(shape, name, square=False)
     real = 2 * np.arange(rows * cols).reshape(rows, cols)
     sources = np.block([[real, real + 1], [real + 1, real]]).ravel()
-    signs = np.kron([[1.0, -1], [1, 1]], np.ones((rows, cols))).ravel()
+    signs: Any = np.kron([[1.0, -1], [1, 1]], np.ones((rows, cols))).ravel()
     form = sp.csr_array((signs, sources, np.arange(sources.size + 1)))
     return penalties.NuclearNorm(f._lam / 2, shape=(2 * rows, 2 * cols)).compose(form)
 

@@ -52,10 +52,14 @@ class ComplexMap(Map):
     def raw(self) -> Any:
         return self._given
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def core(self) -> NoReturn:
         raise TypeError(f"{self._name} is complex; only TwoBlock takes complex data")
 
-    core = times = transposed = _refuse
+    def times(self, factor: float) -> NoReturn:
+        self.core()
+
+    def transposed(self) -> NoReturn:
+        self.core()
 
 
 def matrix(name: str, value: Any) -> Map:
@@ -66,7 +70,7 @@ def matrix(name: str, value: Any) -> Map:
         return ComplexMap(name, value, value._map(True))
     if hasattr(value, "matvec"):
         return ComplexMap(name, value, operator.UserProducts(name, value, paired=True).map())
-    given = value if sp.issparse(value) else np.asanyarray(value)
+    given: Any = value if sp.issparse(value) else np.asanyarray(value)
     real, imaginary = (operator.matrix(name, part).raw() for part in (given.real, given.imag))
     return ComplexMap(name, real + 1j * imaginary, _embedded(real, imaginary))
 
@@ -86,8 +90,8 @@ def scalar(name: str, size: int, factor: complex) -> Map:
 
 
 def _embedded(real: Any, imaginary: Any) -> Map:
-    if sp.issparse(real):
-        turned = sp.kron(imaginary, sp.csr_array([[0.0, -1], [1, 0]]), format="csc")
+    if not isinstance(real, np.ndarray):
+        turned = sp.kron(imaginary, sp.csr_array(np.array([[0.0, -1.0], [1.0, 0.0]])), format="csc")
         both = sp.kron(real, sp.eye(2, format="csr"), format="csc") + turned
         return operator.simplest(operator.matrix("a complex matrix", both))
     rows, cols = real.shape

@@ -64,7 +64,9 @@ class Differences(Map):
         return _core.Operator.gradient(shape, 1 + paired, periodic, entries)
 
     def core(self) -> _core.Operator:
-        return operator.on_grid(self._bare(self._stored and self._stored.core()), self.grid)
+        return operator.on_grid(
+            self._bare(self._stored.core() if self._stored else None), self.grid
+        )
 
     def raw(self) -> Any:
         return self._given

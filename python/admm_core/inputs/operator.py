@@ -333,7 +333,7 @@ def product(outer: Map, inner: Map) -> Map:
             lambda v: inner.adjoint(outer.adjoint(v)),
             inner.grid or (outer.grid if isinstance(inner, Diagonal) else None),
         )
-    if not (sp.issparse(first) and sp.issparse(second)):
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         size = f"{outer.rows} x {inner.cols}"
         memory.require(8.0 * outer.rows * inner.cols, f"the {size} product of two matrices")
     return simplest(matrix("a product of two matrices", first @ second))

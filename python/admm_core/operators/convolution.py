@@ -43,7 +43,7 @@ class Convolution(LinearOperator):
                 f"kernel has shape {self._kernel.shape}; it must have entries, and one dimension "
                 f"for each side of shape={sides}"
             )
-        super().__init__(self._kernel.dtype, (self._grid.size, self._grid.size))
+        super().__init__(self._kernel.dtype, (self._grid.size, self._grid.size))  # type: ignore[call-arg]
         # A periodic convolution of the array with its margins; wrapping around needs none.
         self._margins = [
             (0, 0) if self._grid.periodic else (width - 1 - width // 2, width // 2)

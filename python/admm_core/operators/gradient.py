@@ -33,7 +33,7 @@ class Gradient(LinearOperator):
     def __init__(self, shape: int | Shape, boundary: str = "reflect") -> None:
         self._grid, self._boundary = checked_grid(shape, boundary), boundary
         size = self._grid.size
-        super().__init__(np.float64, (len(self._grid.shape) * size, size))
+        super().__init__(np.float64, (len(self._grid.shape) * size, size))  # type: ignore[call-arg]
 
     def _map(self, paired: bool) -> Map:
         return Differences(self._grid._replace(paired=paired), self)

@@ -68,7 +68,7 @@ class Program:
         self._matrix: list[tuple[Any, Any, Any]] = []
         self._costs: list[tuple[Any, Any]] = []
         self._limits: list[tuple[Any, Any]] = []
-        self._bounds: list[tuple[Any, Any, Any]] = []
+        self._bounds: list[tuple[Any, ...]] = []
 
     def variables(self, count: int, cost: Any = None, lower: float | None = None) -> Places:
         own = np.arange(self._cols, self._cols + count)
@@ -203,7 +203,8 @@ class Program:
         self._tightest = np.full(cols, -math.inf), np.full(cols, math.inf)
         np.maximum.at(self._tightest[0], places, limits[0])
         np.minimum.at(self._tightest[1], places, limits[1])
-        q = np.bincount(*_joined(self._costs, 2), cols)
+        places, costs = _joined(self._costs, 2)
+        q = np.bincount(places, costs, cols)
         return {"P": P, "q": q, "A": A, "lower": lower, "upper": upper, "bounds": self._tightest}
 
     def multipliers(
@@ -222,10 +223,11 @@ class Program:
         shares[owners] = y_bounds
 
         def of(link: _Link) -> Array:
-            parts = [
+            parts: list[Any] = [
                 np.bincount(own.cols, own.values * y[own.rows], link.size) for own in link.rows
             ]
-            return sum([*parts, *(shares[own] for own in link.bounded)], np.zeros(link.size))
+            parts += [shares[own] for own in link.bounded]
+            return np.asarray(sum(parts, np.zeros(link.size)))
 
         return [[of(link) for link in own] for own in links]
 

@@ -86,10 +86,11 @@ class Runaway:
     """A ray shows in the steps only while they are steady. So when the objective keeps falling and
     the point growing, the penalty is held for some checks, and acceleration rests."""
 
-    _GROWTH, _SUSPECT, _HELD = 1.2, 2, 3
+    _GROWTH, _LEAP = 1.2, 1e6  # since the last check, or since the first
+    _SUSPECT, _HELD = 2, 3
 
     def __init__(self) -> None:
-        self._count, self._size = 0, math.inf
+        self._count, self._size, self._first = 0, math.inf, 0.0
         self._objective = self._dual = -math.inf
 
     @property
@@ -99,7 +100,9 @@ class Runaway:
     def falls(self, check: Check, size: float) -> bool:
         """Whether a ray is worth looking for, at this check of a point of this size."""
         falling = check.objective < self._objective and check.dual_residual > self._dual / 2
-        going = falling and (self.holds or size > self._GROWTH * self._size)
+        self._first = self._first or size
+        grown = size > min(self._GROWTH * self._size, self._LEAP * self._first)
+        going = falling and (self.holds or grown)
         self._count = (self._count + 1) % (self._SUSPECT + self._HELD) if going else 0
         self._objective, self._dual, self._size = check.objective, check.dual_residual, size
         return falling
@@ -118,8 +121,9 @@ def slope(parts: Parts, d: Array) -> Array:
     """A bound on the function's rate of change far out along d."""
     if (parts.curvature * d).any():
         return UNBOUNDED
-    curved = [(s.matrix, s.first, s.weights) for s in parts.squares]
-    for matrix, first, weights in [*curved, *((P, first, 1.0) for P, first in parts.hessians)]:
+    curved: list[tuple[Map, int, Array | float]] = [(P, first, 1.0) for P, first in parts.hessians]
+    curved += [(s.matrix, s.first, s.weights) for s in parts.squares]
+    for matrix, first, weights in curved:
         if (weights * _image(matrix, d[first : first + matrix.cols])).any():
             return UNBOUNDED
     costs = parts.linear * d
