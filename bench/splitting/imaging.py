@@ -98,7 +98,7 @@ def deblurring(_: Path) -> None:
     )
     for name, arguments in CASES.items():
         case = Blurred(*arguments)
-        goal = (1 + ACCURACY) * case.objective(case.ours(rtol=3e-6).x)
+        goal = (1 + ACCURACY) * case.objective(case.ours(rtol=2e-5).x)
         count, rho = case.best_rho(goal)
         loop = timing.best_time(lambda: next(islice(case.by_hand(rho), count - 1, None)))  # noqa: B023
         cells = [table.ms(loop), count]

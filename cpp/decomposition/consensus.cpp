@@ -71,7 +71,7 @@ void BlockSet::minimise(Index k, double rho, Context& context) {
     });
     context.spend(step.entry_work() * static_cast<double>(step.rows()));
   } else {
-    step.run(pull, context);
+    step.run(pull, pull, context);
   }
   if (!pull.allFinite()) throw NumericalError("its point is not finite");
 }

@@ -10,43 +10,35 @@ using ConstPairMap = Eigen::Map<const Eigen::Array<double, 2, Eigen::Dynamic>>;
 
 constexpr double kLeastNorm = 1e-300;
 
-class PointwiseNorm final : public Isotropic {
+class PointwiseNorm final : public Layered {
  public:
   PointwiseNorm(Index layers, Index points, Index width, Parameter lam)
-      : Isotropic(layers * points * width),
-        layers_(layers),
-        points_(points),
-        width_(width),
-        lam_(std::move(lam)) {}
+      : Layered(layers, points * width), points_(points), width_(width), lam_(std::move(lam)) {}
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
     Value sum;
-    for_pieces({0, points_}, [&](Range p) { sum.finite += (lam_(p) * norms(x, p)).sum(); });
+    for_pieces({0, points_}, [&](Range p) {
+      sum.finite += (lam_(p) * norms(p, [&](Index k) { return x.data() + place(k, p); })).sum();
+    });
     return sum;
   }
 
   Value conjugate(const ConstVectorRef& y, Context& /*context*/) override {
     Value sum;
-    for_pieces({0, points_}, [&](Range p) { sum += {0, (norms(y, p) - lam_(p)).maxCoeff()}; });
+    for_pieces({0, points_}, [&](Range p) {
+      sum += {0, (norms(p, [&](Index k) { return y.data() + place(k, p); }) - lam_(p)).maxCoeff()};
+    });
     return sum;
   }
 
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
-    context.parallel(4 * static_cast<double>(size()), [&](int part, int parts) {
-      for_pieces(share(points_, part, parts), [&](Range p) {
-        Piece factor = norms(w, p);
-        factor = (factor - lam_(p)).max(0.0) / factor.max(kLeastNorm) * (1 / rho_);
-        for (Index layer = 0; layer < layers_; ++layer) {
-          const Index at = place(layer, p);
-          if (width_ == 1) {  // adding zero turns -0 into 0
-            Output(&x[at], p.size()) = Segment(w.data() + at, p.size()) * factor + 0.0;
-          } else {
-            PairMap(&x[at], 2, p.size()) =
-                ConstPairMap(w.data() + at, 2, p.size()).rowwise() * factor.transpose() + 0.0;
-          }
-        }
-      });
-    });
+    x = w;
+    for_pieces({0, points_}, [&](Range p) { shrink(p, [&](Index k) { return &x[place(k, p)]; }); });
+    context.spend(4 * static_cast<double>(size()));
+  }
+
+  void minimise_pieces(Range range, Pieces& pieces) const override {
+    shrink({range.begin / width_, range.end / width_}, [&](Index k) { return pieces[k].data(); });
   }
 
  private:
@@ -54,20 +46,37 @@ class PointwiseNorm final : public Isotropic {
     return (layer * points_ + p.begin) * width_;
   }
 
-  [[nodiscard]] Piece norms(const ConstVectorRef& v, Range p) const {
+  // layer(k) is the address of the first of these points in that layer.
+  template <class Layer>
+  [[nodiscard]] Piece norms(Range p, const Layer& layer) const {
     Piece sum = Piece::Zero(p.size());
-    for (Index layer = 0; layer < layers_; ++layer) {
-      const double* first = v.data() + place(layer, p);
+    for (Index k = 0; k < layers(); ++k) {
       if (width_ == 1) {
-        sum += Segment(first, p.size()).square();
+        sum += Segment(layer(k), p.size()).square();
       } else {
-        sum += ConstPairMap(first, 2, p.size()).square().colwise().sum().transpose();
+        sum += ConstPairMap(layer(k), 2, p.size()).square().colwise().sum().transpose();
       }
     }
     return sum.sqrt();
   }
 
-  Index layers_, points_, width_;
+  // Adding zero turns -0 into 0.
+  template <class Layer>
+  void shrink(Range p, const Layer& layer) const {
+    Piece factor = norms(p, layer);
+    factor = (factor - lam_(p)).max(0.0) / factor.max(kLeastNorm) * (1 / rho_);
+    for (Index k = 0; k < layers(); ++k) {
+      if (width_ == 1) {
+        Output own(layer(k), p.size());
+        own = own * factor + 0.0;
+      } else {
+        PairMap own(layer(k), 2, p.size());
+        own = own.rowwise() * factor.transpose() + 0.0;
+      }
+    }
+  }
+
+  Index points_, width_;
   Parameter lam_;
 };
 

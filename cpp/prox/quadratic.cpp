@@ -110,8 +110,11 @@ void Quadratic::minimise(const ConstVectorRef& w, VectorRef x, Context& context)
     x = last_;
     return;
   }
-  x = w + descent_;
-  if (damped_) x += damping_.cwiseProduct(last_);
+  if (damped_) {
+    x = w + descent_ + damping_.cwiseProduct(last_);
+  } else {
+    x = w + descent_;
+  }
   solver_->solve(x, 0, context);
   if (damped_) last_ = x;
   context.spend(4 * static_cast<double>(size()));

@@ -21,6 +21,8 @@ Step::Step(FunctionPtr f, std::vector<Placed> blocks)
   const auto* selection = dynamic_cast<const Selection*>(a_.blocks().front().matrix.get());
   if (selection && selection->scalar()) {
     elementwise_ = dynamic_cast<const Elementwise*>(f_.get());
+    layered_ = dynamic_cast<const Layered*>(f_.get());
+    if (layers() > Layered::kMostFused) layered_ = nullptr;
     factor_ = selection->factor();
   }
 }
@@ -45,10 +47,10 @@ void Step::prepare(const ConstVectorRef& penalty, Context& context) {
   }
 }
 
-void Step::run(VectorRef pull, Context& context) {
+void Step::run(const ConstVectorRef& pull, VectorRef image, Context& context) {
   a_.adjoint(pull, w_, context);
   f_->minimise(w_, x_, context);
-  a_.multiply(x_, pull, context);
+  a_.multiply(x_, image, context);
 }
 
 void Step::run_piece(Range piece, Piece& pull) {
@@ -56,6 +58,15 @@ void Step::run_piece(Range piece, Piece& pull) {
   if (factor_ != 1) pull *= factor_;
   elementwise_->minimise_piece(piece, diagonal_(piece).data(), pull.data(), x);
   pull = factor_ * Segment(x, piece.size());
+}
+
+void Step::run_pieces(Range piece, Layered::Pieces& pulls) {
+  for (Index k = 0; k < layers(); ++k) pulls[k] *= factor_;
+  layered_->minimise_pieces(piece, pulls);
+  for (Index k = 0; k < layers(); ++k) {
+    Output(&x_[k * (cols() / layers()) + piece.begin], piece.size()) = pulls[k];
+    pulls[k] *= factor_;
+  }
 }
 
 void Step::set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& idle,

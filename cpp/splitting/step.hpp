@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "prox/elementwise.hpp"
+#include "prox/pointwise.hpp"
 
 namespace admm {
 
@@ -27,13 +27,17 @@ class Step {
 
   void prepare(const ConstVectorRef& penalty, Context& context);
 
-  // Replaces the pull by Ax.
-  void run(VectorRef pull, Context& context);
+  // The image is Ax, and may be the pull's own memory.
+  void run(const ConstVectorRef& pull, VectorRef image, Context& context);
 
   // Whether f is element-wise and A a scalar, so that run_piece() can do the same for a few rows.
   [[nodiscard]] bool piecewise() const { return elementwise_ != nullptr; }
   [[nodiscard]] double entry_work() const { return elementwise_->entry_work(); }
   void run_piece(Range piece, Piece& pull);
+
+  // Likewise for a piece of each of so many layers of rows; zero if f or A does not allow it.
+  [[nodiscard]] Index layers() const { return layered_ ? layered_->layers() : 0; }
+  void run_pieces(Range piece, Layered::Pieces& pulls);
 
   // Gives each column the weight that these row weights imply. `idle` is for the empty columns.
   void set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& idle, Context& context);
@@ -49,6 +53,7 @@ class Step {
   Stacked a_;
   Indices first_weights_;  // of each block among f's row penalties; -1 for a selection
   const Elementwise* elementwise_ = nullptr;
+  const Layered* layered_ = nullptr;
   double factor_ = 1;
   Parameter diagonal_;
   Vector x_, w_, inverse_weights_;

@@ -53,8 +53,13 @@ void TwoBlockAdmm::set_penalty(const ConstVectorRef& penalty) {
   require(penalty.size() == rows(), "there must be one penalty for each row");
   penalty_ = penalty;
   compact_penalty_ = penalty_;
-  compact_inverse_ = pull_ = penalty_.cwiseInverse();
-  compact_root_ = pull_ = penalty_.cwiseSqrt();
+  if (rows() > kPiece && compact_penalty_.is(penalty_[0])) {
+    compact_inverse_ = 1 / penalty_[0];
+    compact_root_ = std::sqrt(penalty_[0]);
+  } else {
+    compact_inverse_ = pull_ = penalty_.cwiseInverse();
+    compact_root_ = pull_ = penalty_.cwiseSqrt();
+  }
   prepared_ = false;
   restart();
 }
@@ -98,14 +103,16 @@ void TwoBlockAdmm::prepare(Context& context) {
 // Calls before(rows, pull), the step, and after(rows, image), whose results it adds up. An
 // element-wise step does all three while a piece is in the cache.
 template <class Before, class After>
-double TwoBlockAdmm::sweep(Step& step, Index first, const Before& before, const After& after,
-                           Context& context) {
+double TwoBlockAdmm::sweep(Step& step, Index first, Vector& images, const Before& before,
+                           const After& after, Context& context) {
+  const Index depth = step.rows() / std::max<Index>(step.layers(), 1);
   const auto over_rows = [&](double row_work, const auto& body) {
     std::array<double, Context::kMaxThreads> sums;
     const double work = row_work * static_cast<double>(step.rows());
     context.parallel(work, [&](int thread, int threads) {
       double sum = 0;
-      for_pieces(share(step.rows(), thread, threads),
+      const Range pairs = share((depth + 1) / 2, thread, threads);  // complex numbers stay whole
+      for_pieces({2 * pairs.begin, std::min(2 * pairs.end, depth)},
                  [&](Range p) { sum += body(p, Range{first + p.begin, first + p.end}); });
       sums[thread] = sum;
     });
@@ -120,18 +127,37 @@ double TwoBlockAdmm::sweep(Step& step, Index first, const Before& before, const 
       return after(rows, Segment(piece.data(), p.size()));
     });
   }
+  if (step.layers() > 0) {
+    return over_rows(2 * kRowWork, [&](Range p, Range rows) {
+      const auto layer = [&](Index k) {
+        return Range{rows.begin + k * depth, rows.end + k * depth};
+      };
+      Layered::Pieces pieces;
+      for (Index k = 0; k < step.layers(); ++k) {
+        pieces[k].resize(p.size());
+        before(layer(k), Output(pieces[k].data(), p.size()));
+      }
+      step.run_pieces(p, pieces);
+      double sum = 0;
+      for (Index k = 0; k < step.layers(); ++k) {
+        sum += after(layer(k), Segment(pieces[k].data(), p.size()));
+      }
+      return sum;
+    });
+  }
   over_rows(kRowWork,
             [&](Range /*p*/, Range rows) { return before(rows, part(pull_, rows)), 0.0; });
-  step.run(pull_.segment(first, step.rows()), context);
+  step.run(pull_.segment(first, step.rows()), images.segment(first, step.rows()), context);
   return over_rows(kRowWork, [&](Range /*p*/, Range rows) {
-    return after(rows, Segment(pull_.data() + rows.begin, rows.size()));
+    return after(rows, Segment(images.data() + rows.begin, rows.size()));
   });
 }
 
 template <class Before, class After>
 double TwoBlockAdmm::sweep(Side& side, const Before& before, const After& after, Context& context) {
   const auto one = [&](Index k, Context& own) {
-    side.sums[k] = sweep(*side.steps[k], side.first_rows[k], before, after, own);
+    side.sums[k] = sweep(*side.steps[k], side.first_rows[k], &side == &left_ ? image_ : pull_,
+                         before, after, own);
   };
   if (length(side.steps) > kManySteps) {
     side.runner.run(length(side.steps), context, one);
@@ -147,7 +173,7 @@ double TwoBlockAdmm::update_left(double relax, Context& context) {
     pull = compact_penalty_(r) * part(t_, r) - part(y_, r);
   };
   const auto after = [&](Range r, const Segment& image) {
-    part(image_, r) = image;
+    if (image.data() != &image_[r.begin]) part(image_, r) = image;
     const auto residual = image - part(t_, r);
     if (anderson_.active()) {
       part(input_, r) = part(t_, r) + relax * residual + part(y_, r) * compact_inverse_(r);

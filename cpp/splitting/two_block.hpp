@@ -90,7 +90,8 @@ class TwoBlockAdmm {
   template <class Before, class After>
   double sweep(Side& side, const Before& before, const After& after, Context& context);
   template <class Before, class After>
-  double sweep(Step& step, Index first, const Before& before, const After& after, Context& context);
+  double sweep(Step& step, Index first, Vector& images, const Before& before, const After& after,
+               Context& context);
 
   void prepare(Context& context);
   double update_left(double relax, Context& context);

@@ -190,6 +190,14 @@ class Parts:
         own = (*(t.matrix for t in self.terms), *(s.matrix for s in self.squares))
         return [*filter(None, own), *(P for P, _ in self.hessians)]
 
+    def quadratic_value(self, x: Array) -> float:
+        twice = (self.curvature * np.square(x - self.centre)).sum()
+        for W, weights, target, first in self.squares:
+            twice += (weights * np.square(W.multiply(x[first : first + W.cols]) - target)).sum()
+        for P, first in self.hessians:
+            twice += (x[first : first + P.cols] * P.multiply(x[first : first + P.cols])).sum()
+        return float(twice / 2 + (self.linear * x).sum() + self.constant)
+
     def subgradient(self, x: Array | None, multipliers: Sequence[Array]) -> Array:
         """From a subgradient of each term. Without a point, the quadratic is left out."""
         total = np.zeros(self.size) if x is None else self._gradient(x)

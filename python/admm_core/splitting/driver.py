@@ -27,9 +27,9 @@ from admm_core.splitting.reformulation import Form
 _RELAX = 1.5
 _MEMORY = 10  # of Anderson acceleration
 _ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
-# With this many rows and no factor, Anderson's passes over memory cost as much as the steps. On an
+# With many rows and no factor, Anderson's passes over memory cost as much as the steps. On an
 # image they gain less than a longer relaxation does.
-_MANY_ROWS, _LEAN_MEMORY, _IMAGE_RELAX = 5000, 3, 1.9
+_LEAN_MEMORY, _IMAGE_RELAX = 3, 1.9
 _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
@@ -70,11 +70,10 @@ class SplitDriver:
         self._penalty = RowPenalty(form, options)
         self._tau = options.tau or 1.0
         self._tuned = bool(form.groups) and not options.plain and self._tau == 1
-        large = form.metric.weights.size >= _MANY_ROWS
         self._relax, self._memory = _RELAX, _ROUGH_MEMORY if options.rtol > _ROUGH else _MEMORY
-        if large and form.transforms:
+        if form.imaging:
             self._relax, self._memory = _IMAGE_RELAX, 0
-        elif large and form.proximal:
+        elif form.large and form.proximal:
             self._memory = _LEAN_MEMORY
         self._relax = options.relax or (self._relax if self._tuned else 1.0)
         self._iterates = Iterates() if options.keep_iterates else None

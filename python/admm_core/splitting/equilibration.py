@@ -43,6 +43,8 @@ def inverse(squares: Array) -> Array:
 def _typical(values: Array | Iterable[float], default: float = 1.0) -> float:
     """The geometric mean of the positive ones."""
     array = values if isinstance(values, np.ndarray) else np.array(list(values))
+    if array.size and 0 < array.min() == array.max():
+        return float(array[0])
     positive = array[array > 0]
     return math.exp(np.log(positive).mean()) if positive.size else default
 

@@ -21,8 +21,13 @@ from admm_core.splitting.reformulation import Form
 from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
 _ROUNDING = 1e-14
+_FIRST_SIZES = 10  # iterations
 _PATIENCE = 30  # rounds of ALM without progress
 _MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
+
+
+def _no_rows(*_floors: float) -> float:
+    return 0.0
 
 
 @dataclass(slots=True)
@@ -60,9 +65,14 @@ class Inspector:
         self.status = None
         self.fields.clear()
         point = form.point(tidy=not plain)
-        rows: RowJudge = (lambda *_: 0.0) if self._model.certified else engine.judge_rows
+        rows: RowJudge = _no_rows if self._model.certified else engine.judge_rows
         measured = engine.measure(bool(form.inner), self._untimed)
-        errors, objective = self._rule.errors(measured, rows), measured.objective
+        # No row of an image adapts by itself, so after their first sizes they wait for the norms.
+        waits = form.imaging and check.iteration > _FIRST_SIZES and not self.seeking
+        errors, objective = (
+            self._rule.errors(measured, _no_rows if waits else rows),
+            measured.objective,
+        )
         norms = errors.norm_excess
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:

@@ -19,6 +19,7 @@ from admm_core.splitting.interfaces import Metric, Point
 from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional, ties_variables
 
 _EMPTY: Array = np.empty(0)
+_MANY_ROWS = 5000
 
 Sides = tuple[Array | None, Array | None, Array | None]
 
@@ -137,6 +138,11 @@ class Form:
         return all(side.simple for side in self.lefts) or self.engine.factorizations() > 0
 
     @property
+    def large(self) -> bool:
+        """Whether a pass over its rows costs more than a call from Python."""
+        return self.metric.weights.size >= _MANY_ROWS
+
+    @property
     def proximal(self) -> bool:
         """Whether every step is a proximal map."""
         return all(side.simple for side in (*self.lefts, self.right) if side)
@@ -148,10 +154,10 @@ class Form:
         return any(solver.quadratic.factorizations() for solver in solvers if solver)
 
     @cached_property
-    def transforms(self) -> bool:
-        """Whether its linear solve is by a grid's fast transform."""
+    def imaging(self) -> bool:
+        """Whether it has many rows, and its linear solve is by a grid's fast transform."""
         maps = [self.lefts[0].matrix, *self.lefts[0].parts.maps()]
-        return any(own.grid and own.entries() is None for own in maps)
+        return self.large and any(own.grid and own.entries() is None for own in maps)
 
     def admits(self, penalty: Array) -> bool:
         """Whether every step can take these penalties."""

@@ -155,10 +155,9 @@ class Side:
         """Of the user's function, leaving sets aside: the residuals answer for those."""
         if self.image:
             return self.image.value(x.copy())[0]
-        held = next(iter(self._solvers.values()), None)
-        quadratic = held.quadratic if held else assembly.quadratic(self.parts, exact=False)
         values = [f.value(M.multiply(x[own]), ONE_THREAD)[0] for f, M, own in self._term_values]
-        return quadratic.value(x, ONE_THREAD)[0] + (sum(values) if values else 0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.parts.quadratic_value(x) + sum(values)
 
 
 def _step(f: _core.Function, maps: list[tuple[Map, int]]) -> _core.Step:
