@@ -92,20 +92,31 @@ def _loosest(solve: Callable[..., ac.Result], passes: Callable[[ac.Result], bool
 
 
 def deblurring(_: Path) -> None:
-    """The loop is told its best rho, and when to stop."""
-    table.header(
-        "Image", "Loop", "Iterations", "Loosest rtol", "Iterations", "rtol=1e-4", "Iterations"
-    )
+    """To an objective within 1e-4. The loop is told its best rho, and when to stop. At the defaults
+    we are stopped at the first check that passes; with an rtol we stop by ourselves."""
+    ways = "Loop", "Defaults", "Loosest rtol", "rtol=1e-4"
+    table.header("Image", *(title for way in ways for title in (way, "Iterations")))
     for name, arguments in CASES.items():
-        case = Blurred(*arguments)
-        goal = (1 + ACCURACY) * case.objective(case.ours(rtol=2e-5).x)
-        count, rho = case.best_rho(goal)
-        loop = timing.best_time(lambda: next(islice(case.by_hand(rho), count - 1, None)))  # noqa: B023
-        cells = [table.ms(loop), count]
-        for rtol in (_loosest(case.ours, lambda r: case.objective(r.x) <= goal), ACCURACY):  # noqa: B023
-            run = partial(case.ours, rtol=rtol)
-            cells += [table.ms(timing.best_time(run)), run().iterations]
-        table.row(name, *cells)
+        table.row(name, *_race_loop(Blurred(*arguments)))
+
+
+def _race_loop(case: Blurred) -> list[object]:
+    goal = (1 + ACCURACY) * case.objective(case.ours(rtol=2e-5).x)
+
+    def passes(result: ac.Result) -> bool:
+        return case.objective(result.x) <= goal
+
+    count, rho = case.best_rho(goal)
+    loop = timing.best_time(lambda: next(islice(case.by_hand(rho), count - 1, None)))
+    cells: list[object] = [table.ms(loop), count]
+    for options in (
+        {"max_iter": case.ours(callback=passes).iterations},
+        {"rtol": _loosest(case.ours, passes)},
+        {"rtol": ACCURACY},
+    ):
+        run = partial(case.ours, **options)
+        cells += [table.ms(timing.best_time(run)), run().iterations]
+    return cells
 
 
 def robust_pca(_: Path) -> None:

@@ -1,5 +1,6 @@
 #include "linalg/grid.hpp"
 
+#include <algorithm>
 #include <functional>
 #include <numeric>
 #include <utility>
@@ -13,10 +14,10 @@ Index point_count(const Indices& shape) {
 
 // Its squared entries are given as all equal. That leaves every row the same penalty, which is
 // what a transform needs.
-class GradientOperator final : public Operator {
+class GradientOperator final : public Stencil {
  public:
   GradientOperator(const Indices& shape, Index width, bool periodic, OperatorPtr entries)
-      : Operator(length(shape) * width * point_count(shape), width * point_count(shape)),
+      : Stencil(length(shape), width * point_count(shape), width * shape.back()),
         shape_(shape),
         periodic_(periodic),
         entries_(std::move(entries)) {}
@@ -51,6 +52,22 @@ class GradientOperator final : public Operator {
     context.spend(2 * static_cast<double>(rows()));
   }
 
+  void multiply_piece(const Vector& x, Index layer, Range piece, double* out) const override {
+    for_runs(layer, piece, [&](Index first, Index size, Index offset) {
+      Vector::Map(out + (first - piece.begin), size) =
+          x.segment(first + offset, size) - x.segment(first, size);
+    });
+  }
+
+  void add_adjoint_piece(const double* v, Index layer, Range piece, Vector& out) const override {
+    for_runs(layer, piece, [&](Index first, Index size, Index offset) {
+      if (offset == 0) return;
+      const auto steps = Vector::Map(v + (first - piece.begin), size);
+      out.segment(first, size) -= steps;
+      out.segment(first + offset, size) += steps;
+    });
+  }
+
   void multiply_squares(const ConstVectorRef& x, VectorRef out, Context& /*context*/) override {
     out.setConstant(2 * x.mean());
   }
@@ -72,6 +89,17 @@ class GradientOperator final : public Operator {
       for (Index first = 0; first < cols(); first += slab) body(axis, first, slab - stride, stride);
       slab = stride;
     }
+  }
+
+  // Calls body(first, size, offset) for the runs of a piece whose neighbours are at one offset.
+  template <class Body>
+  void for_runs(Index axis, Range piece, const Body& body) const {
+    Index slab = cols();
+    for (Index k = 0; k < axis; ++k) slab /= shape_[k];
+    const Index stride = slab / shape_[axis];
+    const Index edge = std::clamp((piece.begin / slab + 1) * slab - stride, piece.begin, piece.end);
+    if (edge > piece.begin) body(piece.begin, edge - piece.begin, stride);
+    if (edge < piece.end) body(edge, piece.end - edge, periodic_ ? stride - slab : 0);
   }
 
   Indices shape_;

@@ -5,6 +5,22 @@
 
 namespace admm {
 
+// An operator whose result is a layer for each axis, which it can give a piece at a time. A piece
+// is a range of the variable within one line along the last axis.
+class Stencil : public Operator {
+ public:
+  Stencil(Index layers, Index cols, Index line) : Operator(layers * cols, cols), line_(line) {}
+
+  [[nodiscard]] Index layers() const { return rows() / cols(); }
+  [[nodiscard]] Index line() const { return line_; }
+
+  virtual void multiply_piece(const Vector& x, Index layer, Range piece, double* out) const = 0;
+  virtual void add_adjoint_piece(const double* v, Index layer, Range piece, Vector& out) const = 0;
+
+ private:
+  Index line_;
+};
+
 // The forward differences along each axis, one array below the other. The last along an axis wraps
 // around if `periodic`, and else is zero. A point of the grid holds `width` consecutive numbers.
 // If `entries` is not null, it is the same map as a sparse matrix, which can be factorised.

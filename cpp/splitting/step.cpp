@@ -60,11 +60,11 @@ void Step::run_piece(Range piece, Piece& pull) {
   pull = factor_ * Segment(x, piece.size());
 }
 
-void Step::run_pieces(Range piece, Layered::Pieces& pulls) {
+void Step::run_pieces(Range piece, Layered::Pieces& pulls, bool keep_x) {
   for (Index k = 0; k < layers(); ++k) pulls[k] *= factor_;
   layered_->minimise_pieces(piece, pulls);
   for (Index k = 0; k < layers(); ++k) {
-    Output(&x_[k * (cols() / layers()) + piece.begin], piece.size()) = pulls[k];
+    if (keep_x) Output(&x_[k * (cols() / layers()) + piece.begin], piece.size()) = pulls[k];
     pulls[k] *= factor_;
   }
 }

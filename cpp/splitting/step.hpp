@@ -24,6 +24,7 @@ class Step {
   [[nodiscard]] Function& function() const { return *f_; }
   Stacked& matrix() { return a_; }
   Vector& x() { return x_; }
+  Vector& right_hand_side() { return w_; }  // Aᵀ pull
 
   void prepare(const ConstVectorRef& penalty, Context& context);
 
@@ -37,7 +38,7 @@ class Step {
 
   // Likewise for a piece of each of so many layers of rows; zero if f or A does not allow it.
   [[nodiscard]] Index layers() const { return layered_ ? layered_->layers() : 0; }
-  void run_pieces(Range piece, Layered::Pieces& pulls);
+  void run_pieces(Range piece, Layered::Pieces& pulls, bool keep_x = true);
 
   // Gives each column the weight that these row weights imply. `idle` is for the empty columns.
   void set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& idle, Context& context);

@@ -223,6 +223,7 @@ SplitProgress TwoBlockAdmm::run(const SplitBurst& burst, Context& context) {
   const double start = context.work();
   progress.factor_work = start - unprepared;
   tau_ = burst.tau;
+  progress.iterations = run_streamed(burst, context);
   do {
     progress.step = update_left(burst.relax, context);
     progress.finished = (++progress.iterations >= burst.iterations && !burst.pause) ||

@@ -7,6 +7,7 @@
 
 #include <vector>
 
+#include "linalg/grid.hpp"
 #include "linalg/iterative/anderson.hpp"
 #include "runtime/blocks.hpp"
 #include "splitting/row_watch.hpp"
@@ -96,6 +97,9 @@ class TwoBlockAdmm {
   void prepare(Context& context);
   double update_left(double relax, Context& context);
   void update_right(const SplitBurst& burst, Context& context);
+  [[nodiscard]] const Stencil* stencil() const;  // of the left side, if iterations can be streamed
+  double stream(const Stencil& gradient, double relax);
+  Index run_streamed(const SplitBurst& burst, Context& context);  // returns their number
   void record();
   void measure_side(Side& side, bool left, bool thorough, SplitMeasure& out, Context& context);
 

@@ -193,3 +193,25 @@ def test_denoising_certifies_its_gap(shape, lam):
     assert len(model.solve().history["gap"]) == 1
     if lam == 0.1:
         assert_allclose(model.solve(plain=True, rho=1).x, result.x, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+@pytest.mark.parametrize("shape", [(7,), (3, 300), (5, 1), (3, 4, 5)])
+@pytest.mark.parametrize("isotropic", [False, True])
+@pytest.mark.parametrize("unit", [1, 1 + 1j], ids=["real", "complex"])
+def test_streamed_iterations_are_the_textbooks(shape, boundary, isotropic, unit):
+    G, rho = Gradient(shape, boundary), 0.7
+    D, size = dense(G), G.shape[1]
+    b = np.random.default_rng(0).standard_normal(size) * unit ** (np.arange(size) % 3)
+    z = u = np.zeros(len(D))
+    step = np.linalg.inv(np.eye(size) + rho * D.T @ D)
+    for _ in range(12):
+        x = step @ (b + rho * D.T @ (z - u))
+        v = (D @ x + u).reshape(len(shape) if isotropic else 1, -1)
+        z = (v * (1 - 0.5 / np.maximum(np.linalg.norm(v, axis=0), 0.5))).ravel()
+        u = v.ravel() - z
+    groups = np.tile(np.arange(size), len(shape))
+    g = fn.GroupNorm(0.5 * rho, groups) if isotropic else fn.L1(0.5 * rho)
+    result = ac.TwoBlock(fn.LeastSquares(None, b), g, G).solve(plain=True, rho=rho, max_iter=12)
+    assert_allclose(np.r_[result.x, result.z, result.y], np.r_[x, z, rho * u], atol=1e-10)

@@ -74,9 +74,11 @@ class _Basis:
     def backward(self, spectrum: Any) -> Array:
         """It spoils ``spectrum``."""
         fft, grid = self._fft, self._grid
-        transform = (fft.ifftn if grid.paired else fft.irfftn) if grid.periodic else fft.idctn
-        sides = {"s": grid.shape} if transform is fft.irfftn else {}
-        return np.asarray(transform(spectrum, **sides, overwrite_x=True)).ravel().view(float)
+        if grid.periodic and not grid.paired:  # irfftn would work on a copy
+            lines = fft.ifftn(spectrum, axes=range(len(grid.shape) - 1), overwrite_x=True)
+            return np.asarray(fft.irfft(lines, grid.shape[-1])).ravel()
+        transform = fft.ifftn if grid.periodic else fft.idctn
+        return np.asarray(transform(spectrum, overwrite_x=True)).ravel().view(float)
 
     @cached_property
     def _flat(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from admm_core.inputs.dense import Array
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
-from admm_core.solving.schedules import Growth, Penalty, ResidualBalancing, Spectral
+from admm_core.solving.schedules import Growth, Penalty, Spectral
 from admm_core.splitting.reformulation import Form
 
 _FIXED_ROW_WEIGHT = 1e3  # an equation has no slack to balance against
@@ -20,15 +20,12 @@ _MOST_GROUPS = 8  # many groups are small, and their drift is mostly noise
 _GROUP_CHANGES = 30
 _GROUP_STEPS = (2.0, 10.0)  # the least and the largest change of a group's factor
 _SPARING, _EAGER = Spectral(), Spectral(threshold=1.3)  # where a change costs a factor, or nothing
-_BALANCING = ResidualBalancing(threshold=1.15)  # an image has slow modes at both ends
 ROW_CHANGES = 200  # the convergence proof needs them to end
 ROW_RANGE = 1e12
 _SAME_SCALE = 30.0  # an earlier penalty is reused while the data's scale stays within this factor
 
 
 def _default_rho(form: Form, plain: bool, check: Check) -> float:
-    if form.imaging and not plain:
-        return _BALANCING(check)
     return (_SPARING if plain or form.refactorises else _EAGER)(check)
 
 
