@@ -159,7 +159,7 @@ def _race_on(M: np.ndarray, peer: Callable[..., tuple[np.ndarray, ...]]) -> list
 
 def denoising(_: Path) -> None:
     table.header("Side", "rtol", "Iterations", "Seconds", "Bytes a pixel")
-    for side, rtol in ((256, 1e-4), (256, 1e-6), (2048, 1e-3)):
+    for side, rtol in ((256, 1e-4), (256, 1e-6), (2048, 1e-4)):
         image = picture("camera", side) + 0.1 * np.random.default_rng(0).standard_normal(
             (side,) * 2
         )

@@ -27,9 +27,9 @@ from admm_core.splitting.reformulation import Form
 _RELAX = 1.5
 _MEMORY = 10  # of Anderson acceleration
 _ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
-# With many rows and no factor, Anderson's passes over memory cost as much as the steps. On an
-# image they gain less than a longer relaxation does.
-_LEAN_MEMORY, _IMAGE_RELAX = 3, 1.9
+# With many rows and no factor, Anderson's passes over memory cost as much as the steps, and
+# gain little while rho still moves. On an image they gain less than a longer relaxation does.
+_LEAN_MEMORY, _LEAN_START, _IMAGE_RELAX = 3, 35, 1.9
 _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
@@ -71,10 +71,11 @@ class SplitDriver:
         self._tau = options.tau or 1.0
         self._tuned = bool(form.groups) and not options.plain and self._tau == 1
         self._relax, self._memory = _RELAX, _ROUGH_MEMORY if options.rtol > _ROUGH else _MEMORY
+        self._accelerates_from = 0
         if form.imaging:
             self._relax, self._memory = _IMAGE_RELAX, 0
         elif form.large and form.proximal:
-            self._memory = _LEAN_MEMORY
+            self._memory, self._accelerates_from = _LEAN_MEMORY, _LEAN_START
         self._relax = options.relax or (self._relax if self._tuned else 1.0)
         self._iterates = Iterates() if options.keep_iterates else None
         self._factorizations_before = self._engine.factorizations()
@@ -84,7 +85,7 @@ class SplitDriver:
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
         self._finish = Finish(options, partial(handover.pieces, form))
-        self._held = False
+        self._accelerated: int | None = None
         self._begun = options.max_iter == 0
 
     @property
@@ -120,7 +121,7 @@ class SplitDriver:
         if saved:
             self._penalty.resume(saved)
         engine.watch().start((saved or {}).get("past", np.empty((0, 2))))
-        engine.set_acceleration(self._memory if self._tuned else 0)
+        self._set_acceleration()
         engine.set_penalty(self._penalty.values())
         self._tighten_inner(0.0 if saved else 1.0)
         if saved and saved["solved"]:
@@ -170,8 +171,9 @@ class SplitDriver:
 
     def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
+        self._set_acceleration()
         # One iteration from zero says little about curvature.
-        held = self._hold(self._seen.runaway.holds)
+        held = self._seen.runaway.holds
         informed = (check.iteration > 1 or not self._tuned) and not held
         if informed and self._penalty.update(check, self._seen.drift):
             self._engine.set_penalty(self._penalty.values())
@@ -186,11 +188,12 @@ class SplitDriver:
             count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
         self._run(min(count, limit) if self._form.groups else 1, target, run)
 
-    def _hold(self, held: bool) -> bool:
-        if held != self._held and self._tuned:
-            self._engine.set_acceleration(0 if held else self._memory)
-        self._held = held
-        return held
+    def _set_acceleration(self) -> None:
+        rests = self._seen.runaway.holds or self._iterations < self._accelerates_from
+        memory = self._memory if self._tuned and not rests else 0
+        if memory != self._accelerated:
+            self._engine.set_acceleration(memory)
+            self._accelerated = memory
 
     def _burst_length(self, check: Check) -> int:
         """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""
