@@ -2,6 +2,7 @@
 #include "bindings/bindings.hpp"
 #include "prox/calculus.hpp"
 #include "prox/catalogue.hpp"
+#include "prox/pointwise.hpp"
 #include "splitting/nested.hpp"
 
 namespace admm::bindings {
@@ -90,6 +91,10 @@ void bind_elementwise(FunctionClass& type) {
 
 void bind_coupled(FunctionClass& type) {
   type.def_static("group_norm", &group_norm)
+      .def_static("pointwise_norm",
+                  [](Index layers, Index points, Index width, Values lam) {
+                    return pointwise_norm(layers, points, width, {lam, points});
+                  })
       .def_static("max_norm", &max_norm)
       .def_static("total_variation", &total_variation)
       .def_static("simplex", &simplex)
@@ -128,6 +133,7 @@ void bind_calculus(FunctionClass& type) {
       .def("composed", [](const FunctionPtr& f, const OperatorPtr& a, double bytes,
                           bool exact) { return composed(as_elementwise(f), a, bytes, exact); })
       .def("conjugated", &conjugate_of)
+      .def("of_moduli", &of_moduli)
       .def_static("stacked", &stacked);
 }
 
@@ -160,6 +166,8 @@ void bind_composites(py::module_& module) {
              require(x.size() == f.size(), "a point has the wrong size");
              f.tidy(x);
            })
+      .def("set_state", &Nested::set_state)
+      .def("multipliers", [](const Nested& f) { return copy(f.multipliers()); })
       .def("loosen", &Nested::loosen)
       .def("error", &Nested::error);
 }
@@ -170,7 +178,8 @@ void bind_functions(py::module_& module) {
   FunctionClass type(module, "Function", py::module_local());
   type.def("value", evaluation(&Function::value))
       .def("conjugate", evaluation(&Function::conjugate))
-      .def("minimise", &minimiser);
+      .def("minimise", &minimiser)
+      .def("factorizations", &Function::factorizations);
   bind_elementwise(type);
   bind_coupled(type);
   bind_calculus(type);

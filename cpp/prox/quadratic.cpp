@@ -98,9 +98,9 @@ void Quadratic::prepare(const ConstVectorRef& rho, Context& context) {
   damping_ = (kLeastShift * whole - shift_).cwiseMax(0.0);
   damped_ = damping_.any();
   const bool small = (shift_.array() < kSmallShift * whole.array()).any();
-  corrective_ = solver_->iterative() || (small && (exact_ || !solver_->bears_small_shifts()));
   solver_->prepare(shift_ + damping_, weights_, context);
-  if (!solver_->iterative() && (rows_->rows() > 0 || !t_.p.empty())) ++factorizations_;
+  corrective_ = solver_->iterative() || (small && (exact_ || !solver_->bears_small_shifts()));
+  if (solver_->factorises() && (rows_->rows() > 0 || !t_.p.empty())) ++factorizations_;
   prepared_ = true;
 }
 
@@ -110,8 +110,11 @@ void Quadratic::minimise(const ConstVectorRef& w, VectorRef x, Context& context)
     x = last_;
     return;
   }
-  x = w + descent_;
-  if (damped_) x += damping_.cwiseProduct(last_);
+  if (damped_) {
+    x = w + descent_ + damping_.cwiseProduct(last_);
+  } else {
+    x = w + descent_;
+  }
   solver_->solve(x, 0, context);
   if (damped_) last_ = x;
   context.spend(4 * static_cast<double>(size()));

@@ -7,6 +7,7 @@
 
 #include <vector>
 
+#include "linalg/grid.hpp"
 #include "linalg/iterative/anderson.hpp"
 #include "runtime/blocks.hpp"
 #include "splitting/row_watch.hpp"
@@ -90,11 +91,15 @@ class TwoBlockAdmm {
   template <class Before, class After>
   double sweep(Side& side, const Before& before, const After& after, Context& context);
   template <class Before, class After>
-  double sweep(Step& step, Index first, const Before& before, const After& after, Context& context);
+  double sweep(Step& step, Index first, Vector& images, const Before& before, const After& after,
+               Context& context);
 
   void prepare(Context& context);
   double update_left(double relax, Context& context);
   void update_right(const SplitBurst& burst, Context& context);
+  [[nodiscard]] const Stencil* stencil() const;  // of the left side, if iterations can be streamed
+  double stream(const Stencil& gradient, double relax);
+  Index run_streamed(const SplitBurst& burst, Context& context);  // returns their number
   void record();
   void measure_side(Side& side, bool left, bool thorough, SplitMeasure& out, Context& context);
 

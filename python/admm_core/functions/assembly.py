@@ -35,7 +35,7 @@ def is_smooth_loss(parts: Parts) -> bool:
         return False
     (term,) = parts.terms
     whole = term.matrix is not None and term.matrix.cols == parts.size
-    return whole and term.smooth and term.shift is ZERO
+    return whole and term.smooth and term.elementwise and term.shift is ZERO
 
 
 def is_simple(parts: Parts) -> bool:
@@ -113,7 +113,10 @@ def quadratic(parts: Parts, exact: bool) -> _core.Quadratic:
 def nested(parts: Parts, smooth_part: _core.Quadratic, tidies: bool) -> _core.Nested:
     maps = [_core.Placed(map_of(term).core(), term.first) for term in parts.terms]
     terms = [term.core() for term in parts.terms]
-    flexible = np.concatenate([np.full(term.size, float(term.separable)) for term in parts.terms])
+    factorised = not any(M.grid and M.entries() is None for M in parts.maps())
+    flexible = np.concatenate(
+        [np.full(term.size, float(term.separable and factorised)) for term in parts.terms]
+    )
     return _core.Nested(smooth_part, terms, maps, exact_copies(parts), flexible, tidies, ONE_THREAD)
 
 
@@ -126,16 +129,3 @@ def exact_copies(parts: Parts) -> list[int]:
     terms = parts.terms
     chosen = [k for k, term in enumerate(terms) if term.matrix is None and not term.smooth]
     return sorted(chosen, key=lambda k: (not terms[k].finite, terms[k].bounds is not None))
-
-
-def support(parts: Parts, direction: Array, slack: Array) -> float:
-    """At least ``sup directionᵀx`` over the domain, once entries within ``slack`` are forgiven."""
-    total = 0.0
-    free = np.abs(direction) > slack
-    for term in disjoint(t for t in parts.terms if t.is_set or t.bounds or t.hull):
-        domain = term.domain()
-        assert domain is not None
-        value, outside = domain.conjugate(direction[term.columns], ONE_THREAD)
-        total += value if outside <= slack[term.columns].min() else math.inf
-        free[term.columns] = False
-    return math.inf if free.any() else total

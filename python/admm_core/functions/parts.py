@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from admm_core import _core
+from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 
@@ -31,6 +32,15 @@ class Hint(NamedTuple):
     barrier: float = 0.0  # the weight of a logarithm, for which only slope × extent is known
 
 
+class Kink(NamedTuple):
+    """Entry by entry, a slope on each side of ``centre``; Huber's curvature rounds the corner."""
+
+    centre: Array
+    lower_slope: Array
+    upper_slope: Array
+    curvature: Array | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Term:
     """``scale * h(matrix @ x[first:] - shift)``, where no matrix stands for the identity."""
@@ -45,6 +55,8 @@ class Term:
     is_set: bool = False
     bounds: tuple[Array, Array] | None = None  # the domain of an element-wise h
     hull: Callable[[], _core.Function] | None = None  # another set that holds the domain
+    kink: Kink | None = None  # what h is within its bounds, if it is of that kind
+    source: object = None  # the entry of the catalogue that h is
     matrix: Map | None = None
     first: int = 0
     scale: float = 1.0
@@ -59,6 +71,14 @@ class Term:
         if self.scale == 1 and self.shift is ZERO:
             return self.build()
         return self.build().transformed(self.scale, self.shift, ZERO, ZERO, ZERO, 0.0)
+
+    def placed_kink(self) -> Kink | None:
+        """That of the term as a function of ``matrix @ x``."""
+        if self.kink is None:
+            return None
+        centre, lower, upper, curvature = self.kink
+        rounded = None if curvature is None else self.scale * curvature
+        return Kink(centre + self.shift, self.scale * lower, self.scale * upper, rounded)
 
     def domain(self) -> _core.Function | None:
         """The indicator of a set that holds the domain, if one is known."""
@@ -140,6 +160,60 @@ class Parts:
             constant=constant,
         )
 
+    def composed(self, K: Map) -> Parts:
+        """The function ``x ↦ f(Kx)``."""
+
+        def through(matrix: Map | None, columns: slice) -> Map:
+            own = operator.rows_of(K, columns)
+            return operator.product(matrix, own) if matrix else own
+
+        def of_block(matrix: Map, first: int) -> Map:
+            return through(matrix, slice(first, first + matrix.cols))
+
+        squares = [s._replace(matrix=of_block(s.matrix, s.first), first=0) for s in self.squares]
+        if self.curvature.any():
+            squares.append(Squares(K, self.full(self.curvature), self.full(self.centre)))
+        hessians = (
+            operator.product(through(None, slice(at, at + P.cols)).transposed(), of_block(P, at))
+            for P, at in self.hessians
+        )
+        return Parts(
+            K.cols,
+            tuple(replace(t, matrix=through(t.matrix, t.columns), first=0) for t in self.terms),
+            tuple(squares),
+            tuple((P, 0) for P in hessians),
+            linear=K.adjoint(self.full(self.linear)) if self.linear.any() else ZERO,
+            constant=self.constant,
+        )
+
+    def maps(self) -> list[Map]:
+        own = (*(t.matrix for t in self.terms), *(s.matrix for s in self.squares))
+        return [*filter(None, own), *(P for P, _ in self.hessians)]
+
+    def quadratic_value(self, x: Array) -> float:
+        twice = (self.curvature * np.square(x - self.centre)).sum()
+        for W, weights, target, first in self.squares:
+            twice += (weights * np.square(W.multiply(x[first : first + W.cols]) - target)).sum()
+        for P, first in self.hessians:
+            twice += (x[first : first + P.cols] * P.multiply(x[first : first + P.cols])).sum()
+        return float(twice / 2 + (self.linear * x).sum() + self.constant)
+
+    def subgradient(self, x: Array | None, multipliers: Sequence[Array]) -> Array:
+        """From a subgradient of each term. Without a point, the quadratic is left out."""
+        total = np.zeros(self.size) if x is None else self._gradient(x)
+        for term, own in zip(self.terms, multipliers, strict=True):
+            total[term.columns] += term.matrix.adjoint(own) if term.matrix else own
+        return total
+
+    def _gradient(self, x: Array) -> Array:
+        total = self.curvature * (x - self.centre) + self.linear
+        for W, weights, target, first in self.squares:
+            own = slice(first, first + W.cols)
+            total[own] += W.adjoint(weights * (W.multiply(x[own]) - target))
+        for P, first in self.hessians:
+            total[first : first + P.cols] += P.multiply(x[first : first + P.cols])
+        return total
+
     def plus(self, other: Parts) -> Parts:
         curvature = self.curvature + other.curvature
         share = other.curvature / np.where(curvature > 0, curvature, 1)
@@ -209,5 +283,6 @@ def _within(term: Term, limits: Term) -> Term:
         finite=False,
         is_set=term.is_set,
         bounds=(lower, upper),
+        kink=term.placed_kink(),
         first=term.first,
     )

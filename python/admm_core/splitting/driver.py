@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from admm_core import _core
+from admm_core.solving import loop
 from admm_core.solving.check import Check
-from admm_core.solving.loop import first_burst
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
+from admm_core.solving.schedules import Fixed
 from admm_core.solving.stopping import BURST_WORK
+from admm_core.splitting import handover
+from admm_core.splitting.finish import Finish
 from admm_core.splitting.inspection import Inspector, Snapshot
 from admm_core.splitting.interfaces import Model, Point, Start
 from admm_core.splitting.iterates import Iterates
@@ -23,6 +27,9 @@ from admm_core.splitting.reformulation import Form
 _RELAX = 1.5
 _MEMORY = 10  # of Anderson acceleration
 _ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
+# With many rows and no factor, Anderson's passes over memory cost as much as the steps, and
+# gain little while rho still moves. On an image they gain less than a longer relaxation does.
+_LEAN_MEMORY, _LEAN_START, _IMAGE_RELAX = 3, 35, 1.9
 _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
@@ -33,6 +40,25 @@ _AIM = 0.7  # a burst aims this far below the tolerance
 _DEEPEST_AIM = 1e14
 _INNER_SHARE = 1e-2  # an inner solve's tolerance, against the outer error
 _INNER_DECAY = 0.3  # and it falls by at least this factor in each round
+_AIMLESS = 1e12  # under this multiple of the natural penalty, the objective no longer counts
+
+
+def seeking(options: Options, rho: float, limit: int) -> Options:
+    """For the solve that follows a ray of descent, whose iterates are too far out to tell whether
+    the constraints hold. It starts from zero, and ends on the first feasible point."""
+    own = Options(options.method, relax=1.0, rtol=options.rtol or Options().rtol, atol=options.atol)
+    return replace(
+        own,
+        rho=Fixed(_AIMLESS * rho),
+        max_iter=limit,
+        clock=options.clock,
+        threads=options.threads,
+        cluster=options.cluster,
+    )
+
+
+def after_seeking(status: Status) -> Status:
+    return Status.DUAL_INFEASIBLE if status is Status.SOLVED else status
 
 
 class SplitDriver:
@@ -44,7 +70,13 @@ class SplitDriver:
         self._penalty = RowPenalty(form, options)
         self._tau = options.tau or 1.0
         self._tuned = bool(form.groups) and not options.plain and self._tau == 1
-        self._relax = options.relax or (_RELAX if self._tuned else 1.0)
+        self._relax, self._memory = _RELAX, _ROUGH_MEMORY if options.rtol > _ROUGH else _MEMORY
+        self._accelerates_from = 0
+        if form.imaging:
+            self._relax, self._memory = _IMAGE_RELAX, 0
+        elif form.large and form.proximal:
+            self._memory, self._accelerates_from = _LEAN_MEMORY, _LEAN_START
+        self._relax = options.relax or (self._relax if self._tuned else 1.0)
         self._iterates = Iterates() if options.keep_iterates else None
         self._factorizations_before = self._engine.factorizations()
         self._iterations = 0
@@ -52,11 +84,17 @@ class SplitDriver:
         self._factor_price = 0.0  # in iterations
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
+        self._finish = Finish(options, partial(handover.pieces, form))
+        self._accelerated: int | None = None
         self._begun = options.max_iter == 0
 
     @property
     def factorizations(self) -> int:
-        return self._engine.factorizations() - self._factorizations_before
+        return (
+            self._engine.factorizations()
+            - self._factorizations_before
+            + self._finish.factorizations
+        )
 
     def _unmeasured(self) -> Snapshot:
         x, z, y = (np.zeros(part.size) for part in self._form.point(tidy=False))
@@ -69,7 +107,7 @@ class SplitDriver:
     def check(self) -> Check:
         if not self._begun:
             self._begun, seen = True, self._seen
-            seen.status = first_burst(self._options, self._first, seen.fields) or seen.status
+            seen.status = loop.first_burst(self._options, self._first, seen.fields) or seen.status
         return self._seen.now.check
 
     def verdict(self) -> Status | None:
@@ -82,9 +120,8 @@ class SplitDriver:
             saved = None
         if saved:
             self._penalty.resume(saved)
-        memory = _ROUGH_MEMORY if self._options.rtol > _ROUGH else _MEMORY
         engine.watch().start((saved or {}).get("past", np.empty((0, 2))))
-        engine.set_acceleration(memory if self._tuned else 0)
+        self._set_acceleration()
         engine.set_penalty(self._penalty.values())
         self._tighten_inner(0.0 if saved else 1.0)
         if saved and saved["solved"]:
@@ -100,20 +137,63 @@ class SplitDriver:
         self._run(1, 0.0, run)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
+        if self._seen.descent is not None:
+            self._confirm_descent(limit)
+        elif self._finish.due(limit):
+            self._hand_over(limit, run)
+        else:
+            self._iterate(check, limit, run)
+
+    def _confirm_descent(self, limit: int) -> None:
+        options, seen = seeking(self._options, self._form.metric.rho, limit), self._seen
+        driver = SplitDriver(self._model, self._form, options, None)
+        driver._seen.seeking = True
+        found = loop.solve(driver, options)
+        self._iterations += found.iterations
+        status = after_seeking(found.status)
+        proof = seen.descent if status is Status.DUAL_INFEASIBLE else found.certificate
+        seen.conclude(status, self._iterations, proof)
+
+    def _hand_over(self, limit: int, run: _core.Runner) -> None:
+        lifted, seen = handover.Handover(self._form), self._seen
+        answer = self._finish.solve(lifted.program, limit)
+        self._iterations += self._finish.iterations
+        if answer and answer.status is Status.PRIMAL_INFEASIBLE:
+            proof = seen.conflict(lifted.multipliers(answer))
+            return seen.conclude(answer.status, self._iterations, proof)
+        if answer and answer.status is Status.DUAL_INFEASIBLE:
+            if (proof := self._model.descent(lifted.point(answer))) is not None:
+                return seen.conclude(answer.status, self._iterations, proof)
+        elif answer:
+            self._engine.set_state(lifted.targets(answer), lifted.multipliers(answer))
+            seen.take_heart()
+        return self._run(min(3, limit - self._finish.iterations), 0.0, run)
+
+    def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
+        self._set_acceleration()
         # One iteration from zero says little about curvature.
-        informed = check.iteration > 1 or not self._tuned
+        held = self._seen.runaway.holds
+        informed = (check.iteration > 1 or not self._tuned) and not held
         if informed and self._penalty.update(check, self._seen.drift):
             self._engine.set_penalty(self._penalty.values())
             ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
             target *= math.sqrt(min(ratio, 1 / ratio))
         count = self._burst_length(check)
         slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
-        if (slow or self._seen.near) and not self._model.certified and self._penalty.balance_rows():
+        lagging = (slow or self._seen.near) and not (held or self._model.certified)
+        if lagging and self._penalty.balance_rows():
             self._engine.set_penalty(self._penalty.values())
             self._seen.take_heart()
             count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
         self._run(min(count, limit) if self._form.groups else 1, target, run)
+
+    def _set_acceleration(self) -> None:
+        rests = self._seen.runaway.holds or self._iterations < self._accelerates_from
+        memory = self._memory if self._tuned and not rests else 0
+        if memory != self._accelerated:
+            self._engine.set_acceleration(memory)
+            self._accelerated = memory
 
     def _burst_length(self, check: Check) -> int:
         """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""
@@ -142,6 +222,7 @@ class SplitDriver:
     def _inspect(self, progress: _core.SplitProgress) -> None:
         self._step = progress.step
         self._tighten_inner(self._seen.inspect(self._new_check(), progress.step).primal)
+        self._finish.record(progress.work, progress.factor_work, self._seen.now.excess)
 
     def _new_check(self) -> Check:
         rho = self._penalty.rho

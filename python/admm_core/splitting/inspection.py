@@ -6,20 +6,28 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from admm_core import _core
 from admm_core.inputs.dense import Array
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
 from admm_core.solving.stopping import largest, over
+from admm_core.splitting import proofs
 from admm_core.splitting.interfaces import Model, Point
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.reformulation import Form
 from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
 _ROUNDING = 1e-14
+_FIRST_SIZES = 10  # iterations
 _PATIENCE = 30  # rounds of ALM without progress
 _MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
+
+
+def _no_rows(*_floors: float) -> float:
+    return 0.0
 
 
 @dataclass(slots=True)
@@ -43,6 +51,13 @@ class Inspector:
         self.status: Status | None = None
         self.fields: dict[str, Any] = {}  # of the result, beside the point
         self.drift: Array
+        self.seeking = False  # whether any feasible point will do
+        self.descent: Any = None  # a certificate that still needs a feasible point
+        self.runaway = proofs.Runaway()
+        functions = [side.parts for side in (*form.lefts, form.right) if side]
+        self._may_fall = not options.plain and any(parts.linear.any() for parts in functions)
+        limited = any(not term.finite for parts in functions for term in parts.terms)
+        self._may_conflict = limited or bool(form.c.any())
 
     def inspect(self, check: Check, step: float) -> Errors:
         """Measure the engine's point into ``check``; if it passes, verify the one for the user."""
@@ -50,26 +65,61 @@ class Inspector:
         self.status = None
         self.fields.clear()
         point = form.point(tidy=not plain)
-        rows: RowJudge = (lambda *_: 0.0) if self._model.certified else engine.judge_rows
+        rows: RowJudge = _no_rows if self._model.certified else engine.judge_rows
         measured = engine.measure(bool(form.inner), self._untimed)
-        errors, objective = self._rule.errors(measured, rows), measured.objective
-        self.near |= errors.norm_excess <= 1
+        # No row of an image adapts by itself, so after their first sizes they wait for the norms.
+        waits = form.imaging and check.iteration > _FIRST_SIZES and not self.seeking
+        errors, objective = (
+            self._rule.errors(measured, _no_rows if waits else rows),
+            measured.objective,
+        )
+        norms = errors.norm_excess
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
             form.settle()
             tidy = form.point(tidy=True)
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
             final = self._rule.errors(verified, rows, judged)
+            norms = final.norm_excess
             if (excess := final.excess) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
+        self.near |= norms <= 1
         self.drift = engine.drift()
+        if norms > 1 >= errors.norm_excess:  # the tidy point lags by the primal residual
+            self.drift[:] = 0  # without a curvature, the schedule balances the residuals
         self._describe(check, measured, errors, objective)
-        self.now = Snapshot(check, point, excess, self._state())
-        self.status = self.status or self._failure(measured, errors, step)
+        before, self.now = self.now, Snapshot(check, point, excess, self._state())
+        if self.seeking:
+            self.status = (
+                Status.SOLVED if self._rule.feasible(measured, engine.judge_rows) else None
+            )
+        elif self._may_fall and not self.status:
+            self._look_for_descent(before)
+        self.status = self.status or self._failure(before, measured, errors, step)
         if excess <= self._best.excess:
             self._best = self.now
         return errors
+
+    def _look_for_descent(self, before: Snapshot) -> None:
+        point = self.now.point
+        size = max(float(np.abs(own).max(initial=0)) for own in point[:2])
+        if self.runaway.falls(self.now.check, size):
+            direction = Point(*map(proofs.growth, before.point, point))
+            if direction.x.any() or direction.z.any():
+                self.descent = self._model.descent(direction)
+
+    def conclude(self, status: Status | None, iterations: int, certificate: Any = None) -> None:
+        """For work that has not moved the point."""
+        self.status, self.now.check.iteration = status, iterations
+        self.fields.clear()
+        if certificate is not None:
+            self.fields["certificate"] = certificate
+
+    def conflict(self, direction: Array) -> Array:
+        """The certificate, from a ray of all the rows' multipliers."""
+        shown = self._model.present(self.now.point._replace(y=self._form.user_ray(direction)))
+        return proofs.unit([shown["y"].ravel()])[0]
 
     def _describe(
         self, check: Check, measured: _core.SplitMeasure, errors: Errors, objective: float
@@ -93,17 +143,24 @@ class Inspector:
             **self._penalty.saved(),
         }
 
-    def _failure(self, measured: _core.SplitMeasure, errors: Errors, step: float) -> Status | None:
+    def _failure(
+        self, before: Snapshot, measured: _core.SplitMeasure, errors: Errors, step: float
+    ) -> Status | None:
         now, best, rtol = self.now, self._best, self._options.rtol
         assert now.state is not None
         if math.isnan(now.excess) or math.isinf(measured.primal + measured.dual):
             return Status.NUMERICAL_ERROR
-        if errors.primal > rtol and measured.unscaled_primal > best.check.primal_residual / 2:
-            ray = self._form.certificate(now.state["after"][1] - now.state["before"][1])
-            if ray is not None:
-                self.fields["certificate"] = ray
-                return Status.PRIMAL_INFEASIBLE
-        if self._options.plain:
+        stuck = measured.unscaled_primal > before.check.primal_residual / 2
+        if self._may_conflict and errors.primal > rtol and stuck:
+            # The multiplier's last step is the purer ray, and its whole burst's the steadier.
+            for earlier in (
+                now.state["before"],
+                *([before.state["after"]] if before.state else []),
+            ):
+                if self._form.proves_conflict(ray := now.state["after"][1] - earlier[1]):
+                    self.fields["certificate"] = self.conflict(ray)
+                    return Status.PRIMAL_INFEASIBLE
+        if self._options.plain or self.descent is not None:
             return None
         root = math.sqrt(self._penalty.rho.value)
         size = math.hypot(measured.primal_scale * root, measured.dual_scale / root)

@@ -36,6 +36,9 @@ class Side:
     def __init__(self, parts: Parts, matrix: Map, image: SubproblemImage | None = None) -> None:
         self.parts, self.matrix, self.image = parts, matrix, image
         self._solvers: dict[str, Solver] = {}
+        self.inner: _core.Nested | None = (
+            None  # the iteration inside its step as one of many blocks
+        )
 
     @staticmethod
     def of(f: Function, matrix: Map, shape: Shape, rows: Shape, name: str) -> Side:
@@ -118,10 +121,15 @@ class Side:
             f = nested = assembly.nested(parts, quadratic, tidies=False)
         return Solver(_step(f, [(matrix, 0)]), quadratic, nested)
 
+    def by_term(self, values: Array) -> list[Array]:
+        """From a vector with the rows of all its terms."""
+        return np.split(values, np.cumsum([term.size for term in self.parts.terms]))[:-1]
+
     def maps(self, split: bool) -> list[tuple[Map, int]]:
         """The blocks of rows of its step, each with its first column."""
         terms = self.parts.terms if split else ()
-        return [(self.matrix, 0), *((assembly.map_of(term), term.first) for term in terms)]
+        own = [(self.matrix, 0)] if self.matrix.rows or not terms else []
+        return [*own, *((assembly.map_of(term), term.first) for term in terms)]
 
     def curvature(self, quadratic: _core.Quadratic, split: bool) -> Array:
         """The Hessian's diagonal, with typical values for the terms that stay in the step."""
@@ -147,14 +155,23 @@ class Side:
         """Of the user's function, leaving sets aside: the residuals answer for those."""
         if self.image:
             return self.image.value(x.copy())[0]
-        held = next(iter(self._solvers.values()), None)
-        quadratic = held.quadratic if held else assembly.quadratic(self.parts, exact=False)
         values = [f.value(M.multiply(x[own]), ONE_THREAD)[0] for f, M, own in self._term_values]
-        return quadratic.value(x, ONE_THREAD)[0] + (sum(values) if values else 0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.parts.quadratic_value(x) + sum(values)
 
 
 def _step(f: _core.Function, maps: list[tuple[Map, int]]) -> _core.Step:
     return _core.Step(f, [_core.Placed(matrix.core(), first) for matrix, first in maps])
+
+
+def ties_variables(left: Side, right: Side, c: Array) -> bool:
+    """Whether the constraint says that the two variables are equal."""
+    A, B = left.matrix, right.matrix
+    if left.image or right.image or c.any():
+        return False
+    return (
+        isinstance(A, Diagonal) and isinstance(B, Diagonal) and bool(np.all(A.values == -B.values))
+    )
 
 
 def proportional(first: Array, second: Array) -> bool:
