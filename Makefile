@@ -43,7 +43,7 @@ sanitize:
 	$(MAKE) VENV=.venv-sanitize .venv-sanitize/tools .venv-sanitize/group-test
 	PATH="$(CURDIR)/.venv-sanitize/bin:$$PATH" tools/sanitize.sh
 
-release: $(VENV)/group-release
+release: $(VENV)/group-release $(VENV)/group-build
 	tools/release.sh
 
 # A forced BLAS kernel would slow the peers.

@@ -4,53 +4,56 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from functools import partial
+from collections.abc import Callable
 from importlib import import_module, metadata
 from pathlib import Path
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import admm_core as ac
-from decomposition import race as cluster_race
-from qp import growth as qp_growth
-from qp import race as qp_race
-from qp import small as qp_small
-from regression import large as lasso_large
-from regression import race as lasso_race
-from splitting import race as split_race
 
+# Each part is imported when it runs, so that it needs its own peers alone.
 PARTS = {
-    "lasso": lasso_race.single_solves,
-    "path": lasso_race.paths,
-    "kernels": lasso_large.kernels,
-    "memory": lasso_large.memory,
-    "sparse": lasso_large.sparse,
-    "split": split_race.against_pyproximal,
-    "rho": split_race.adaptive_rho,
-    "maros-meszaros": partial(qp_race.race, name="maros_meszaros"),
-    "netlib": partial(qp_race.race, name="netlib"),
-    "infeasible": partial(qp_race.race, name="netlib_infeasible"),
-    "loops": qp_small.control_loops,
-    "cold": qp_small.cold,
-    "batch": qp_small.batches,
-    "dense": qp_small.large,
-    "mps": lambda folder: import_module("qp.reading").mps(folder),
-    "banded": qp_growth.banded,
-    "cycles": qp_growth.cycles,
-    "scaling": cluster_race.scaling,
-    "dask": cluster_race.on_dask,
-    "models": lambda folder: import_module("models.race").race(folder),
-    "linear": lambda folder: import_module("models.race").race(folder, linear_models=True),
-    "overhead": lambda folder: import_module("models.estimators").overhead(folder),
-    "cv": lambda folder: import_module("models.estimators").cross_validation(folder),
-    "text": lambda folder: import_module("models.text").million_columns(folder),
-    "rows": lambda folder: import_module("models.race").many_rows(folder),
-    "nlp": lambda folder: import_module("nlp.race").hock_schittkowski(folder),
-    "control": lambda folder: import_module("nlp.race").optimal_control(folder),
+    "lasso": "regression.race.single_solves",
+    "path": "regression.race.paths",
+    "kernels": "regression.large.kernels",
+    "memory": "regression.large.memory",
+    "sparse": "regression.large.sparse",
+    "linear": "models.race.linear_models",
+    "text": "models.text.million_columns",
+    "models": "models.race.other_models",
+    "rows": "models.race.many_rows",
+    "overhead": "models.estimators.overhead",
+    "cv": "models.estimators.cross_validation",
+    "maros-meszaros": "qp.race.maros_meszaros",
+    "netlib": "qp.race.netlib",
+    "infeasible": "qp.race.netlib_infeasible",
+    "loops": "qp.small.control_loops",
+    "cold": "qp.small.cold",
+    "batch": "qp.small.batches",
+    "dense": "qp.small.large",
+    "mps": "qp.reading.mps",
+    "banded": "qp.growth.banded",
+    "cycles": "qp.growth.cycles",
+    "cones": "conic.race.race",
+    "cones-again": "conic.race.solving_again",
+    "nlp": "nlp.race.hock_schittkowski",
+    "nlp-small": "nlp.small.small_problems",
+    "nlp-medium": "nlp.race.medium_problems",
+    "control": "nlp.race.optimal_control",
+    "split": "splitting.race.against_pyproximal",
+    "rho": "splitting.race.adaptive_rho",
+    "deblurring": "splitting.imaging.deblurring",
+    "denoising": "splitting.imaging.denoising",
+    "rpca": "splitting.imaging.robust_pca",
+    "agents": "decomposition.agents.against_clarabel",
+    "blocks": "decomposition.race.small_blocks",
+    "scaling": "decomposition.race.scaling",
+    "dask": "decomposition.race.on_dask",
 }
 ON_REQUEST = {
-    "lasso-extra": lambda folder: lasso_race.single_solves(folder, extra=True),
-    "lasso-methods": lasso_race.methods,
+    "lasso-extra": "regression.race.extra_solves",
+    "lasso-methods": "regression.race.methods",
 }
 FOLDERS = {
     **dict.fromkeys(
@@ -61,6 +64,8 @@ FOLDERS = {
     "netlib": "netlib",
     "infeasible": "netlib_infeasible",
     "loops": "ik",
+    "cones": "cones",
+    "cones-again": "cones",
 }
 PACKAGES = (
     "numpy",
@@ -79,6 +84,11 @@ PACKAGES = (
 )
 
 
+def _load(path: str) -> Callable[[Path], None]:
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(module), name)
+
+
 def main() -> None:
     parts = PARTS | ON_REQUEST
     parser = argparse.ArgumentParser(description=__doc__)
@@ -92,14 +102,15 @@ def main() -> None:
         if not folder.is_dir():
             parser.error(f"{folder} is missing; docs/benchmarks.md describes it")
 
+    jobs = {name: _load(parts[name]) for name in chosen}  # the peers bring their own BLAS
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"admm_core {ac.__version__} ({ac.vector_level()}), BLAS kernels {', '.join(kernels)}")
     print(", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES))
     warnings.simplefilter("ignore")  # every answer is checked
     with threadpool_limits(1):
-        for name in chosen:
+        for name, job in jobs.items():
             print(f"\n## {name}\n", flush=True)
-            parts[name](arguments.data)
+            job(arguments.data)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-"""Every public name and signature. A line of stored/public_api.txt is a promise: it may gain
-optional arguments at its end, and may not otherwise change or go. New lines, and those that
-have grown, are in stored/public_api_added.txt.
+"""Every public name and signature. Each release has its list in stored/, and each line there is a
+promise: it may gain optional arguments at its end, and may not otherwise change or go.
 
-`python tests/test_public_api.py` prints the present lines.
+`python tests/test_public_api.py` prints the present lines, which the last list must hold.
 """
 
 import dataclasses
@@ -12,14 +11,19 @@ import inspect
 import typing
 from pathlib import Path
 
+import pytest
+
+LISTS = sorted((Path(__file__).parent / "stored").glob("public_api_*.txt"))
 MODULES = (
     "",
     ".functions",
     ".models",
+    ".operators",
     ".schedules",
     ".diagnostics",
     ".integrations.sklearn",
     ".integrations.cvxpy",
+    ".integrations.jax",
 )
 
 
@@ -65,6 +69,8 @@ def lines():
                     "Result",
                     "LassoPath",
                     "Optimality",
+                    "BatchResult",
+                    "QPGradient",
                     "Function",
                     "ADMMCore",
                 )
@@ -77,24 +83,18 @@ def lines():
                     yield from (f"{path}.{member}" for member in members(item))
 
 
-def read(name):
-    return (Path(__file__).parent / "stored" / name).read_text().splitlines()
-
-
 def test_the_public_api_is_the_pinned_one():
-    added = read("public_api_added.txt")
-    grown = {line.partition("(")[0] for line in added}
-    kept = [line for line in read("public_api.txt") if line.partition("(")[0] not in grown]
-    assert sorted(lines()) == sorted(kept + added)
+    assert sorted(lines()) == sorted(LISTS[-1].read_text().splitlines())
 
 
-def test_a_line_that_grew_has_only_gained_optional_arguments():
-    added = {line.partition("(")[0]: line for line in read("public_api_added.txt")}
-    for line in read("public_api.txt"):
-        now = added.get(line.partition("(")[0], line)
+@pytest.mark.parametrize("release", LISTS, ids=lambda path: path.stem)
+def test_a_released_line_has_only_gained_optional_arguments(release):
+    present = {line.partition("(")[0]: line for line in lines()}
+    for line in release.read_text().splitlines():
+        now = present[line.partition("(")[0]]
         assert now.startswith(line[:-1])
         assert all(
-            "=" in argument or argument.startswith("**")
+            "=" in argument or argument.startswith("*")
             for argument in now[len(line) - 1 :].split(", ")[1:]
         )
 

@@ -1,7 +1,8 @@
-// The bandwidth of ADMM on element-wise functions, beside that of a bare loop over memory.
+// ADMM on element-wise functions and on an image, beside a bare loop over memory.
 #include <benchmark/benchmark.h>
 
 #include "linalg/selection.hpp"
+#include "splitting/denoiser.hpp"
 #include "splitting/two_block.hpp"
 
 namespace admm::bench {
@@ -46,9 +47,20 @@ void elementwise_admm(benchmark::State& state) {
   report_bandwidth(state, 4, 5, kIterations);
 }
 
+// One iteration, less its two cosine transforms, which are SciPy's.
+void denoiser_passes(benchmark::State& state) {
+  const Index side = state.range(0);
+  const Matrix image = Matrix::Random(side, side);
+  Context context;
+  Denoiser denoiser(image.data(), side, side, 0.1, [](const VectorRef&, bool) {});
+  while (state.KeepRunning()) denoiser.run(1, 1, 1, context);
+  state.SetItemsProcessed(state.iterations() * side * side);
+}
+
 // NOLINTBEGIN(bugprone-throwing-static-initialization): how Google Benchmark registers
 BENCHMARK(stream)->UseRealTime()->Unit(benchmark::kMillisecond);
 BENCHMARK(elementwise_admm)->UseRealTime()->Unit(benchmark::kMillisecond);
+BENCHMARK(denoiser_passes)->Arg(1024)->Unit(benchmark::kMillisecond);
 // NOLINTEND(bugprone-throwing-static-initialization)
 
 }  // namespace

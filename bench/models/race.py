@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +37,19 @@ def _time(run: Run, case: Case, goal: float, limit: float) -> float:
     )[0]
 
 
-def race(folder: Path, linear_models: bool = False) -> None:
+def linear_models(folder: Path) -> None:
+    _race(folder, linear.FAMILIES, LINEAR_LIMIT)
+
+
+def other_models(folder: Path) -> None:
+    _race(folder, suite.FAMILIES, TIME_LIMIT)
+
+
+def _race(folder: Path, families: Iterable[Callable[..., Any]], limit: float) -> None:
     chosen = os.environ.get("MODELS", "").split()
     table.header("Model", "admm_core", "Fastest peer", "Its time", "Lead")
-    leads, limit = [], LINEAR_LIMIT if linear_models else TIME_LIMIT
-    for family in (linear if linear_models else suite).FAMILIES:
+    leads = []
+    for family in families:
         for case in family(folder) if family.__name__ in chosen or not chosen else ():
             best = case.objective(_ours(case, case.best_rtol))
             goal = best + case.accuracy * abs(best)

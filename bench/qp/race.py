@@ -32,7 +32,19 @@ def _must_pass(passes: Callable[[peers.Answer], bool], answer: peers.Answer) -> 
     return passed
 
 
-def race(folder: Path, name: str) -> None:
+def maros_meszaros(folder: Path) -> None:
+    _race(folder, "maros_meszaros")
+
+
+def netlib(folder: Path) -> None:
+    _race(folder, "netlib")
+
+
+def netlib_infeasible(folder: Path) -> None:
+    _race(folder, "netlib_infeasible")
+
+
+def _race(folder: Path, name: str) -> None:
     solvers = OURS | peers.PEERS | (peers.PROVERS if name.endswith("infeasible") else {})
     chosen = os.environ.get("QP_SOLVERS", " ".join(solvers)).split()
     times: dict[str, list[float]] = {solver: [] for solver in chosen}

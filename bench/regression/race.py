@@ -88,6 +88,10 @@ def _race(case: Case, labels: tuple[object, ...], names: list[str]) -> float:
     return lead
 
 
+def extra_solves(folder: Path) -> None:
+    single_solves(folder, extra=True)
+
+
 def single_solves(folder: Path, extra: bool = False) -> None:
     peers.warm_up()
     names = list(peers.peers_for(np.empty((2, 1))))

@@ -4,10 +4,19 @@ include(CMakePackageConfigHelpers)
 include(GenerateExportHeader)
 include(GNUInstallDirs)
 
+set(core admm_core::core)
+if(SKBUILD)
+  set(core core_baseline)  # a wheel runs on any CPU
+  set(CMAKE_INSTALL_LIBDIR admm_core/lib)
+  set(CMAKE_INSTALL_BINDIR admm_core/lib)
+  set(CMAKE_INSTALL_DOCDIR admm_core/lib)
+  set(CMAKE_INSTALL_INCLUDEDIR admm_core/include/admm_core)
+endif()
+
 add_library(admm_core SHARED admm_core.cpp)
 add_library(admm_core::admm_core ALIAS admm_core)
 generate_export_header(admm_core EXPORT_FILE_NAME admm_core_export.hpp)
-target_link_libraries(admm_core PRIVATE admm_core::core)
+target_link_libraries(admm_core PRIVATE ${core})
 target_compile_features(admm_core PUBLIC cxx_std_17)
 target_include_directories(admm_core PUBLIC
     "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR};${CMAKE_CURRENT_BINARY_DIR}>"
@@ -17,9 +26,6 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
 endif()
 
 set(component COMPONENT cpp)
-if(SKBUILD)
-  list(APPEND component EXCLUDE_FROM_ALL)  # it is not part of a wheel
-endif()
 set(config "${CMAKE_INSTALL_LIBDIR}/cmake/admm_core")
 set(version_file "${CMAKE_CURRENT_BINARY_DIR}/admm_core-config-version.cmake")
 write_basic_package_version_file("${version_file}" COMPATIBILITY AnyNewerVersion)

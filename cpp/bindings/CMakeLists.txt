@@ -18,10 +18,7 @@ foreach(level IN LISTS levels)
   install(TARGETS ${module} LIBRARY DESTINATION admm_core)
 endforeach()
 
-# The wheel carries our headers and Eigen's, so that nobody needs a system Eigen.
-install(DIRECTORY ../runtime ../linalg ../prox ../regression ../qp ../splitting ../decomposition
-                  ../conic ../nlp
-        DESTINATION admm_core/include/admm_core FILES_MATCHING PATTERN "*.hpp")
+# Eigen is compiled into the extensions, and its licence asks that its source be available.
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 install(DIRECTORY "${eigen_headers}/Eigen" DESTINATION admm_core/include)
 install(FILES "${PROJECT_SOURCE_DIR}/NOTICE" DESTINATION admm_core/include)

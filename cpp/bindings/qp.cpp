@@ -71,12 +71,22 @@ py::tuple active_set(QpEngine& engine, double sigma, double rho, Index bold_step
   return py::make_tuple(p.iterations, spent, p.settled);
 }
 
+void bind_qp_steps(py::class_<QpEngine>& bound) {
+  bound.def("barrier", &barrier)
+      .def("start_admm",
+           [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); })
+      .def("set_penalty", &QpEngine::set_penalty)
+      .def("admm", &run_admm)
+      .def("start_active_set", &QpEngine::start_active_set)
+      .def("active_set", &active_set);
+}
+
 }  // namespace
 
 void bind_qp(py::module_& module) {
   bind_records(module);
-  py::class_<QpEngine>(module, "QpEngine", py::module_local())
-      .def(py::init<>())
+  py::class_<QpEngine> bound(module, "QpEngine", py::module_local());
+  bound.def(py::init<>())
       .def(
           "set_matrices",
           [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
@@ -126,19 +136,12 @@ void bind_qp(py::module_& module) {
                return engine.unboundedness_certificate(indefiniteness, context);
              });
            })
-      .def("differentiate",
-           [](QpEngine& engine, const Vector& dx, const Runner& run) {
-             const QpPoint out =
-                 run([&](Context& context) { return engine.differentiate(dx, context); });
-             return py::make_tuple(copy(out.x), copy(out.y));
-           })
-      .def("barrier", &barrier)
-      .def("start_admm",
-           [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); })
-      .def("set_penalty", &QpEngine::set_penalty)
-      .def("admm", &run_admm)
-      .def("start_active_set", &QpEngine::start_active_set)
-      .def("active_set", &active_set);
+      .def("differentiate", [](QpEngine& engine, const Vector& dx, const Runner& run) {
+        const QpPoint out =
+            run([&](Context& context) { return engine.differentiate(dx, context); });
+        return py::make_tuple(copy(out.x), copy(out.y));
+      });
+  bind_qp_steps(bound);
 }
 
 }  // namespace admm::bindings

@@ -1,6 +1,6 @@
 """Fast, checked solvers of the augmented Lagrangian family."""
 
-from admm_core import diagnostics, functions, models, schedules
+from admm_core import diagnostics, functions, models, operators, schedules
 from admm_core._core import vector_level
 from admm_core.conic.cones import Cones
 from admm_core.conic.problem import Conic
@@ -46,6 +46,7 @@ __all__ = [
     "functions",
     "minimize_alm",
     "models",
+    "operators",
     "row_blocks",
     "schedules",
     "vector_level",

@@ -12,6 +12,7 @@
 #include "prox/quadratic.hpp"
 #include "qp/dense/engine.hpp"
 #include "qp/engine.hpp"
+#include "random_cones.hpp"
 #include "regression/lasso/admm.hpp"
 #include "regression/lasso/newton.hpp"
 #include "regression/lasso/newton_cg.hpp"
@@ -208,6 +209,25 @@ void qp_bursts() {
          "dense active set");
 }
 
+void cone_bursts() {
+  Context context;
+  ConicEngine engine;
+  RandomCones({0, 10, {4, 40}, {20}, 3, {0.3}}, 276, 30).load(engine, context);
+  engine.prepare_barrier(1e15, context);
+  engine.start_barrier(false, context);
+  const double mu = engine.barrier(kConeStep, context).mu;
+  long before = allocations;
+  expect(engine.barrier(kConeStep, context).mu < mu && allocations == before, "the cones' barrier");
+
+  engine.prepare_admm(1e9, context);
+  engine.start_admm(10, context);
+  engine.set_penalty(Vector::Ones(306));
+  engine.admm({1e-6, 1, 1.6}, 1, 1e12, context);
+  before = allocations;
+  expect(engine.admm({1e-6, 1, 1.6}, 30, 1e12, context).iterations == 30 && allocations == before,
+         "the cones' ADMM");
+}
+
 }  // namespace
 }  // namespace admm::test
 
@@ -216,5 +236,5 @@ int main() {
   using admm::test::general_bursts;
   return admm::test::run([] { bursts(false); }, [] { bursts(true); }, [] { general_bursts(100); },
                          [] { general_bursts(20); }, admm::test::spectral_maps,
-                         admm::test::qp_bursts);
+                         admm::test::qp_bursts, admm::test::cone_bursts);
 }

@@ -1,6 +1,7 @@
-"""A pickle of every public kind of object, written in each released format, still opens whole.
+"""A pickle of every public kind of object, written by each release, still opens whole.
 
-`python tests/test_stored.py FILE` writes one in the present format.
+`python tests/solving/test_stored.py FILE` writes one. A list here grows only at its end, since an
+older file holds its beginning.
 """
 
 import pickle
@@ -15,10 +16,10 @@ from scipy.optimize import LinearConstraint, rosen
 
 import admm_core as ac
 from admm_core import functions as fn
-from admm_core import models, schedules
+from admm_core import models, operators, schedules
 from admm_core.integrations import sklearn as estimators
 
-FILES = sorted((Path(__file__).parents[1] / "stored").glob("all_format_*.pickle"))
+FILES = sorted((Path(__file__).parents[1] / "stored").glob("all_*.pickle"))
 X = np.array([[2.0, 0, 1, 0], [1, 3, 0, 1], [0, 1, 4, 1], [1, 0, 1, 2], [3, 1, 0, 0], [0, 2, 1, 5]])
 Y, LABELS, V = (
     np.array([3.0, 4, -1, 2, 6, 1]),
@@ -42,7 +43,23 @@ def problems():
         ),
         "quantiles": models.quantile_regression(X, Y, 0.3, 1.0),
         "graphical lasso": models.graphical_lasso(X.T @ X, 4.0),
+        "Conic": ac.Conic(np.eye(4), V, X, [1, 3, 0, 2, 0, 2], ac.Cones(1, 0, [2], [2])),
+        "linear Conic": ac.Conic(np.eye(4), V, X, Y, ac.Cones(nonneg=6)),
+        "deblurring": ac.TwoBlock(
+            fn.LeastSquares(operators.Convolution([1, 2, 1], (6,)), Y),
+            fn.L1().compose(operators.Gradient((6,))),
+        ),
+        "complex": ac.TwoBlock(fn.LeastSquares(X + 1j * X[::-1], Y), fn.L1(2)),
+        "denoising": models.total_variation(X, 0.5),
+        "logistic": models.logistic_regression(X, LABELS, 0.5, ridge=0.1),
+        "multinomial": models.multinomial_regression(X, [0, 1, 2, 0, 1, 2], 0.5, ridge=0.1),
+        "Poisson": models.poisson_regression(X, abs(Y), 0.5),
+        "tasks": models.multi_task_lasso(X, np.c_[Y, LABELS], 1.0),
     }
+
+
+def batch():
+    return ac.QPBatch(X.T @ X, [V, -V, 9 * V], X, upper=Y + 2)
 
 
 def functions():
@@ -70,14 +87,28 @@ def functions():
         *(fn.GroupNorm(1, [0, 0, 1, 1]), fn.Box(0, 1), fn.Affine(X[:2], Y[:2]), fn.HalfSpace(V, 1)),
         (2 * fn.L1().shift(V / 3) + fn.SquaredL2() + 1).restrict(fn.Box(0, 1)),
         fn.SeparableSum([fn.L2().conjugate(), fn.L1()], [2, 2]),
+        fn.SeparableSum([fn.ExponentialCone(), fn.L1()], [3, 1]),
+        fn.SeparableSum([fn.PowerCone(0.3), fn.L1()], [3, 1]),
+        fn.L1().compose(X),
     ]
 
 
 def fitted():
-    names = (
+    first = (
         "ElasticNet GraphicalLasso GroupLasso Lasso LassoCV LogisticRegression QuantileRegressor"
     )
-    return [getattr(estimators, name)().fit(X, LABELS) for name in names.split()]
+    fits = [getattr(estimators, name)().fit(X, LABELS) for name in first.split()]
+    return [
+        *fits,
+        estimators.ElasticNetCV(cv=3).fit(X, LABELS),
+        estimators.LogisticRegressionCV(cv=3).fit(X, LABELS),
+        estimators.GraphicalLassoCV(cv=2).fit(X),
+        estimators.LinearSVC().fit(X, LABELS),
+        estimators.HuberRegressor().fit(X, Y),
+        estimators.PoissonRegressor().fit(X, abs(Y)),
+        estimators.MultiTaskLasso(0.1).fit(X, X[::-1]),
+        estimators.MultiTaskElasticNet(0.1).fit(X, X[::-1]),
+    ]
 
 
 def all_schedules():
@@ -91,8 +122,9 @@ def all_schedules():
 
 
 def everything():
-    solved = problems()
+    solved, many = problems(), batch()
     return {
+        "batch": (many, results := many.solve(), many.backward(results, np.ones((3, 4)))),
         "problems": solved,
         "checkpoints": {
             name: problem.solve(callback=lambda step: step.iterations > 0)
@@ -106,13 +138,27 @@ def everything():
     }
 
 
+def load(path):
+    return pickle.loads(path.read_bytes())
+
+
 @pytest.fixture(params=FILES, ids=lambda path: path.stem)
 def stored(request):
-    return pickle.loads(request.param.read_bytes())
+    return load(request.param)
 
 
-@pytest.mark.parametrize("name", problems())
-def test_problems_results_and_checkpoints(stored, name):
+def test_the_last_file_has_everything():
+    last = load(FILES[-1])
+    assert list(last["problems"]) == list(problems())
+    assert (len(last["functions"]), len(last["estimators"])) == (len(functions()), len(fitted()))
+
+
+def test_problems_results_and_checkpoints(stored):
+    for name in stored["problems"]:
+        check_problem(stored, name)
+
+
+def check_problem(stored, name):
     fresh, old = problems()[name].solve(), stored["results"][name]
     assert old.history["gap"].size == old.history["iteration"].size > 0
     for result in (
@@ -125,19 +171,30 @@ def test_problems_results_and_checkpoints(stored, name):
             [result.objective, *np.hstack(result.x)],
             [fresh.objective, *np.hstack(fresh.x)],
             atol=1e-3,
+            err_msg=name,
         )
 
 
+@pytest.mark.parametrize("path", FILES[1:], ids=lambda path: path.stem)
+def test_batches(path):
+    (problem, results, gradient), fresh = load(path)["batch"], batch()
+    expected = fresh.solve()
+    assert_allclose([results.x, problem.solve().x], [expected.x] * 2, atol=1e-9)
+    assert_allclose(gradient.A, fresh.backward(expected, np.ones((3, 4))).A, atol=1e-9)
+
+
 def test_functions(stored):
-    for old, new in zip(stored["functions"], functions(), strict=True):
+    for old, new in zip(stored["functions"], functions(), strict=False):
         v = V.reshape(new._shape or -1)
         assert_allclose(old.prox(v), new.prox(v), atol=1e-9)
 
 
 def test_estimators(stored):
-    for old, new in zip(stored["estimators"], fitted(), strict=True):
+    for old, new in zip(stored["estimators"], fitted(), strict=False):
         assert old.get_params() == new.get_params()
-        assert old.score(X, LABELS) == pytest.approx(new.score(X, LABELS), abs=1e-3)
+        y = X[::-1] if "MultiTask" in type(new).__name__ else LABELS
+        y = abs(Y) if isinstance(new, estimators.PoissonRegressor) else y
+        assert old.score(X, y) == pytest.approx(new.score(X, y), abs=1e-3)
 
 
 def test_schedules_and_verdicts(stored):

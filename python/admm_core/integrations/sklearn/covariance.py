@@ -126,11 +126,13 @@ class GraphicalLassoCV(_SparsePrecision):
             )[1:-1]
         self.alpha_ = float(tried[best])
         scores = np.r_[scores, [[EmpiricalCovariance().fit(X[a]).score(X[b]) for a, b in folds]]]
+        with np.errstate(invalid="ignore"):  # a singular fold scores -inf without a penalty
+            spread = scores.std(axis=1)
         self.cv_results_ = {
             "alphas": np.r_[tried, 0.0],
             **{f"split{k}_test_score": column for k, column in enumerate(scores.T)},
             "mean_test_score": scores.mean(axis=1),
-            "std_test_score": scores.std(axis=1),
+            "std_test_score": spread,
         }
         return self._fit(S, self.alpha_)
 
