@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace admm {
 namespace {
@@ -20,21 +21,28 @@ constexpr double kLeastMeanShare = 0.03;  // of the mean slack, in the usual one
 // than their sum say that a cone is met on its curved boundary.
 constexpr double kFarPoint = 300, kCancelling = 10;
 
+// Without an objective no gap shows that a point is running off beside a certificate, where its
+// terms excuse any error. So once -bᵀy is this large, the rows are judged by the data's scale.
+constexpr double kConflict = 1e-3;
+
 }  // namespace
 
 void ConicJudge::resize(const ConicProblem& problem) {
   for (Vector* v : {&point_.s, &point_.y, &image_, &row_terms_}) v->setZero(problem.m());
   for (Vector* v : {&point_.x, &curved_, &pulled_, &column_terms_}) v->setZero(problem.n());
   parts_.resize(problem.parts.size());
+  conflicts_.setZero(length(problem.parts));
 }
 
 QpMeasure ConicJudge::measure(const ConicProblem& problem, const ConicPoint& given) {
   point_ = given;
+  conflicts_.setZero();
   const auto trivial = [](const ConicProblem::Part& part) { return part.aimless || part.conical; };
   if (std::any_of(problem.parts.begin(), problem.parts.end(), trivial)) {
     for (Index i = 0; i < problem.m(); ++i) {
-      if (problem.parts[problem.row_part(i)].aimless) point_.y[i] = 0;
-      if (problem.parts[problem.row_part(i)].conical) point_.s[i] = 0;
+      const Index k = problem.row_part(i);
+      if (problem.parts[k].aimless) conflicts_[k] -= problem.b[i] * std::exchange(point_.y[i], 0.0);
+      if (problem.parts[k].conical) point_.s[i] = 0;
     }
     for (Index j = 0; j < problem.n(); ++j) {
       if (problem.parts[problem.col_part(j)].conical) point_.x[j] = 0;
@@ -126,8 +134,10 @@ double ConicJudge::examine(const ConicProblem& problem, double rtol, double atol
   };
   for (Index i = 0; i < problem.m(); ++i) {
     const PartSizes& part = parts_[problem.row_part(i)];
-    judge(image_[i] + point_.s[i] - problem.b[i],
-          line_size(row_terms_[i], std::max(part.x, part.s), part.s), problem.s_unit[i]);
+    const double size = line_size(row_terms_[i], std::max(part.x, part.s), part.s);
+    const bool conflict = conflicts_[problem.row_part(i)] > kConflict;
+    judge(image_[i] + point_.s[i] - problem.b[i], conflict ? std::min(size, 1.0) : size,
+          problem.s_unit[i]);
   }
   for (Index j = 0; j < problem.n(); ++j) {
     const PartSizes& part = parts_[problem.col_part(j)];

@@ -33,6 +33,7 @@ class ConicJudge {
 
   ConicPoint point_;
   Vector image_, curved_, pulled_, row_terms_, column_terms_;
+  Vector conflicts_;  // of each aimless part: -bᵀy, for the y that was given
   std::vector<PartSizes> parts_;
 };
 

@@ -199,10 +199,12 @@ class TransformSolver final : public CgSolver {
     const Indices& fits = transform_->fits();
     Vector means = Vector::Ones(length(fits));
     double rest = shift.mean();
-    direct_ = is_constant(shift) && *std::min_element(fits.begin(), fits.end()) == Diagonaliser::kExact;
+    direct_ =
+        is_constant(shift) && *std::min_element(fits.begin(), fits.end()) == Diagonaliser::kExact;
     Index k = 0;
     for (const Placed& block : p_) {
-      if (fits[k++] == Diagonaliser::kNone) rest += block_diagonal({block}, w_.cols(), context).mean();
+      if (fits[k++] == Diagonaliser::kNone)
+        rest += block_diagonal({block}, w_.cols(), context).mean();
     }
     w_.for_each([&](const Placed& block, Index row) {
       const auto own = weights.segment(row, block.matrix->rows());
@@ -225,7 +227,9 @@ class TransformSolver final : public CgSolver {
       transform_->solve(out = scale_.cwiseProduct(in), context);
       out.array() *= scale_.array();
     };
-    cg_.solve(apply, precondition, accuracy, kLeastSteps + 2 * v.size(), v, context);
+    const bool rough = accuracy >= kRoughAccuracy;
+    cg_.solve(apply, precondition, rough ? kRougher : accuracy,
+              rough ? kFewSteps : kLeastSteps + 2 * v.size(), v, context);
   }
 
   [[nodiscard]] bool iterative() const override { return !direct_; }
@@ -234,6 +238,11 @@ class TransformSolver final : public CgSolver {
 
  private:
   static constexpr Index kLeastSteps = 50;
+
+  // Under this preconditioner a residual is close to the error itself, and one digit of each
+  // change costs ADMM no iterations.
+  static constexpr double kRougher = 0.1;
+  static constexpr Index kFewSteps = 20;
 
   static bool is_constant(const ConstVectorRef& v) {
     constexpr double kRounding = 1e-14;

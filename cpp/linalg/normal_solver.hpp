@@ -7,6 +7,8 @@
 
 namespace admm {
 
+constexpr double kRoughAccuracy = 1e-3;  // of a solve that the next iteration corrects
+
 class NormalSolver {
  public:
   virtual ~NormalSolver() = default;

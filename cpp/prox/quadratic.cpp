@@ -11,7 +11,7 @@ constexpr double kLeastShift = 1e-9;
 constexpr double kSmallShift = 1e-6;
 
 constexpr double kLeastWeight = 1e-150;  // solvers invert the weights
-constexpr double kRoughAccuracy = 1e-3, kFineAccuracy = 1e-8;
+constexpr double kFineAccuracy = 1e-8;
 constexpr double kRounding = 1e-14;
 constexpr int kMaxCorrections = 20;
 

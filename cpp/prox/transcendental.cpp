@@ -163,14 +163,24 @@ class NegativeLog final : public Elementwise {
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
     Value sum;
-    for (Index j = 0; j < size(); ++j) sum.finite -= weight_[j] * std::log(std::max(x[j], 0.0));
+    for (Index j = 0; j < size(); ++j) {
+      if (weight_[j] > 0) {
+        sum.finite -= weight_[j] * std::log(std::max(x[j], 0.0));
+      } else {
+        sum.outside = std::max(sum.outside, -x[j]);
+      }
+    }
     return sum;
   }
 
   Value conjugate(const ConstVectorRef& y, Context& /*context*/) override {
     Value sum;
     for (Index j = 0; j < size(); ++j) {
-      sum.finite -= weight_[j] * (1 + std::log(std::max(-y[j], 0.0) / weight_[j]));
+      if (weight_[j] > 0) {
+        sum.finite -= weight_[j] * (1 + std::log(std::max(-y[j], 0.0) / weight_[j]));
+      } else {
+        sum.outside = std::max(sum.outside, y[j]);
+      }
     }
     return sum;
   }
@@ -180,12 +190,14 @@ class NegativeLog final : public Elementwise {
     const Segment penalty(rho, p.size());
     const Segment pull(w, p.size());
     const Piece sum = pull.abs() + (pull.square() + 4 * penalty * weight_(p)).sqrt();
-    Output(x, p.size()) = (pull > 0).select(sum / (2 * penalty), 2 * weight_(p) / sum);
+    Output(x, p.size()) = (pull > 0).select(sum / (2 * penalty), 2 * weight_(p) / sum.max(kTiny));
   }
 
   [[nodiscard]] double entry_work() const override { return 12; }
 
  private:
+  static constexpr double kTiny = std::numeric_limits<double>::min();
+
   Parameter weight_;
 };
 

@@ -88,7 +88,7 @@ def assert_equal_parts(given, kept):
     ids=["nan", "complex", "masked", "shape", "text"],
 )
 def test_bad_arrays_are_refused_at_once(make, spoil, message):
-    if message == "complex" and isinstance(make(A, B), ac.TwoBlock):
+    if message == "complex" and make is MAKERS["TwoBlock"]:
         pytest.skip("TwoBlock takes complex data")
     for pair in ((spoil(A), B), (A, spoil(B))):
         with pytest.raises((ValueError, TypeError), match=message):

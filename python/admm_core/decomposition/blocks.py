@@ -17,7 +17,7 @@ from admm_core.functions import assembly, function
 from admm_core.functions.parts import Hint
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.operator import SET_UP_POLL, Diagonal, Map
 from admm_core.inputs.shapes import Shape
 from admm_core.solving import stored
 from admm_core.splitting import proofs
@@ -237,8 +237,10 @@ class Blocks:
             found.update(zip(names, own.reshape(len(members), *shape).copy(), strict=True))
         return found
 
-    def zeros(self) -> dict[int, Array]:
-        return self.by_block([np.zeros(pack.side.parts.size) for pack in self.packs])
+    def zeros(self, shape: Shape) -> list[Array]:
+        """For each block's variable. It needs no packs."""
+        blocks = zip(self._names, self._fs, self._As, strict=True)
+        return [np.zeros(packs.own_shape(*block, shape)) for block in blocks]
 
     def variables(self) -> dict[int, Array]:
         """Each block's x for sharing, and its y for consensus, as of the last measure."""
@@ -255,6 +257,7 @@ def _row_squares(columns: Array, weights: Array) -> Array:
 
 
 def _step(side: Side, exact: bool) -> _core.Step:
+    SET_UP_POLL.get()()
     if isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float):
         side.inner = (
             f if isinstance(f := assembly.function(side.parts, exact), _core.Nested) else None

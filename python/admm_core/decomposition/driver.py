@@ -106,6 +106,8 @@ class ConsensusDriver:
                 self._options, lambda run: self._run(1, 0.0, run), self._more
             )
             self._status = failure or self._status
+            if failure is Status.NUMERICAL_ERROR and self._finish.possible():
+                self._look_for_an_empty_block()
         rho = self._rho
         return replace(
             self._check,
@@ -151,6 +153,19 @@ class ConsensusDriver:
             self._status, self._more = answer.status, {"certificate": proof}
             return
         self._run(1, 0.0, run)
+
+    def _look_for_an_empty_block(self) -> None:
+        """Its step fails, since it has no point."""
+        assert isinstance(self._cluster, Local)
+        lifted = handover.Handover(self._cluster.blocks, self._coupling)
+        answer = self._finish.solve(lifted.program, self._options.max_iter)
+        if answer and answer.status is Status.PRIMAL_INFEASIBLE:
+            block = self._more["message"].partition(" failed")[0]
+            self._status, self._iterations = answer.status, self._finish.iterations
+            self._more = {
+                "certificate": lifted.certificate(answer),
+                "message": f"the constraints conflict; look first at those of {block}",
+            }
 
     def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
         target = _MARGIN**2 * over(self._step, self._excess)

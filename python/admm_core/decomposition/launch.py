@@ -18,6 +18,7 @@ from admm_core.functions import assembly
 from admm_core.functions.function import Function
 from admm_core.inputs import dense, scalars, shapes
 from admm_core.inputs.operator import Diagonal
+from admm_core.inputs.shapes import Shape
 from admm_core.solving import loop
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
@@ -45,13 +46,18 @@ def opened(
         yield pair
 
 
-def survey(cluster: Cluster, g: Function, sharing: bool) -> Coupling:
+def _shape(cluster: Cluster, g: Function) -> Shape:
     shape = shapes.common({"g": g._shape, **dict(cluster.reduce("claims"))})
     if shape is None:
         raise ValueError(
             "nothing tells the size of x: every function fits any size; "
-            "shift one by zeros of that shape"
+            "give one an array, as in Box([0], [1]), or shift it by zeros of that shape"
         )
+    return shape
+
+
+def survey(cluster: Cluster, g: Function, sharing: bool, shape: Shape | None = None) -> Coupling:
+    shape = shape or _shape(cluster, g)
     side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
     hints = side.hints(assembly.quadratic(side.parts, exact=False))
     sums = cluster.reduce("describe", shape, hints)
@@ -70,20 +76,21 @@ def solve(
 ) -> Result:
     """A start that the user did not ask for is dropped if it no longer fits."""
     tolerance = max(_INNER_SHARE * settings.rtol, _LEAST_INNER)
-    coupling = survey(cluster, g, sharing)
-    shape, metric = coupling.shape, coupling.metric
-    if settings.plain:
-        metric.weights = np.ones(metric.weights.size)
-        coupling = coupling._replace(flexible=False, may_fall=False)
+    shape = _shape(cluster, g)
     try:
         # Processes that gave up at different moments would wait for each other.
         with loop.setting_up(settings) if isinstance(cluster, Local) else contextlib.nullcontext():
-            rho = None if settings.plain else metric.rho
+            coupling = survey(cluster, g, sharing, shape)
+            if settings.plain:
+                coupling.metric.weights = np.ones(coupling.metric.weights.size)
+                coupling = coupling._replace(flexible=False, may_fall=False)
+            rho = None if settings.plain else coupling.metric.rho
             mass = cluster.reduce("build", sharing, settings.plain, tolerance, rho)
             last = assembly.function(coupling.g.parts)
     except OutOfTimeError:
+        assert isinstance(cluster, Local)
         own, common = ("x", "y") if sharing else ("y", "x")
-        zeros = {own: cluster.gather("zeros"), common: np.zeros(shape), "z": np.zeros(shape)}
+        zeros = {own: cluster.blocks.zeros(shape), common: np.zeros(shape), "z": np.zeros(shape)}
         return loop.unstarted(settings, zeros)
     first = None if start is None else _start(start, coupling, own_blocks)
     if first and settings.start is None and not first.rho:

@@ -126,12 +126,18 @@ def _joined(fs: Sequence[Any], size: int, factors: Array) -> Function:
     return makers.get(kind, lambda: first)()
 
 
-def single(name: int, f: Function, A: Map | float, shape: Shape) -> tuple[Side, Shape]:
-    """``shape`` is that of the rows."""
+def own_shape(name: int, f: Function, A: Map | float, shape: Shape) -> Shape:
+    """Of a block's variable; ``shape`` is that of the rows."""
     if not isinstance(A, Map):
-        return Side(f._parts(shape, f"fs[{name}]"), operator.scalar(math.prod(shape), A)), shape
-    own = shapes.common({f"fs[{name}]": f._shape, f"the columns of As[{name}]": (A.cols,)}) or ()
-    return Side(f._parts(own, f"fs[{name}]"), A), own
+        return shape
+    return shapes.common({f"fs[{name}]": f._shape, f"the columns of As[{name}]": (A.cols,)}) or ()
+
+
+def single(name: int, f: Function, A: Map | float, shape: Shape) -> tuple[Side, Shape]:
+    operator.SET_UP_POLL.get()()
+    own = own_shape(name, f, A, shape)
+    matrix = A if isinstance(A, Map) else operator.scalar(math.prod(shape), A)
+    return Side(f._parts(own, f"fs[{name}]"), matrix), own
 
 
 def packed(

@@ -107,6 +107,9 @@ class Function(abc.ABC):
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> Function:
+        return _Scaled(self, 1 / scalars.positive("the divisor of a function", divisor))
+
     def __add__(self, other: Function | float) -> Function:
         return _Sum([self, other]) if isinstance(other, Function | numbers.Real) else NotImplemented
 

@@ -249,11 +249,10 @@ class NegativeEntropy(OneTerm):
 
 
 class NegativeLog(OneTerm):
-    """``-Σ weights log x``, for ``x > 0`` and positive weights."""
+    """``-Σ weights log x``, for ``x > 0``. Where a weight is zero, only ``x >= 0`` is left."""
 
     def __init__(self, weights: ArrayLike | None = None) -> None:
         self._weights = weights_of(weights)
-        dense.require_all("weights", self._weights, self._weights > 0, "above 0")
         super().__init__(shapes.of(self._weights), weights=self._weights)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:

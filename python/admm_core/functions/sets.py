@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from admm_core import _core
 from admm_core.functions.leaf import OfMatrix, OneTerm
 from admm_core.functions.parts import Hint, Term, box, rms
+from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, memory, operator, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.shapes import Shape
@@ -59,8 +60,8 @@ class Affine(OneTerm):
     """``Ax = b``. The equations may repeat each other, but not conflict."""
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
-        self._A = operator.matrix("A", A)
-        self._b = dense.vector("b", np.atleast_1d(b), self._A.rows, "row of A")
+        self._A = complexes.matrix("A", A)
+        self._b = complexes.either(dense.vector, "b", np.atleast_1d(b), self._A.rows, "row of A")
         super().__init__((self._A.cols,), A=self._A, b=self._b)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:

@@ -19,7 +19,7 @@ from admm_core.inputs.shapes import Shape
 
 NONE, NEAR, EXACT = range(3)  # how well a block fits a basis
 _EXACT_ERROR, _NEAR_ERROR = 1e-13, 0.6  # relative, of a product with a random vector
-_LEAST_SHARE = 1e-6  # of the largest eigenvalue: an inexact one is not trusted below this
+_LEAST_SHARE = 1e-2  # of the largest eigenvalue: an inexact one is not trusted below this
 _RUN = _core.Runner(1, None)
 
 Gram = Callable[[Array], Array]

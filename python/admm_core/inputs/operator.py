@@ -198,6 +198,29 @@ class MatrixFree(Map):
         return np.full(self.cols, mean * v.sum())
 
 
+class Stored(Map):
+    """The user's operator on a grid, held by its entries."""
+
+    def __init__(self, matrix: Map, grid: Grid, given: Any) -> None:
+        self.rows, self.cols, self.grid = matrix.rows, matrix.cols, grid
+        self._matrix, self._given = matrix, given
+
+    def core(self) -> _core.Operator:
+        return on_grid(self._matrix.core(), self.grid)
+
+    def raw(self) -> Any:
+        return self._given
+
+    def entries(self) -> Any:
+        return self._matrix.entries()
+
+    def times(self, factor: float) -> Map:
+        return self._matrix.times(factor)
+
+    def transposed(self) -> Map:
+        return self._matrix.transposed()
+
+
 def on_grid(core: _core.Operator, grid: Grid | None) -> _core.Operator:
     if grid:
         core.set_grid(grid.diagonaliser)
@@ -325,7 +348,8 @@ def _matrix_free_row(maps: Sequence[Map], rows: int, cols: int) -> Map:
 
 def product(outer: Map, inner: Map) -> Map:
     """The map ``outer @ inner``."""
-    first, second = (None, None) if inner.grid else (outer.entries(), inner.entries())
+    on_its_grid = inner.grid and not isinstance(inner, Stored)
+    first, second = (None, None) if on_its_grid else (outer.entries(), inner.entries())
     if first is None or second is None:
         return MatrixFree(
             (outer.rows, inner.cols),

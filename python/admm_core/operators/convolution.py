@@ -6,6 +6,8 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator
@@ -13,8 +15,10 @@ from scipy.sparse.linalg import LinearOperator
 from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense
 from admm_core.inputs.differences import checked_grid
-from admm_core.inputs.operator import Map, MatrixFree
+from admm_core.inputs.operator import Map, MatrixFree, Stored
 from admm_core.inputs.shapes import Shape
+
+_SMALL, _FEW_ENTRIES = 1024, 1e5  # points and entries, up to which a factor beats CG
 
 
 class Convolution(LinearOperator):
@@ -94,7 +98,23 @@ class Convolution(LinearOperator):
                 lines[sources[line]] += lines[line]
         return array[self._inside].ravel()
 
+    def _entries(self) -> Any:
+        sides, size = self._grid.shape, self._grid.size
+        margins = [(width - 1 - width // 2, width // 2) for width in self._kernel.shape]
+        points = np.arange(size).reshape(sides)
+        wide = np.pad(points, margins, "wrap" if self._grid.periodic else "symmetric")
+        taps = np.flip(self._kernel).ravel()
+        used = np.flatnonzero(taps)
+        sources = sliding_window_view(wide, self._kernel.shape).reshape(size, -1)[:, used]
+        places = points.repeat(used.size), sources.ravel()
+        return sp.csc_array((np.tile(taps[used], size), places), shape=self.shape)
+
     def _map(self, paired: bool) -> Map:
+        if self._grid.size <= _SMALL and self._grid.size * self._kernel.size <= _FEW_ENTRIES:
+            stored = complexes.matrix("kernel", self._entries())
+            own = complexes.on_pairs(stored) if paired else stored
+            return Stored(own, self._grid._replace(paired=paired), self)
+
         def product(method: Any, v: Any) -> Any:
             return method(complexes.unpaired(v)).view(float) if paired else method(v)
 

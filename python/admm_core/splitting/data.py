@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from admm_core.functions import function
+from admm_core.functions import TotalVariation, function
 from admm_core.functions.complex import on_pairs
 from admm_core.functions.function import Function
 from admm_core.functions.parts import concatenated
@@ -24,7 +25,7 @@ from admm_core.splitting import proofs
 from admm_core.splitting.interfaces import Judgement, Point, Start
 from admm_core.splitting.merging import MergedForm, worth_merging
 from admm_core.splitting.reformulation import Form, Sides, Translation
-from admm_core.splitting.steps import Side, proportional
+from admm_core.splitting.steps import Side, proportional, ties_variables
 
 BYTES_PER_ENTRY = 600.0  # of a variable or a row: the engine's vectors, and Anderson's memory
 _CANCELLATION = 1e-3  # a row whose terms cancel is judged by this share of them
@@ -78,6 +79,25 @@ def _find_shapes(given: Mapping[str, Any]) -> tuple[Shape, Shape, Shape]:
     return variable("f", "A"), variable("g", "B"), rows
 
 
+def _compare_grids(sides: list[Side]) -> None:
+    """A flattened variable hides it if its functions take it for different arrays."""
+    maps = [own for side in sides for own in (side.matrix, *side.parts.maps())]
+    size = sides[0].parts.size
+    grids = {own.grid.shape for own in maps if own.grid and own.grid.size == size}
+    images = sorted(shape for shape in grids if max(shape) < math.prod(shape))
+    sources = [t.source for s in sides for t in s.parts.terms if not t.matrix and t.size == size]
+    if len(images) > 1:
+        text = f"the variable is taken for an array of shape {images[0]}, and of {images[1]}"
+    elif images and any(isinstance(f, TotalVariation) and not f._shape for f in sources):
+        text = (
+            "TotalVariation runs along the flattened variable; for the variation of the image, "
+            f"pass shape={images[0]}"
+        )
+    else:
+        return
+    warnings.warn(text, stacklevel=5)
+
+
 class TwoBlockModel:
     """If any argument is complex then so are x, z and y, and its own vectors hold their pairs."""
 
@@ -103,6 +123,9 @@ class TwoBlockModel:
             for k, names in enumerate((("f", "A"), ("g", "B")))
         ]
         self._forms: dict[tuple[bool, bool], Form] = {}
+        tied = ties_variables(self.sides[0], self.sides[1], self.c)
+        for sides in [self.sides] if tied else [self.sides[:1], self.sides[1:]]:
+            _compare_grids(sides)
 
     def _side(self, k: int, f: str, name: str) -> Side:
         matrix = self.fields[name]

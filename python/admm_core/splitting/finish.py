@@ -71,6 +71,9 @@ class Finish:
             remaining = min(remaining, math.log(excess) / pace)
         return max(self._spent, remaining) > self._price + _FACTORS * self._factor_work
 
+    def possible(self) -> bool:
+        return self._pieces is not None and self._price < math.inf
+
     def allowance(self) -> float:
         """The work after which a burst should end, since the finish may then be due."""
         return math.inf if self._pieces is None else self._price / _FORESIGHT

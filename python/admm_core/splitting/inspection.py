@@ -157,9 +157,11 @@ class Inspector:
                 now.state["before"],
                 *([before.state["after"]] if before.state else []),
             ):
-                if self._form.proves_conflict(ray := now.state["after"][1] - earlier[1]):
-                    self.fields["certificate"] = self.conflict(ray)
-                    return Status.PRIMAL_INFEASIBLE
+                step_of_y = now.state["after"][1] - earlier[1]
+                for ray in (step_of_y, self._form.balanced(step_of_y)):
+                    if ray is not None and self._form.proves_conflict(ray):
+                        self.fields["certificate"] = self.conflict(ray)
+                        return Status.PRIMAL_INFEASIBLE
         if self._options.plain or self.descent is not None:
             return None
         root = math.sqrt(self._penalty.rho.value)

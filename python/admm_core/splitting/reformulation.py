@@ -237,6 +237,16 @@ class Form:
                 return False
         return proofs.negative(total)
 
+    def balanced(self, direction: Array) -> Array | None:
+        """A ray whose first rows cancel what the copies of sets do to x. Those rows settle last."""
+        matrix = self.lefts[0].matrix
+        if not (self.split and self.right and isinstance(matrix, Diagonal)):
+            return None
+        own = zip(self._terms, self._by_block(direction)[1:], strict=True)
+        copies = [ray * (not term.finite) for term, ray in own]
+        pull = self.lefts[0].parts.subgradient(None, copies)
+        return np.concatenate([-pull / matrix.values, *copies])
+
     def user_ray(self, direction: Array) -> Array:
         """The multiplier of the user's constraint, from a ray of all the rows'."""
         lefts, right = self._variables(tidy=False)
