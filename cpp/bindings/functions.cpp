@@ -1,5 +1,6 @@
 // The catalogue. Its factories are static methods of Function.
 #include "bindings/bindings.hpp"
+#include "nlp/smooth_minimiser.hpp"
 #include "prox/calculus.hpp"
 #include "prox/catalogue.hpp"
 #include "prox/pointwise.hpp"
@@ -14,8 +15,11 @@ using Values = const ConstVectorRef&;
 // minimise(w, rho) and value(x) are Python's.
 class PythonFunction final : public Function {
  public:
-  PythonFunction(Index size, py::object minimise, py::object value)
-      : Function(size), minimise_(std::move(minimise)), value_(std::move(value)) {}
+  using Minimiser =
+      std::function<void(const ConstVectorRef& w, const Vector& rho, VectorRef x, Context&)>;
+
+  PythonFunction(Index size, Minimiser minimiser, py::object value)
+      : Function(size), minimiser_(std::move(minimiser)), value_(std::move(value)) {}
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
     std::pair<double, double> answer;
@@ -24,14 +28,34 @@ class PythonFunction final : public Function {
   }
   void prepare(const ConstVectorRef& rho, Context& /*context*/) override { rho_ = rho; }
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
-    call_into(x, minimise_, w, rho_);
+    minimiser_(w, rho_, x, context);
     context.spend(call_work(size()));
   }
 
  private:
-  py::object minimise_, value_;
+  Minimiser minimiser_;
+  py::object value_;
   Vector rho_;
 };
+
+FunctionPtr users_map(Index size, const py::object& minimise, const py::object& value) {
+  const auto step = [minimise](const ConstVectorRef& w, const Vector& rho, const VectorRef& x,
+                               Context&) { call_into(x, minimise, w, rho); };
+  return std::make_shared<PythonFunction>(size, step, value);
+}
+
+FunctionPtr users_gradient(const py::object& gradient, const Vector& at_zero, double curvature,
+                           const py::object& value) {
+  const auto slope = [gradient](const Vector& x) {
+    Vector out(x.size());
+    call_into(out, gradient, x);
+    return out;
+  };
+  const auto minimiser = std::make_shared<nlp::SmoothMinimiser>(slope, at_zero, curvature);
+  const auto step = [minimiser](const ConstVectorRef& w, const Vector& rho, VectorRef x,
+                                Context& context) { x = minimiser->minimise(w, rho, context); };
+  return std::make_shared<PythonFunction>(at_zero.size(), step, value);
+}
 
 ElementwisePtr as_elementwise(const FunctionPtr& f) {
   auto elementwise = std::dynamic_pointer_cast<Elementwise>(f);
@@ -113,11 +137,8 @@ void bind_coupled(FunctionClass& type) {
                       return affine_set(a, transposed, b, bytes, context);
                     });
                   })
-      .def_static(
-          "python",
-          [](Index size, const py::object& minimise, const py::object& value) -> FunctionPtr {
-            return std::make_shared<PythonFunction>(size, minimise, value);
-          });
+      .def_static("python", &users_map)
+      .def_static("smooth", &users_gradient);
 }
 
 void bind_calculus(FunctionClass& type) {

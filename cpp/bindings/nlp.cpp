@@ -1,7 +1,6 @@
 // Nonlinear programs, and the L-BFGS that fn.Smooth shares with them.
 #include "bindings/nlp_functions.hpp"
 #include "nlp/engine.hpp"
-#include "nlp/smooth_minimiser.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -88,6 +87,12 @@ void bind_nlp_program(py::module_& module) {
              return compressed_rows(run([&](Context& context) {
                return program.estimate_hessian(point, weight, y, context);
              }));
+           })
+      .def("tune_differences",
+           [](Program& program, const Sample& point, const Runner& run) {
+             require_fit(program, point, true);
+             const Vector y = Vector::Zero(program.rows()), wanted = Vector::Zero(program.cols());
+             run([&](Context& context) { program.tune_differences(point, y, wanted, context); });
            })
       .def("allowances",
            [](const Program& program, const Sample& point, double rtol, const Vector& rows) {
@@ -222,29 +227,12 @@ void bind_nlp_engine(py::module_& module) {
   bind_nlp_moves(type);
 }
 
-void bind_smooth_minimiser(py::module_& module) {
-  using nlp::SmoothMinimiser;
-  py::class_<SmoothMinimiser>(module, "SmoothMinimiser", py::module_local())
-      .def(py::init([](const py::object& gradient, const Vector& at_zero, double curvature) {
-        const auto slope = [gradient](const Vector& x) {
-          Vector out(x.size());
-          call_into(out, gradient, x);
-          return out;
-        };
-        return SmoothMinimiser(slope, at_zero, curvature);
-      }))
-      .def("__call__", [](SmoothMinimiser& minimiser, const Vector& w, const Vector& rho) {
-        return copy(Runner{1, py::none()}([&](Context&) { return minimiser.minimise(w, rho); }));
-      });
-}
-
 }  // namespace
 
 void bind_nlp(py::module_& module) {
   bind_nlp_program(module);
   bind_nlp_types(module);
   bind_nlp_engine(module);
-  bind_smooth_minimiser(module);
 }
 
 }  // namespace admm::bindings

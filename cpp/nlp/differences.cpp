@@ -1,19 +1,49 @@
 #include "nlp/differences.hpp"
 
+#include <array>
 #include <cmath>
 
 namespace admm::nlp {
 namespace {
 
-constexpr double kValueRounding = 2e-16;
+constexpr double kSensitiveMove = 1e-2, kSensitiveChange = 1e-6;  // relative
+constexpr int kNoisePoints = 6;
+constexpr std::array<double, 3> kNoiseSteps = {1e-8, 1e-6, 1e-4};
 constexpr double kRung = 8;  // the ratio of two steps that are compared
 constexpr int kMostRungs = 10;
 constexpr double kLongestDifference = 4e4;  // of the usual step
 
 }  // namespace
 
-double Differences::usual_length(Index j) const {
-  return std::max(std::abs(x_[j]), std::min(box_.hi[j] - box_.lo[j], 1.0));
+double Differences::usual_length(Index j) const { return std::max(std::abs(x_[j]), floors_[j]); }
+
+bool Differences::sensitive(Index j) {
+  const double h = kSensitiveMove * std::abs(x_[j]);
+  const Vector change = h * column(j, h, false).cwiseAbs();
+  return (change.array() > kSensitiveChange * at_x_.array().abs()).any();
+}
+
+// Fourth differences over so short a line leave only noise (Moré and Wild). Values that repeat
+// say that the line is shorter than one step of their rounding.
+double Differences::noise(const Vector& scatter) {
+  Vector move = x_.cwiseAbs().cwiseMax(floors_).cwiseProduct(scatter);
+  const double farthest = kNoisePoints * kNoiseSteps.back();
+  for (Index j = 0; j < move.size(); ++j) {
+    const double reach = farthest * std::abs(move[j]);
+    if (std::min(box_.hi[j] - x_[j], x_[j] - box_.lo[j]) < reach) move[j] = 0;
+  }
+  if (size_of(move) == 0) return 0;
+  for (const double step : kNoiseSteps) {
+    Eigen::Array<double, kNoisePoints, 1> table;
+    table[0] = at_x_[0];
+    for (int k = 1; k < kNoisePoints; ++k) table[k] = function_(x_ + k * step * move)[0];
+    if ((table.head<kNoisePoints - 1>() == table.tail<kNoisePoints - 1>()).count() > 2) continue;
+    for (int order = 1; order <= 4; ++order)
+      for (int k = 0; k + order < kNoisePoints; ++k) table[k] = table[k + 1] - table[k];
+    const double size = table.head<2>().abs().maxCoeff() / 4;
+    return std::isfinite(size) ? size : 0.0;
+  }
+  return 0;
 }
 
 // `move` becomes the one that floating point and the bounds allow.
@@ -89,14 +119,14 @@ double Differences::fit_step(Index j, double& h, double longest, double noise, d
   return noise / h;
 }
 
-Vector Differences::tune(double size, const Vector& wanted, Vector& factors) {
+Vector Differences::tune(double noise, const Vector& wanted, Vector& factors) {
   Vector errors = Vector::Zero(x_.size());
   for (Index j = 0; j < x_.size(); ++j) {
     if (box_.lo[j] == box_.hi[j] || !(wanted[j] < kInfinity)) continue;
     const double usual = kCentralStep * usual_length(j);
     const double longest = std::min(kLongestDifference * usual, (box_.hi[j] - box_.lo[j]) / 2);
     double h = std::min(factors[j] * usual, longest);
-    errors[j] = fit_step(j, h, longest, kValueRounding * size, wanted[j]);
+    errors[j] = fit_step(j, h, longest, noise, wanted[j]);
     factors[j] = h / usual;
   }
   return errors;

@@ -20,17 +20,25 @@ class Differences {
  public:
   using Function = std::function<Vector(const Vector&)>;
 
-  // It borrows its arguments. `at_x` is the function's value at x.
-  Differences(const Function& function, const Box& box, const Vector& x, const Vector& at_x)
-      : function_(function), box_(box), x_(x), at_x_(at_x), moved_(x) {}
+  // It borrows its arguments. `at_x` is the function's value at x. A step is a share of its
+  // variable's size, or of its entry of `floors`.
+  Differences(const Function& function, const Box& box, const Vector& floors, const Vector& x,
+              const Vector& at_x)
+      : function_(function), box_(box), floors_(floors), x_(x), at_x_(at_x), moved_(x) {}
+
+  // Whether any value changes much when this variable moves by a small share of its own size.
+  bool sensitive(Index j);
+
+  // For a function with one value: about its rounding error, as a short scattered line shows it.
+  double noise(const Vector& scatter);
 
   // The transposed Jacobian, of second order if `step` exceeds kForwardStep. `factors` multiply
   // each variable's step. A fixed variable's row is empty.
   Rows slopes(double step, const Vector& factors);
 
-  // For a function with one value, whose terms have this `size`: changes the factors on the central
+  // For a function with one value, which has this `noise`: changes the factors on the central
   // steps so that each slope's error is as `wanted`, if any step can do that. Returns the errors.
-  Vector tune(double size, const Vector& wanted, Vector& factors);
+  Vector tune(double noise, const Vector& wanted, Vector& factors);
 
  private:
   [[nodiscard]] double usual_length(Index j) const;
@@ -41,7 +49,7 @@ class Differences {
 
   const Function& function_;
   const Box& box_;
-  const Vector &x_, &at_x_;
+  const Vector &floors_, &x_, &at_x_;
   Vector moved_;
 };
 

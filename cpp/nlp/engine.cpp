@@ -17,6 +17,7 @@ constexpr double kFunnel = 0.5;  // of the violation before a restoration: the m
 constexpr int kLaggingChecks = 12;
 constexpr double kRunaway = 1e13;        // of the start's size
 constexpr double kNoForce = 1e-9;        // of the gradient
+constexpr double kOnOrigin = 1e-6;       // of the start, and of the gradient
 constexpr double kNudge = 1e-3;          // of a variable's size
 constexpr double kSameObjective = 1e-9;  // relative
 constexpr double kProgress = 1.1;        // the factor by which an error has to fall
@@ -89,6 +90,11 @@ bool Engine::ends_round(const Proposal& proposal) const {
          (round_steps_ > 0 && inner_.full() && proposal.decrease <= share * gain);
 }
 
+// Where a search gains next to nothing, estimated derivatives are the first suspect.
+bool Engine::improve_derivatives(Context& context) {
+  return inner_.refine_derivatives(context) || judge_.tune_if_new(now_, context);
+}
+
 Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& context) {
   const Lagrangian& merit = penalties_.merit();
   const bool exact = settings_.exact;
@@ -103,10 +109,11 @@ Outcome Engine::take_steps(Index most_steps, bool watch_entries, Context& contex
     now_ = judge_(estimate_, context);
     if (ends_round(proposal)) return Outcome::kDone;
     if (!inner_.take(proposal, merit, context)) {
-      if (inner_.refine_derivatives(context)) continue;
+      if (improve_derivatives(context)) continue;
       return proposal.negligible() ? Outcome::kDone : Outcome::kStuck;
     }
     now_ = judge_(estimate_, context);
+    if (inner_.creeps() && now_.excess() > 1 && improve_derivatives(context)) continue;
     if (now_.excess() <= 1 && !exact) return Outcome::kDone;
     if (size_of(now_.point->x) > kRunaway * start_->extent()) return Outcome::kCut;
     if (exact) continue;
@@ -235,8 +242,12 @@ Vector Engine::unseen_descent(Context& context) {
   const Box& box = program_.bounds;
   const Vector forces = point.g.cwiseAbs() + point.jacobian.absolute_adjoint(now_.y);
   const Vector sizes = point.x.cwiseAbs().cwiseMax(1.0).cwiseMin(box.hi - box.lo);
-  const auto unseen = (point.x - start_->x).array().abs() <= kNoForce * sizes.array() &&
-                      forces.array() <= kNoForce * now_.dual_scale;
+  const auto unmoved = (point.x - start_->x).array().abs() <= kNoForce * sizes.array() &&
+                       forces.array() <= kNoForce * now_.dual_scale;
+  // A step can also land on the origin, where an even function has no slope.
+  const auto landed = point.x.array().abs() <= kOnOrigin * start_->x.array().abs() &&
+                      forces.array() <= kOnOrigin * now_.dual_scale;
+  const auto unseen = unmoved || landed;
   if (!unseen.any()) return {};
   Vector move = unseen.select(kNudge * sizes.cwiseProduct(scatter_(sizes.size())), 0.0);
   move = (box.clip(point.x + move).array() == (point.x + move).array()).select(move, -move);

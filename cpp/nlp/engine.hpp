@@ -90,6 +90,7 @@ class Engine {
 
  private:
   void begin(const Vector& y, double rho);
+  bool improve_derivatives(Context& context);
   Outcome take_steps(Index most_steps, bool watch_entries, Context& context);
   [[nodiscard]] bool ends_round(const Proposal& proposal) const;
   [[nodiscard]] const Point& point_at(Origin origin) const;

@@ -28,7 +28,7 @@ void Inner::restart(Point point) {
   point_ = std::move(point);
   curvature_ = nullptr;
   brake_ = 0;
-  crawl_ = 0;
+  crawl_ = creep_ = 0;
 }
 
 void Inner::start_curvature(const Lagrangian& merit) {
@@ -114,6 +114,7 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
     if (rise <= allowed) {
       if (program_.derive(trial, central, context)) {
         adjust_brake(proposal, t / first);
+        creep_ = t < kShortStep * first ? creep_ + 1 : 0;
         accept(std::move(trial), proposal.step.y, merit.weight, t == first);
         return true;
       }

@@ -34,6 +34,7 @@ class Inner {
 
   [[nodiscard]] const Point& point() const { return point_; }
   [[nodiscard]] bool full() const { return full_; }  // whether the last step was taken whole
+  [[nodiscard]] bool creeps() const { return creep_ > 1; }
   [[nodiscard]] Index steps() const { return steps_; }
   [[nodiscard]] Index factorizations() const { return subproblem_.factorizations(); }
 
@@ -58,6 +59,7 @@ class Inner {
   bool full_ = true;
   double brake_ = 0;  // a proximal term on the steps, in units of each variable's size
   int crawl_ = 0;     // steps in a row that the search has cut very short
+  int creep_ = 0;     // likewise, and shorter still
   Index steps_ = 0;
 };
 

@@ -23,10 +23,7 @@ Kkt Judge::operator()(const Vector& estimate, Context& context) {
     if (rule_.judge(kkt.point, none, scales_).excess() <= 1) return (*this)(none, context);
   }
   if (kkt.excess() < kNearly && inner_.refine_derivatives(context)) kkt = in_norm();
-  if (kkt.excess() <= 1 && !scales_.near(tuned_at_, kkt.point->x) &&
-      tune_differences(kkt, context)) {
-    kkt = in_norm();
-  }
+  if (kkt.excess() <= 1 && tune_if_new(kkt, context)) kkt = in_norm();
   if (!(kkt.excess() <= 1)) return kkt;
 
   Kkt entries = with_entries(kkt);

@@ -18,6 +18,11 @@ class Judge {
   // Returns whether they have changed.
   bool tune_differences(const Kkt& kkt, Context& context);
 
+  // The same, unless it has been done nearby.
+  bool tune_if_new(const Kkt& kkt, Context& context) {
+    return !scales_.near(tuned_at_, kkt.point->x) && tune_differences(kkt, context);
+  }
+
   int lagging = 0;  // checks in which only single entries failed, and did not improve
 
  private:

@@ -3,10 +3,14 @@
 #include <cmath>
 #include <utility>
 
+#include "nlp/scales.hpp"
+
 namespace admm::nlp {
 namespace {
 
-constexpr double kWall = 1e3;         // of the largest finite slope
+constexpr double kWall = 1e3;  // of the largest finite slope
+constexpr double kValueRounding = 2e-16;
+constexpr double kSmallVariable = 1e-2;
 constexpr double kSecondStep = 1e-4;  // for differences of estimated gradients
 
 // Nothing tells how long the user's function takes, so each call is a chance to interrupt.
@@ -26,6 +30,7 @@ Program::Program(std::unique_ptr<Functions> functions, Derivative gradient,
     : bounds(std::move(bounds)),
       limits(std::move(limits)),
       step_factors(Vector::Ones(cols())),
+      floors_((this->bounds.hi - this->bounds.lo).cwiseMin(1.0)),
       functions_(std::move(functions)),
       gradient_(gradient),
       blocks_(std::move(blocks)),
@@ -86,12 +91,28 @@ void Program::limit_walls(Sample& point) const {
   }
 }
 
+// A small variable may be about zero, or in small units. In those it matters to some function.
+void Program::find_floors(const Sample& point, Context& context) {
+  const Differences::Function all = [&](const Vector& x) {
+    const Sample other = sample(x, context);
+    return (Vector(1 + rows()) << other.f, other.c).finished();
+  };
+  const Vector at_x = (Vector(1 + rows()) << point.f, point.c).finished();
+  for (Index j = 0; j < cols(); ++j) {
+    const double size = std::abs(point.x[j]);
+    if (0 < size && size < kSmallVariable * floors_[j] &&
+        Differences(all, bounds, floors_, point.x, at_x).sensitive(j)) {
+      floors_[j] = size;
+    }
+  }
+}
+
 bool Program::derive(Sample& point, bool central, Context& context) {
   const auto slopes = [&](const Differences::Function& function, const Vector& at_x) {
-    return Differences(function, bounds, point.x, at_x)
+    return Differences(function, bounds, floors_, point.x, at_x)
         .slopes(central ? kCentralStep : kForwardStep, step_factors);
   };
-  ++evaluations_.gradients;
+  if (evaluations_.gradients++ == 0 && estimated_) find_floors(point, context);
   if (gradient_ == Derivative::kGiven) {
     point.g.resize(cols());
     functions_->gradient(point.x, point.g);
@@ -143,14 +164,24 @@ Vector Program::tune_differences(const Sample& point, const Vector& y, const Vec
     pushing.push_back(k);
     size += part(terms, k).sum();
   }
-  const Differences::Function lagrangian = [&](const Vector& x) {
-    Vector none;
-    double total = with_objective ? objective(x, none, context) : 0.0;
-    for (const Index k : pushing) total += part(y, k).dot(values(k, x, context));
-    return Vector::Constant(1, total);
+  const auto terms_of = [&](bool own, bool constraints) -> Differences::Function {
+    return [&, own, constraints](const Vector& x) {
+      Vector none;
+      double total = own && with_objective ? objective(x, none, context) : 0.0;
+      for (Index k = 0; constraints && k < length(pushing); ++k)
+        total += part(y, pushing[k]).dot(values(pushing[k], x, context));
+      return Vector::Constant(1, total);
+    };
   };
-  const Vector at_x = lagrangian(point.x);
-  return Differences(lagrangian, bounds, point.x, at_x).tune(size, wanted, step_factors);
+  // Each by itself, since a smooth one would hide that the other's values repeat.
+  const Differences::Function own = terms_of(true, false), others = terms_of(false, true);
+  const Vector own_at_x = Vector::Constant(1, with_objective ? point.f : 0.0);
+  const Vector others_at_x = others(point.x), at_x = own_at_x + others_at_x;
+  const Vector scatter = Scatter()(cols());
+  const double seen = Differences(own, bounds, floors_, point.x, own_at_x).noise(scatter) +
+                      Differences(others, bounds, floors_, point.x, others_at_x).noise(scatter);
+  return Differences(terms_of(true, true), bounds, floors_, point.x, at_x)
+      .tune(std::max(kValueRounding * size, seen), wanted, step_factors);
 }
 
 Rows Program::hessian(const Vector& x, double weight, const Vector& y, Context& context) {
@@ -167,7 +198,7 @@ Rows Program::estimate_hessian(const Sample& point, double weight, const Vector&
     return other ? other->change(point, weight, y) : Vector(Vector::Constant(cols(), std::nan("")));
   };
   const Vector none = Vector::Zero(cols());
-  return Differences(change, bounds, point.x, none)
+  return Differences(change, bounds, floors_, point.x, none)
       .slopes(estimated_ ? kSecondStep : kCentralStep, step_factors)
       .transposed();
 }

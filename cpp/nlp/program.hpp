@@ -97,7 +97,9 @@ class Program {
   double objective(const Vector& x, Vector& gradient, Context& context);
   Vector values(Index block, const Vector& x, Context& context);
   void limit_walls(Sample& point) const;
+  void find_floors(const Sample& point, Context& context);
 
+  Vector floors_;  // of the lengths of which the differences' steps are shares
   std::unique_ptr<Functions> functions_;
   Derivative gradient_;
   std::vector<Block> blocks_;

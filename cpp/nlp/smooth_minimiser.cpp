@@ -23,7 +23,7 @@ SmoothMinimiser::SmoothMinimiser(Gradient gradient, Vector at_zero, double curva
       floor_(slope_.norm()),
       curvature_(Vector::Ones(slope_.size()), curvature, kProxMemory) {}
 
-const Vector& SmoothMinimiser::minimise(const Vector& w, const Vector& rho) {
+const Vector& SmoothMinimiser::minimise(const Vector& w, const Vector& rho, Context& context) {
   require(w.size() == x_.size() && rho.size() == x_.size(), "a vector has the wrong size");
   double least = kInfinity;
   int idle = 0;
@@ -34,13 +34,14 @@ const Vector& SmoothMinimiser::minimise(const Vector& w, const Vector& rho) {
     least = std::min(least, error);
     const double scale = std::max({w.norm(), slope_.norm(), floor_});
     if (error <= (idle > kProxPatience ? kProxTolerated : kProxAccuracy) * scale) return x_;
-    search(curvature_.solve(-residual, rho), residual, rho);
+    search(curvature_.solve(-residual, rho), residual, rho, context);
   }
   throw NumericalError("L-BFGS found no minimiser; is the gradient that of a convex function?");
 }
 
 // The slope rises along a line, so a bracket on its sign holds the minimum.
-void SmoothMinimiser::search(const Vector& direction, const Vector& residual, const Vector& rho) {
+void SmoothMinimiser::search(const Vector& direction, const Vector& residual, const Vector& rho,
+                             Context& context) {
   const double first = residual.dot(direction);
   double low = 0;
   double high = kInfinity;
@@ -49,6 +50,7 @@ void SmoothMinimiser::search(const Vector& direction, const Vector& residual, co
   Vector gradient;
   for (int trial = 0; trial < kProxTrials; ++trial) {
     step = t * direction;
+    context.checkpoint(kWorkPerPoll);
     gradient = gradient_(x_ + step);
     const double slope = first + (gradient - slope_ + rho.cwiseProduct(step)).dot(direction);
     if (std::abs(slope) <= -kFlatEnough * first) break;
@@ -56,9 +58,10 @@ void SmoothMinimiser::search(const Vector& direction, const Vector& residual, co
     if (high == kInfinity) {
       t *= 4;
     } else {
-      t = low > 0 ? (low + high) / 2 : t * std::max(first / (first - slope), 0.01);
+      t = low > 0 ? (low + high) / 2 : t * std::max(0.01, first / (first - slope));
     }
   }
+  if (!gradient.allFinite()) throw NumericalError("a gradient is not finite");
   x_ += step;
   Vector change = gradient - slope_;
   slope_ = gradient;

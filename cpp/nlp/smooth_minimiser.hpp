@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "nlp/lbfgs.hpp"
+#include "runtime/context.hpp"
 
 namespace admm::nlp {
 
@@ -14,10 +15,10 @@ class SmoothMinimiser {
 
   SmoothMinimiser(Gradient gradient, Vector at_zero, double curvature);
 
-  const Vector& minimise(const Vector& w, const Vector& rho);
+  const Vector& minimise(const Vector& w, const Vector& rho, Context& context);
 
  private:
-  void search(const Vector& direction, const Vector& residual, const Vector& rho);
+  void search(const Vector& direction, const Vector& residual, const Vector& rho, Context& context);
 
   Gradient gradient_;
   Vector slope_, x_;

@@ -131,3 +131,22 @@ def test_a_limit_returns_the_best_point(kind):
     (best,) = [step for step in seen if step.primal_residual == result.primal_residual]
     assert best.iterations < result.iterations == 30
     assert_array_equal(np.vstack([result.x, result.y]), np.vstack([best.x, best.y]))
+
+
+def car(energy):
+    return fn.Box(0, [7.2, 7.2, 0]) + fn.Affine(np.ones((1, 3)), [energy])
+
+
+@pytest.mark.parametrize("kind", [ac.Sharing, ac.Consensus])
+def test_an_agent_that_cannot_meet_its_own_needs_is_named(kind):
+    result = kind([car(5), car(15)], fn.SquaredL2()).solve()
+    assert result.status == "primal_infeasible"
+    assert "block 1" in result.message
+
+
+def test_the_time_limit_covers_the_set_up_of_single_blocks():
+    problem = ac.Sharing([car(5 + k / 1e4) for k in range(20_000)], fn.SquaredL2())
+    with pytest.warns(ac.ConvergenceWarning, match="set-up"):
+        result = problem.solve(time_limit=0)
+    assert not problem._data.blocks.packs
+    assert np.shape(result.x) == (20_000, 3)

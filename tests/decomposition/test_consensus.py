@@ -94,7 +94,8 @@ def test_a_checkpoint_resumes():
 def test_a_failing_block_is_reported_by_its_index():
     fs = [*by_rows(2), fn.Affine(np.ones((2, 50)), [0, 1])]
     with pytest.warns(ac.ConvergenceWarning, match="block 2 failed"):
-        assert ac.Consensus(fs).solve().status == "numerical_error"
+        assert ac.Consensus(fs).solve(method="admm").status == "numerical_error"
+    assert ac.Consensus(fs).solve().status == "primal_infeasible"
     with pytest.raises(ValueError, match=r"the prox of fs\[1\] returned NaN"):
         ac.Consensus([fs[0], fn.Prox(lambda v, _: v * np.nan)]).solve()
 

@@ -125,3 +125,10 @@ def test_updates_pickles_and_starts():
 def test_what_needs_real_numbers_says_so(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+def test_basis_pursuit():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 100)) + 1j * rng.standard_normal((30, 100))
+    spikes = 2j * np.eye(100)[3] - np.eye(100)[40]
+    assert_allclose(ac.TwoBlock(fn.Affine(A, A @ spikes), fn.L1()).solve().x, spikes, atol=1e-5)

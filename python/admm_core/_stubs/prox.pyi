@@ -79,6 +79,14 @@ class Function(_Bound):
         a: Operator, transposed: Operator, b: _Array, size: float, run: Runner, /
     ) -> Function: ...
     @staticmethod
+    def smooth(
+        gradient: Callable[[_Array], _Array],
+        at_zero: _Array,
+        curvature: float,
+        value: Callable[[_Array], tuple[float, float]],
+        /,
+    ) -> Function: ...
+    @staticmethod
     def python(
         size: int,
         minimise: Callable[[_Array, _Array], _Array],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from admm_core.inputs.operator import Map
 from admm_core.inputs.shapes import Shape
 
 _PROBE = 1e-3  # the step along which a smooth function's curvature is sampled
+_PROBES = 4  # each is shorter by that factor, while the gradient changes by more than its size
 
 
 def _value_of(value: Any, shape: Shape, name: str) -> Callable[[Array], tuple[float, float]]:
@@ -81,19 +83,28 @@ class Smooth(OneTerm):
         super().__init__(known, value=value, gradient=gradient, shape=known)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
-        def gradient(x: Array) -> Array:
-            return dense.returned(
-                f"the gradient of {name}", self._gradient(x.reshape(shape).copy()), shape
-            )
+        source = f"the gradient of {name}"
 
-        at_zero = gradient(np.zeros(size))
-        slope = rms(at_zero)
-        probe = -_PROBE * at_zero / slope if slope else np.full(size, _PROBE)
-        curvature = rms(gradient(probe) - at_zero) / _PROBE
+        def gradient(x: Array) -> Array:
+            """Far from the minimum it may overflow, and then the step is shortened."""
+            with np.errstate(all="ignore"):
+                given = self._gradient(x.reshape(shape).copy())
+            return dense.returned(source, given, shape, finite=False)
+
+        at_zero = dense.returned(source, self._gradient(np.zeros(shape)), shape)
+        slope, step = rms(at_zero), _PROBE
+        direction = -at_zero / slope if slope else np.ones(size)
+        for _ in range(_PROBES):
+            with np.errstate(all="ignore"):
+                change = rms(gradient(step * direction) - at_zero)
+            if change <= (slope or sys.float_info.max):
+                break
+            step *= _PROBE
+        curvature = change / step if math.isfinite(change) else 0.0
 
         def build() -> _core.Function:
-            minimiser = _core.SmoothMinimiser(gradient, at_zero, curvature)
-            return _core.Function.python(size, minimiser, _value_of(self._value, shape, name))
+            value = _value_of(self._value, shape, name)
+            return _core.Function.smooth(gradient, at_zero, curvature, value)
 
         hint = Hint(slope, curvature and slope / curvature, curvature)
         return Term(build, size, hint, separable=True, smooth=True)

@@ -77,14 +77,16 @@ def flat(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     return array.ravel()
 
 
-def returned(source: str, value: Any, shape: tuple[int, ...], paired: bool = False) -> Array:
+def returned(
+    source: str, value: Any, shape: tuple[int, ...], paired: bool = False, finite: bool = True
+) -> Array:
     """What a user's callable returned, flattened. If ``paired``, it holds complex numbers."""
     if paired:
         return pairs(*(returned(source, part(value), shape) for part in (np.real, np.imag)))
     array = real_array(f"what {source} returned", value)
     if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(f"{source} returned shape {array.shape}; it must return shape {shape}")
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         fault = "NaN" if np.isnan(array).any() else "an infinity"
         raise ValueError(f"{source} returned {fault}; every entry must be finite")
     return np.array(array, dtype=np.float64).ravel()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from admm_core import QP, Cones, Conic, Result, Status
-from admm_core.conic.balance import Balance
 from admm_core.conic.cones import linear
 from admm_core.inputs.dense import Array
+from admm_core.integrations.solving_again import NEARLY, Solver
 from admm_core.qp.data import INFINITE
 from admm_core.solving import loop
-from admm_core.solving.options import Options
 
 try:
     from cvxpy import settings
+    from cvxpy.constraints import NonNeg, NonPos, Zero
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers import utilities
@@ -36,10 +35,6 @@ _STATUSES = {
     Status.TIME_LIMIT: settings.USER_LIMIT,
     Status.STOPPED: settings.USER_LIMIT,
 }
-_NEARLY = 1e-4  # a stalled solve whose relative errors are below this is `optimal_inaccurate`
-_LARGE = 1e2  # a row's error is measured against this multiple of the largest limit
-_DOUBT, _BALANCINGS = 10.0, 4  # an error of this many tolerances is worth so many more solves
-_DOUBTFUL = Status.SOLVED, Status.STALLED, Status.PRIMAL_INFEASIBLE
 
 
 class _Statement(NamedTuple):
@@ -73,6 +68,12 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
     def __hash__(self) -> int:
         return hash(type(self))
 
+    def can_solve(self, problem_form: Any) -> bool:
+        """Only a QP gains from bounds. To find them for other atoms, CVXPY takes invalid
+        logarithms and roots, and NumPy warns of those."""
+        self.BOUNDED_VARIABLES = problem_form.cones(quad_obj=True) <= {Zero, NonNeg, NonPos}
+        return bool(super().can_solve(problem_form))
+
     def name(self) -> str:
         return "ADMM_CORE"
 
@@ -91,14 +92,14 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
         kind, arguments, rows = _stated(data)
         cache = {} if solver_cache is None else solver_cache
         kept = cache.get(self.name())
-        if not (warm_start and isinstance(kept, _Kept) and kept.kind is kind):
-            kept = cache[self.name()] = _Kept(kind)
+        if not (warm_start and isinstance(kept, Solver) and kept.kind is kind):
+            kept = cache[self.name()] = Solver(kind)
         keywords = {k.removeprefix("qp_"): v for k, v in solver_opts.items() if k != "use_quad_obj"}
         with loop.unwarned():  # CVXPY warns
             result, error = kept.solve(arguments, {"verbose": verbose, **keywords})
         if result.status in _STATUSES:
             status = _STATUSES[result.status]
-        elif result.status is Status.STALLED and error <= _NEARLY:
+        elif result.status is Status.STALLED and error <= NEARLY:
             status = settings.OPTIMAL_INACCURATE
         else:
             raise SolverError(f"Solver '{self.name()}' failed as {result.status}: {result.message}")
@@ -159,92 +160,3 @@ def _stated(data: Any) -> _Statement:
         "cones": replace(cones, nonneg=cones.nonneg + more.shape[0]),
     }
     return _Statement(Conic, objective | arguments, rows)
-
-
-class _Kept:
-    """The problem of the last solve, with the balance of its cones."""
-
-    def __init__(self, kind: type[QP | Conic]) -> None:
-        self.kind = kind
-        self._problem: QP | Conic | None = None
-        self._arguments: dict[str, Any] = {}
-        self._balance: Balance | None = None
-
-    def solve(self, given: dict[str, Any], keywords: dict[str, Any]) -> tuple[Result, float]:
-        """The result, and its relative error. While either is in doubt, lopsided cones are
-        balanced and the problem is solved again."""
-        result, error = best = self._solve_once(given, keywords)
-        aim = _DOUBT * keywords.get("rtol", Options().rtol)
-        seconds, kept = result.seconds, copy.copy(self._balance)
-        steered = self.kind is QP or any(keywords.get(k) for k in ("plain", "atol", "start"))
-        for _ in range(0 if steered else _BALANCINGS):
-            if result.status not in _DOUBTFUL or (result.status is Status.SOLVED and error <= aim):
-                break
-            self._balance = self._balance or Balance(given["A"], given["cones"])
-            if not self._balance.follow(*self._seen):
-                break
-            left = keywords.get("time_limit")
-            self._problem = None
-            result, error = self._solve_once(
-                given, keywords | {"time_limit": left and max(left - seconds, 0)}
-            )
-            seconds += result.seconds
-            if _rank(result, error) < _rank(*best):
-                best, kept = (result, error), copy.copy(self._balance)
-        if best[0] is not result:
-            self._problem = None
-        self._balance = kept
-        best[0].seconds = seconds
-        return best
-
-    def _solve_once(self, given: dict[str, Any], keywords: dict[str, Any]) -> tuple[Result, float]:
-        balance, old = self._balance, self._arguments
-        new = self._arguments = given | balance.rows(given["A"], given["b"]) if balance else given
-        if self._problem is None:
-            self._problem = self.kind(**new)
-        else:
-            self._problem.update(
-                **{k: v for k, v in new.items() if k not in "PA" or _differs(v, old[k])}
-            )
-        result = self._problem.solve(**keywords)
-        error = _linear_error(result, new) if self.kind is QP else _error(result, new)
-        infeasible = result.status is Status.PRIMAL_INFEASIBLE
-        self._seen = (None, result.certificate) if infeasible else (result.z, result.y)
-        if balance:
-            ray = balance.multipliers(result.certificate) if infeasible else result.certificate
-            z, y = given["b"] - given["A"] @ result.x, balance.multipliers(result.y)
-            result = replace(result, z=z, y=y, certificate=ray)
-        return result, error
-
-
-def _rank(result: Result, error: float) -> tuple[int, float]:
-    """Among doubtful results, the least is the most believable."""
-    if result.status is Status.SOLVED or (result.status is Status.STALLED and error <= _NEARLY):
-        return 0, error * (1 if result.status is Status.SOLVED else _DOUBT)
-    return (1 if result.status is Status.PRIMAL_INFEASIBLE else 2), 0.0
-
-
-def _linear_error(result: Result, arguments: dict[str, Any]) -> float:
-    if result.status is not Status.STALLED:
-        return 0.0
-    image, slope = (np.abs(v).max(initial=0) + 1 for v in (result.z, arguments["q"]))
-    return float(max(result.gap, result.primal_residual / image, result.dual_residual / slope))
-
-
-def _error(result: Result, arguments: dict[str, Any]) -> float:
-    """How far the residuals can move the objective, against its terms and with no floor."""
-    P, q, A, b = (arguments[name] for name in "PqAb")
-    x, s, y = result.x, result.z, result.y
-    with np.errstate(all="ignore"):
-        curved = 0 * x if P is None else P @ x
-        primal, dual = A @ x + s - b, curved + q + A.T @ y
-        violation = np.abs(primal).max(initial=0) / (_LARGE * np.abs(b).max(initial=0) or np.inf)
-        size = np.abs(q * x).sum() + x @ curved
-        shift = abs(s @ y) + abs(primal @ y) + abs(dual @ x)
-        return float(np.nan_to_num(max(violation, shift / size if size else 0.0), nan=np.inf))
-
-
-def _differs(new: Any, old: Any) -> bool:
-    if new is None or old is None:
-        return new is not old
-    return bool(new.shape != old.shape or (new != old).nnz)

@@ -19,6 +19,13 @@ def vector(name: str, value: Any, size: int | None) -> Array:
     return array
 
 
+def constraint_values(name: str, value: Any) -> Array:
+    values = vector(name, value, None)
+    if np.asarray(value).dtype == bool:
+        raise TypeError(f"{name} returned a truth value; write a >= b as a function for a - b")
+    return values
+
+
 def pair(value: Any) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError("with grad=True, f must return its value and its gradient")

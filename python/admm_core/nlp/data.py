@@ -47,7 +47,7 @@ class Program:
     def _count_rows(self, c: Constraint) -> int:
         if c.fun is None:
             return int(c.matrix.shape[0])
-        values = answers.vector(c.name, c.fun(self.x0.copy(), *c.args), None)
+        values = answers.constraint_values(c.name, c.fun(self.x0.copy(), *c.args))
         answers.require_finite(c.name, values)
         if not c.jac:
             purpose = "a Jacobian by finite differences"

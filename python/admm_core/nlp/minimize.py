@@ -77,13 +77,14 @@ def minimize_alm(
     driver = problem.driver  # there is none if the time ran out during set-up
     values, gradients, hessians = driver.core.evaluations() if driver else (0, 0, 0)
     record: Any = OptimizeResult
+    advice = "raise maxiter" if result.status is Status.MAX_ITER else result.message
     return record(
         x=result.x,
         fun=result.objective,
         jac=driver and driver.engine.point().g,
         success=result.status is Status.SOLVED,
         status=_CODES[result.status],
-        message=f"{result.status}: {result.message}" if result.message else str(result.status),
+        message=f"{result.status}: {advice}" if advice else str(result.status),
         nit=result.iterations,
         nfev=1 + values,
         njev=gradients,
@@ -96,9 +97,11 @@ def minimize_alm(
 
 def _watcher(callback: Callable[..., Any], record: Any) -> Callable[[Result], bool]:
     try:
-        names = set(inspect.signature(callback).parameters)
+        given = list(inspect.signature(callback).parameters.values())
     except ValueError:  # a built-in without a signature
-        names = set()
+        given = []
+    names = {p.name for p in given}
+    required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in given)
     steps = 0
 
     def watch(step: Result) -> bool:
@@ -106,11 +109,13 @@ def _watcher(callback: Callable[..., Any], record: Any) -> Callable[[Result], bo
         if step.iterations == steps:  # the start, or a round that ended without a step
             return False
         steps = step.iterations
+        maxcv = step.primal_residual
+        state = record(x=step.x, fun=step.objective, nit=steps, constr_violation=maxcv)
         try:
             if names == {"intermediate_result"}:
-                callback(
-                    intermediate_result=record(x=step.x, fun=step.objective, nit=step.iterations)
-                )
+                callback(intermediate_result=state)
+            elif required == 2:  # as for trust-constr, where True stops
+                return bool(callback(step.x, state))
             else:
                 callback(step.x)
         except StopIteration:

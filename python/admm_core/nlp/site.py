@@ -29,6 +29,9 @@ class Site:
             self._core.derive(point, True, ONE_THREAD)
         else:
             program.derive_at_start(self._core, point, central=True)
+            if program.estimated:
+                self._core.tune_differences(point, ONE_THREAD)
+                self._core.derive(point, True, ONE_THREAD)
         self.x, self.f, self.c, self.g = point.x, point.f, point.c, point.g
         self.J: Array = program.jacobian(point).toarray()
 
@@ -37,7 +40,7 @@ class Site:
 
     def allowances(self, rtol: float) -> Array:
         """How far each constraint may be from a limit, and still count as on it."""
-        return self._core.allowances(self._point, rtol, 1.0 * ~self.J.any(axis=1))
+        return self._core.allowances(self._point, rtol, np.where(self.J.any(axis=1), 0.0, 1.0))
 
     def objective_at(self, x: Array) -> float:
         return self._core.sample(x, ONE_THREAD).f

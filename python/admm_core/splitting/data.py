@@ -95,7 +95,7 @@ def _compare_grids(sides: list[Side]) -> None:
         )
     else:
         return
-    warnings.warn(text, stacklevel=5)
+    warnings.warn(text, stacklevel=7)
 
 
 class TwoBlockModel:

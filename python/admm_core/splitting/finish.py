@@ -21,7 +21,7 @@ from admm_core.splitting.lifting import Program, matrices_of
 
 # Counted work: of a check, and of the QP for each variable or row, entry, flop and function.
 _CHECK_WORK, _LEAST_PRICE = 1e6, 2e7
-_LINE_WORK, _ENTRY_WORK, _FLOP_WORK, _TERM_WORK = 1e4, 1500.0, 1.0, 3e5
+_LINE_WORK, _ENTRY_WORK, _FLOP_WORK, _TERM_WORK = 1e4, 1500.0, 8.0, 3e5
 _FACTORS = 20
 _FORESIGHT = 4.0  # ADMM's remaining work is believed up to this multiple of what it has spent
 _MOST_STEPS = 200

@@ -159,14 +159,18 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def _labelled(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array, Array]:
         """X, each row's place in ``classes_``, its weight, and each class's weight."""
         X, y, weights = self._checked(X, y, sample_weight)
-        check_classification_targets(y)
-        self._find_classes(y)
+        if (second := _second_of_two(y)) is None:
+            check_classification_targets(y)
+            self._find_classes(y)
+            places = np.searchsorted(self.classes_, y)
+        else:
+            self.classes_, places = y[[second.argmin(), second.argmax()]], second.astype(np.intp)
         by_class = np.ones(self.classes_.size)
         if self.class_weight is not None:
             by_class = compute_class_weight(
                 self.class_weight, classes=self.classes_, y=y, sample_weight=weights
             )
-        return X, np.searchsorted(self.classes_, y), weights, by_class
+        return X, places, weights, by_class
 
     def decision_function(self, X: Any) -> Any:
         scores = self._linear(X)
@@ -189,3 +193,13 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
         check_is_fitted(self)
         self.coef_ = _dense(self.coef_)
         return self
+
+
+def _second_of_two(y: Any) -> Any:
+    """Where y is the larger of its two whole numbers, or None for any other y. It needs no sort."""
+    if y.dtype.kind not in "biuf":
+        return None
+    low, high = y.min(), y.max()
+    second = y == high
+    whole = y.dtype.kind != "f" or (low % 1 == 0 and high % 1 == 0)
+    return second if low < high and whole and (second | (y == low)).all() else None
