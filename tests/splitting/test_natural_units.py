@@ -107,3 +107,15 @@ def test_watts_beside_a_large_block_are_not_infeasible():
     sums = fn.Affine([[1, 1, 1, 0, 0], [0, 0, 0, 1, 1]], [6e8, 3e7])
     result = ac.TwoBlock(cost.restrict(sums), fn.Box(0, [2e8, 5e8, 3e8, np.inf, np.inf])).solve()
     assert result.status != "primal_infeasible"
+
+
+def test_rows_keep_one_penalty_while_the_solve_is_on_course():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((100, 300))
+    A += 0.5 * np.roll(A, 1, axis=1)
+    b = A[:, ::20].sum(axis=1) + 0.2 * rng.standard_normal(100)
+    lam = 0.01 * np.abs(A.T @ b).max()
+    result = ac.TwoBlock(fn.LeastSquares(A, b), fn.L1(lam)).solve(method="admm")
+    assert result.iterations > 60
+    assert result.factorizations < 8
+    np.testing.assert_allclose(result.x, ac.Lasso(A, b, lam).solve(rtol=1e-10).x, atol=1e-4)

@@ -34,6 +34,7 @@ _LEAST_BURST = 5
 _BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
 _DEAREST_FACTOR = 25  # iterations
 SLOW, _SLOW_ROUNDS = 60, 8  # after these, each row's penalty adapts by itself
+_PATIENCE = 3  # but not while this multiple of the iterations so far looks enough
 BALANCED_BURST = 15
 _FAR = 10.0
 _AIM = 0.7  # a burst aims this far below the tolerance
@@ -85,6 +86,8 @@ class SplitDriver:
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
         self._finish = Finish(options, partial(handover.pieces, form))
+        self._past: list[tuple[int, float]] = []  # iterations, and the excess by then
+        self._balancing = False
         self._accelerated: int | None = None
         self._begun = options.max_iter == 0
 
@@ -182,11 +185,20 @@ class SplitDriver:
         count = self._burst_length(check)
         slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
         lagging = (slow or self._seen.near) and not (held or self._model.certified)
-        if lagging and self._penalty.balance_rows():
+        self._past = [*self._past[-3:], (self._iterations, self._seen.now.excess)]
+        self._balancing = self._balancing or (lagging and not self._on_course())
+        if lagging and self._balancing and self._penalty.balance_rows():
             self._engine.set_penalty(self._penalty.values())
             self._seen.take_heart()
             count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
         self._run(min(count, limit) if self._form.groups else 1, target, run)
+
+    def _on_course(self) -> bool:
+        """Unequal penalties cost factors, and can slow a solve that would soon end without them."""
+        (then, was), (now, excess) = self._past[0], self._past[-1]
+        if not (self._form.groups and 1 < excess < was < math.inf):
+            return False
+        return math.log(excess) * (now - then) < _PATIENCE * max(now, SLOW) * math.log(was / excess)
 
     def _set_acceleration(self) -> None:
         rests = self._seen.runaway.holds or self._iterations < self._accelerates_from
