@@ -1,4 +1,5 @@
-# Sets `levels` (those to build), `host_level` (the best of them that runs here) and `flags_<level>`.
+# Sets `levels` (those to build), `host_level` (the best of them that runs here), `quick_level`
+# and `flags_<level>`.
 
 if(MSVC)
   set(flags_avx2 /arch:AVX2 /fp:contract)
@@ -48,4 +49,9 @@ foreach(level IN LISTS known_levels)
     break()
   endif()
 endforeach()
+# Beside this CPU's own level, the baseline is only a fallback, and is built in less time.
+set(quick_level "")
+if(ADMM_CORE_LEVELS STREQUAL "host" AND NOT host_level STREQUAL "baseline" AND NOT MSVC AND NOT ADMM_CORE_SANITIZE)
+  set(quick_level baseline)
+endif()
 message(STATUS "Vector levels: ${levels}")

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 build() {
   python -m pip -q install --no-build-isolation --force-reinstall . "-Cbuild-dir=build/$1" \
-    "-Ccmake.define.ADMM_CORE_SANITIZE=$2" -Ccmake.define.ADMM_CORE_LEVELS=baseline -Cinstall.strip=false
+    "-Ccmake.define.ADMM_CORE_SANITIZE=$2" -Cinstall.strip=false
 }
 
 # Python is not instrumented, so the runtime has to load first, and it has to see C++ exceptions.
