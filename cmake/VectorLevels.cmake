@@ -1,5 +1,5 @@
-# Sets `levels` (those to build), `host_level` (the best of them that runs here), `quick_level`
-# and `flags_<level>`.
+# Sets `levels` (those to build), `host_level` (the best of them that runs here), `least_level`,
+# `quick_level` and `flags_<level>`.
 
 if(MSVC)
   set(flags_avx2 /arch:AVX2 /fp:contract)
@@ -29,6 +29,8 @@ endif()
 
 if(ADMM_CORE_LEVELS STREQUAL "all")
   set(levels ${known_levels})
+elseif(ADMM_CORE_LEVELS STREQUAL "host" AND ADMM_CORE_SANITIZE)
+  set(levels ${cpu_level})  # such a build never leaves this machine
 elseif(ADMM_CORE_LEVELS STREQUAL "host")
   set(levels baseline ${cpu_level})
 else()
@@ -54,4 +56,5 @@ set(quick_level "")
 if(ADMM_CORE_LEVELS STREQUAL "host" AND NOT host_level STREQUAL "baseline" AND NOT MSVC AND NOT ADMM_CORE_SANITIZE)
   set(quick_level baseline)
 endif()
+list(GET levels 0 least_level)
 message(STATUS "Vector levels: ${levels}")

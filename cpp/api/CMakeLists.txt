@@ -6,7 +6,7 @@ include(GNUInstallDirs)
 
 set(core admm_core::core)
 if(SKBUILD)
-  set(core core_baseline)  # a wheel runs on any CPU
+  set(core core_${least_level})  # a wheel runs on any CPU
   set(CMAKE_INSTALL_LIBDIR admm_core/lib)
   set(CMAKE_INSTALL_BINDIR admm_core/lib)
   set(CMAKE_INSTALL_DOCDIR admm_core/lib)

@@ -132,8 +132,10 @@ void bind_operators(py::module_& module) {
                     return std::make_shared<PythonOperator>(rows, cols, map);
                   })
       .def_static("gradient", &gradient_operator)
-      .def("set_grid", [](Operator& matrix,
-                          const py::object& make) { matrix.grid = std::make_shared<PythonGrid>(make); })
+      .def("set_grid",
+           [](Operator& matrix, const py::object& make) {
+             matrix.grid = std::make_shared<PythonGrid>(make);
+           })
       .def("cols", &Operator::cols)
       .def("multiply", product(&Operator::multiply, false))
       .def("adjoint", product(&Operator::adjoint, true))

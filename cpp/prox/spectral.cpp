@@ -67,7 +67,6 @@ class SemidefiniteCone final : public Symmetric {
     return {0, eigenvalues(false, context)[order_ - 1]};
   }
 
-
   // The projection is the positive part, or the matrix plus its negative's: whichever had the lower
   // rank last time. The second cancels digits where the negative eigenvalues are the larger.
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
@@ -83,8 +82,9 @@ class SemidefiniteCone final : public Symmetric {
     const Index rank = leading_.find(square_, 0, context);
     weights_.head(rank) = leading_.values() / rho_;
     const double found = leading_.values().norm();
-    const bool cancels = (negated_ ? found : std::sqrt(std::max(size * size - found * found, 0.0))) >
-                         kLargestShare * size;
+    const bool cancels =
+        (negated_ ? found : std::sqrt(std::max(size * size - found * found, 0.0))) >
+        kLargestShare * size;
     rebuild(leading_.vectors(), out, context);
     const bool spoilt = negated_ && cancels;
     if (spoilt || (!cancels && 5 * rank > 3 * order_)) {

@@ -17,9 +17,9 @@ def _module_name(level: str) -> str:
 
 def usable_levels() -> list[str]:
     """The levels that are installed and that this CPU can run, the fastest last."""
-    best = importlib.import_module(_module_name("baseline")).best_vector_level()
-    runnable = LEVELS[: LEVELS.index(best) + 1]
-    return [level for level in runnable if importlib.util.find_spec(_module_name(level))]
+    built = [level for level in LEVELS if importlib.util.find_spec(_module_name(level))]
+    best = importlib.import_module(_module_name((built or LEVELS)[0])).best_vector_level()
+    return [level for level in LEVELS[: LEVELS.index(best) + 1] if level in built]
 
 
 def load() -> tuple[str, ModuleType]:

@@ -6,7 +6,7 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   add_test(NAME no_allocation COMMAND test_no_allocation)
 endif()
 
-foreach(level baseline ${host_level})
+foreach(level ${least_level} ${host_level})
   if(NOT TARGET test_linalg_${level})
     add_executable(test_linalg_${level} test_linalg.cpp)
     target_link_libraries(test_linalg_${level} PRIVATE core_${level})

@@ -97,15 +97,19 @@ int LeadingEigen::filter(const ConstMatrixRef& matrix, double error, int most, C
   const double foot = std::min(lowest_, ritz_[0]) - 0.1 * std::abs(lowest_);
   const double radius = std::max((ritz_[0] - foot) / 2, kEigenResidual * ritz_[width_ - 1]);
   const double centre = foot + radius;
-  const auto growth = [&](Index k) { return std::acosh(std::max((ritz_[k] - centre) / radius, 1.0)); };
+  const auto growth = [&](Index k) {
+    return std::acosh(std::max((ritz_[k] - centre) / radius, 1.0));
+  };
   const double needed = std::log(4 * error) / growth(width_ - std::max<Index>(count_, 1));
   if (!(needed < most)) return 0;
-  const int degree = 1 + static_cast<int>(std::min(needed, std::log(kMostGain) / growth(width_ - 1)));
+  const int degree =
+      1 + static_cast<int>(std::min(needed, std::log(kMostGain) / growth(width_ - 1)));
 
   // The recurrence keeps the latest term in image_ and the one before in basis_.
   image_.leftCols(width_) = (image_.leftCols(width_) - centre * basis_.leftCols(width_)) / radius;
   for (int k = 1; k < degree; ++k) {
-    basis_.leftCols(width_) = -radius / 2 * basis_.leftCols(width_) - centre * image_.leftCols(width_);
+    basis_.leftCols(width_) =
+        -radius / 2 * basis_.leftCols(width_) - centre * image_.leftCols(width_);
     multiply(matrix, image_, basis_, context);
     basis_.leftCols(width_) *= 2 / radius;
     basis_.swap(image_);
@@ -159,7 +163,8 @@ bool LeadingEigen::none_missed(const ConstMatrixRef& matrix, double threshold, C
   MatrixRef rest = factor_.next_rows(order_);
   rest.triangularView<Eigen::Lower>() = -matrix;
   rest.diagonal().array() += threshold;
-  overlaps_.head(count_) = (2 * (ritz_.segment(width_ - count_, count_).array() - threshold)).sqrt();
+  overlaps_.head(count_) =
+      (2 * (ritz_.segment(width_ - count_, count_).array() - threshold)).sqrt();
   Lines found = Lines::rows_of(basis_.middleCols(width_ - count_, count_));
   found.depth_scale = overlaps_.data();
   add_lower_product(found, 1, rest, context);

@@ -35,7 +35,8 @@ class LeadingEigen {
  private:
   void find_all(const ConstMatrixRef& matrix, double threshold, Context& context);
   bool refine(const ConstMatrixRef& matrix, double threshold, Context& context);
-  void multiply(const ConstMatrixRef& matrix, const Matrix& in, Matrix& out, Context& context) const;
+  void multiply(const ConstMatrixRef& matrix, const Matrix& in, Matrix& out,
+                Context& context) const;
   void rotate(Context& context);
   int filter(const ConstMatrixRef& matrix, double error, int most, Context& context);
   bool orthonormalise();
@@ -47,7 +48,7 @@ class LeadingEigen {
   Matrix vectors_;
   double lowest_ = 0;
 
-  Index width_ = 0;  // of the warm basis: the wanted vectors, and some below them
+  Index width_ = 0;                 // of the warm basis: the wanted vectors, and some below them
   std::vector<Eigensolver> small_;  // one for each width
   Matrix basis_, image_, spare_, projected_;
   Vector ritz_, overlaps_;

@@ -58,7 +58,8 @@ void pack_group(const Lines& lines, Index first, Index last, Range depth, double
   // Contiguous lines are transposed in registers, four by four.
   namespace packet = Eigen::internal;
   using Four = packet::Packet4d;
-  for (; stride == 1 && !lines.depth_shift && k + 4 <= depth.end; k += 4, out += 4 * Index{kLanes}) {
+  for (; stride == 1 && !lines.depth_shift && k + 4 <= depth.end;
+       k += 4, out += 4 * Index{kLanes}) {
     for (int lane = 0; lane < kLanes; lane += 4) {
       packet::PacketBlock<Four, 4> block;
       for (int l = 0; l < 4; ++l) {

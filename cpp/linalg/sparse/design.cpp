@@ -20,13 +20,9 @@ struct SparseColumn {
   Index size;
   double offset;
 
-  [[nodiscard]] double dot(const double* v) const {
-    return sparse_dot(rows, values, size, v);
-  }
+  [[nodiscard]] double dot(const double* v) const { return sparse_dot(rows, values, size, v); }
 
-  void add(double factor, double* v) const {
-    sparse_add(rows, values, size, factor, v);
-  }
+  void add(double factor, double* v) const { sparse_add(rows, values, size, factor, v); }
 
   [[nodiscard]] double work() const {
     return kSparseEntryWork * static_cast<double>(size) + kColumnWork;

@@ -66,9 +66,10 @@ class Solver:
         result = self._problem.solve(**keywords)
         error = _linear_error(result, new) if self.kind is QP else _error(result, new)
         infeasible = result.status is Status.PRIMAL_INFEASIBLE
-        self._seen = (None, result.certificate) if infeasible else (result.z, result.y)
+        ray: Any = result.certificate
+        self._seen = (None, ray) if infeasible else (result.z, result.y)
         if balance:
-            ray = balance.multipliers(result.certificate) if infeasible else result.certificate
+            ray = balance.multipliers(ray) if infeasible else ray
             z, y = given["b"] - given["A"] @ result.x, balance.multipliers(result.y)
             result = replace(result, z=z, y=y, certificate=ray)
         return result, error

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,14 @@ from admm_core.inputs.dense import Array
 from admm_core.qp.data import QpData
 from admm_core.qp.driver import find_point
 from admm_core.qp.judge import QpJudge
+from admm_core.qp.textbook import Textbook
 from admm_core.qp.workspace import Workspace
-from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
-from admm_core.splitting.data import TwoBlockModel
-from admm_core.splitting.driver import SplitDriver
 from admm_core.splitting.interfaces import Start
 
 
-class PlainDriver(QpJudge):
+class PlainDriver(Textbook[_core.QpEngine], QpJudge):
     """The general driver iterates on ``Cx - z = 0``, and the QP's own rule judges. C is A, with a
     row of the identity below it for each variable that has a bound."""
 
@@ -42,39 +39,15 @@ class PlainDriver(QpJudge):
         C = sp.vstack([*blocks, sp.eye(data.q.size)], format="csr")[self._used]
         lower, upper = data.lower[self._used], data.upper[self._used]
         f = Quadratic(data.P.raw(), data.q) if data.P else Linear(data.q)
-        model = TwoBlockModel({"f": f, "g": Box(lower, upper), "A": C, "B": None, "c": None}, None)
         first = start and Start(start[0], np.clip(C @ start[0], lower, upper), start[1][self._used])
-        self._general = SplitDriver(
-            model, model.form(options), replace(options, rtol=0.0, atol=0.0), first
-        )
-        self._steering: Check | None = None
-        self._iterate: dict[str, Any] = {}
-
-    @property
-    def factorizations(self) -> int:
-        return self._general.factorizations
-
-    def verdict(self) -> Status | None:
-        if self._excess <= 1:
-            return Status.SOLVED
-        failure = self._general.verdict()
-        return self._infeasibility() or (
-            failure if failure in (Status.TIME_LIMIT, Status.NUMERICAL_ERROR) else None
+        self._iterate_on(
+            {"f": f, "g": Box(lower, upper), "A": C, "B": None, "c": None}, options, first
         )
 
-    def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        if self._steering:
-            self._general.advance(self._steering, limit, run)
-        self._steering = steering = self._general.check()
-        self._iterations, self._method = steering.iteration, steering.method
-        self._rho = steering.rho
-        self._iterate = self._general.solution(Status.STOPPED)
+    def _follow(self, run: _core.Runner) -> None:
         y = np.zeros(self._used.size)
         y[self._used] = self._iterate["y"]
         self._engine.move_to(self._iterate["x"], y)
-
-    def rewind(self, status: Status) -> bool:
-        return status is Status.NUMERICAL_ERROR and super().rewind(status)
 
     def solution(self, status: Status) -> dict[str, Any]:
         """An unfinished solve returns the iterates as they are."""
