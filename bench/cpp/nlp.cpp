@@ -46,7 +46,7 @@ void quasi_newton_nlp(benchmark::State& state) {
     nlp::Engine engine(program, program.visit(Vector::Ones(size), false, context), Vector::Zero(1),
                        nullptr, {1e-6, 0, 100, false, false}, context);
     int rounds = 0;
-    for (; engine.now().excess > 1 && rounds < kMostRounds; ++rounds) {
+    for (; engine.now().excess() > 1 && rounds < kMostRounds; ++rounds) {
       engine.minimise(1000, false, context);
       engine.update_multipliers({0.05, 0.3, 10, 1e14});
     }

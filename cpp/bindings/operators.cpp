@@ -74,8 +74,8 @@ class PythonGrid final : public Grid {
  public:
   explicit PythonGrid(py::object make) : make_(std::move(make)) {}
 
-  std::unique_ptr<Diagonaliser> diagonaliser(const std::vector<Placed>& p,
-                                             const std::vector<Placed>& w) const override {
+  [[nodiscard]] std::unique_ptr<Diagonaliser> diagonaliser(
+      const std::vector<Placed>& p, const std::vector<Placed>& w) const override {
     const auto listed = [](const std::vector<Placed>& blocks) {
       py::list operators;
       for (const Placed& block : blocks) operators.append(block.matrix);

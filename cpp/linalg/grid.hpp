@@ -46,8 +46,8 @@ class Diagonaliser {
 class Grid {
  public:
   virtual ~Grid() = default;
-  virtual std::unique_ptr<Diagonaliser> diagonaliser(const std::vector<Placed>& p,
-                                                     const std::vector<Placed>& w) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Diagonaliser> diagonaliser(
+      const std::vector<Placed>& p, const std::vector<Placed>& w) const = 0;
 };
 
 }  // namespace admm

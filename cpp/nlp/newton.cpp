@@ -84,14 +84,15 @@ struct Hessian {
 // which changes no step that keeps to them, and only then is it shifted.
 class Newton final : public Curvature {
  public:
-  Newton(Program& program, const Vector& diagonal, bool measured)
-      : program_(program), shape_(diagonal), measured_(measured) {}
+  Newton(Program& program, Vector diagonal, bool measured)
+      : program_(program), shape_(std::move(diagonal)), measured_(measured) {}
 
   Model model(const Situation& at, Context& context) override {
     const bool moved = point_ != at.point;
     if (moved) {
-      hessian_.emplace(program_, at.point->x, trust_ * at.merit.weight, trust_ * at.estimate,
-                       context);
+      hessian_.reset();  // its memory is freed first
+      hessian_ = std::make_unique<Hessian>(program_, at.point->x, trust_ * at.merit.weight,
+                                           trust_ * at.estimate, context);
       point_ = at.point;
     }
     Model out = hessian_->finite() ? hessian_->model() : Model();
@@ -212,7 +213,7 @@ class Newton final : public Curvature {
   Mask lenders_;
   bool settled_ = true;  // the last step has let go of no limit
   Point point_;
-  std::optional<Hessian> hessian_;
+  std::unique_ptr<Hessian> hessian_;
 };
 
 }  // namespace

@@ -14,12 +14,12 @@ namespace admm::nlp {
 constexpr Index kDenseSize = 400;
 
 // Entries of either sign, and of a size between a half and one. The same on every platform.
-class Scatter {
+class Scatter {  // NOLINT(bugprone-random-generator-seed): results must repeat
  public:
   Vector operator()(Index size);
 
  private:
-  std::minstd_rand generator_;  // NOLINT(bugprone-random-generator-seed): results must repeat
+  std::minstd_rand generator_;
 };
 
 // For sizes that a few scattered probes have measured. Those near the median become the median,

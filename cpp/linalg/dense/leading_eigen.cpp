@@ -136,7 +136,8 @@ bool LeadingEigen::orthonormalise() {
 }
 
 bool LeadingEigen::refine(const ConstMatrixRef& matrix, double threshold, Context& context) {
-  int budget = static_cast<int>(kProductsPerOrder * static_cast<double>(order_ / width_));
+  const Index blocks = order_ / width_;
+  int budget = static_cast<int>(kProductsPerOrder * static_cast<double>(blocks));
   if (!matrix.allFinite()) return false;
   while (orthonormalise()) {
     image_.leftCols(width_).setZero();

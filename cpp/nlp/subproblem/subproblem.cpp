@@ -115,7 +115,7 @@ Step Subproblem::solve(const Sample& point, const Vector& c, const Model& model,
       return std::optional(solve_large(own, context));
     });
   }
-  if (!std::isfinite(step->d.sum() + step->y.sum())) {
+  if (!step || !std::isfinite(step->d.sum() + step->y.sum())) {
     return {Vector::Zero(program_.cols()), merit.y};
   }
   last_ = step->y;
