@@ -49,7 +49,9 @@ ENTRIES = {
     "zero": term(fn.Zero(), lambda x: cp.Constant(0)),
     "linear": term(fn.Linear(V), lambda x: V @ x),
     "quadratic": term(fn.Quadratic(P, V), lambda x: cp.sum_squares(WIDE @ x) / 2 + V @ x),
-    "triangle": term(fn.Quadratic(sp.triu(P)), lambda x: cp.sum_squares(WIDE @ x) / 2),
+    "triangle": term(
+        fn.Quadratic(sp.triu(sp.coo_array(P))), lambda x: cp.sum_squares(WIDE @ x) / 2
+    ),
     "tall": term(fn.LeastSquares(TALL, B15), squares(TALL, B15)),
     "wide": term(fn.LeastSquares(WIDE, B3), squares(WIDE, B3)),
     "sparse": term(fn.LeastSquares(sp.csr_array(TALL), B15), squares(TALL, B15)),

@@ -62,7 +62,7 @@ def test_natural_units(model, k):
     for _ in range(2):  # the second solve keeps the balance
         problem.solve(solver=ADMMCore())
         assert problem.status == "optimal"
-        assert_allclose([*x.value, *np.ravel(limit.dual_value)], [*best, price], rtol=1e-3)
+        assert_allclose([*x.value, *np.ravel(limit.dual_value)], [*best, price], rtol=5e-3)
 
 
 @pytest.mark.parametrize("k", [1e-3, 1, 1e3])

@@ -84,6 +84,7 @@ def test_scikit_learns_checks(estimator, check):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.filterwarnings("ignore:.C. was deprecated")
 def test_changing_the_import_changes_no_fit(name, parameters, y, layout):
     mine = getattr(ours, name)(**parameters).fit(layout(X), y, sample_weight=WEIGHTS)
     theirs = getattr(svm if name == "LinearSVC" else linear_model, name)(**parameters).fit(
@@ -139,7 +140,8 @@ def test_scikit_learns_own_defaults_are_taken_and_float32_stays(name):
     module = next(module for module in (linear_model, svm, covariance) if hasattr(module, name))
     theirs = getattr(module, name)()
     mine = getattr(ours, name)(**theirs.get_params())
-    assert mine.get_params() == theirs.get_params()
+    assert mine.get_params().keys() - {"penalty", "n_jobs"} <= theirs.get_params().keys()
+    assert mine.get_params() | theirs.get_params() == mine.get_params()
     y = Y > 5 if is_classifier(mine) else np.c_[Y, Y**2] if "Task" in name else np.abs(Y)
     mine.fit(X.astype("f4"), y)
     assert np.max(mine.n_iter_) <= getattr(mine, "max_iter", np.inf)
@@ -223,3 +225,27 @@ def test_in_a_parallel_grid_search(estimator, grid, y):
     )
     assert y is None or search.best_params_ == {key: values[0]}
     assert list(search.best_estimator_[-1].feature_names_in_) == list("abcdef")
+
+
+def test_alpha_is_the_inverse_of_c():
+    labels = Y > 5
+    by_alpha, by_c = (
+        ours.LogisticRegression(**k).fit(X, labels) for k in ({"alpha": 4}, {"C": 0.25})
+    )
+    assert_allclose(by_alpha.coef_, by_c.coef_)
+    assert by_alpha.get_params()["alpha"] == 4
+    chosen = ours.LogisticRegressionCV(alphas=[1e9, 4], cv=3).fit(X, labels)
+    assert chosen.alpha_ == 4
+    assert_allclose(chosen.coef_, by_c.coef_, atol=1e-4)
+    with pytest.raises(ValueError, match="both set"):
+        ours.LogisticRegression(alpha=4, C=4).fit(X, labels)
+
+
+def test_poisson_with_an_l1_share_meets_its_conditions():
+    counts = np.abs(Y).round()
+    fit = ours.PoissonRegressor(alpha=0.5, l1_ratio=0.6).fit(X, counts)
+    pull = X.T @ (counts - fit.predict(X)) / len(X) - 0.2 * fit.coef_
+    used = fit.coef_ != 0
+    assert 0 < used.sum() < used.size
+    assert_allclose(pull[used], 0.3 * np.sign(fit.coef_[used]), atol=1e-3)
+    assert np.abs(pull).max() < 0.301

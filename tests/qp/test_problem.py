@@ -142,7 +142,7 @@ def test_one_feasible_point_and_a_faint_cost_are_not_infeasible(how):
         np.triu,
         np.tril,
         np.asfortranarray,
-        sp.triu,
+        lambda P: sp.triu(sp.coo_array(P)),
         sp.coo_array,
         sp.lil_matrix,
         np.float32,

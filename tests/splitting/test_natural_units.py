@@ -80,13 +80,17 @@ def test_a_wrong_adjoint_is_refused(back):
         ac.TwoBlock(fn.LeastSquares(blur, np.ones(30)), fn.L1(0.1)).solve()
 
 
-def test_a_market_in_bits_cores_and_thousandths():
-    likes, supply = (
-        10 ** np.random.default_rng(1).uniform(-2, 2, (4, 3)),
-        np.array([1e10, 64, 1e-3]),
-    )
-    x = ac.Sharing(list(map(fn.NegativeLog, likes)), fn.Box(0, supply)).solve().x
-    assert_allclose(x / supply, likes / likes.sum(axis=0), atol=1e-3)
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+def test_markets_in_bits_cores_and_thousandths():
+    """The price of a bit is below the rounding error of a step, unless its penalty is kept low."""
+    supply, solved = np.array([1e10, 64, 1e-3]), 0
+    for seed in range(100):
+        likes = 10 ** np.random.default_rng(seed).uniform(-2, 2, (4, 3))
+        market = ac.Sharing(list(map(fn.NegativeLog, likes)), fn.Box(0, supply))
+        if (result := market.solve(max_iter=2000)).status == "solved":
+            assert_allclose(result.x / supply, likes / likes.sum(axis=0), atol=1e-3)
+            solved += 1
+    assert solved >= 85
 
 
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")

@@ -60,7 +60,7 @@ class Blocks:
 
     def describe(self, shape: Shape, hints: list[Hint]) -> Array:
         """The number of blocks; of packs that take only one penalty, and of those with a linear
-        term; and the sums of their scales."""
+        term; the weight of their logarithms; and the sums of their scales."""
         rows = math.prod(shape)
         if self._built[:1] != (shape,):
             memory.require(
@@ -72,7 +72,8 @@ class Blocks:
             self._built = (shape,)
         self._survey, sides = Scales(self.packs, rows, hints), [pack.side for pack in self.packs]
         kinds = sum(side.rigid for side in sides), sum(side.parts.linear.any() for side in sides)
-        return np.concatenate([[len(self._fs), *kinds], self._survey.sums()])
+        logarithm = sum(side.parts.logarithm() for side in sides)
+        return np.concatenate([[len(self._fs), *kinds, logarithm], self._survey.sums()])
 
     def build(self, sharing: bool, exact: bool, tolerance: float, rho: float | None) -> float:
         """Returns the coordinator's measure of these blocks. The steps outlive the solve, with

@@ -23,6 +23,7 @@ class Coupling(NamedTuple):
     metric: Metric
     flexible: bool  # whether every step takes a penalty for each row
     may_fall: bool  # whether any function has a linear term
+    logarithm: float  # the weight of all of them
 
     def conflict(self, cluster: Cluster, turn: Array, length: float, z: Array) -> Any:
         """A certificate of infeasibility, or None. The multipliers have last changed by ``length``

@@ -23,6 +23,7 @@ from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.solving.schedules import Penalty, Spectral
 from admm_core.solving.stopping import BURST_WORK, over
+from admm_core.splitting import logarithms
 from admm_core.splitting.driver import BALANCED_BURST, SLOW, after_seeking, seeking
 from admm_core.splitting.finish import Finish
 from admm_core.splitting.penalty import ROW_CHANGES, ROW_RANGE
@@ -34,6 +35,7 @@ _LEAST_BURST, _BURST_SHARE = 6, 0.3
 _LONGEST_REMOTE_BURST = 50  # rounds: their time is latency, which the work count does not see
 _MARGIN = 0.5  # a solve goes this far below the tolerance, so that a restart passes it at once
 _ROUNDING = 1e-14
+_CLEAR = 1e2  # a penalty that blurs a logarithm falls this far below where it begins to
 _UNSETTLED = "the own constraints of {} block(s) could not be met; they may conflict"
 
 
@@ -89,6 +91,7 @@ class ConsensusDriver:
         if self._start.past is not None:
             self._watch.start(self._start.past)
         self._row_changes = ROW_CHANGES * (coupling.flexible and options.rho is None)
+        self._squares: Array = np.zeros(self._weights.size)  # of each row, over the blocks
         self._placed = self._begun = self._near = False
         self._iterations = self._idle = self.factorizations = 0
         self._step = self._excess = math.inf
@@ -174,12 +177,20 @@ class ConsensusDriver:
             self._surviving(self._resume)
         if (check.iteration > 1 or not self._tuned) and not held:
             self._rho.update(check)
+        if self._row_changes and (blur := self._blur()).sum() > 1:
+            self._weights = self._weights / np.maximum(_CLEAR * blur.size * blur, 1)
+            self._row_changes, self._idle = self._row_changes - 1, 0
+            self._surviving(self._resume)
         count = int(max(_LEAST_BURST, _BURST_SHARE * self._iterations))
         if (self._near or self._iterations >= SLOW) and not held and self._balance_rows():
             count, target = BALANCED_BURST, 0.0
         if self._options.cluster is not None:
             count = min(count, _LONGEST_REMOTE_BURST)
         self._run(min(count, limit), target if self._rho.value == check.rho else 0.0, run)
+
+    def _blur(self) -> Array:
+        penalty = self._rho.value * self._weights
+        return logarithms.blur(self._coupling.logarithm, penalty, self._squares)
 
     def _balance_rows(self) -> bool:
         weights, flexible = self._weights.copy(), np.ones(self._weights.size)
@@ -265,7 +276,9 @@ class ConsensusDriver:
         )
         measured = rows.measure(totals, last, natural)
         judge = partial(rows.judge, self._watch, natural)
-        errors = self._rule.errors(measured, judge)
+        sizes = map(np.sqrt, (rows.dual, rows.multipliers, rows.images))
+        least = logarithms.price_error(self._coupling.logarithm, *sizes)
+        errors = self._rule.errors(measured, lambda *floors: max(judge(*floors), least))
         self._near |= errors.norm_excess <= 1
         self.factorizations = int(totals.factorizations) + self._engine.factorizations()
         self.factorizations += self._finish.factorizations
@@ -289,7 +302,8 @@ class ConsensusDriver:
         self._excess = errors.excess
         margin = 1 if self._iterations == 1 or at_rounding else _MARGIN
         passes = self._rule.feasible(measured, judge) if self._seeking else errors.excess <= margin
-        if passes and not totals.unsettled:
+        self._squares = rows.images
+        if passes and not totals.unsettled and (self._seeking or self._blur().sum() <= 1):
             self._status = Status.SOLVED
         elif math.isnan(errors.excess):
             self._status = Status.NUMERICAL_ERROR

@@ -61,14 +61,15 @@ def survey(cluster: Cluster, g: Function, sharing: bool, shape: Shape | None = N
     side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
     hints = side.hints(assembly.quadratic(side.parts, exact=False))
     sums = cluster.reduce("describe", shape, hints)
-    count, rigid, linear = sums[:3]
+    count, rigid, linear, logarithm = sums[:4]
     if count == 0:
         raise ValueError("fs is empty; it must hold at least one function")
-    metric, flexible = scales.metric(sums[3:], count), not (rigid or side.rigid)
+    metric, flexible = scales.metric(sums[4:], count), not (rigid or side.rigid)
     metric.weights = metric.weights if flexible else np.ones(metric.weights.size)
     metric.nearness = min(metric.nearness, equilibration.nearness([side.parts]))
     may_fall = bool(linear or side.parts.linear.any())
-    return Coupling(side, sharing, int(count), shape, metric, flexible, may_fall)
+    logarithm += side.parts.logarithm()
+    return Coupling(side, sharing, int(count), shape, metric, flexible, may_fall, logarithm)
 
 
 def solve(

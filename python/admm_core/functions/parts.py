@@ -186,6 +186,10 @@ class Parts:
             constant=self.constant,
         )
 
+    def logarithm(self) -> float:
+        """The weight of all its logarithms."""
+        return sum(term.hint.barrier * term.size for term in self.terms)
+
     def maps(self) -> list[Map]:
         own = (*(t.matrix for t in self.terms), *(s.matrix for s in self.squares))
         return [*filter(None, own), *(P for P, _ in self.hessians)]

@@ -14,13 +14,13 @@ from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
 from admm_core.solving.stopping import largest, over
-from admm_core.splitting import proofs
+from admm_core.splitting import logarithms, proofs
 from admm_core.splitting.interfaces import Model, Point
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.reformulation import Form
 from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
-_ROUNDING, _EPSILON = 1e-14, 2e-16
+_ROUNDING = 1e-14
 _FIRST_SIZES = 10  # iterations
 _PATIENCE = 30  # rounds of ALM without progress
 _MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
@@ -56,8 +56,7 @@ class Inspector:
         self.runaway = proofs.Runaway()
         functions = [side.parts for side in (*form.lefts, form.right) if side]
         self._may_fall = not options.plain and any(parts.linear.any() for parts in functions)
-        terms = (term for parts in functions for term in parts.terms)
-        self._logarithm = sum(term.hint.barrier * term.size for term in terms)
+        self._logarithm = sum(parts.logarithm() for parts in functions)
         limited = any(not term.finite for parts in functions for term in parts.terms)
         self._may_conflict = limited or bool(form.c.any())
 
@@ -83,7 +82,7 @@ class Inspector:
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
             final = self._rule.errors(verified, rows, judged)
             norms = final.norm_excess
-            if (excess := largest(final.excess, self._blur(verified, check.rho))) <= 1:
+            if (excess := largest(final.excess, self._logarithms_excess())) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
         self.near |= norms <= 1
@@ -103,13 +102,14 @@ class Inspector:
             self._best = self.now
         return errors
 
-    def _blur(self, measured: _core.SplitMeasure, rho: float) -> float:
-        """Far out, a logarithm's slope is below the rounding error of a step, and it seems flat.
-        This is what such a slope could still gain, in hundredths of the logarithm's weight."""
+    def _logarithms_excess(self) -> float:
         if not self._logarithm:
             return 0.0
-        lost = _EPSILON * min(rho, self._form.metric.rho) * measured.primal_scale**2
-        return 100 * lost / self._logarithm
+        engine, penalty = self._form.engine, self._penalty.values()
+        t, weight = engine.t(), self._logarithm
+        error = logarithms.price_error(weight, penalty * (t - engine.t_before()), engine.y(), t)
+        blur = float(logarithms.blur(weight, penalty, t * t).sum())
+        return largest(blur, 0.0 if self._options.atol else self._rule.row_excess(error, math.inf))
 
     def _look_for_descent(self, before: Snapshot) -> None:
         point = self.now.point

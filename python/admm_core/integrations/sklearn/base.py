@@ -24,7 +24,9 @@ from admm_core.integrations.sklearn.running import FOLD, run
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving import stored
 
-_VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
+Version = tuple[int, ...]
+VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
+EVER, ALWAYS = (0,), (9999,)
 FLOATS = [np.float64, np.float32]
 
 
@@ -60,19 +62,21 @@ def shares(alpha: Any, l1_ratio: float) -> tuple[Any, Any]:
 class Estimator(BaseEstimator):  # type: ignore[misc]
     """Its pickle holds only parameters and fitted arrays, and the format version."""
 
-    _last_version_with: ClassVar[dict[str, tuple[int, int]]] = {}  # for parameters that went
+    # For parameters that came or went: the first and the last version with each. None is unset.
+    _passing: ClassVar[dict[str, tuple[Version, Version]]] = {}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Less those that scikit-learn has dropped, unless set: its classes take all the others."""
+        """Less those that this scikit-learn lacks, unless set: its classes take all the others."""
         found: dict[str, Any] = super().get_params(deep)
-        gone = [name for name, last in self._last_version_with.items() if last < _VERSION]
+        gone = [k for k, (first, last) in self._passing.items() if not first <= VERSION <= last]
         return {name: v for name, v in found.items() if v is not None or name not in gone}
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.stamp(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(stored.unstamp(type(self).__name__, state))
+        unset = dict.fromkeys(self._passing)  # an older pickle may lack them
+        super().__setstate__(unset | stored.unstamp(type(self).__name__, state))
 
 
 class LinearModel(Estimator):

@@ -11,14 +11,14 @@ from sklearn.model_selection import check_cv
 import admm_core as ac
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
-from admm_core.integrations.sklearn.base import Regressor, shares
+from admm_core.integrations.sklearn.base import EVER, Regressor, shares
 from admm_core.integrations.sklearn.paths import enet_path, grid, lasso_path, lasso_problem
 from admm_core.integrations.sklearn.running import FOLD, quietly, report, run
 from admm_core.regression.folds import SharedFolds
 
 
 class _AlongPaths(Regressor):
-    _last_version_with: ClassVar = {"n_alphas": (1, 8)}
+    _passing: ClassVar = {"n_alphas": (EVER, (1, 8))}
 
     def _choose(
         self, X: Any, y: Any, sample_weight: Any, ratios: Any, params: dict[str, Any]
@@ -117,9 +117,6 @@ class LassoCV(_AlongPaths):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         self._choose(X, y, sample_weight, [1.0], params)
         return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"n_alphas": None} | state)  # format 1 lacks it
 
 
 class ElasticNetCV(_AlongPaths):

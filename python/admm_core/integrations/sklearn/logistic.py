@@ -12,7 +12,7 @@ from admm_core import functions as fn
 from admm_core import models
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
-from admm_core.integrations.sklearn.base import Classifier, is_dask, is_unset, shares
+from admm_core.integrations.sklearn.base import ALWAYS, EVER, Classifier, is_dask, is_unset, shares
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 from admm_core.regression.linear.problem import LinearProblem, start_at
 from admm_core.solving import loop
@@ -32,8 +32,6 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
 
 
 class Logistic(Classifier):
-    _last_version_with: ClassVar = {"multi_class": (1, 7)}
-
     def _problem(self, X: Any, classes: Any, weights: Array) -> LinearProblem:
         """Boolean classes get the logistic loss, and others the multinomial."""
         if np.count_nonzero(np.bincount(classes, weights)) < 2:
@@ -68,7 +66,10 @@ class LogisticRegression(Logistic):
 
     More than two classes get the multinomial loss.
     ``penalty="l1"``, ``"l2"`` or None overrides ``l1_ratio``. A Dask array is fitted by consensus.
+    ``alpha`` is another way to give ``1 / C``.
     """
+
+    _passing: ClassVar = {"multi_class": (EVER, (1, 7)), "alpha": ((1, 10), ALWAYS)}
 
     def __init__(
         self,
@@ -88,7 +89,9 @@ class LogisticRegression(Logistic):
         warm_start: bool = False,
         n_jobs: int | None = None,
         multi_class: str | None = None,
+        alpha: float | None = None,
     ) -> None:
+        self.alpha = alpha
         self.penalty, self.C, self.l1_ratio, self.dual, self.tol = penalty, C, l1_ratio, dual, tol
         self.fit_intercept, self.intercept_scaling = fit_intercept, intercept_scaling
         self.class_weight, self.random_state, self.solver = class_weight, random_state, solver
@@ -96,9 +99,9 @@ class LogisticRegression(Logistic):
         self.warm_start, self.n_jobs, self.multi_class = warm_start, n_jobs, multi_class
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        self._warn_of_ignored()
-        C = np.inf if self.penalty is None else self.C
-        penalty = penalties(C, ratio_of(self.penalty, self.l1_ratio))
+        self._warn_of_ignored(C := self._inverse_strength())
+        ratio = ratio_of(self.penalty, self.l1_ratio)
+        penalty = penalties(np.inf if self.penalty is None else C, ratio)
         if is_dask(X):
             return self._fit_chunks(X, y, sample_weight, **penalty)
         X, classes, weights, by_class = self._labelled(X, y, sample_weight)
@@ -126,11 +129,18 @@ class LogisticRegression(Logistic):
         self.n_iter_ = np.array([self._count(r.iterations, last) for r in results], np.int32)
         return self
 
-    def _warn_of_ignored(self) -> None:
+    def _inverse_strength(self) -> float:
+        alpha = 1.0 if self.alpha is None else scalars.non_negative("alpha", self.alpha)
+        C = 1.0 if is_unset(self.C) else self.C
+        if alpha != 1 and C != 1:
+            raise ValueError(f"alpha={alpha} and C={C} are both set; one is the other's inverse")
+        return C if alpha == 1 else 1 / alpha if alpha else np.inf
+
+    def _warn_of_ignored(self, C: float) -> None:
         """In scikit-learn's first words, by which its users filter."""
         text = ""
-        if self.penalty is None and self.C not in (1, np.inf):
-            text = f"Setting penalty=None will ignore the C of {self.C}"
+        if self.penalty is None and C not in (1, np.inf):
+            text = f"Setting penalty=None will ignore the C of {C}"
         elif self.penalty in _RATIOS and self.l1_ratio not in (None, 0, _RATIOS[self.penalty]):
             text = f"Inconsistent values: penalty={self.penalty} with l1_ratio={self.l1_ratio}"
             text += "; penalty wins"
@@ -149,6 +159,3 @@ class LogisticRegression(Logistic):
             np.array([count]),
         )
         return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"multi_class": None} | state)  # format 1 lacks it

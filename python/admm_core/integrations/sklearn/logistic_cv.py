@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import numbers
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
@@ -15,14 +15,14 @@ from sklearn.utils.metadata_routing import UNUSED, MethodMapping
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
-from admm_core.integrations.sklearn.base import is_unset
+from admm_core.integrations.sklearn.base import ALWAYS, EVER, VERSION, is_unset
 from admm_core.integrations.sklearn.logistic import Logistic, penalties, ratio_of
 from admm_core.integrations.sklearn.running import FOLD, quietly, report, run, steps
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving.result import Result
 
 _NEVER = -700.0  # a score whose probability is nil
-_WIDEST = 4  # the default Cs span this power of ten, on either side of 1
+_GRID, _WIDEST = 10, 4  # so many default Cs span this power of ten, on either side of 1
 
 
 def _hits(linear: Array, classes: Any) -> Any:
@@ -55,9 +55,11 @@ class _Scored(NamedTuple):
 class LogisticRegressionCV(Logistic):
     """`LogisticRegression`, with one of ``Cs`` and one of ``l1_ratios`` chosen by cross-validation.
 
-    Unless ``use_legacy_attributes=False``, the fitted attributes have an entry for each class.
+    ``alphas`` is another way to give ``1 / Cs``. With ``use_legacy_attributes``, the fitted
+    attributes have an entry for each class; that is the default before scikit-learn 1.10.
     """
 
+    _passing: ClassVar = {"multi_class": (EVER, (1, 7)), "alphas": ((1, 10), ALWAYS)}
     __metadata_request__score = {"sample_weight": UNUSED}  # noqa: RUF012
 
     def __init__(
@@ -79,9 +81,11 @@ class LogisticRegressionCV(Logistic):
         refit: bool = True,
         intercept_scaling: float = 1.0,
         random_state: Any = None,
-        use_legacy_attributes: Any = True,
+        use_legacy_attributes: Any = None,
         multi_class: str | None = None,
+        alphas: Any = None,
     ) -> None:
+        self.alphas = alphas
         self.Cs, self.l1_ratios, self.fit_intercept, self.cv = Cs, l1_ratios, fit_intercept, cv
         self.dual, self.penalty, self.scoring, self.solver = dual, penalty, scoring, solver
         self.tol, self.max_iter, self.class_weight = tol, max_iter, class_weight
@@ -106,6 +110,8 @@ class LogisticRegressionCV(Logistic):
         folds = splits.folds(check_cv(self.cv, y, classifier=True), X, y, weights, metadata)
         for_scorer = {} if sample_weight is None else {"sample_weight": weights}
         for_scorer = metadata["scorer"]["score"] if metadata else for_scorer
+        if VERSION >= (1, 10) and self.class_weight is not None and (for_scorer or not metadata):
+            for_scorer = {**for_scorer, "sample_weight": costs}
 
         def scored(fold: splits.Fold, threads: int) -> _Scored:
             train, test = fold
@@ -128,6 +134,9 @@ class LogisticRegressionCV(Logistic):
         best = totals.swapaxes(1, 2).reshape(len(totals), -1).argmax(axis=1)
         by_C, by_ratio = np.divmod(best, ratios.size)
         C, ratio = float(self.Cs_[by_C].mean()), float(ratios[by_ratio].mean())
+        if VERSION >= (1, 10) and (is_unset(self.Cs) or np.array_equal(self.Cs, _GRID)):
+            with np.errstate(divide="ignore"):
+                C = float(1 / self.alphas_[by_C].mean())
         fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
         if self.refit:
             whole.update(**penalties(C, ratio))
@@ -145,12 +154,22 @@ class LogisticRegressionCV(Logistic):
 
     def _make_grid(self) -> Array:
         """Set ``Cs_`` and ``l1_ratios_``, and return the ratios to try."""
-        if isinstance(self.Cs, numbers.Integral):
-            self.Cs_ = np.logspace(-_WIDEST, _WIDEST, scalars.count("Cs", self.Cs, 1))
-        else:
-            self.Cs_ = np.array(self.Cs, np.float64)
+        given = {
+            name: value
+            for name, value in (("Cs", self.Cs), ("alphas", self.alphas))
+            if not (is_unset(value) or (isinstance(value, numbers.Integral) and value == _GRID))
+        }
+        if len(given) > 1:
+            raise ValueError("Cs and alphas are both set; one is the other's inverse")
+        grid, values = next(iter(given.items()), ("Cs", _GRID))
+        with np.errstate(divide="ignore"):
+            if isinstance(values, numbers.Integral):
+                self.Cs_ = np.logspace(-_WIDEST, _WIDEST, scalars.count(grid, values, 1))
+            else:
+                self.Cs_ = np.array(values, np.float64) ** (1 if grid == "Cs" else -1)
+            self.alphas_ = 1 / self.Cs_
         self.l1_ratios_ = np.array([None] if is_unset(self.l1_ratios) else self.l1_ratios)
-        for name, values in (("Cs", self.Cs_), ("l1_ratios", self.l1_ratios_)):
+        for name, values in ((grid, self.Cs_), ("l1_ratios", self.l1_ratios_)):
             if values.ndim != 1 or values.size == 0:
                 raise ValueError(f"{name}={getattr(self, name)!r} must list at least one number")
         return np.array([ratio_of(self.penalty, ratio) for ratio in self.l1_ratios_])
@@ -204,7 +223,8 @@ class LogisticRegressionCV(Logistic):
         self.coefs_paths_: Any = fits
         self.scores_: Any = scores
         self.n_iter_ = counts
-        if not self.use_legacy_attributes:
+        self.alpha_, legacy = 1 / C, self.use_legacy_attributes
+        if not (VERSION < (1, 10) if is_unset(legacy) else legacy):
             return
 
         def by_C(array: Any) -> Any:

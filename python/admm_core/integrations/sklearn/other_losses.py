@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.metrics import d2_tweedie_score
 
 from admm_core import models
 from admm_core.inputs import scalars
-from admm_core.integrations.sklearn.base import Regressor
+from admm_core.integrations.sklearn.base import ALWAYS, Regressor, shares
 from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run, steps
 from admm_core.models import scaled_huber
 from admm_core.solving.result import Result
@@ -104,7 +104,9 @@ class HuberRegressor(Regressor):
 
 
 class PoissonRegressor(Regressor):
-    """Half the mean Poisson deviance of ``exp(Xw + b)``, plus ``½ alpha ‖w‖²``."""
+    """Half the mean Poisson deviance of ``exp(Xw + b)``, plus `ElasticNet`'s penalty."""
+
+    _passing: ClassVar = {"l1_ratio": ((1, 10), ALWAYS)}
 
     def __init__(
         self,
@@ -116,21 +118,24 @@ class PoissonRegressor(Regressor):
         tol: float = 1e-4,
         warm_start: bool = False,
         verbose: int = 0,
+        l1_ratio: float | None = None,
     ) -> None:
-        self.alpha, self.fit_intercept, self.solver = alpha, fit_intercept, solver
+        self.alpha, self.l1_ratio = alpha, l1_ratio
+        self.fit_intercept, self.solver = fit_intercept, solver
         self.max_iter, self.tol, self.warm_start, self.verbose = max_iter, tol, warm_start, verbose
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
         if y.min() < 0:
             raise ValueError(f"y holds {y.min()}; counts must be at least 0")
-        ridge = scalars.non_negative("alpha", self.alpha) * weights.sum()
+        alpha = scalars.non_negative("alpha", self.alpha) * weights.sum()
+        lam, ridge = shares(alpha, self.l1_ratio or 0.0)
         with self._reading(X):
             problem = linear_problem(
                 models.poisson_regression,
                 X,
                 y,
-                0.0,
+                lam,
                 ridge=ridge,
                 intercept=self.fit_intercept,
                 sample_weight=weights,

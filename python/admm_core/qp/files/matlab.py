@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import math
 from typing import Any, NamedTuple
@@ -79,7 +80,8 @@ def _fields(content: bytes) -> tuple[dict[str, Field], list[str]]:
         memory.require(8.0 * entries + _BYTES_PER_LINE * max(shape), f"{name}, of shape {shape},")
         if (other := names.setdefault(_SYNONYMS.get(name, name), name)) != name:
             raise ValueError(f"it holds both {other} and {name}, which mean the same")
-    loaded = attempt(loadmat, variable_names=list(names.values()))
+    arrays = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
+    loaded = attempt(loadmat, variable_names=list(names.values()), **arrays)
     warnings = [
         f"it holds {name}, which is not used; did you mean {meant}?"
         for name, _, _ in listed
