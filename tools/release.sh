@@ -30,7 +30,7 @@ fresh oldest repaired/*.whl 'numpy==1.26.4' 'scipy==1.11.1' pytest hypothesis ma
 fresh wheel repaired/*.whl pytest hypothesis matplotlib scikit-learn cvxpy
 (cd source && ../wheel/bin/python -m pytest tests/test_levels.py)
 cmake -S source/examples/cpp -B example -G Ninja \
-  "-DCMAKE_PREFIX_PATH=$(wheel/bin/python -c 'import admm_core; print(admm_core.__path__[0])')"
+  "-DCMAKE_PREFIX_PATH=$(wheel/bin/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
 cmake --build example && example/example
 qemu-x86_64 -cpu Nehalem wheel/bin/python -m admm_core demo | grep 'vector level *baseline'
 
