@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import warnings
 from collections.abc import Callable
 from importlib import import_module, metadata
@@ -102,6 +103,7 @@ def main() -> None:
         if not folder.is_dir():
             parser.error(f"{folder} is missing; docs/benchmarks.md describes it")
 
+    cores = os.sched_getaffinity(0)
     jobs = {name: _load(parts[name]) for name in chosen}  # the peers bring their own BLAS
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"admm_core {ac.__version__} ({ac.vector_level()}), BLAS kernels {', '.join(kernels)}")
@@ -110,6 +112,7 @@ def main() -> None:
     with threadpool_limits(1):
         for name, job in jobs.items():
             print(f"\n## {name}\n", flush=True)
+            os.sched_setaffinity(0, cores)  # adelie binds the process to one when it is imported
             job(arguments.data)
 
 

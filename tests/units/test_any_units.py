@@ -30,6 +30,10 @@ def test_x_is_the_same(name):
     assert counts["gave up"] <= (2 if name == "NLP, differences" else 1)
 
 
+def test_a_large_block_does_not_hide_a_small_rows_violation():
+    assert outcome("Sharing", 250) == "solved"
+
+
 def test_every_model_is_listed():
     assert set(models.__all__) - {"Model"} <= {name.partition(",")[0] for name in FAMILIES}
 

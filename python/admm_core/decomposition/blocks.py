@@ -163,7 +163,10 @@ class Blocks:
             scales, inverses = self._scales, 1 / self._scales
             sizes = residual, images, t, excess, y, t - self._t, y - self._y
             weights = scales, scales, scales, inverses, inverses, scales, inverses
-            rows = RowSums._make([*map(_row_squares, sizes, weights), y.sum(axis=1)])
+            sums = [*map(_row_squares, sizes, weights)]
+            unscaled = self._sharing and (scales != 1).any()
+            judged = [np.square(own).sum(axis=1) for own in sizes[:3]] if unscaled else sums[:3]
+            rows = RowSums._make([*sums, *judged, y.sum(axis=1)])
         self._t, self._y = t, y
         return packed(totals, rows)
 

@@ -23,7 +23,11 @@ class Totals(NamedTuple):
 
 
 class RowSums(NamedTuple):
-    """Over the blocks, for each row. All but the last are sums of squares, under their scales."""
+    """Over the blocks, for each row. All but the last are sums of squares, under their scales.
+
+    Those `to_judge` are unscaled for sharing, where a block with a tiny scale takes up nearly all
+    of a row's violation, and would hide it.
+    """
 
     primal: Array
     images: Array
@@ -32,6 +36,9 @@ class RowSums(NamedTuple):
     multipliers: Array
     targets_moved: Array
     multipliers_moved: Array
+    primal_to_judge: Array
+    images_to_judge: Array
+    targets_to_judge: Array
     y: Array
 
     def measure(self, totals: Totals, last_value: float, weights: Array) -> Any:
@@ -51,7 +58,8 @@ class RowSums(NamedTuple):
     def judge(
         self, watch: _core.RowWatch, weights: Array, primal_floor: float, dual_floor: float
     ) -> float:
-        primal, images, targets, dual, y = map(np.sqrt, self[:5])
+        primal, images, targets = map(np.sqrt, self[-4:-1])
+        dual, y = np.sqrt(self.dual), np.sqrt(self.multipliers)
         root, terms = np.sqrt(weights), np.maximum(images, targets)
         return max(
             watch.judge(False, primal, terms, targets, root, primal_floor),
