@@ -58,7 +58,8 @@ class RowSums(NamedTuple):
     def judge(
         self, watch: _core.RowWatch, weights: Array, primal_floor: float, dual_floor: float
     ) -> float:
-        primal, images, targets = map(np.sqrt, self[-4:-1])
+        squares = self.primal_to_judge, self.images_to_judge, self.targets_to_judge
+        primal, images, targets = map(np.sqrt, squares)
         dual, y = np.sqrt(self.dual), np.sqrt(self.multipliers)
         root, terms = np.sqrt(weights), np.maximum(images, targets)
         return max(
