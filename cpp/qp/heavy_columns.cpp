@@ -12,6 +12,7 @@ constexpr double kCgAccuracy = 1e-6;  // the barrier's refinement asks for more 
 
 // The number of heavy columns moves by this factor, towards a factor that costs so many products.
 constexpr double kResize = 1.06, kCheapFactor = 10, kDearFactor = 100;
+constexpr double kFirstDamping = 1e-14, kDampingStep = 1e2, kLargestDamping = 2e-12;
 
 }  // namespace
 
@@ -26,7 +27,13 @@ void HeavyColumns::prepare(const Vector& diagonal, Context& context) {
   inverses_ = diagonal.head(a_.cols()).cwiseInverse();
   slack_ = -diagonal.tail(a_.rows());
   for (Index j = 0; j < a_.cols(); ++j) weights_[j] = a_.col(j).squaredNorm() * inverses_[j];
+  if (damping_ > 0) slack_ = slack_.cwiseMax(damping_ * (a_.cwiseAbs2() * inverses_));
   factorise_heaviest(diagonal, context);
+}
+
+bool HeavyColumns::damp() {
+  damping_ = damping_ > 0 ? kDampingStep * damping_ : kFirstDamping;
+  return damping_ < kLargestDamping;
 }
 
 void HeavyColumns::factorise_heaviest(const Vector& diagonal, Context& context) {

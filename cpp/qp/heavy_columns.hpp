@@ -21,11 +21,16 @@ class HeavyColumns {
   // Returns false, and leaves v as it was, if CG needs more than this work.
   bool solve(VectorRef v, double work, Context& context);
 
+  // Beside very heavy columns, G is lost in rounding and CG fails. This makes it at least a larger
+  // share of each row's weight, from the next prepare() on. False once that has been tried enough.
+  bool damp();
+
  private:
   void factorise_heaviest(const Vector& diagonal, Context& context);
 
   Eigen::SparseMatrix<double> a_;
   Index kept_;
+  double damping_ = 0;
   Indices order_;
   Vector inverses_, slack_, weights_, padded_, y_;
   std::unique_ptr<SparseLdl> factor_;

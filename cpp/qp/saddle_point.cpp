@@ -214,9 +214,9 @@ void SaddlePoint::solve(VectorRef a, VectorRef b, const Vector* guess, Context& 
 }
 
 void SaddlePoint::solve_by_factor(VectorRef v, Context& context) {
-  if (heavy_) {
+  while (heavy_) {
     if (heavy_->solve(v, kCgShare * costs_.factor_work, context)) return;
-    heavy_.reset();
+    if (!heavy_->damp()) heavy_.reset();
     prepared_ = false;
     factorise(context);
     prepared_ = true;
