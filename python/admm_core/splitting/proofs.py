@@ -23,6 +23,7 @@ _REACH = 1e3  # the slack may not explain the value for points this many times t
 _CANCELLED = 1e-10  # of its terms: a sum this small is zero
 _GROWTH, _NOISE = 1e-3, 1e-13  # of the leading entry's relative growth, and of the largest size
 _FAR = 1e40
+_FEW_ROWS = 200
 
 # A bound is an array, so that bounds add up over a cluster: its value, its terms, and its doubt.
 UNBOUNDED: Array = np.array([math.inf, math.inf, 0.0])
@@ -47,6 +48,7 @@ def support(side: Side, ray: Array, slack: Array, x: Array, rays: Sequence[Array
     total, hosts = np.zeros(3), {id(term) for term in apart}
     for term, own in zip(parts.terms, rays, strict=False):
         if id(term) not in hosts and own.any() and (domain := term.domain()):
+            own = _cancelling(term, own, direction) if len(limited) == 1 else own
             value, outside = domain.conjugate(own, ONE_THREAD)
             if outside <= (allowed := SLACK * np.abs(own).max()):
                 matrix = assembly.map_of(term)
@@ -69,6 +71,16 @@ def support(side: Side, ray: Array, slack: Array, x: Array, rays: Sequence[Array
         total += exact(value)
     total[2] = _REACH * float((forgiven * np.abs(x)).sum())
     return total
+
+
+def _cancelling(term: Term, ray: Array, direction: Array) -> Array:
+    """The nearest ray whose pull is the direction. An inner iteration leaves too much noise."""
+    matrix = term.matrix
+    if not matrix or not matrix.cols <= matrix.rows <= _FEW_ROWS or matrix.entries() is None:
+        return ray
+    adjoint = (matrix.entries() @ np.eye(matrix.cols)).T
+    miss = direction[term.columns] - adjoint @ ray
+    return np.asarray(ray + np.linalg.lstsq(adjoint, miss, rcond=None)[0])
 
 
 def growth(before: Array, after: Array) -> Array:
