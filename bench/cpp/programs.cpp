@@ -41,11 +41,13 @@ void dense_qp(benchmark::State& state) {
 void first_barrier_step(benchmark::State& state) {
   const RandomQp qp(state.range(0));
   Context context;
-  QpEngine engine;
-  engine.set_matrices(*dense_operator(view(qp.p)), *dense_operator(view(qp.a)), qp.q, 1e9, false,
-                      context);
-  engine.set_vectors(qp.q, qp.lower, qp.upper);
-  while (state.KeepRunning()) engine.barrier({1e-8, 1e-8, 1e-6, 0, 0.995, {}, 2}, true, context);
+  while (state.KeepRunning()) {
+    QpEngine engine;
+    engine.set_matrices(*dense_operator(view(qp.p)), *dense_operator(view(qp.a)), qp.q, 1e9, false,
+                        context);
+    engine.set_vectors(qp.q, qp.lower, qp.upper);
+    engine.barrier({1e-8, 1e-8, 1e-6, 0, 0.995, {}, 2}, true, context);
+  }
 }
 
 void logistic(benchmark::State& state) {
