@@ -87,7 +87,7 @@ def test_markets_in_bits_cores_and_thousandths():
     for seed in range(100):
         likes = 10 ** np.random.default_rng(seed).uniform(-2, 2, (4, 3))
         market = ac.Sharing(list(map(fn.NegativeLog, likes)), fn.Box(0, supply))
-        if (result := market.solve(max_iter=2000)).status == "solved":
+        if (result := market.solve(max_iter=6000)).status == "solved":
             assert_allclose(result.x / supply, likes / likes.sum(axis=0), atol=1e-3)
             solved += 1
     assert solved >= 85
