@@ -33,8 +33,9 @@ class Balance:
         self._exp, self._power = np.split(triples, [cones.exp])
         self._exponents, self._rows = np.array(cones.power), cones.rows
         self._logs = np.zeros(self._rotated.size + triples.size)
+        self._matrices: list[Any] = []
 
-    def _matrices(self) -> list[Any]:
+    def _new_matrices(self) -> list[Any]:
         """In the order in which they act. The sums u and v come first, since they are exact."""
         r, e, p = self._rotated, self._exp, self._power
         boost, tilt, trade = np.split(self._logs, [r.size, r.size + e.size])
@@ -48,13 +49,13 @@ class Balance:
         return [mix.tocsr(), scale.tocsr(), mix.tocsr()]
 
     def rows(self, A: Any, b: Array) -> dict[str, Any]:
-        for matrix in self._matrices():
+        for matrix in self._matrices:
             A, b = matrix @ A, matrix @ b
         return {"A": sp.csc_array(A), "b": b}
 
     def multipliers(self, y: Array) -> Array:
         """Those of the rows as they were given."""
-        for matrix in reversed(self._matrices()):
+        for matrix in reversed(self._matrices):
             y = matrix.T @ y
         return y
 
@@ -67,8 +68,11 @@ class Balance:
                 steps.append(np.r_[_rapidity(s, r), s[e] / s[e + 1], np.log(s[p] / s[p + 1]) / 2])
         step = np.nan_to_num(np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP)).mean(axis=0)
         step[np.abs(step) < _LOPSIDED] = 0
+        if not step.any():
+            return False
         self._logs = np.clip(self._logs + step, -_LARGEST, _LARGEST)
-        return bool(step.any())
+        self._matrices = self._new_matrices()
+        return True
 
 
 def _rapidity(v: Array, firsts: Any) -> Array:

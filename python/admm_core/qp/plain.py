@@ -17,6 +17,7 @@ from admm_core.qp.textbook import Textbook
 from admm_core.qp.workspace import Workspace
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
+from admm_core.solving.stopping import PAUSED
 from admm_core.splitting.interfaces import Start
 
 
@@ -44,18 +45,19 @@ class PlainDriver(Textbook[_core.QpEngine], QpJudge):
             {"f": f, "g": Box(lower, upper), "A": C, "B": None, "c": None}, options, first
         )
 
-    def _follow(self, run: _core.Runner) -> None:
+    def _multipliers(self) -> Array:
         y = np.zeros(self._used.size)
         y[self._used] = self._iterate["y"]
-        self._engine.move_to(self._iterate["x"], y)
+        return y
+
+    def _follow(self, run: _core.Runner) -> None:
+        self._engine.move_to(self._iterate["x"], self._multipliers())
 
     def solution(self, status: Status) -> dict[str, Any]:
         """An unfinished solve returns the iterates as they are."""
         fields = super().solution(status)
-        if self._iterate and status in (Status.MAX_ITER, Status.TIME_LIMIT, Status.STOPPED):
-            rows = fields["y"].size
-            y = np.zeros(self._used.size)
-            y[self._used] = self._iterate["y"]
+        if self._iterate and status in PAUSED:
+            rows, y = fields["y"].size, self._multipliers()
             fields.update(
                 x=self._iterate["x"].copy(),
                 z=self._iterate["z"][:rows].copy(),
