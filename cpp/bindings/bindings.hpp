@@ -24,7 +24,7 @@ struct Runner {
     Context context(threads, [this] {
       with_gil([this] {
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-        if (!poll.is_none()) poll();
+        if (!poll.is_none()) call(poll);
       });
     });
     const WithoutGil no_gil;
@@ -41,7 +41,7 @@ inline py::array_t<double> copy(const ConstVectorRef& v) {
 template <class... Vectors>
 void call_into(VectorRef out, const py::object& callable, const Vectors&... arguments) {
   with_gil([&] {
-    const auto answer = callable(copy(arguments)...).template cast<Vector>();
+    const auto answer = call(callable, copy(arguments)...).template cast<Vector>();
     require(answer.size() == out.size(), "a callable returned a vector of the wrong size");
     out = answer;
   });

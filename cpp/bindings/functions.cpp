@@ -23,7 +23,7 @@ class PythonFunction final : public Function {
 
   Value value(const ConstVectorRef& x, Context& /*context*/) override {
     std::pair<double, double> answer;
-    with_gil([&] { answer = value_(copy(x)).cast<std::pair<double, double>>(); });
+    with_gil([&] { answer = call(value_, copy(x)).cast<std::pair<double, double>>(); });
     return {answer.first, answer.second};
   }
   void prepare(const ConstVectorRef& rho, Context& /*context*/) override { rho_ = rho; }

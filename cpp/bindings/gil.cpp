@@ -46,6 +46,15 @@ Parking::~Parking() {
   if (!left_ && std::uncaught_exceptions() == exceptions_) park();
 }
 
+EIGEN_DONT_INLINE pybind11::object call_with(pybind11::handle callable,
+                                             const pybind11::tuple& arguments) {
+  Parking parking;
+  PyObject* answer = PyObject_CallObject(callable.ptr(), arguments.ptr());
+  parking.leave();
+  if (answer == nullptr) throw pybind11::error_already_set();
+  return pybind11::reinterpret_steal<pybind11::object>(answer);
+}
+
 WithoutGil::~WithoutGil() { take_back(state_); }
 
 Gil::Gil() {

@@ -6,6 +6,8 @@
 
 #include <pybind11/pybind11.h>
 
+#include <utility>
+
 namespace admm::bindings {
 
 // Once, at import.
@@ -48,7 +50,16 @@ class Gil {
   PyGILState_STATE state_;
 };
 
-// Runs Python code from any thread.
+// Calls Python. An ending thread parks in here, before any Python object of its callers is dropped
+// without the GIL.
+pybind11::object call_with(pybind11::handle callable, const pybind11::tuple& arguments);
+
+template <class... Arguments>
+pybind11::object call(const pybind11::object& callable, Arguments&&... arguments) {
+  return call_with(callable, pybind11::make_tuple(std::forward<Arguments>(arguments)...));
+}
+
+// Runs `body`, which may use Python, from any thread.
 template <class Body>
 void with_gil(const Body& body) {
   const Gil gil;

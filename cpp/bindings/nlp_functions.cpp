@@ -10,7 +10,7 @@ namespace {
 py::object call_at(const py::object& callable, const Vector& x, const py::tuple& arguments) {
   py::array_t<double> own(x.size());
   std::copy_n(x.data(), x.size(), own.mutable_data());
-  return arguments.empty() ? callable(own) : callable(own, *arguments);
+  return arguments.empty() ? call(callable, own) : call_with(callable, py::make_tuple(own) + arguments);
 }
 
 // A vector is one row. Subclasses, such as masked arrays, mean more than their entries.
@@ -121,14 +121,14 @@ NlpCallables::NlpCallables(py::object reader, Term objective, bool paired,
 
 void NlpCallables::read_vector(Name name, const py::object& value, VectorRef out) const {
   require(copy_numbers(value, out) ||
-              copy_numbers(reader_.attr("vector")(name.text(), value, out.size()), out),
+              copy_numbers(call(reader_.attr("vector"), name.text(), value, out.size()), out),
           "a vector could not be read");
 }
 
 void NlpCallables::read_matrix(const py::object& reader, Name name, const py::object& value,
                                Index rows, nlp::Rows& out) {
   require(append_matrix(value, rows, out) ||
-              append_matrix(reader.attr("matrix")(name.text(), value, rows, out.cols), rows, out),
+              append_matrix(call(reader.attr("matrix"), name.text(), value, rows, out.cols), rows, out),
           "a matrix could not be read");
 }
 
@@ -138,7 +138,7 @@ double NlpCallables::objective(const Vector& x, Vector& gradient) {
     py::object answer = call_at(objective_.value, x, objective_.arguments);
     if (paired_) {
       const bool pair = PyTuple_CheckExact(answer.ptr()) && PyTuple_GET_SIZE(answer.ptr()) == 2;
-      const py::tuple both = pair ? answer : reader_.attr("pair")(answer);
+      const py::tuple both = pair ? answer : call(reader_.attr("pair"), answer);
       gradient.resize(cols_);
       read_vector({objective_.name, "the gradient of f"}, both[1], gradient);
       answer = both[0];
@@ -171,13 +171,13 @@ void NlpCallables::append_jacobian(Index block, const Vector& x, nlp::Rows& out)
 void NlpCallables::add_hessian(Name name, const py::object& value, double weight,
                                nlp::Rows& total) {
   if (!exact_array<double>(value) && py::hasattr(value, "matvec")) {
-    products_.push_back({name, reader_.attr("product")(name.text(), value, cols_), weight});
+    products_.push_back({name, call(reader_.attr("product"), name.text(), value, cols_), weight});
     return;
   }
   nlp::Rows own(cols_);
   read_matrix(reader_, name, value, cols_, own);
   if (hessians_ == 1 && std::isnan(own.largest())) {
-    reader_.attr("require_finite")(name.text(), own.largest());
+    call(reader_.attr("require_finite"), name.text(), own.largest());
   }
   total = nlp::weighted_sum(1, total, weight, own);
 }
@@ -207,7 +207,7 @@ void NlpCallables::add_product(const Vector& v, VectorRef out) {
     for (const auto& [name, multiply, weight] : products_) {
       read_vector(name, call_at(multiply, v, py::tuple()), image);
       if (hessians_ == 1 && image.hasNaN() && v.allFinite()) {
-        reader_.attr("require_finite")(name.text(), copy(image));
+        call(reader_.attr("require_finite"), name.text(), copy(image));
       }
       out += weight * image;
     }

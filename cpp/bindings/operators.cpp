@@ -24,20 +24,20 @@ class PythonOperator final : public Operator {
         adjoint_squares_(map.attr("adjoint_squares")) {}
 
   void multiply(const ConstVectorRef& x, VectorRef out, Context& context) override {
-    call(multiply_, x, out, context);
+    apply(multiply_, x, out, context);
   }
   void adjoint(const ConstVectorRef& v, VectorRef out, Context& context) override {
-    call(adjoint_, v, out, context);
+    apply(adjoint_, v, out, context);
   }
   void multiply_squares(const ConstVectorRef& x, VectorRef out, Context& context) override {
-    call(multiply_squares_, x, out, context);
+    apply(multiply_squares_, x, out, context);
   }
   void adjoint_squares(const ConstVectorRef& v, VectorRef out, Context& context) override {
-    call(adjoint_squares_, v, out, context);
+    apply(adjoint_squares_, v, out, context);
   }
 
  private:
-  void call(const py::object& method, const ConstVectorRef& v, VectorRef out, Context& context) {
+  void apply(const py::object& method, const ConstVectorRef& v, VectorRef out, Context& context) {
     call_into(out, method, v);
     context.spend(call_work(rows() + cols()));
   }
@@ -58,10 +58,10 @@ class PythonDiagonaliser final : public Diagonaliser {
 
   [[nodiscard]] const Indices& fits() const override { return fits_; }
   void weigh(double shift, const Vector& weights) override {
-    with_gil([&] { own_.attr("weigh")(shift, copy(weights)); });
+    with_gil([&] { call(own_.attr("weigh"), shift, copy(weights)); });
   }
   void solve(VectorRef v, Context& context) override {
-    with_gil([&] { own_.attr("solve")(py::array_t<double>(v.size(), v.data(), py::none())); });
+    with_gil([&] { call(own_.attr("solve"), py::array_t<double>(v.size(), v.data(), py::none())); });
     context.spend(call_work(4 * v.size()));
   }
 
@@ -83,7 +83,7 @@ class PythonGrid final : public Grid {
     };
     std::unique_ptr<Diagonaliser> found;
     with_gil([&] {
-      const py::object own = make_(listed(p), listed(w));
+      const py::object own = call(make_, listed(p), listed(w));
       if (!own.is_none()) found = std::make_unique<PythonDiagonaliser>(own);
     });
     require(!found || found->fits().size() == p.size() + w.size(), "each block has one fit");

@@ -134,7 +134,7 @@ void bind_denoiser(py::module_& module) {
         const auto in_place = [transform, image](VectorRef x, bool inverse) {
           with_gil([&] {
             const std::vector<Index> shape = {image.shape(0), image.shape(1)};
-            transform(py::array_t<double>(shape, x.data(), py::none()), inverse);
+            call(transform, py::array_t<double>(shape, x.data(), py::none()), inverse);
           });
         };
         return std::make_unique<Denoiser>(image.data(), image.shape(0), image.shape(1), lam,

@@ -105,6 +105,15 @@ def test_a_far_origin_hides_no_shortfall(method):
     assert short.status != "solved"
 
 
+@pytest.mark.parametrize("origin", [1e5, 1e6, 1e7, 2e7, 1e8, 1e9])
+@pytest.mark.parametrize("demand", [90, 150, 151])
+def test_a_large_penalty_falls_when_rounding_hides_the_gradient(origin, demand):
+    plants = [fn.SquaredL2().shift([origin]).restrict(fn.Box(origin, origin + 100))] * 3
+    result = ac.Separable(plants, [1] * 3, 3 * origin + demand).solve()
+    assert_allclose(np.hstack(result.x) - origin, demand / 3, rtol=1e-6)
+    assert_allclose(result.y, -demand / 3, rtol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
 def test_watts_beside_a_large_block_are_not_infeasible():
     cost = fn.Quadratic(np.diag([1e-13, 5e-14, 2e-13, 1, 1]), [1e-5, 6e-5, 3e-5, -3e7, -2e7])

@@ -21,6 +21,7 @@ from admm_core.splitting.reformulation import Form
 from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
 _ROUNDING = 1e-14
+_HIDDEN = 10.0  # a true dual residual this far above the iteration's own is rounding error
 _FIRST_SIZES = 10  # iterations
 _PATIENCE = 30  # rounds of ALM without progress
 _MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
@@ -74,7 +75,7 @@ class Inspector:
             self._rule.errors(measured, _no_rows if waits else rows),
             measured.objective,
         )
-        norms = errors.norm_excess
+        norms = estimated = errors.norm_excess
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
             form.settle()
@@ -85,9 +86,14 @@ class Inspector:
             if (excess := largest(final.excess, self._logarithms_excess())) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
+            elif norms > 1 and final.dual > _HIDDEN * errors.dual:
+                # Under a large rho the steps lose the gradient to rounding. The schedule must know.
+                measured, errors = verified, final
+                if check.rho < self.now.check.rho:
+                    self.take_heart()
         self.near |= norms <= 1
         self.drift = engine.drift()
-        if norms > 1 >= errors.norm_excess:  # the tidy point lags by the primal residual
+        if norms > 1 >= estimated:  # the tidy point lags by the primal residual
             self.drift[:] = 0  # without a curvature, the schedule balances the residuals
         self._describe(check, measured, errors, objective)
         before, self.now = self.now, Snapshot(check, point, excess, self._state())
