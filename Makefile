@@ -40,7 +40,7 @@ docs: $(VENV)/installed $(VENV)/group-docs
 	@echo "Open build/docs/index.html."
 
 sanitize:
-	$(MAKE) VENV=.venv-sanitize .venv-sanitize/tools .venv-sanitize/group-test
+	$(MAKE) VENV=.venv-sanitize .venv-sanitize/tools .venv-sanitize/group-sanitize
 	PATH="$(CURDIR)/.venv-sanitize/bin:$$PATH" tools/sanitize.sh
 
 release: $(VENV)/group-release $(VENV)/group-build

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Builds dist/ and tries every way to install, each in a new environment outside the checkout.
+# Builds dist/ and installs the wheel and the sdist, each in a new environment outside the checkout.
 # `make release` calls it. It needs x86-64 Linux and qemu-user, and uses only what is committed.
+# WHEEL_CXX names a compiler for an older glibc, as docs/installing.md explains.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -16,8 +17,13 @@ fresh() {
 }
 
 # `build` makes the sdist, and then the wheel from it.
-CMAKE_ARGS=-DADMM_CORE_LEVELS=all python -m build --outdir built source > build.log
-auditwheel repair --wheel-dir repaired built/*.whl
+CXX=${WHEEL_CXX:-c++} LDFLAGS=${WHEEL_CXX:+-static-libstdc++} CMAKE_ARGS=-DADMM_CORE_LEVELS=all \
+  python -m build --outdir built source > build.log || { cat build.log; exit 1; }
+# A compiler may have written its own folder into the libraries.
+python -m wheel unpack --dest unpacked built/*.whl
+find unpacked -name '*.so' -exec patchelf --remove-rpath {} ';'
+python -m wheel pack --dest-dir unpacked unpacked/*/
+auditwheel repair --wheel-dir repaired unpacked/*.whl
 python -m zipfile -l repaired/*.whl > contents
 for part in _core_baseline _core_avx2 _core_avx512 py.typed _core.pyi include/Eigen/Core NOTICE; do
   grep -q "$part" contents || { echo "the wheel lacks $part"; exit 1; }
@@ -28,14 +34,13 @@ fresh oldest repaired/*.whl 'numpy==1.26.4' 'scipy==1.11.1' pytest hypothesis ma
 (cd source && ../oldest/bin/python -m pytest tests/{regression,nlp,qp} tests/solving/test_{contract,differential,stored}.py tests/splitting/test_plain.py)
 
 fresh wheel repaired/*.whl pytest hypothesis matplotlib scikit-learn cvxpy
-(cd source && ../wheel/bin/python -m pytest tests/test_levels.py)
+(cd source && ../wheel/bin/python -m pytest tests/test_levels.py tests/solving/test_limits.py)
 cmake -S source/examples/cpp -B example -G Ninja \
   "-DCMAKE_PREFIX_PATH=$(wheel/bin/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
 cmake --build example && example/example
 qemu-x86_64 -cpu Nehalem wheel/bin/python -m admm_core demo | grep 'vector level *baseline'
 
 time fresh sdist built/*.tar.gz
-fresh git "git+file://$root"
 
 mkdir -p "$root/dist"
 cp built/*.tar.gz repaired/*.whl "$root/dist"

@@ -13,12 +13,17 @@ build() {
 # setarch turns off address randomisation, which these runtimes do not survive on newer kernels.
 run() {
   LD_PRELOAD="$(c++ -print-file-name="lib$1.so") $(c++ -print-file-name=libstdc++.so)" \
-    setarch -R python -m pytest --capture=sys "${@:2}"
+    setarch -R python -m pytest --capture=sys -n auto --dist worksteal "${@:2}"
 }
 
 # The interpreter frees little at exit. The tests watch the heap themselves.
 export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
 export TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:suppressions=$PWD/tools/tsan.supp"
+# A worker's standard error is not shown, so reports go to files.
+reports=$PWD/build/sanitizer-report
+rm -f "$reports".*
+trap 'cat "$reports".* 2>/dev/null || true' EXIT
+ASAN_OPTIONS+=:log_path=$reports UBSAN_OPTIONS+=:log_path=$reports TSAN_OPTIONS+=:log_path=$reports
 export OPENBLAS_NUM_THREADS=1
 
 build asan address,undefined
