@@ -46,7 +46,7 @@ void first_barrier_step(benchmark::State& state) {
     engine.set_matrices(*dense_operator(view(qp.p)), *dense_operator(view(qp.a)), qp.q, 1e9, false,
                         context);
     engine.set_vectors(qp.q, qp.lower, qp.upper);
-    engine.barrier({1e-8, 1e-8, 1e-6, 0, 0.995, {}, 2}, true, context);
+    engine.barrier({1e-8, 1e-8, 1e-6, 0.995, {}, 2}, true, context);
   }
 }
 

@@ -31,6 +31,8 @@ LassoResult lasso(const double* a, std::ptrdiff_t rows, std::ptrdiff_t cols, con
   require(rtol > 0, "rtol must be above 0");
   const auto response = Vector::Map(b, rows);
   require(std::isfinite(response.squaredNorm()), "b and its square must be finite");
+  require(response.squaredNorm() >= 1e-280 || !response.any(),
+          "b is so small that its square underflows");
   require(std::isfinite(admm::Matrix::Map(a, rows, cols).squaredNorm()),
           "A and its square must be finite");
 

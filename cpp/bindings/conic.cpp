@@ -1,6 +1,5 @@
-#include "bindings/bindings.hpp"
+#include "bindings/programs.hpp"
 #include "conic/engine.hpp"
-#include "prox/curved_cones.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -29,12 +28,10 @@ py::tuple prepare_cone_barrier(ConicEngine& engine, double most_work, const Runn
 py::tuple cone_barrier(ConicEngine& engine, double sigma, double delta, bool centring,
                        double to_boundary, double least_sigma, double least_delta, int correctors,
                        const Runner& run) {
-  const double least_gap = centring ? kInfinity : 0.0;
-  const BarrierProgress p = run([&](Context& context) {
+  return as_tuple(run([&](Context& context) {
     return engine.barrier(
-        {sigma, delta, 0, least_gap, to_boundary, {least_sigma, least_delta}, correctors}, context);
-  });
-  return py::make_tuple(p.mu, p.primal_step, p.x_move, p.y_move, p.solve_error);
+        {sigma, delta, 0, to_boundary, {least_sigma, least_delta}, correctors, centring}, context);
+  }));
 }
 
 py::tuple prepare_cone_admm(ConicEngine& engine, double bytes, const Runner& run) {
@@ -42,17 +39,6 @@ py::tuple prepare_cone_admm(ConicEngine& engine, double bytes, const Runner& run
   const SaddlePoint& system = engine.problem().system;
   return py::make_tuple(system.iterative(), system.costs().bytes, system.costs().factor_work,
                         system.costs().solve_work);
-}
-
-py::tuple cone_admm(ConicEngine& engine, double sigma, double tau, double relax, Index iterations,
-                    double work, const Runner& run) {
-  double spent = 0;
-  const QpAdmmProgress p = run([&](Context& context) {
-    const QpAdmmProgress progress = engine.admm({sigma, tau, relax}, iterations, work, context);
-    spent = context.work();
-    return progress;
-  });
-  return py::make_tuple(p.iterations, spent, p.primal, p.dual, p.moved, p.turned);
 }
 
 Vector project_on_cones(const ConicEngine& engine, Vector v, const Runner& run) {
@@ -77,10 +63,7 @@ py::tuple eliminate_pattern(const Operator& pattern, const Runner& run) {
 }  // namespace
 
 void bind_conic(py::module_& module) {
-  py::class_<ConicEngine>(module, "ConicEngine", py::module_local())
-      .def(py::init<>())
-      .def_static("exponential_cones", &exponential_cones)
-      .def_static("power_cones", &power_cones)
+  bind_program_engine<ConicEngine>(module, "ConicEngine")
       .def_static("eliminate", &eliminate_pattern)
       .def("set_matrices", &set_cone_matrices)
       .def("set_vectors", &ConicEngine::set_vectors)
@@ -95,31 +78,13 @@ void bind_conic(py::module_& module) {
              run([&](Context& context) { engine.move_to(point, context); });
            })
       .def("project", &project_on_cones)
-      .def("scaled_point",
-           [](const ConicEngine& engine) {
-             return py::make_tuple(copy(engine.scaled_point().x), copy(engine.scaled_point().y));
-           })
       .def("factorizations", &ConicEngine::factorizations)
       .def("costs", &cone_costs)
-      .def("measure", &ConicEngine::measure)
       .def("examine", &ConicEngine::examine)
       .def("read",
            [](const ConicEngine& engine) {
              const ConicPoint point = engine.read();
              return py::make_tuple(copy(point.x), copy(point.s), copy(point.y));
-           })
-      .def("keep", &ConicEngine::keep)
-      .def("restore", &ConicEngine::restore)
-      .def(
-          "infeasibility_certificate",
-          [](ConicEngine& engine, const Runner& run) {
-            return run([&](Context& context) { return engine.infeasibility_certificate(context); });
-          })
-      .def("unboundedness_certificate",
-           [](ConicEngine& engine, double indefiniteness, const Runner& run) {
-             return run([&](Context& context) {
-               return engine.unboundedness_certificate(indefiniteness, context);
-             });
            })
       .def("prepare_barrier", &prepare_cone_barrier)
       .def("start_barrier",
@@ -128,12 +93,9 @@ void bind_conic(py::module_& module) {
            })
       .def("barrier", &cone_barrier)
       .def("prepare_admm", &prepare_cone_admm)
-      .def("start_admm",
-           [](ConicEngine& engine, int memory, const Runner& run) {
-             run([&](Context& context) { engine.start_admm(memory, context); });
-           })
-      .def("set_penalty", &ConicEngine::set_penalty)
-      .def("admm", &cone_admm);
+      .def("start_admm", [](ConicEngine& engine, int memory, const Runner& run) {
+        run([&](Context& context) { engine.start_admm(memory, context); });
+      });
 }
 
 }  // namespace admm::bindings

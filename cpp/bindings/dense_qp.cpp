@@ -2,20 +2,9 @@
 
 #include "bindings/plain_qp.hpp"
 #include "bindings/views.hpp"
-#include "qp/dense/batch.hpp"
 
 namespace admm::bindings {
 namespace {
-
-// Python's thresholds, and what a Result is made from: its class, the fields of a solved one, and
-// the status of an infeasible one.
-struct DenseRule {
-  DenseTolerance tolerance;
-  Index max_iterations;
-  py::object result_type;
-  py::dict solved_fields;
-  py::object infeasible;
-};
 
 template <std::size_t Count>
 std::array<py::handle, Count> interned(const std::array<const char*, Count>& names) {
@@ -203,90 +192,6 @@ void bind_single(py::module_& module) {
       });
 }
 
-// An array with a leading axis of `count`, or of one if it is shared.
-template <class T>
-Stack<T> stack_of(T* data, const py::array& array, Index count, Index item) {
-  require(array.ndim() > 0 && (array.shape(0) == count || array.shape(0) == 1) &&
-              array.size() == array.shape(0) * item,
-          "an array does not fit the batch");
-  return {data, array.shape(0) == 1 ? 0 : item};
-}
-
-Stack<const double> input(const Contiguous<double>& array, Index count, Index item) {
-  return stack_of(array.data(), array, count, item);
-}
-
-template <class T>
-Stack<T> output(Contiguous<T>& array, Index count, Index item) {
-  require(array.size() == count * item, "an array does not fit the batch");
-  return {array.mutable_data(), item};
-}
-
-// It keeps its arrays alive.
-struct HeldBatch {
-  HeldBatch(Index count, const std::optional<Contiguous<double>>& p, const Contiguous<double>& q,
-            const Contiguous<double>& a, const Contiguous<double>& lower,
-            const Contiguous<double>& upper)
-      : arrays(py::make_tuple(p, q, a, lower, upper)) {
-    require(q.ndim() == 2 && a.ndim() == 3, "an array does not fit the batch");
-    const Index n = q.shape(1);
-    const Index m = a.shape(1);
-    batch = {count,
-             n,
-             m,
-             p ? input(*p, count, n * n) : Stack<const double>{},
-             input(a, count, m * n),
-             input(q, count, n),
-             input(lower, count, m + n),
-             input(upper, count, m + n)};
-  }
-
-  [[nodiscard]] BatchPoints points(const Contiguous<double>& x, const Contiguous<double>& y) const {
-    return {input(x, batch.count, batch.cols), input(y, batch.count, batch.rows + batch.cols)};
-  }
-
-  DenseOutcome* outcomes(Contiguous<signed char>& array) const {
-    return reinterpret_cast<DenseOutcome*>(output(array, batch.count, 1).data);
-  }
-
-  py::tuple arrays;
-  DenseBatch batch{};
-};
-
-using Points = std::pair<Contiguous<double>, Contiguous<double>>;
-
-void solve_held(const HeldBatch& held, const DenseRule& rule, const std::optional<Points>& start,
-                bool stale, std::array<Contiguous<double>, 6> out,
-                Contiguous<std::int64_t> iterations, Contiguous<signed char> outcomes,
-                const Runner& run) {
-  const Index count = held.batch.count;
-  const Index n = held.batch.cols;
-  const Index m = held.batch.rows;
-  const BatchPoints starts = start ? held.points(start->first, start->second) : BatchPoints{};
-  const BatchAnswers answers{output(out[0], count, n),          output(out[1], count, m),
-                             output(out[2], count, m),          output(out[3], count, n),
-                             output(out[4], count, 4),          output(out[5], count, m + n),
-                             output(iterations, count, 1).data, held.outcomes(outcomes)};
-  run([&](Context& context) {
-    solve_batch(held.batch, starts, stale, rule.tolerance, rule.max_iterations, answers, context);
-  });
-}
-
-void differentiate_held(const HeldBatch& held, const DenseRule& rule, const Points& point,
-                        const Contiguous<double>& dx, Contiguous<double> u, Contiguous<double> w,
-                        Contiguous<signed char> outcomes, const Runner& run) {
-  const DenseBatch& batch = held.batch;
-  const BatchPoints solutions = held.points(point.first, point.second);
-  const Stack<const double> forces = input(dx, batch.count, batch.cols);
-  const Stack<double> own_u = output(u, batch.count, batch.cols);
-  const Stack<double> own_w = output(w, batch.count, batch.rows + batch.cols);
-  DenseOutcome* own_outcomes = held.outcomes(outcomes);
-  run([&](Context& context) {
-    differentiate_batch(batch, solutions, rule.tolerance, forces, own_u, own_w, own_outcomes,
-                        context);
-  });
-}
-
 }  // namespace
 
 void bind_dense_qp(py::module_& module) {
@@ -298,19 +203,6 @@ void bind_dense_qp(py::module_& module) {
             {rtol, share, noise}, max_iterations, result_type, solved_fields, infeasible};
       }));
   bind_single(module);
-  using Numbers = const Contiguous<double>&;
-  py::class_<HeldBatch>(module, "DenseBatch", py::module_local())
-      .def(py::init<Index, const std::optional<Contiguous<double>>&, Numbers, Numbers, Numbers,
-                    Numbers>())
-      .def("solve", &solve_held)
-      .def("differentiate", &differentiate_held)
-      .def_static("refused_hessians", [](Numbers p, const Runner& run) {
-        require(p.ndim() == 3 && p.shape(1) == p.shape(2), "P must be a stack of square matrices");
-        const Index count = p.shape(0);
-        const Index size = p.shape(1);
-        const Stack<const double> stack = input(p, count, size * size);
-        return run([&](Context& context) { return refused_hessians(stack, count, size, context); });
-      });
 }
 
 }  // namespace admm::bindings

@@ -3,6 +3,7 @@
 #include "nlp/smooth_minimiser.hpp"
 #include "prox/calculus.hpp"
 #include "prox/catalogue.hpp"
+#include "prox/curved_cones.hpp"
 #include "prox/pointwise.hpp"
 #include "splitting/nested.hpp"
 
@@ -121,6 +122,8 @@ void bind_coupled(FunctionClass& type) {
                   })
       .def_static("max_norm", &max_norm)
       .def_static("total_variation", &total_variation)
+      .def_static("exponential_cones", &exponential_cones)
+      .def_static("power_cones", &power_cones)
       .def_static("simplex", &simplex)
       .def_static("l1_ball", &l1_ball)
       .def_static("l2_ball", &l2_ball)
@@ -169,7 +172,7 @@ void bind_composites(py::module_& module) {
           return std::make_shared<Quadratic>(terms, bytes, exact, context);
         });
       }))
-      .def("diagonal", [](const Quadratic& f) { return copy(f.own_diagonal()); })
+      .def("own_diagonal", [](const Quadratic& f) { return copy(f.own_diagonal()); })
       .def("descent_at_zero", [](const Quadratic& f) { return copy(f.descent_at_zero()); });
 
   py::class_<Nested, Function, std::shared_ptr<Nested>>(module, "Nested", py::module_local())

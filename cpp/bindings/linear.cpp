@@ -1,5 +1,4 @@
 // Linear models. The matrix is borrowed, and lives as long as the engine.
-#include <numeric>
 
 #include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
@@ -13,8 +12,7 @@ py::tuple hinge_dual(const Features& transposed, const Vector& labels, const Vec
                      double ridge, bool intercept, double tolerance, double work,
                      const Runner& run) {
   const HingeDualPoint point = run([&](Context& context) {
-    Indices all(transposed.design(false)->cols());
-    std::iota(all.begin(), all.end(), 0);
+    const Indices all = first_indices(transposed.design(false)->cols());
     const auto rows = transposed.select(all, Vector::Zero(length(all)), false, context);
     return ascend_hinge_dual(*rows, labels, weights, ridge, intercept, tolerance, work, context);
   });

@@ -1,4 +1,4 @@
-// Nonlinear programs, and the L-BFGS that fn.Smooth shares with them.
+// Nonlinear programs.
 #include "bindings/nlp_functions.hpp"
 #include "nlp/engine.hpp"
 

@@ -10,10 +10,11 @@ namespace {
 py::object call_at(const py::object& callable, const Vector& x, const py::tuple& arguments) {
   py::array_t<double> own(x.size());
   std::copy_n(x.data(), x.size(), own.mutable_data());
-  return arguments.empty() ? call(callable, own) : call_with(callable, py::make_tuple(own) + arguments);
+  return arguments.empty() ? call(callable, own)
+                           : call_with(callable, py::make_tuple(own) + arguments);
 }
 
-// A vector is one row. Subclasses, such as masked arrays, mean more than their entries.
+// Subclasses, such as masked arrays, mean more than their entries.
 template <class T>
 std::optional<py::array> exact_array(py::handle value) {
   static PyTypeObject* const kArray = Py_TYPE(py::array_t<double>(0).ptr());
@@ -23,6 +24,7 @@ std::optional<py::array> exact_array(py::handle value) {
   return array;
 }
 
+// A vector is one row.
 std::optional<DenseView> answer_view(py::handle value) {
   const auto array = exact_array<double>(value);
   if (!array || array->ndim() < 1 || array->ndim() > 2) return std::nullopt;
@@ -127,9 +129,10 @@ void NlpCallables::read_vector(Name name, const py::object& value, VectorRef out
 
 void NlpCallables::read_matrix(const py::object& reader, Name name, const py::object& value,
                                Index rows, nlp::Rows& out) {
-  require(append_matrix(value, rows, out) ||
-              append_matrix(call(reader.attr("matrix"), name.text(), value, rows, out.cols), rows, out),
-          "a matrix could not be read");
+  require(
+      append_matrix(value, rows, out) ||
+          append_matrix(call(reader.attr("matrix"), name.text(), value, rows, out.cols), rows, out),
+      "a matrix could not be read");
 }
 
 double NlpCallables::objective(const Vector& x, Vector& gradient) {

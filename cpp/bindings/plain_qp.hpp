@@ -13,6 +13,16 @@
 
 namespace admm::bindings {
 
+// Python's thresholds, and what a Result is made from: its class, the fields of a solved one, and
+// the status of an infeasible one.
+struct DenseRule {
+  DenseTolerance tolerance;
+  Index max_iterations;
+  py::object result_type;
+  py::dict solved_fields;
+  py::object infeasible;
+};
+
 class PlainQp {
  public:
   // The order of the constructor's arguments. A null handle keeps what there is.

@@ -1,4 +1,4 @@
-#include "bindings/bindings.hpp"
+#include "bindings/programs.hpp"
 #include "bindings/views.hpp"
 #include "qp/engine.hpp"
 
@@ -37,46 +37,28 @@ py::tuple costs(const QpEngine& engine) {
                         qp.cost, qp.p_size, qp.unevenness);
 }
 
-py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double least_gap,
-                  double to_boundary, double least_sigma, double least_delta, int correctors,
-                  bool first, const Runner& run) {
-  const BarrierProgress p = run([&](Context& context) {
+py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double to_boundary,
+                  double least_sigma, double least_delta, int correctors, bool first,
+                  const Runner& run) {
+  return as_tuple(run([&](Context& context) {
     return engine.barrier(
-        {sigma, delta, accuracy, least_gap, to_boundary, {least_sigma, least_delta}, correctors},
-        first, context);
-  });
-  return py::make_tuple(p.mu, p.primal_step, p.dual_step, p.x_move, p.y_move, p.solve_error);
+        {sigma, delta, accuracy, to_boundary, {least_sigma, least_delta}, correctors}, first,
+        context);
+  }));
 }
 
-py::tuple run_admm(QpEngine& engine, double sigma, double tau, double relax, Index iterations,
-                   double work, const Runner& run) {
-  double spent = 0;
-  const QpAdmmProgress p = run([&](Context& context) {
-    const QpAdmmProgress progress = engine.admm({sigma, tau, relax}, iterations, work, context);
-    spent = context.work();
-    return progress;
+Index active_set(QpEngine& engine, double sigma, double rho, Index bold_steps, double accuracy,
+                 Index iterations, double work, const Runner& run) {
+  return run([&](Context& context) {
+    return engine.active_set({sigma, rho, bold_steps, accuracy}, iterations, work, context)
+        .iterations;
   });
-  return py::make_tuple(p.iterations, spent, p.primal, p.dual, p.moved, p.turned);
-}
-
-py::tuple active_set(QpEngine& engine, double sigma, double rho, Index bold_steps, double accuracy,
-                     Index iterations, double work, const Runner& run) {
-  double spent = 0;
-  const ActiveSetProgress p = run([&](Context& context) {
-    const ActiveSetProgress progress =
-        engine.active_set({sigma, rho, bold_steps, accuracy}, iterations, work, context);
-    spent = context.work();
-    return progress;
-  });
-  return py::make_tuple(p.iterations, spent, p.settled);
 }
 
 void bind_qp_steps(py::class_<QpEngine>& bound) {
   bound.def("barrier", &barrier)
       .def("start_admm",
            [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); })
-      .def("set_penalty", &QpEngine::set_penalty)
-      .def("admm", &run_admm)
       .def("start_active_set", &QpEngine::start_active_set)
       .def("active_set", &active_set);
 }
@@ -85,8 +67,8 @@ void bind_qp_steps(py::class_<QpEngine>& bound) {
 
 void bind_qp(py::module_& module) {
   bind_records(module);
-  py::class_<QpEngine> bound(module, "QpEngine", py::module_local());
-  bound.def(py::init<>())
+  auto bound = bind_program_engine<QpEngine>(module, "QpEngine");
+  bound
       .def(
           "set_matrices",
           [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
@@ -108,14 +90,9 @@ void bind_qp(py::module_& module) {
              return py::make_tuple(copy(point.x.cwiseProduct(qp.col_scale)),
                                    copy(point.y.cwiseProduct(qp.row_scale) / qp.cost));
            })
-      .def("scaled_point",
-           [](const QpEngine& engine) {
-             return py::make_tuple(copy(engine.scaled_point().x), copy(engine.scaled_point().y));
-           })
       .def("factorizations",
            [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
       .def("costs", &costs)
-      .def("measure", &QpEngine::measure)
       .def("examine",
            [](QpEngine& engine, double share, double noise, double dust, double absolute,
               double indefiniteness, double ceiling) {
@@ -123,19 +100,6 @@ void bind_qp(py::module_& module) {
            })
       .def("measure_tidy", &QpEngine::measure_tidy)
       .def("read", &read)
-      .def("keep", &QpEngine::keep)
-      .def("restore", &QpEngine::restore)
-      .def(
-          "infeasibility_certificate",
-          [](QpEngine& engine, const Runner& run) {
-            return run([&](Context& context) { return engine.infeasibility_certificate(context); });
-          })
-      .def("unboundedness_certificate",
-           [](QpEngine& engine, double indefiniteness, const Runner& run) {
-             return run([&](Context& context) {
-               return engine.unboundedness_certificate(indefiniteness, context);
-             });
-           })
       .def("differentiate", [](QpEngine& engine, const Vector& dx, const Runner& run) {
         const QpPoint out =
             run([&](Context& context) { return engine.differentiate(dx, context); });

@@ -34,6 +34,18 @@ py::tuple sweep_path(LassoEngine& engine, const Vector& lams, const Vector& ridg
 }
 
 void bind_lasso_records(py::module_& module) {
+  py::class_<Burst>(module, "Burst", py::module_local())
+      .def(py::init<Index, double, double, double, double>());
+
+  py::class_<Progress>(module, "Progress", py::module_local())
+      .def_readonly("iterations", &Progress::iterations)
+      .def_readonly("factorizations", &Progress::factorizations)
+      .def_readonly("work", &Progress::work)
+      .def_readonly("primal_residual", &Progress::primal_residual)
+      .def_readonly("dual_residual", &Progress::dual_residual)
+      .def_readonly("primal_scale", &Progress::primal_scale)
+      .def_readonly("dual_scale", &Progress::dual_scale);
+
   py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
       .def(py::init<double, double, double>());
 

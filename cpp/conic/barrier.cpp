@@ -231,7 +231,7 @@ BarrierProgress ConicBarrier::step(const BarrierSettings& settings, ConicPoint& 
   find_tau_direction(context);
 
   double share = 0;
-  if (std::isinf(settings.least_gap)) {
+  if (settings.centring) {
     trial_.clear();
   } else {
     solve(1, -now_.tau * now_.kappa, false, trial_, context);
@@ -246,7 +246,7 @@ BarrierProgress ConicBarrier::step(const BarrierSettings& settings, ConicPoint& 
     const double growth = d_.tau / now_.tau;
     progress.x_move = (d_.v - growth * now_.v).head(n_).norm();
     progress.y_move = (d_.v - growth * now_.v).segment(n_, m_).norm();
-    progress.primal_step = progress.dual_step = advance(settings.to_boundary * step, context);
+    progress.primal_step = advance(settings.to_boundary * step, context);
   }
   const double inverse = 1 / now_.tau;
   point.x = inverse * now_.v.head(n_);

@@ -21,7 +21,6 @@ class ConicBarrier {
   // A `warm` start is from the point, if that is near enough; any other from the cones' centres.
   void start(const ConicPoint& point, bool warm, Context& context);
 
-  // With an infinite settings.least_gap, it only moves to the central path.
   BarrierProgress step(const BarrierSettings& settings, ConicPoint& point, Context& context);
 
  private:

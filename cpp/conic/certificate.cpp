@@ -96,12 +96,9 @@ bool ConicProver::proves_infeasible(const ConicProblem& problem, const ConstVect
   add_adjoint(problem.a, y_.data(), columns_.setZero().data());
   if (!(largest(columns_) <= kAlmostRay * -problem.b.dot(y_))) return false;
   row_terms_.setZero();
-  for (const ConePtr& cone : problem.layout.cones) {  // Moreau's identity projects on the dual
+  for (const ConePtr& cone : problem.layout.cones) {
     if (cone->holds(&y_[cone->first], &row_terms_[cone->first], true, context)) continue;
-    auto own = y_.segment(cone->first, cone->size), polar = rows_.head(cone->size);
-    polar = -own;
-    cone->project(polar.data(), context);
-    own += polar;
+    cone->project_on_dual(y_.segment(cone->first, cone->size), rows_.head(cone->size), context);
   }
   return std::any_of(kDustShares.begin(), kDustShares.end(),
                      [&](double dust) { return settle_multipliers(problem, dust, context); });

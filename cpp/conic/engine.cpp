@@ -31,9 +31,7 @@ void ConicEngine::set_point(const ConicPoint& point, bool trusted, Context& cont
     if (!cone.holds(&own.s[cone.first], none.data(), false, context))
       cone.project(&own.s[cone.first], context);
     if (cone.holds(&own.y[cone.first], none.data(), true, context)) continue;
-    polar.head(cone.size) = -own.y.segment(cone.first, cone.size);
-    cone.project(polar.data(), context);
-    own.y.segment(cone.first, cone.size) += polar.head(cone.size);
+    cone.project_on_dual(own.y.segment(cone.first, cone.size), polar.head(cone.size), context);
   }
   point_ = std::move(own);
 }

@@ -85,6 +85,7 @@ void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& co
     try {
       minimise(k, message[Message::kRho], own);
     } catch (const NumericalError& error) {
+      // ConsensusDriver reads the block's name from these first words.
       throw NumericalError("block " + std::to_string(names_[k]) + " failed: " + error.what());
     }
     work += static_cast<std::int64_t>(own.work() - before);

@@ -10,7 +10,7 @@ namespace admm {
 class Selection final : public Operator {
  public:
   // factor times the identity
-  Selection(Index size, double factor) : Operator(size, size), factor_(factor) {}
+  Selection(Index size, double factor) : Operator(size, size), factor_(factor), scalar_(true) {}
 
   // Row i holds values[i] in column columns[i].
   Selection(Index cols, Indices columns, Vector values)
@@ -20,7 +20,7 @@ class Selection final : public Operator {
     if (!fits) throw std::invalid_argument("a selection's columns are out of range");
   }
 
-  [[nodiscard]] bool scalar() const { return factor_ != 0; }
+  [[nodiscard]] bool scalar() const { return scalar_; }
   [[nodiscard]] double factor() const { return factor_; }
   [[nodiscard]] bool selects() const override { return true; }
 
@@ -55,6 +55,7 @@ class Selection final : public Operator {
   }
 
   double factor_ = 0;
+  bool scalar_ = false;
   Indices columns_;
   Vector values_;
 };

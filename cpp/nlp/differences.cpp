@@ -71,7 +71,7 @@ Vector Differences::column(Index j, double h, bool second_order) {
   const double reach = second_order ? 2 * h : h;
   const double above = std::min(box_.hi[j] - x_[j], reach);
   const double below = std::min(x_[j] - box_.lo[j], reach);
-  Vector slope;
+  Vector slope = Vector::Zero(at_x_.size());  // stays, if the step underflows
   if (second_order && std::min(above, below) >= h) {
     slope = stencil(j, h, -h);
     if (slope.allFinite()) return slope;

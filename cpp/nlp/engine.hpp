@@ -61,7 +61,7 @@ class Engine {
   void rewind();   // likewise, unless the current one is as good, and for the result alone
 
   // Each of these starts the method again, with this penalty.
-  // With each variable's own curvature and each row's own penalty:
+  // From the best or the current point, with each variable's own curvature and each row's penalty:
   void rescale(Origin origin, double rho, Context& context);
   // From a point up to this share of each variable's size away. False if none is finite:
   bool scatter(double share, double rho, Context& context);

@@ -1,4 +1,4 @@
-// The user's Hessian, made convex.
+// The user's Hessian: made convex for a step, and tested for convexity at a solution.
 #include <array>
 #include <cmath>
 #include <utility>
@@ -50,7 +50,7 @@ struct Hessian {
     for (Index j = 0; j < n; ++j) program.add_product(Vector::Unit(n, j), whole.col(j), context);
     Rows rows(n);
     rows.append(view_of(whole));
-    entries = weighted_sum(1, entries, 1, weighted_sum(0.5, rows, 0.5, rows.transposed()));
+    entries = weighted_sum(1, entries, 1, symmetrised(rows));
   }
   explicit Hessian(Rows rows) : entries(std::move(rows)) {}
 
@@ -224,12 +224,9 @@ std::unique_ptr<Curvature> newton(Program& program, const Vector& diagonal, bool
 
 bool bends_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
                    Context& context) {
-  const auto estimate = [&] {
-    const Rows rows = program.estimate_hessian(point, 1, y, context);
-    return Hessian(weighted_sum(0.5, rows, 0.5, rows.transposed()));
-  };
   const Hessian hessian =
-      program.has_hessian() ? Hessian(program, point.x, 1, y, context) : estimate();
+      program.has_hessian() ? Hessian(program, point.x, 1, y, context)
+                            : Hessian(symmetrised(program.estimate_hessian(point, 1, y, context)));
   const Vector ones = Vector::Ones(program.cols());
   const double size = hessian.size(ones);
   if (!hessian.finite() || size == 0) return true;

@@ -188,7 +188,7 @@ Rows Program::hessian(const Vector& x, double weight, const Vector& y, Context& 
   before_call(context);
   ++evaluations_.hessians;
   const Rows given = functions_->hessian(x, weight, y);
-  return weighted_sum(0.5, given, 0.5, given.transposed());
+  return symmetrised(given);
 }
 
 Rows Program::estimate_hessian(const Sample& point, double weight, const Vector& y,

@@ -2,13 +2,10 @@
 #pragma once
 
 #include <cstdint>
-#include <limits>
 
 #include "linalg/dense/design.hpp"
 
 namespace admm::nlp {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // The largest size of an entry, or zero if there is none. NaN spreads.
 template <class Entries>
@@ -56,6 +53,8 @@ struct Rows {
 
 // The pattern of the sum holds both patterns, whatever the values are.
 Rows weighted_sum(double a, const Rows& first, double b, const Rows& second);
+
+inline Rows symmetrised(const Rows& m) { return weighted_sum(0.5, m, 0.5, m.transposed()); }
 
 DenseView view_of(const Matrix& matrix);
 

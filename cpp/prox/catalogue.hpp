@@ -25,7 +25,7 @@ FunctionPtr fixed_sum(Index blocks, Vector total);  // equal blocks that add up 
 // of its distance from the one before.
 FunctionPtr composed(ElementwisePtr loss, OperatorPtr a, double bytes, bool exact);
 
-// Of matrices stored by rows. Eigen's eigensolver allocates, and cannot be interrupted.
+// Of matrices stored by rows.
 FunctionPtr nuclear_norm(Index rows, Index cols, double lam);
 FunctionPtr semidefinite_cone(Index order);
 FunctionPtr negative_log_det(Index order);

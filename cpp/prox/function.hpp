@@ -1,15 +1,12 @@
 // A closed convex function of a vector of fixed size.
 #pragma once
 
-#include <limits>
 #include <memory>
 #include <utility>
 
 #include "linalg/operator.hpp"
 
 namespace admm {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // A proximal map's own output can miss the domain by rounding error, so the two are kept apart.
 struct Value {

@@ -4,6 +4,7 @@
 
 #include "linalg/normal_solver.hpp"
 #include "prox/catalogue.hpp"
+#include "prox/curved_cones.hpp"
 
 namespace admm {
 namespace {
@@ -133,16 +134,7 @@ class SecondOrderCone final : public Set {
   }
 
  private:
-  void project(VectorRef x, Context& /*context*/) override {
-    const double norm = x.tail(size() - 1).norm();
-    if (norm <= x[0]) return;
-    if (norm <= -x[0]) {
-      x.setZero();
-      return;
-    }
-    x[0] = (norm + x[0]) / 2;
-    x.tail(size() - 1) *= x[0] / norm;
-  }
+  void project(VectorRef x, Context& /*context*/) override { project_second_order(x); }
 };
 
 class FixedSum final : public Set {

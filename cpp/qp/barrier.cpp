@@ -57,6 +57,7 @@ void QpBarrier::find_sides(const QpProblem& qp) {
 // y has a solve of its own, so that its size is the gradient's and not that distance's.
 BarrierProgress QpBarrier::start(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
                                  Context& context) {
+  require(!qp.system.iterative(), "the barrier method needs a factor");
   find_sides(qp);
   crawl_ = {};
   for (const Index i : rows_) theta_[i] = 1;
@@ -200,7 +201,6 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
     const double reached =
         (s_ + to_boundary_ * d_.primal_step * d_.s).dot(z_ + to_boundary_ * d_.dual_step * d_.z);
     mu = std::pow(std::min(reached / now, 1.0), 3) * now / static_cast<double>(s_.size());
-    mu = std::max(mu, std::min(settings.least_gap, now) / static_cast<double>(s_.size()));
     target_.array() += mu - d_.s.array() * d_.z.array();
   }
   progress.solve_error = find_direction(qp, &allowed, d_, context);
@@ -208,15 +208,15 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
   if (progress.solve_error < kUseless &&
       std::isfinite(d_.x.sum() + d_.y.sum() + d_.s.sum() + d_.z.sum())) {
     progress.primal_step = to_boundary_ * d_.primal_step;
-    progress.dual_step = to_boundary_ * d_.dual_step;
+    const double dual_step = to_boundary_ * d_.dual_step;
     crawl_.steps = d_.primal_step < kCrawl ? crawl_.steps + 1 : 0;
     if (crawl_.steps == 0) crawl_.size = largest(z_);
     progress.x_move = d_.x.norm();
     progress.y_move = d_.y.norm();
     x_ += progress.primal_step * d_.x;
     s_ += progress.primal_step * d_.s;
-    y_ += progress.dual_step * d_.y;
-    z_ += progress.dual_step * d_.z;
+    y_ += dual_step * d_.y;
+    z_ += dual_step * d_.z;
   }
   publish(point, progress);
   return progress;

@@ -12,16 +12,16 @@ namespace admm {
 struct BarrierSettings {
   double sigma, delta;  // proximal weights of x and of the multipliers; 1 / delta is the penalty
   double accuracy;      // relative residuals below this need no refinement
-  double least_gap;     // the products s z do not aim lower: that would lose centrality for nothing
   double to_boundary;   // the share of the way to the nearest limit that a step may go
   Diagonals least;
-  int correctors;  // centrality correctors, after Mehrotra's
+  int correctors;         // centrality correctors, after Mehrotra's
+  bool centring = false;  // a cone program's step then only moves to the central path
 };
 
 // In the scaled problem.
 struct BarrierProgress {
   double mu = 0;
-  double primal_step = 0, dual_step = 0;
+  double primal_step = 0;
   double x_move = 0, y_move = 0;  // the norms of the direction
   double solve_error = 0;         // in units of what was allowed
 };

@@ -1,7 +1,6 @@
 #include "qp/problem.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 namespace admm {
@@ -33,8 +32,7 @@ double uneven(const SparseMatrix& upper, Index cols) {
 Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
                    Indices& part_of) {
   const Index size = upper.cols();
-  Indices parent(size);
-  std::iota(parent.begin(), parent.end(), 0);
+  Indices parent = first_indices(size);
   for (const Range range : tied)
     std::fill_n(parent.begin() + cols + range.begin, range.size(), cols + range.begin);
   const auto root = [&](Index i) {

@@ -89,11 +89,11 @@ void Denoiser::find_differences(Index i) {
 }
 
 // Row i of out += factor ∇ᵀv, with that row of v in row_down_ and row_across_. Rows come in order.
-void Denoiser::add_divergence(Index i, double factor, VectorRef out) {
+void Denoiser::add_divergence(Index i, VectorRef out) {
   const Index inner = x_.rows() - 1;
   if (i == 0) above_.setZero();
-  out.array() += factor * (above_ - row_down_ - row_across_);
-  out.tail(inner).array() += factor * row_across_.head(inner);
+  out.array() += rho_ * (above_ - row_down_ - row_across_);
+  out.tail(inner).array() += rho_ * row_across_.head(inner);
   above_.swap(row_down_);
 }
 
@@ -102,7 +102,7 @@ void Denoiser::form_right_side(Index i) {
   row_down_ = (1 - 2 * share_.col(i)) * down_.col(i);
   row_across_ = (1 - 2 * share_.col(i)) * across_.col(i);
   x_.col(i) = image_.col(i);
-  add_divergence(i, rho_, x_.col(i));
+  add_divergence(i, x_.col(i));
 }
 
 void Denoiser::solve() {
@@ -149,7 +149,7 @@ DenoiserMeasure Denoiser::measure() {
     out.dual_scale += residual_.squaredNorm();
     row_down_ = share * down_.col(i);
     row_across_ = share * across_.col(i);
-    add_divergence(i, rho_, residual_);
+    add_divergence(i, residual_);
     out.fit_gap += residual_.squaredNorm() / 2;
   }
   out.objective += out.dual_scale / 2;

@@ -43,7 +43,7 @@ class Denoiser {
   void set_penalty(double rho);
   void find_share(Index i);
   void find_differences(Index i);
-  void add_divergence(Index i, double factor, VectorRef out);
+  void add_divergence(Index i, VectorRef out);
   void form_right_side(Index i);
   void solve();
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from admm_core import QP, Result, Status, __version__, demo
 from admm_core.qp import files
 from admm_core.qp.files.content import Content
-from admm_core.solving import loop
+from admm_core.solving.warning import unwarned
 
 _SOLVE = "The exit code is 0 if solved, 1 if not, and 2 if the file or an option is refused."
 
@@ -73,7 +73,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         content = files.read(name)
         if output:
             _require_writable(output, name)
-        with loop.unwarned():  # the message is printed below
+        with unwarned():  # the message is printed below
             result = QP._from_file(name, content).solve(**options)
         if output:
             _save(output, content, result)

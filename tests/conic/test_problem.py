@@ -291,3 +291,9 @@ def test_a_schur_complement_beyond_the_memory_is_refused_or_done_without(monkeyp
     with pytest.raises(ValueError, match=r"method='alm' needs a factor of 2\.9 MB"):
         p.problem().solve(method="alm")
     assert_optimal(p.problem().solve(), **p.arguments)
+
+
+@pytest.mark.parametrize("cones", [ac.Cones(nonneg=1), ac.Cones(zero=1)])
+def test_a_huge_right_side_is_a_number(cones):
+    result = ac.Conic(None, [-1.0], [[1.0]], [1e20], cones).solve()
+    assert_allclose(result.x, 1e20, rtol=1e-5)

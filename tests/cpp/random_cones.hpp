@@ -8,7 +8,7 @@
 
 namespace admm::test {
 
-const BarrierSettings kConeStep{1e-10, 1e-10, 0, 0, 0.95, {1e-9, 1e-9}, 0};
+const BarrierSettings kConeStep{1e-10, 1e-10, 0, 0.95, {1e-9, 1e-9}, 0};
 
 // P is the identity, and x = 0 is inside every cone. There are no equations.
 class RandomCones {

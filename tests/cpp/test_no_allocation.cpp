@@ -183,7 +183,7 @@ void qp_bursts() {
   engine.set_matrices(*dense_operator({p.data(), kSize, kSize, 1, kSize}),
                       *dense_operator({a.data(), kSize, kSize, 1, kSize}), q, 1e9, false, context);
   engine.set_vectors(q, -Vector::Ones(2 * kSize), Vector::Ones(2 * kSize));
-  const BarrierSettings settings{1e-8, 1e-8, 1e-6, 0, 0.995, {}, 2};
+  const BarrierSettings settings{1e-8, 1e-8, 1e-6, 0.995, {}, 2};
   engine.barrier(settings, true, context);
   engine.start_admm(10);
   engine.start_active_set(1);

@@ -219,3 +219,17 @@ def test_what_happens_on_one_rank_ends_the_solve_on_all():
     expected += [f"1 {line}" for line in errors + shared]
     lines = on_two_ranks(scenarios.__file__, "faults")
     assert [line[: len(start)] for line, start in zip(lines, expected, strict=True)] == expected
+
+
+def test_dual_ascent_on_a_cluster_bears_rows_in_different_units(client):
+    units, rng = np.array([1, 100, 0.01]), np.random.default_rng(0)
+    As = [units[:, None] * rng.normal(size=(3, 4)) for _ in range(2)]
+    problem = ac.Separable([fn.SquaredL2(1), fn.SquaredL2(1)], As, units)
+    result = problem.solve(method="dual_ascent", cluster=client, max_iter=300)
+    assert_allclose(np.hstack(result.x), np.linalg.pinv(np.hstack(As)) @ units, atol=1e-4)
+
+
+def test_a_cluster_s_result_starts_a_local_solve(client):
+    arguments = [fn.SquaredL2(1), fn.SquaredL2(3)], [1, 1], [4]
+    start = ac.Separable(*arguments).solve(cluster=client)
+    assert_allclose(np.hstack(ac.Separable(*arguments).solve(start=start).x), [3, 1], atol=1e-4)

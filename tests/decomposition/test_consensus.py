@@ -123,3 +123,19 @@ def test_an_infeasible_problem_is_never_solved():
 def test_bad_input_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_a_plain_solve_spoils_no_later_one():
+    rng = np.random.default_rng(0)
+    As, b = [rng.normal(size=(4, 3)) for _ in range(2)], rng.normal(size=4)
+    problem = ac.Sharing([fn.L1(0.3)] * 2, fn.LeastSquares(None, b), As=As)
+    problem.solve()
+    problem.solve(plain=True)
+    problem.update(g=fn.LeastSquares(None, -b))
+    expected = ac.Lasso(np.hstack(As), -b, 0.3).solve().x
+    assert_allclose(np.hstack(problem.solve(max_iter=300).x), expected, atol=1e-4)
+
+
+def test_a_conflict_inside_g_is_laid_to_g():
+    result = ac.Consensus([fn.LeastSquares(None, [1, 2])], fn.Affine([[1, 1], [1, 1]], [0, 1]))
+    assert result.solve().message.endswith("those of g")

@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold, ShuffleSplit, TimeSeriesSplit
 import admm_core as ac
 from admm_core.integrations import sklearn as ours
 from admm_core.integrations.sklearn import splits
-from admm_core.solving import loop
+from admm_core.solving.warning import unwarned
 
 rng = np.random.default_rng(1)
 X = rng.standard_normal((150, 5)) @ rng.standard_normal((5, 5))
@@ -114,7 +114,7 @@ def test_when_one_fold_fails_the_others_stop():
         if fails:
             started.wait()
             raise KeyboardInterrupt
-        with loop.unwarned():
+        with unwarned():
             result = ac.Lasso(X, Y, 1).solve(
                 plain=True,
                 rho=1e12,
@@ -129,3 +129,21 @@ def test_when_one_fold_fails_the_others_stop():
         splits.each(job, [True, False], 2)
     ended.wait()
     assert cut_short == [True]
+
+
+def test_an_iteration_of_a_path_is_as_many_steps_as_one_of_a_fit():
+    expected = ours.Lasso(1e-3, max_iter=3).fit(X, Y).coef_
+    assert_allclose(ours.LassoCV(alphas=[1e-3], max_iter=3).fit(X, Y).coef_, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (ours.GraphicalLassoCV(alphas=[]), "alphas is empty"),
+        (ours.ElasticNetCV(l1_ratio=[]), "l1_ratio is empty"),
+        (ours.LogisticRegression(multi_class="ovo"), "multi_class='ovo'"),
+    ],
+)
+def test_a_bad_choice_is_named(estimator, message):
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(X, 1 * (Y > 5))

@@ -283,3 +283,31 @@ def test_a_large_sparse_problem(second):
         constraints=discs,
     )
     assert_allclose(problem.solve().x, target / np.sqrt(pairs.T @ (pairs @ target**2)), atol=1e-5)
+
+
+def test_an_update_keeps_constraints_and_bounds_that_came_from_iterators():
+    constraints = ({"type": "eq", "fun": lambda x: x[0]} for _ in range(1))
+    bounds = zip([-5, -5], [5, 0.5], strict=True)
+    problem = ac.NLP(lambda x: ((x - 1) ** 2).sum(), [2, 0], constraints=constraints, bounds=bounds)
+    problem.update(x0=[3, 0])
+    assert_allclose(problem.solve().x, [0, 0.5], atol=1e-5)
+
+
+def test_a_callback_sees_the_objective_of_its_own_point_beside_a_saddle():
+    def f(x):
+        return x[0] ** 2 + (x[1] ** 2 - 1) ** 2
+
+    seen = []
+    problem = ac.NLP(f, [1, 0], grad=lambda x: [2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)])
+    assert problem.solve(callback=seen.append).objective < 1e-9
+    assert_allclose([step.objective for step in seen], [f(step.x) for step in seen])
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [({"jac": lambda _: sp.csr_array([[1 + 5j, 0]])}, "complex"), ({"args": 3.0}, "args")],
+)
+def test_a_constraint_of_the_wrong_type_is_named(more, message):
+    constraint = {"type": "eq", "fun": lambda x: x[0], **more}
+    with pytest.raises(TypeError, match=message):
+        ac.NLP(lambda x: x @ x, [1, 1], constraints=[constraint]).solve()

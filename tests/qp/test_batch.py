@@ -141,3 +141,16 @@ def test_bad_input_is_named_and_changes_nothing(change, message):
     with pytest.raises(ValueError, match=message):
         batch.update(**{"constant": 5} | change)
     assert_allclose(batch.solve().objective, -2.25)
+
+
+def test_a_plain_solve_starts_from_the_multipliers_too():
+    batch = ac.QPBatch(np.eye(2), [[-2.0, -3], [-4, -1]], [[1.0, 1]], None, 1.0)
+    assert_array_equal(batch.solve(plain=True, start=batch.solve()).iterations, 0)
+
+
+def test_limits_that_limit_nothing_fit_any_rows():
+    q = np.array([[-2.0, -3], [-4, -1]])
+    assert_allclose(ac.QPBatch(np.eye(2), q, None, [], []).solve().x, -q)
+    batch = ac.QPBatch(np.eye(2), q, np.eye(2), [-np.inf] * 2, [np.inf] * 2)
+    batch.update(A=None)
+    assert_allclose(batch.solve().x, -q)

@@ -54,3 +54,13 @@ def test_multipliers_that_start_far_too_small():
     result = ac.QP(sp.eye(size), -signal, D, -0.1 / size, 0.1 / size).solve()
     assert result.status == "solved"
     assert result.iterations < 30
+
+
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+def test_a_second_attempt_whose_factor_does_not_fit(monkeypatch):
+    monkeypatch.setattr(ac.inputs.memory, "factor_budget", lambda: 2e5)
+    rng = np.random.default_rng(0)
+    A, q = rng.normal(size=(600, 60)), rng.normal(size=60)
+    result = ac.QP(None, q, A, -1.0, 1.0).solve(method="alm", rtol=1e-17)
+    expected = linprog(q, np.r_[A, -A], np.ones(1200), bounds=(None, None))
+    assert_allclose(result.x, expected.x, atol=1e-6)

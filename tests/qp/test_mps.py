@@ -247,3 +247,17 @@ def test_no_lost_character_crashes_it(saved):
         with contextlib.suppress(ValueError):
             read += files.read(saved(text[:k] + text[k + 1 :])).arguments["q"].size > 0
     assert 0 < read < len(text) / 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "objective"),
+    [
+        ("UP B  X  3", "UP B  X  1.79769313486232e+308", 3),
+        ("LO B  X  1", "LO B  X  1e-400", 2),
+        ("LO B  X  1", "LO B  X  -1e400", -np.inf),
+    ],
+)
+def test_a_number_beyond_a_double_is_zero_or_infinite(saved, old, new, objective):
+    result = ac.QP.read(saved(changed(old, new))).solve()
+    found = -np.inf if result.status == "dual_infeasible" else result.objective
+    assert found == pytest.approx(objective)

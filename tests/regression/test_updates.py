@@ -134,3 +134,11 @@ def test_same_bits_wherever_the_matrix_lies_in_memory():
         moved[:] = A
         answers.add(ac.Lasso(moved, b, lam / 20).solve().x.tobytes())
     assert len(answers) == 1
+
+
+@pytest.mark.parametrize("method", ["auto", "admm"])
+def test_a_grouped_lasso_follows_a_new_ridge(method):
+    lasso = ac.Lasso(np.eye(2), [3, 4], 1.0, groups=[0, 0])
+    lasso.solve(method=method)
+    lasso.update(ridge=3.0)
+    assert_allclose(lasso.solve(method=method).x, [0.6, 0.8], rtol=1e-2)

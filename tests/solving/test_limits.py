@@ -13,7 +13,8 @@ import scipy.sparse as sp
 import admm_core as ac
 from admm_core import functions as fn
 from admm_core.inputs import machine, memory
-from admm_core.solving import loop, stopping
+from admm_core.solving import stopping
+from admm_core.solving.warning import unwarned
 
 rng = np.random.default_rng(0)
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
@@ -165,7 +166,7 @@ def test_silence_in_one_thread_leaves_the_warnings_of_others():
     entered, done = threading.Event(), threading.Event()
 
     def hold():
-        with loop.unwarned():
+        with unwarned():
             entered.set()
             done.wait()
 

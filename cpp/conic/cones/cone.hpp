@@ -55,6 +55,12 @@ class Cone {
 
   // On the cone itself, and not its dual.
   virtual void project(double* v, Context& context) = 0;
+  // By Moreau's identity. Both have the cone's size.
+  void project_on_dual(VectorRef v, VectorRef scratch, Context& context) {
+    scratch = -v;
+    project(scratch.data(), context);
+    v += scratch;
+  }
   [[nodiscard]] virtual double projection_work() const { return 5 * static_cast<double>(size); }
 
   // Whether v is in the cone, or in its dual, once each entry has moved by at most its slack.

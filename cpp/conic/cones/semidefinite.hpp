@@ -14,8 +14,6 @@ class SemidefiniteRows final : public Cone {
  public:
   SemidefiniteRows(Index first_row, Index order, bool condense);
 
-  [[nodiscard]] Index order() const { return order_; }
-
   void project(double* v, Context& context) override;
   [[nodiscard]] double projection_work() const override;
   bool holds(const double* v, const double* slack, bool dual, Context& context) override;

@@ -24,8 +24,6 @@ class LeadingEigen {
   [[nodiscard]] ConstVectorRef values() const { return values_.head(count_); }
   [[nodiscard]] ConstMatrixRef vectors() const { return vectors_.leftCols(count_); }
 
-  // The least eigenvalue when they were last all found.
-  [[nodiscard]] double lowest() const { return lowest_; }
   [[nodiscard]] Index warm_calls() const { return warm_calls_; }
   void forget() { width_ = 0; }
 
@@ -46,7 +44,7 @@ class LeadingEigen {
   Eigensolver whole_;
   Vector values_;
   Matrix vectors_;
-  double lowest_ = 0;
+  double lowest_ = 0;  // the least eigenvalue when they were last all found
 
   Index width_ = 0;                 // of the warm basis: the wanted vectors, and some below them
   std::vector<Eigensolver> small_;  // one for each width

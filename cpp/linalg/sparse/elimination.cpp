@@ -57,8 +57,7 @@ Indices column_counts(const Permuted& lower, const Indices& parent) {
   const Index size = length(parent);
   Indices counts(size, 0);
   Indices previous(size, -1);
-  Indices top(size);
-  std::iota(top.begin(), top.end(), 0);
+  Indices top = first_indices(size);
   const auto unfinished_ancestor = [&](Index j) {
     while (top[j] != j) j = top[j] = top[top[j]];
     return j;

@@ -12,6 +12,13 @@ struct Elimination {
 
   [[nodiscard]] Index size() const { return length(order); }
 
+  // Dense kernels repay their bookkeeping from about this many flops for each entry of L.
+  [[nodiscard]] bool supernodal() const { return flops > 24 * entries; }
+  [[nodiscard]] double bytes() const { return 16 * entries; }
+  [[nodiscard]] double solve_work() const {
+    return kSparseEntryWork * entries + kColumnWork * static_cast<double>(size());
+  }
+
   Indices order;   // row k of the factor is row order[k] of the matrix; the tree is in postorder
   Indices place;   // the inverse of `order`
   Indices parent;  // in the elimination tree; -1 at a root

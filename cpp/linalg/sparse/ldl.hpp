@@ -19,6 +19,9 @@ class NumericLdl {
   virtual Index factorise(const double* values, const Vector& floors, Context& context) = 0;
   virtual void solve(Vector& v) = 0;
 
+  // For a vector in the matrix's own order.
+  void solve_unpermuted(const Elimination& plan, VectorRef v, Vector& scratch, Context& context);
+
  protected:
   // In exact arithmetic a pivot is beyond its floor. One that is not is mostly rounding error,
   // whose size is a safer pivot than the floor.
@@ -39,19 +42,19 @@ class SparseLdl {
   SparseLdl(const SparseMatrix& upper, Context& context,
             double most_work = std::numeric_limits<double>::infinity());
 
-  [[nodiscard]] double bytes() const;
+  [[nodiscard]] double bytes() const { return plan_.bytes(); }
   [[nodiscard]] double factor_work() const;
-  [[nodiscard]] double solve_work() const;
+  [[nodiscard]] double solve_work() const { return plan_.solve_work(); }
 
   // `upper` has the analysed pattern. floors[i] is not zero, has the sign of diagonal entry i, and
   // bounds that row's pivot away from zero. Returns how many pivots had to be replaced.
   Index factorise(const SparseMatrix& upper, const ConstVectorRef& floors, Context& context);
 
-  void solve(VectorRef v, Context& context);
+  void solve(const VectorRef& v, Context& context) {
+    numeric_->solve_unpermuted(plan_, v, permuted_, context);
+  }
 
  private:
-  [[nodiscard]] bool supernodal() const;
-
   Elimination plan_;
   std::unique_ptr<NumericLdl> numeric_;
   Vector permuted_;

@@ -35,7 +35,8 @@ struct StepQp {
   Vector g, rho, lower, upper;
 };
 
-// y has the multipliers rho r of the rows, and then those of the bounds.
+// y has the multipliers rho r of the rows, and then those of the bounds, which
+// Subproblem::solve leaves out.
 struct Step {
   Vector d, y;
 };

@@ -7,7 +7,6 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kBlockedIntensity = 24;  // flops for each entry of L, from which blocks are faster
 constexpr double kLeastPivot = 1e-150;
 
 // Calls visit(row, value) for the entries above the diagonal in a column of the whole matrix.
@@ -86,12 +85,12 @@ bool SaddleFactor::factorise(const Vector& top, const Vector& bottom, Context& c
     permuted_[k] = plan_->order[k] < n ? kLeastPivot : -kLeastPivot;
   }
   const auto passes = [&](std::unique_ptr<NumericLdl>& factor, const auto& make) {
-    if (!factor) allocate("a sparse factor", 16 * plan_->entries, [&] { factor = make(); });
+    if (!factor) allocate("a sparse factor", plan_->bytes(), [&] { factor = make(); });
     current_ = factor.get();
     return factor->factorise(upper_.valuePtr(), permuted_, context) == 0;
   };
   // The blocked factor serves if each pivot has its own block's sign.
-  return (plan_->flops > kBlockedIntensity * plan_->entries &&
+  return (plan_->supernodal() &&
           passes(blocked_, [&] { return supernodal_ldl(upper_, *plan_); })) ||
          passes(signed_, [&] { return std::make_unique<SignedLdl>(upper_, *plan_); });
 }
@@ -101,10 +100,7 @@ void SaddleFactor::solve(VectorRef v, Context& context) {
     v.array() /= permuted_.array();
     return;
   }
-  for (Index k = 0; k < v.size(); ++k) permuted_[k] = v[plan_->order[k]];
-  current_->solve(permuted_);
-  for (Index i = 0; i < v.size(); ++i) v[i] = permuted_[plan_->place[i]];
-  context.spend(kSparseEntryWork * plan_->entries + kColumnWork * static_cast<double>(v.size()));
+  current_->solve_unpermuted(*plan_, v, permuted_, context);
 }
 
 }  // namespace admm::nlp

@@ -20,7 +20,7 @@ class WorkingRows {
   // After a change of the metric or of A. The members stay, and have to be factorised again.
   void forget_rows();
   void clear();
-  void enrol(Member member);  // likewise
+  void enrol(Member member);  // from the next prepare() on
 
   // Drops the members that have lost their limit, and those that depend on others if it has to
   // factorise. All multipliers become zero.

@@ -23,7 +23,12 @@ Word trimmed(Word word) {
 bool convert(const char* first, const char* last, double& value) {
 #ifdef __cpp_lib_to_chars
   const auto [end, error] = std::from_chars(first, last, value);
-  return end == last && error == std::errc();
+  if (end != last || error != std::errc::result_out_of_range)
+    return end == last && error == std::errc();
+  const char* exponent = std::find_if(first, last, [](char c) { return c == 'e' || c == 'E'; });
+  const bool tiny = last - exponent > 1 && exponent[1] == '-';
+  value = std::copysign(tiny ? 0.0 : kInfinity, *first == '-' ? -1.0 : 1.0);
+  return exponent != last;
 #else
   std::istringstream stream(std::string(first, last));
   stream.imbue(std::locale::classic());

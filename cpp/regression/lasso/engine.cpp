@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <limits>
-#include <numeric>
 #include <utility>
 
 namespace admm {
@@ -113,8 +112,7 @@ LassoPlan LassoEngine::select_all(double stage) {
 }
 
 double LassoEngine::completion_work() const {
-  Indices all(point_.size());
-  std::iota(all.begin(), all.end(), 0);
+  const Indices all = first_indices(point_.size());
   return design_->gram_work(all) - design_->gram_work(working_set_.columns());
 }
 

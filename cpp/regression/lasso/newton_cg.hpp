@@ -1,4 +1,4 @@
-// The iteration of lasso_newton.hpp without a Gram matrix or a factor: coordinate sweeps choose the
+// The iteration of newton.hpp without a Gram matrix or a factor: coordinate sweeps choose the
 // nonzeros, and truncated conjugate gradients take one Newton step on them.
 #pragma once
 

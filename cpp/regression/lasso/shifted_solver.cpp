@@ -1,19 +1,12 @@
 #include "regression/lasso/shifted_solver.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 namespace admm {
 namespace {
 
 constexpr double kCgReduction = 0.1;
 constexpr int kMaxShiftedSteps = 500;
-
-Indices first_indices(Index count) {
-  Indices indices(count);
-  std::iota(indices.begin(), indices.end(), 0);
-  return indices;
-}
 
 // Extends the factor to that of gram + diag(shift).
 template <class Shift>

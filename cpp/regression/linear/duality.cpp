@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 namespace admm {
 namespace {
@@ -39,11 +38,9 @@ bool Duality::correct(const Restriction& point, const Matrix& coefficients, Cont
   face_.blocks = face_.coefficients;
   face_.radial = face_.diagonal.setZero(face_.size());
 
-  Vector squares = Vector::Constant(cols, static_cast<double>(p.rows()));
-  squares.head(length(columns)) = p.norms(columns).cwiseAbs2();
+  const Vector squares = p.squares(columns);
   const Vector units = squares.cwiseSqrt().replicate(p.outputs(), 1);
-  Indices places(cols);
-  std::iota(places.begin(), places.end(), 0);
+  const Indices places = first_indices(cols);
   Matrix slope(cols, p.outputs());
   free_panel_->adjoint(dual_, places, slope, context);
   const Vector right = -slope.reshaped()(face_.coefficients);

@@ -8,7 +8,7 @@
 namespace admm {
 namespace {
 
-constexpr Index kFewCoefficients = 70;  // a tall problem with no more needs no working set
+constexpr Index kMostTakenWhole = 70;  // a tall problem with no more needs no working set
 constexpr Index kLeastQuota = 16, kLeastGroups = 4;
 constexpr double kNearlyIn = -0.02;         // of the penalty: a group this close to entering stays
 constexpr double kLeftOutShare = 0.3;       // of the largest violation outside the set
@@ -49,7 +49,7 @@ void LinearEngine::set_penalty(const ConstVectorRef& l1, const ConstVectorRef& t
   problem_.positive = positive;
 }
 
-// A group is, if it is not zero or has no kink there.
+// A group is needed if it is not zero or has no kink there.
 bool LinearEngine::needed(Index g) const {
   bool found = false;
   problem_.for_columns(g, [&](Index j) {
@@ -60,7 +60,7 @@ bool LinearEngine::needed(Index g) const {
 }
 
 bool LinearEngine::takes_all() const {
-  return problem_.cols() <= std::min(kFewCoefficients, problem_.rows());
+  return problem_.cols() <= std::min(kMostTakenWhole, problem_.rows());
 }
 
 void LinearEngine::set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
-#include <numeric>
 
 namespace admm {
 namespace {
@@ -38,8 +37,7 @@ HingeDualPoint ascend_hinge_dual(const Panel& rows, const ConstVectorRef& labels
   Vector squares(count);
   for (Index i = 0; i < count; ++i) squares[i] = rows.square(i, ones.data());
   const double own_square = intercept ? kInterceptShare * squares.mean() : 0.0;
-  Indices order(count);
-  std::iota(order.begin(), order.end(), 0);
+  Indices order = first_indices(count);
   std::uint64_t state = 0;
   double imbalance = 0;  // what the penalty adds to the intercept
   double resting_level = std::numeric_limits<double>::infinity();

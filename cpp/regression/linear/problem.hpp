@@ -24,6 +24,14 @@ struct LinearProblem {
   }
   [[nodiscard]] EntryPenalty entry(Index j) const { return {l1[j], ridge, positive}; }
 
+  // The squared norms of these columns, and then that of the intercept's.
+  [[nodiscard]] Vector squares(const Indices& columns) const {
+    Vector all =
+        Vector::Constant(length(columns) + (intercept ? 1 : 0), static_cast<double>(rows()));
+    all.head(length(columns)) = norms(columns).cwiseAbs2();
+    return all;
+  }
+
   // Calls visit(j) for the group's columns, less those that are zero once shifted.
   template <class Visit>
   void for_columns(Index g, const Visit& visit) const {

@@ -10,7 +10,7 @@ namespace admm {
 
 class QuadraticModel {
  public:
-  // Borrows both. `squares` are the columns' squared norms, and a Gram matrix may take `bytes`.
+  // Borrows both. `squares` scale each column's damping, and a Gram matrix may take `bytes`.
   void set_curvature(Panel& panel, const Curvature& curvature, Index outputs, const Vector& squares,
                      bool sweeps, double bytes, Context& context);
   // Of the loss in the scores, and in the coefficients.

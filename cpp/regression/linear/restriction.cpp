@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 namespace admm {
 namespace {
@@ -34,10 +33,8 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
     panel_ = problem_.features->select(columns, problem_.shifts, problem_.intercept, context);
     groups_ = groups;
     columns_.swap(columns);
-    places_.resize(panel_->cols());
-    std::iota(places_.begin(), places_.end(), 0);
-    squares_.setConstant(panel_->cols(), static_cast<double>(problem_.rows()));
-    squares_.head(length(columns_)) = problem_.norms(columns_).cwiseAbs2();
+    places_ = first_indices(panel_->cols());
+    squares_ = problem_.squares(columns_);
     units_ = squares_.cwiseSqrt().replicate(problem_.outputs(), 1);
     if (problem_.ridge > 0) squares_.head(length(columns_)).setZero();  // they need no damping
     model_is_current_ = false;
@@ -45,14 +42,14 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
     step_.resize(0);
   }
   w_.resize(units_.size());
-  auto w = Matrix::Map(w_.data(), panel_->cols(), problem_.outputs());
+  auto w = by_output(w_);
   w.topRows(length(columns_)) = coefficients(columns_, Eigen::all);
   if (problem_.intercept) w.bottomRows(1) = offsets.transpose();
   load_penalty();
 }
 
 void Restriction::write(Matrix& coefficients, Vector& offsets) const {
-  const auto w = Matrix::Map(w_.data(), panel_->cols(), problem_.outputs());
+  const auto w = by_output(w_);
   coefficients(columns_, Eigen::all) = w.topRows(length(columns_));
   if (problem_.intercept) offsets = w.bottomRows(1).transpose();
 }
@@ -75,7 +72,7 @@ void Restriction::load_penalty() {
 }
 
 void Restriction::refresh(Context& context) {
-  panel_->multiply(Matrix::Map(w_.data(), panel_->cols(), problem_.outputs()), scores_, context);
+  panel_->multiply(by_output(w_), scores_, context);
   evaluate(context);
 }
 
@@ -86,13 +83,13 @@ void Restriction::evaluate(Context& context) {
 
 void Restriction::find_slope(Context& context) {
   slope_.resize(w_.size());
-  panel_->adjoint(gradient_, places_,
-                  Matrix::Map(slope_.data(), panel_->cols(), problem_.outputs()), context);
+  panel_->adjoint(gradient_, places_, by_output(slope_), context);
 }
 
 double Restriction::violation() {
   penalty_.violations(w_, slope_, violations_);
-  return w_.size() > 0 ? violations_.cwiseQuotient(units_).maxCoeff() + 0 * violations_.sum() : 0.0;
+  if (w_.size() == 0) return 0;
+  return spoilt_by(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
 }
 
 // The terms of a slope are its column times the gradient. The scores' rounding error adds to them.
@@ -135,7 +132,7 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
   model_.set_slope(gradient_, slope_);
   solver_.minimise(model_, penalty_, slope_, units_, tolerance, target_ = w_, context);
   step_ = target_ - w_;
-  panel_->multiply(Matrix::Map(step_.data(), panel_->cols(), problem_.outputs()), move_, context);
+  panel_->multiply(by_output(step_), move_, context);
 
   double kinks = penalty_.kink_change(w_, step_);
   for (Index c = 0; c < w_.size(); ++c) kinks += penalty_.entry(c).ridge * w_[c] * step_[c];

@@ -21,7 +21,6 @@ class Restriction {
   void select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
               Context& context);
   void write(Matrix& coefficients, Vector& offsets) const;
-  void load_penalty();
   void start();  // forgets what earlier solves have learnt
 
   // Scores from the coefficients; and then the loss, its gradient and slope from the scores.
@@ -32,7 +31,6 @@ class Restriction {
   [[nodiscard]] bool receding(double slack) const;  // along the last step, or the point itself
 
   [[nodiscard]] const Indices& groups() const { return groups_; }
-  [[nodiscard]] const Indices& columns() const { return columns_; }
   [[nodiscard]] const Matrix& scores() const { return scores_; }
   [[nodiscard]] const Matrix& gradient() const { return gradient_; }
   [[nodiscard]] double loss_value() const { return value_; }
@@ -44,6 +42,13 @@ class Restriction {
   double entry_excess(double share, const Curvature& curvature);
 
  private:
+  // A vector of the restricted problem, with a column for each output.
+  template <class Entries>
+  auto by_output(Entries& v) const {
+    return Matrix::Map(v.data(), panel_->cols(), problem_.outputs());
+  }
+
+  void load_penalty();
   void find_slope(Context& context);
   double search(double first_slope, double kinks, Context& context);
   [[nodiscard]] bool unpenalised(const Vector& move, double slack) const;

@@ -1,16 +1,11 @@
 from collections.abc import Sequence
 
 from admm_core._stubs.linalg import Operator
-from admm_core._stubs.prox import Function
 from admm_core._stubs.qp import QpMeasure
 from admm_core._stubs.runtime import Runner, _Array, _Bound
 
 class ConicEngine(_Bound):
     def __init__(self) -> None: ...
-    @staticmethod
-    def exponential_cones(count: int, /) -> Function: ...
-    @staticmethod
-    def power_cones(exponents: _Array, /) -> Function: ...
     @staticmethod
     def eliminate(pattern: Operator, run: Runner, /) -> tuple[list[int], list[int], list[int]]: ...
     def set_matrices(

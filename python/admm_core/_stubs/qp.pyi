@@ -134,7 +134,6 @@ class QpEngine(_Bound):
         sigma: float,
         delta: float,
         accuracy: float,
-        least_gap: float,
         to_boundary: float,
         least_sigma: float,
         least_delta: float,
@@ -142,7 +141,7 @@ class QpEngine(_Bound):
         first: bool,
         run: Runner,
         /,
-    ) -> tuple[float, float, float, float, float, float]: ...
+    ) -> tuple[float, float, float, float, float]: ...
     def start_admm(self, memory: int, run: Runner, /) -> None: ...
     def set_penalty(self, rho: _Array, /) -> None: ...
     def admm(
@@ -159,4 +158,4 @@ class QpEngine(_Bound):
         work: float,
         run: Runner,
         /,
-    ) -> tuple[int, float, bool]: ...
+    ) -> int: ...

@@ -2,7 +2,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from admm_core._stubs.linalg import Design
-from admm_core._stubs.runtime import Burst, Progress, Runner, _Array, _Bound
+from admm_core._stubs.runtime import Runner, _Array, _Bound
+
+class Burst(_Bound):
+    def __init__(
+        self,
+        iterations: int,
+        work: float,
+        reduction: float,
+        relative_gap: float,
+        absolute_gap: float,
+        /,
+    ) -> None: ...
+
+class Progress(_Bound):
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def factorizations(self) -> int: ...
+    @property
+    def work(self) -> float: ...
+    @property
+    def primal_residual(self) -> float: ...
+    @property
+    def dual_residual(self) -> float: ...
+    @property
+    def primal_scale(self) -> float: ...
+    @property
+    def dual_scale(self) -> float: ...
 
 class AdmmSettings(_Bound):
     def __init__(self, rho: float, tau: float, relax: float, /) -> None: ...

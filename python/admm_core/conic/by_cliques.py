@@ -11,7 +11,7 @@ from admm_core.conic.chordal import LEAST_ORDER, Chordal
 from admm_core.conic.data import ConicData, Point
 from admm_core.conic.driver import ConicDriver
 from admm_core.conic.workspace import Workspace
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.solving.options import Options
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result, Status

@@ -86,7 +86,7 @@ def find(order: int, used: Integers, lines: int, run: _core.Runner) -> tuple[lis
 def _merged(
     parents: list[int], counts: list[int], lines_per_node: float, caution: float
 ) -> tuple[list[int], float]:
-    """Each node's last fellow, once every clique has joined its parent where that saves work.
+    """The last node of each node's clique, once cliques have joined their parents to save work.
 
     The entries that two cliques share are variables of both Schur complements. So small cliques
     merge until the cube of their order outweighs those.

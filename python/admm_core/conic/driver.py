@@ -14,6 +14,7 @@ from admm_core.conic.methods import Admm, Barrier
 from admm_core.conic.rule import ConicJudge
 from admm_core.conic.workspace import Workspace
 from admm_core.inputs import memory
+from admm_core.qp.referee import feasibility_options
 from admm_core.qp.workspace import Factor
 from admm_core.solving import loop
 from admm_core.solving.check import Check
@@ -59,12 +60,7 @@ def find_point(workspace: Workspace, options: Options) -> Result:
     data, own, run = workspace.data, Workspace(), _core.Runner(1, options.clock.poll)
     own.load(data._replace(P=None, q=np.zeros(data.q.size), indefiniteness=0.0), run)
     own.engine.set_point(*Point.zero(data), True, run)
-    settings = Options(
-        rtol=options.rtol or Options().rtol,
-        atol=options.atol,
-        threads=options.threads,
-        clock=options.clock,
-    )
+    settings = feasibility_options(options)
     return loop.solve(ConicDriver(own, settings, warm=False), settings)
 
 

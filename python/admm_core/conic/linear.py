@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from admm_core.conic.data import ConicData, Point
-from admm_core.qp.problem import QP
+from admm_core.qp.problem import QP, as_start
 from admm_core.solving.options import Options
 from admm_core.solving.restated import Restated
 from admm_core.solving.result import Result, Status
@@ -26,7 +26,7 @@ class LinearCones:
         qp = self._load(data)
         if start is None:
             qp._warm = None
-        first = None if own_start or start is None else _as_result(start)
+        first = None if own_start or start is None else as_start(start.x, start.y, 0 * start.x)
         return replace(Restated(qp, self._shown).solve(settings, first), _state=None)
 
     def _load(self, data: ConicData) -> QP:
@@ -46,9 +46,3 @@ class LinearCones:
         if ray is not None and result.status is Status.PRIMAL_INFEASIBLE:
             ray = ray[: b.size]
         return {"z": b - result.z, "y_bounds": None, "certificate": ray}
-
-
-def _as_result(point: Point) -> Result:
-    start = Result.__new__(Result)
-    start.x, start.y, start.y_bounds = point.x, point.y, np.zeros(point.x.size)
-    return start

@@ -10,7 +10,7 @@ from admm_core.conic.driver import find_point
 from admm_core.conic.rule import ConicJudge
 from admm_core.conic.workspace import Workspace
 from admm_core.functions import Linear, Prox, Quadratic
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp.textbook import Textbook
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status

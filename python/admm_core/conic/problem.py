@@ -20,7 +20,8 @@ from admm_core.conic.linear import LinearCones
 from admm_core.conic.plain import PlainDriver
 from admm_core.conic.workspace import Workspace
 from admm_core.inputs import dense
-from admm_core.inputs.operator import SET_UP_POLL
+from admm_core.inputs.running import SET_UP_POLL
+from admm_core.qp.data import INFINITE
 from admm_core.qp.problem import QP
 from admm_core.solving import loop
 from admm_core.solving.options import Options, SolveKeywords
@@ -105,7 +106,8 @@ class Conic(Problem[ConicData, Point]):
         return QP._parsed(keywords)
 
     def _iterate(self, settings: Options, start: Point | None) -> Result:
-        if linear(self._data.cones):
+        # A QP takes a huge limit for none.
+        if linear(self._data.cones) and np.abs(self._data.b).max(initial=0) < INFINITE:
             return self._linear.solve(self._data, settings, start)
         try:
             with loop.setting_up(settings):

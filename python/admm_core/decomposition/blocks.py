@@ -10,19 +10,20 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.decomposition import packs
+from admm_core.decomposition.block_step import BlockStep, by_term
 from admm_core.decomposition.packs import Pack
 from admm_core.decomposition.rule import RowSums, Totals, packed
 from admm_core.decomposition.scales import Scales
-from admm_core.functions import assembly, function
+from admm_core.functions import function
 from admm_core.functions.parts import Hint
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import SET_UP_POLL, Diagonal, Map
+from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 from admm_core.solving import stored
 from admm_core.splitting import proofs
 from admm_core.splitting.data import coefficient
-from admm_core.splitting.steps import Side
 
 _INNER_SLACK = 1e3  # an inner iteration may end this far above its aim
 _SET_SLACK = 1e5  # and its point this far outside its sets, relatively
@@ -33,6 +34,7 @@ class Blocks:
     """``names`` are the blocks' indices in the user's list.
 
     Matrices have a column for each block, and lists an item for each pack, in the packs' order.
+    A cluster sums every answer, so a method with nothing to say returns 0.
     """
 
     def __init__(
@@ -81,16 +83,18 @@ class Blocks:
         scales = self._survey.of_blocks(rho)
         if self._built[1:] != (sharing, exact):
             self._built = self._built[:1]
-            self._steps = [_step(pack.side, exact) for pack in self.packs]
+            self.steps = [BlockStep.of(pack.side, exact) for pack in self.packs]
         if self._built[1:] != (sharing, exact) or not np.array_equal(scales, self._scales):
             self._scales: Array = scales
             names = [self._names[pack.members[0]] for pack in self.packs]
             rows = math.prod(self._built[0])
-            self.core = _core.BlockSet(self._steps, names, rows, stored.aligned(scales), sharing)
+            steps = [step.core for step in self.steps]
+            self.core = _core.BlockSet(steps, names, rows, stored.aligned(scales), sharing)
             self._built = (self._built[0], sharing, exact)
-        for pack in () if exact else self.packs:
-            pack.side.loosen(tolerance)
-        self._sharing, self._tolerance = sharing, tolerance
+        for step in self.steps:
+            if step.rough and not exact:
+                step.rough.loosen(tolerance)
+        self._sharing, self._exact, self._tolerance = sharing, exact, tolerance
         self._nested: dict[int, float] = {}  # packs with an inner iteration, and their largest x
         self._factorizations_before = self.core.factorizations()
         return float((1 / scales if sharing else scales).sum())
@@ -173,8 +177,10 @@ class Blocks:
     def _settled(self, k: int, usual: float) -> bool:
         """A conflict can drive an inner iteration to where it only seems to converge. A block that
         rests at zero is measured by its sets' extent, up to the ``usual`` size of all blocks."""
-        x = self._variables[k]
-        error, outside = self.packs[k].side.inner_errors(x)
+        x, inner = self._variables[k], self.steps[k].rough
+        if self._exact or inner is None:
+            return True
+        error, outside = inner.error(), inner.value(x, ONE_THREAD)[1]
         extent = self._nested[k] = max(self._nested[k], float(np.abs(x).max(initial=0)))
         room = max(term.hint.extent for term in self.packs[k].side.parts.terms)
         extent = max(extent, min(room, usual))
@@ -185,11 +191,12 @@ class Blocks:
 
     def _tidy_points(self, images: Array) -> list[Array]:
         """The points that the user gets take the steps' places, and so are the ones judged."""
-        points = [step.point() for step in self._steps]
+        points = [step.core.point() for step in self.steps]
         for k, (members, side, _) in enumerate(self.packs):
-            if side.tidy(points[k]):
+            if inner := self.steps[k].rough:
+                inner.tidy(points[k])
                 self._nested.setdefault(k, 0.0)
-                self._steps[k].set_point(points[k])
+                self.steps[k].core.set_point(points[k])
                 own = side.matrix.multiply(points[k]).reshape(len(members), -1)
                 images[:, self._ends[k] - len(members) : self._ends[k]] = own.T
         return points
@@ -209,11 +216,12 @@ class Blocks:
                 if self._sharing
                 else self._variables[k] - self._earlier[k]
             )
-            before, now = self._inner[k], side.inner.multipliers() if side.inner else None
+            inner = self.steps[k].inner
+            before, now = self._inner[k], inner.multipliers() if inner else None
             self._inner[k] = now
-            rays = [] if before is None or now is None else side.by_term(now - before)
+            rays = [] if before is None or now is None else by_term(side, now - before)
             if total[0] < math.inf:
-                x = self._steps[k].point()
+                x = self.steps[k].core.point()
                 total = total + proofs.support(side, own, np.tile(slack, len(members)), x, rays)
         return total
 
@@ -258,15 +266,3 @@ class Blocks:
 
 def _row_squares(columns: Array, weights: Array) -> Array:
     return np.asarray(np.einsum("ij,j->i", np.square(columns), weights))
-
-
-def _step(side: Side, exact: bool) -> _core.Step:
-    SET_UP_POLL.get()()
-    if isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float):
-        side.inner = (
-            f if isinstance(f := assembly.function(side.parts, exact), _core.Nested) else None
-        )
-        return _core.Step(f, [_core.Placed(side.matrix.core(), 0)])
-    solver = side.solver("plain" if exact else "joint")
-    side.inner = solver.nested
-    return solver.step

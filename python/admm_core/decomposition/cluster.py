@@ -7,6 +7,8 @@ from typing import Any, Protocol
 from admm_core import _core
 from admm_core.solving.result import Result
 
+LONGEST_BURST = 50  # rounds: their time is latency, which the work count does not see
+
 
 class ClusterError(RuntimeError):
     """A worker's blocks were lost for good, or another MPI rank failed.

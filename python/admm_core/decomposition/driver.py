@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,11 +13,17 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.decomposition import handover
-from admm_core.decomposition.cluster import Cluster, ClusterError, Local, RebuiltError
+from admm_core.decomposition.cluster import (
+    LONGEST_BURST,
+    Cluster,
+    ClusterError,
+    Local,
+    RebuiltError,
+)
 from admm_core.decomposition.coupling import Coupling
 from admm_core.decomposition.rule import RowSums, Totals, unpacked
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.solving import loop
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
@@ -32,7 +39,6 @@ from admm_core.splitting.rule import ResidualRule
 
 _RELAX = 1.5
 _LEAST_BURST, _BURST_SHARE = 6, 0.3
-_LONGEST_REMOTE_BURST = 50  # rounds: their time is latency, which the work count does not see
 _MARGIN = 0.5  # a solve goes this far below the tolerance, so that a restart passes it at once
 _ROUNDING = 1e-14
 _CLEAR = 1e2  # a penalty that blurs a logarithm falls this far below where it begins to
@@ -163,7 +169,8 @@ class ConsensusDriver:
         lifted = handover.Handover(self._cluster.blocks, self._coupling)
         answer = self._finish.solve(lifted.program, self._options.max_iter)
         if answer and answer.status is Status.PRIMAL_INFEASIBLE:
-            block = self._more["message"].partition(" failed")[0]
+            named = re.match(r"block \d+", self._more["message"])
+            block = named[0] if named else "g"
             self._status, self._iterations = answer.status, self._finish.iterations
             self._more = {
                 "certificate": lifted.certificate(answer),
@@ -185,7 +192,7 @@ class ConsensusDriver:
         if (self._near or self._iterations >= SLOW) and not held and self._balance_rows():
             count, target = BALANCED_BURST, 0.0
         if self._options.cluster is not None:
-            count = min(count, _LONGEST_REMOTE_BURST)
+            count = min(count, LONGEST_BURST)
         self._run(min(count, limit), target if self._rho.value == check.rho else 0.0, run)
 
     def _blur(self) -> Array:
@@ -200,9 +207,13 @@ class ConsensusDriver:
         self._surviving(self._resume)
         return True
 
+    def _common(self) -> Array:
+        """What all blocks are sent."""
+        return self._y if self._coupling.sharing else self._z
+
     def _resume(self) -> None:
         self._cluster.reduce("resume", self._rho.value, self._weights)
-        self._start_engine(self._y if self._coupling.sharing else self._z)
+        self._start_engine(self._common())
 
     def _surviving(self, action: Callable[[], Any]) -> Any:
         """ADMM converges from any state, so rebuilt blocks start from the last common point."""
@@ -212,7 +223,7 @@ class ConsensusDriver:
                     self._place()
                 return action()
             except RebuiltError:
-                self._start = BlockStart(self._y if self._coupling.sharing else self._z)
+                self._start = BlockStart(self._common())
                 self._placed, self._status, self._best = False, None, None
             except ClusterError as error:
                 error.result = self._last_iterate()
@@ -322,7 +333,7 @@ class ConsensusDriver:
         try:
             self._cluster.reduce("rewind")
         except RebuiltError:
-            self._start = BlockStart(self._y if self._coupling.sharing else self._z)
+            self._start = BlockStart(self._common())
             self._placed = False
             return False
         _, self._check, self._z, self._y = self._best

@@ -56,10 +56,11 @@ class Handover:
     def start(self, answer: Answer) -> tuple[Array, list[Array]]:
         """For `Blocks.place`. The blocks' inner iterations are moved to the solution too."""
         terms, points = self._multipliers(answer), [answer.x[x] for x in self._xs]
-        for (_, side, _), x, own in zip(self._blocks.packs, points, terms, strict=True):
-            if side.inner:
+        packs, steps = self._blocks.packs, self._blocks.steps
+        for (_, side, _), step, x, own in zip(packs, steps, points, terms, strict=True):
+            if step.inner:
                 images = [assembly.map_of(t).multiply(x[t.columns]) for t in side.parts.terms]
-                side.inner.set_state(np.concatenate(images), np.concatenate(own))
+                step.inner.set_state(np.concatenate(images), np.concatenate(own))
         if self._coupling.sharing:
             return answer.y[self._rows], points
         return answer.x[self._z], self._own_multipliers(answer, terms)

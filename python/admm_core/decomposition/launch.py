@@ -24,10 +24,10 @@ from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import OutOfTimeError
 from admm_core.splitting import equilibration
+from admm_core.splitting.penalty import SAME_SCALE
 from admm_core.splitting.steps import Side
 
 _INNER_SHARE, _LEAST_INNER = 1e-5, 1e-13  # of rtol, for a block whose step is itself an iteration
-_SAME_SCALE = 30.0  # an earlier rho is reused while the data's scale stays within this factor
 
 
 @contextlib.contextmanager
@@ -113,7 +113,7 @@ def _start(given: Any, coupling: Coupling, own_blocks: int) -> BlockStart:
         natural = state.get("natural")
         same = (
             isinstance(natural, float)
-            and 1 / _SAME_SCALE < natural / coupling.metric.rho < _SAME_SCALE
+            and 1 / SAME_SCALE < natural / coupling.metric.rho < SAME_SCALE
         )
         start = BlockStart(dense.flat("start", common, shape), own, state["rho"] if same else None)
         if same and np.array_equal(state.get("natural_weights", ()), coupling.metric.weights):

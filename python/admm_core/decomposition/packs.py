@@ -13,6 +13,7 @@ from admm_core.functions.function import Function, _Scaled, _Shifted, _Sum
 from admm_core.inputs import operator, shapes, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Dense, Diagonal, Map
+from admm_core.inputs.running import SET_UP_POLL
 from admm_core.inputs.shapes import Shape
 from admm_core.splitting.steps import Side
 
@@ -134,7 +135,7 @@ def own_shape(name: int, f: Function, A: Map | float, shape: Shape) -> Shape:
 
 
 def single(name: int, f: Function, A: Map | float, shape: Shape) -> tuple[Side, Shape]:
-    operator.SET_UP_POLL.get()()
+    SET_UP_POLL.get()()
     own = own_shape(name, f, A, shape)
     matrix = A if isinstance(A, Map) else operator.scalar(math.prod(shape), A)
     return Side(f._parts(own, f"fs[{name}]"), matrix), own

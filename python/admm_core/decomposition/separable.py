@@ -67,11 +67,6 @@ class Separable(SplitProblem[SeparableModel]):
             return super()._iterate(settings, start)
         return separable_cluster.solve(self._data, settings)
 
-    def _remembered(self, result: Result) -> Start | None:
-        """The state of a cluster's sharing problem means nothing to a form."""
-        warm = self._start(result)
-        return warm._replace(asked=False, state=warm.state if "key" in (warm.state or ()) else None)
-
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         if settings.method != "dual_ascent":
             return super()._driver(settings, start)

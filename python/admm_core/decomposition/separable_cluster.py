@@ -11,7 +11,12 @@ import numpy as np
 from admm_core import _core
 from admm_core.decomposition import launch, packs
 from admm_core.decomposition.blocks import Blocks
-from admm_core.decomposition.cluster import Cluster, RebuiltError, UnboundedBlockError
+from admm_core.decomposition.cluster import (
+    LONGEST_BURST,
+    Cluster,
+    RebuiltError,
+    UnboundedBlockError,
+)
 from admm_core.decomposition.separable_data import SeparableModel
 from admm_core.functions import Box, assembly
 from admm_core.inputs import operator
@@ -21,6 +26,8 @@ from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.splitting.ascent import AscentDriver
 from admm_core.splitting.interfaces import Judgement, Point
+
+_LARGEST_STEP = 1e8  # in first steps, as in the core
 
 
 def solve(model: SeparableModel, settings: Options) -> Result:
@@ -84,6 +91,7 @@ class _RemoteAscent:
 
     def start(self, y: Array, weights: Array) -> None:
         self._y = self._y_before = y
+        self._weights = weights
         self._x = self._average = np.zeros(self._model.ends[-1])
         self._residual = -self._model.b
         self._size, self._growth = 0.0, 1.0
@@ -98,21 +106,20 @@ class _RemoteAscent:
                 return SimpleNamespace(iterations=0, size=self._size, unbounded=error.args[0])
 
     def _rounds(self, burst: Any) -> Any:
-        count, total = min(burst.iterations, 50), 0.0
+        count, total = min(burst.iterations, LONGEST_BURST), 0.0
         for k in range(count):
             image = self._cluster.reduce(
                 "ascend", self._y, self._size if k else 0.0, self._curvature
             )
             before, self._residual = self._residual, image - self._model.b
             if burst.adaptive and self._size > 0:
-                change = float(
-                    np.square(self._residual - before).sum() / (np.square(before).sum() or 1.0)
-                )
+                moved = self._weights @ np.square(self._residual - before)
+                change = float(moved / (self._weights @ np.square(before) or 1.0))
                 self._growth = _core.DualAscent.next_growth(self._growth, change)
-                self._size = min(self._growth * self._size, 1e8 * burst.size)
+                self._size = min(self._growth * self._size, _LARGEST_STEP * burst.size)
             else:
                 self._size = burst.size / math.pow(1 + burst.offset + k, burst.power)
-            self._y_before, self._y = self._y, self._y + self._size * self._residual
+            self._y_before, self._y = self._y, self._y + self._size * self._weights * self._residual
             total += self._size
         self._x, earlier = np.hstack(self._cluster.gather("ascent_points"))
         self._average = (earlier + self._size * self._x) / total

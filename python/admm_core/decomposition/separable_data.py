@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from admm_core import _core
+from admm_core.decomposition.packs import own_shape
 from admm_core.functions import assembly, function
 from admm_core.functions.function import Function
 from admm_core.functions.parts import Hint, Parts, Term, concatenated, rms
@@ -85,10 +86,7 @@ class SeparableModel:
             )
         self.rows = shapes.common(claims) or (1,)
         self.shapes = [
-            shapes.common({f"fs[{k}]": f._shape, f"the columns of As[{k}]": (A.cols,)}) or ()
-            if isinstance(A, Map)
-            else self.rows
-            for k, (f, A) in enumerate(zip(fs, As, strict=True))
+            own_shape(k, f, A, self.rows) for k, (f, A) in enumerate(zip(fs, As, strict=True))
         ]
 
     def _block(self, k: int) -> Side:

@@ -11,7 +11,8 @@ from admm_core import _core
 from admm_core.functions.parts import ZERO, Parts, Term
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Diagonal, Map
+from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.running import ONE_THREAD
 
 _NO_BOUNDS = np.array([-math.inf]), np.array([math.inf])
 

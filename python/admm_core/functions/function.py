@@ -19,7 +19,8 @@ from admm_core.functions.parts import Hint, Parts, Term, concatenated
 from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, scalars, shapes
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Map
+from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 
 _ROUNDING = 1e-9  # how far outside its domain, relatively, a point still counts as inside
@@ -288,6 +289,10 @@ class SeparableSum(Function):
 
     def __init__(self, fs: Iterable[Function], sizes: Iterable[Any] | None = None) -> None:
         self._fs = checked_list("fs", fs, complex_too=True)
+        if not isinstance(sizes, Iterable | None):
+            raise TypeError(
+                f"sizes={scalars.describe(sizes)} is not a list, with one size for each of fs"
+            )
         given = [None] * len(self._fs) if sizes is None else list(sizes)
         if len(given) != len(self._fs):
             raise ValueError(f"sizes has {len(given)} entries, and fs has {len(self._fs)}")

@@ -15,8 +15,9 @@ from admm_core import _core
 from admm_core.functions.leaf import OfMatrix, OneTerm
 from admm_core.functions.parts import Hint, Term, box, rms
 from admm_core.inputs import complex as complexes
-from admm_core.inputs import dense, memory, operator, scalars, shapes
+from admm_core.inputs import dense, memory, scalars, shapes
 from admm_core.inputs.dense import Array
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 
 
@@ -71,9 +72,7 @@ class Affine(OneTerm):
 
     def _core(self) -> _core.Function:
         maps = self._A.core(), self._A.transposed().core()
-        return _core.Function.affine_set(
-            *maps, self._b, memory.factor_budget(), operator.ONE_THREAD
-        )
+        return _core.Function.affine_set(*maps, self._b, memory.factor_budget(), ONE_THREAD)
 
 
 class HalfSpace(OneTerm):
@@ -158,7 +157,7 @@ class ExponentialCone(OneTerm):
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
         count = _triples(self, size, shape, name)
-        return _indicator(partial(_core.ConicEngine.exponential_cones, count), size)
+        return _indicator(partial(_core.Function.exponential_cones, count), size)
 
 
 class PowerCone(OneTerm):
@@ -179,7 +178,7 @@ class PowerCone(OneTerm):
                 f"p has {self._p.size} entries, and the variable of {name} has {count} triples"
             )
         exponents = np.full(count, self._p.ravel())
-        return _indicator(partial(_core.ConicEngine.power_cones, exponents), size)
+        return _indicator(partial(_core.Function.power_cones, exponents), size)
 
 
 class PSDCone(OfMatrix):

@@ -82,7 +82,9 @@ def returned(
 ) -> Array:
     """What a user's callable returned, flattened. If ``paired``, it holds complex numbers."""
     if paired:
-        return pairs(*(returned(source, part(value), shape) for part in (np.real, np.imag)))
+        return pairs(
+            *(returned(source, part(value), shape, finite=finite) for part in (np.real, np.imag))
+        )
     array = real_array(f"what {source} returned", value)
     if array.shape != shape and array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(f"{source} returned shape {array.shape}; it must return shape {shape}")

@@ -13,6 +13,7 @@ from admm_core import _core
 from admm_core.inputs import memory, operator, scalars, shapes
 from admm_core.inputs.grid import Grid
 from admm_core.inputs.operator import Diagonal, Map, MatrixFree
+from admm_core.inputs.running import ONE_THREAD
 
 _SMALL = 2500  # points, up to which a factor is cheaper than CG, and takes a penalty for each row
 
@@ -80,7 +81,7 @@ class Differences(Map):
         return MatrixFree((self.cols, self.rows), self.adjoint, self.multiply)
 
     def multiply(self, x: Any) -> Any:
-        return self._bare().multiply(x, operator.ONE_THREAD)
+        return self._bare().multiply(x, ONE_THREAD)
 
     def adjoint(self, v: Any) -> Any:
-        return self._bare().adjoint(v, operator.ONE_THREAD)
+        return self._bare().adjoint(v, ONE_THREAD)

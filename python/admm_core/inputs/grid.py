@@ -15,12 +15,12 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.inputs.dense import Array
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 
 NONE, NEAR, EXACT = range(3)  # how well a block fits a basis
 _EXACT_ERROR, _NEAR_ERROR = 1e-13, 0.6  # relative, of a product with a random vector
 _LEAST_SHARE = 1e-2  # of the largest eigenvalue: an inexact one is not trusted below this
-_RUN = _core.Runner(1, None)
 
 Gram = Callable[[Array], Array]
 
@@ -43,8 +43,8 @@ class Grid(NamedTuple):
             if block.cols() != self.size:
                 return None
             if square:
-                return lambda x: block.adjoint(block.multiply(x, _RUN), _RUN)
-            return lambda x: block.multiply(x, _RUN)
+                return lambda x: block.adjoint(block.multiply(x, ONE_THREAD), ONE_THREAD)
+            return lambda x: block.multiply(x, ONE_THREAD)
 
         grams = [gram(block, False) for block in p] + [gram(block, True) for block in w]
         probe = np.random.default_rng(0).standard_normal(self.size)

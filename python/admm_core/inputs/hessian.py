@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from admm_core.inputs import operator, sparse
 from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 
 # Shares of a row's absolute sum: from rounding error to that of data printed to six digits.
 _INDEFINITENESS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
@@ -35,11 +36,11 @@ def checked(name: str, value: Any) -> Hessian:
             else operator.Dense(entries)
         )
     core = given.core()
-    if core.semidefinite(_INDEFINITENESS[0], operator.ONE_THREAD):
+    if core.semidefinite(_INDEFINITENESS[0], ONE_THREAD):
         return Hessian(given)
-    if not core.semidefinite(_INDEFINITENESS[-1], operator.ONE_THREAD):
+    if not core.semidefinite(_INDEFINITENESS[-1], ONE_THREAD):
         raise ValueError(f"{name} is indefinite; it must be positive semidefinite")
-    enough = (s for s in _INDEFINITENESS[1:] if core.semidefinite(s, operator.ONE_THREAD))
+    enough = (s for s in _INDEFINITENESS[1:] if core.semidefinite(s, ONE_THREAD))
     return Hessian(given, next(enough))
 
 

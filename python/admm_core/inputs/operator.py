@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import abc
-import contextvars
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,8 @@ from admm_core.inputs import dense, design, memory, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.grid import Grid
 from admm_core.inputs.probing import Product, SquaredEntries
+from admm_core.inputs.running import ONE_THREAD
 
-# While a solve with a time limit is being set up, this raises when it is overdue.
-SET_UP_POLL = contextvars.ContextVar[Callable[[], None]]("set_up_poll", default=lambda: None)
-ONE_THREAD = _core.Runner(1, lambda: SET_UP_POLL.get()())  # for work outside the solve loop
 _DENSE_SHARE = 0.3  # of nonzeros, from which dense storage is the faster
 _PROBES = 3
 _MISMATCH = 1e-4  # of an operator and its adjoint: one that computes in float32 passes

@@ -1,1 +1,1 @@
-"""Translations to other libraries. They hold no numerics."""
+"""Translations to other libraries' interfaces and conventions."""

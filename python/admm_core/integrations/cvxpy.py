@@ -13,7 +13,7 @@ from admm_core.conic.cones import linear
 from admm_core.inputs.dense import Array
 from admm_core.integrations.solving_again import NEARLY, Solver
 from admm_core.qp.data import INFINITE
-from admm_core.solving import loop
+from admm_core.solving.warning import unwarned
 
 try:
     from cvxpy import settings
@@ -95,7 +95,7 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
         if not (warm_start and isinstance(kept, Solver) and kept.kind is kind):
             kept = cache[self.name()] = Solver(kind)
         keywords = {k.removeprefix("qp_"): v for k, v in solver_opts.items() if k != "use_quad_obj"}
-        with loop.unwarned():  # CVXPY warns
+        with unwarned():  # CVXPY warns
             result, error = kept.solve(arguments, {"verbose": verbose, **keywords})
         if result.status in _STATUSES:
             status = _STATUSES[result.status]

@@ -61,7 +61,7 @@ class Solver:
             self._problem = self.kind(**new)
         else:
             self._problem.update(
-                **{k: v for k, v in new.items() if k not in "PA" or _differs(v, old[k])}
+                **{k: v for k, v in new.items() if k not in ("P", "A") or _differs(v, old[k])}
             )
         result = self._problem.solve(**keywords)
         error = _linear_error(result, new) if self.kind is QP else _error(result, new)

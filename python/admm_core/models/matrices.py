@@ -14,7 +14,7 @@ from admm_core import _core
 from admm_core import functions as fn
 from admm_core.inputs import dense, hessian, scalars
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.models.model import model
 from admm_core.solving.restated import Restated
 from admm_core.solving.result import Result

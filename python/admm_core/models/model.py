@@ -30,7 +30,7 @@ class _Statement(NamedTuple):
 class Model(Problem[_Statement, Result]):
     """What every function of `admm_core.models` returns. It is used like the problem classes.
 
-    After an update, the last solution stays as the start if only positive numbers have changed.
+    After an update, the last solution stays as the start if only positive floats have changed.
     """
 
     def __init__(self, public: Any, arguments: dict[str, Any]) -> None:

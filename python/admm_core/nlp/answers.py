@@ -40,6 +40,7 @@ def matrix(name: str, value: Any, rows: int, cols: int) -> Any:
         images = [vector(name, value.matvec(np.eye(1, cols, j)[0]), rows) for j in range(cols)]
         return np.array(images).T
     if hasattr(value, "tocsr"):
+        dense.require_real(f"what {name} returned", value.dtype)
         value = sparse.checked_copy(name, value.reshape(1, -1) if value.ndim == 1 else value)
         value = sp.csr_array(value)
         value.sum_duplicates()

@@ -65,12 +65,14 @@ def _one(name: str, item: Any, size: int) -> Constraint:
 
 
 def _from_dict(name: str, item: Mapping[str, Any]) -> Constraint:
-    kind, args = str(item.get("type")).lower(), tuple(item.get("args", ()))
+    kind, args = str(item.get("type")).lower(), item.get("args", ())
+    if not hasattr(args, "__iter__"):
+        raise TypeError(f"{name}['args']={scalars.describe(args)} must be a tuple")
     if kind not in ("eq", "ineq"):
         raise ValueError(f"{name}['type'] is {item.get('type')!r}; it must be 'eq' or 'ineq'")
     fun = scalars.function(f"{name}['fun']", item.get("fun"))
     jac = derivative(f"{name}['jac']", item.get("jac"))
-    return Constraint(name, 0.0, 0.0 if kind == "eq" else math.inf, fun, jac, args=args)
+    return Constraint(name, 0.0, 0.0 if kind == "eq" else math.inf, fun, jac, args=tuple(args))
 
 
 def _limits(name: str, lb: Any, ub: Any) -> tuple[Array, Array]:

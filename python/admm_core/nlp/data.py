@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from admm_core import _core
 from admm_core.inputs import dense, memory, scalars
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.nlp import answers, constraints
 from admm_core.nlp.constraints import Constraint
 
@@ -22,7 +22,10 @@ class Program:
     """It never changes. The constructor calls each function once, to count the constraints."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.arguments = dict(given)
+        given = self.arguments = dict(given)
+        for name in ("constraints", "bounds"):  # an update reads them again
+            if isinstance(given[name], Iterator | list):
+                self.arguments[name] = list(given[name])
         self._f = scalars.function("f", given["f"])
         self._grad = given["grad"] is True or constraints.derivative("grad", given["grad"])
         self.hess = constraints.derivative("hess", given["hess"])

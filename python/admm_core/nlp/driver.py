@@ -10,7 +10,7 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.nlp import second_order
 from admm_core.nlp.data import Program
 from admm_core.nlp.site import Site
@@ -107,6 +107,8 @@ class NlpDriver:
         return self.engine.factorizations()
 
     def check(self) -> Check:
+        while self._converged() and self._leaves_saddle():
+            pass
         now = self._now
         iteration = self.engine.steps() if self._by_step else self._rounds
         return Check(
@@ -124,10 +126,11 @@ class NlpDriver:
             branch=self._branch,
         )
 
+    def _converged(self) -> bool:
+        return self._now.excess <= 1 and not self._paused
+
     def verdict(self) -> Status | None:
-        if self._now.excess <= 1 and not self._paused:
-            return None if self._leaves_saddle() else Status.SOLVED
-        return self._status
+        return Status.SOLVED if self._converged() else self._status
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         engine = self.engine
@@ -272,7 +275,7 @@ class NlpDriver:
     def rewind(self, status: Status) -> bool:
         if not self._options.plain:
             self.engine.rewind()
-        self._now = self.engine.now()
+        self._now, self._escapes = self.engine.now(), 0
         return True
 
     def solution(self, status: Status) -> dict[str, Any]:

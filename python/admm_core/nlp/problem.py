@@ -91,9 +91,10 @@ class NLP(Problem[Program, Start]):
         return self._solve(keywords)
 
     def _options(self, keywords: Mapping[str, Any]) -> Options:
+        steps = {name: keywords[name] for name in ("tau", "relax") if name in keywords}
+        options.refuse(Options("alm", **steps), *steps)
         settings = super()._options(keywords)
         settings.method = "alm"
-        options.refuse(settings, "tau", "relax")
         return settings
 
     def _start(self, given: Any) -> Start:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.nlp import answers
 from admm_core.nlp.data import Program
 

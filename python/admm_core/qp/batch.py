@@ -22,12 +22,13 @@ from admm_core.qp.batch_data import BatchData
 from admm_core.qp.batch_result import MEASURES, POINT, BatchResult
 from admm_core.qp.gradient import NOT_THIS_DATA, QPGradient, require_solved
 from admm_core.qp.holder import Start
-from admm_core.qp.problem import QP
-from admm_core.solving import loop, options, stored
+from admm_core.qp.problem import QP, as_start
+from admm_core.solving import options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import ConvergenceWarning, Result, Status
 from admm_core.solving.stopping import ADVICE, NO_START, OutOfTimeError
+from admm_core.solving.warning import user_level
 
 # By the dense engine's outcome. A problem that never gets its turn keeps the first.
 _STATUSES = np.array(
@@ -86,7 +87,7 @@ class QPBatch:
             self._data, self._warm, self._stale = data, self._warm if same else None, True
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> BatchResult:
-        """Solve every problem. Each has its own status, and its bits depend on no other.
+        """Solve every problem. Each has its own status.
 
         Parameters
         ----------
@@ -173,7 +174,10 @@ class QPBatch:
             problem = self._member(k)
             problem._warm = (start[0][k], start[1][k]) if start and warm else None
             problem._gone_general = True
-            fresh = replace(own, start=start[0][k]) if own.plain and start else own
+            fresh = own
+            if own.plain and start:
+                y, y_bounds = np.split(start[1][k], [self._data.rows])
+                fresh = replace(own, start=as_start(start[0][k], y, y_bounds))
             results._take(k, problem._run(fresh))
 
         def stop() -> None:
@@ -292,5 +296,5 @@ def _report(results: BatchResult, settings: Options, general: int) -> None:
             f"{len(short)} of {len(results)} problems ended short; results[{short[0]}] "
             f"has status '{first.status}'; {first.message}",
             ConvergenceWarning,
-            stacklevel=loop.user_level(),
+            stacklevel=user_level(),
         )

@@ -12,6 +12,7 @@ from admm_core import _core
 from admm_core.inputs import dense, hessian, memory, operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp import data as qp_data
 from admm_core.qp.gradient import Shapes
 
@@ -71,6 +72,12 @@ def checked(arguments: Mapping[str, Any], old: BatchData | None) -> BatchData:
     given = (old.given if old else {}) | {name: _copy(name, value) for name, value in new.items()}
     size, (rows, cols) = _size(given), _shape(given)
     memory.require(_BYTES_PER_LINE * size * (rows + cols), f"a batch of {size} QPs")
+    if old:  # limits that are all infinite fit any new size
+        for name, changed in zip(
+            _LIMITS, [old.rows != rows] * 2 + [old.cols != cols] * 2, strict=True
+        ):
+            if changed and name not in new and given[name] is not None:
+                given[name] = None if np.isinf(given[name]).all() else given[name]
     if old and (old.rows, old.cols) == (rows, cols) and not new.keys() & set(_LIMITS):
         return old._replace(given=given, size=size)
     return BatchData(given, size, cols, rows, *_limits(given, rows, cols))
@@ -113,7 +120,7 @@ def _make_convex(stack: Array) -> None:
     """The core passes nearly all. The others are made whole, or have their fault named."""
     if stack.shape[1] != stack.shape[2]:
         raise ValueError(f"P has shape {stack.shape}; each of its matrices must be square")
-    for k in _core.DenseBatch.refused_hessians(stack, operator.ONE_THREAD) if stack.size else ():
+    for k in _core.DenseBatch.refused_hessians(stack, ONE_THREAD) if stack.size else ():
         stack[k] = hessian.checked(f"P[{k}]", stack[k]).matrix.raw()
 
 
@@ -143,7 +150,9 @@ def _shape(given: Mapping[str, Any]) -> tuple[int, int]:
 
 
 def _limits(given: Mapping[str, Any], rows: int, cols: int) -> tuple[Array, Array]:
-    if given["A"] is None and any(given[name] is not None for name in _LIMITS[:2]):
+    if given["A"] is None and any(
+        given[name] is not None and given[name].size for name in _LIMITS[:2]
+    ):
         raise ValueError("lower and upper limit the rows of A, and A is None; use bounds=(lo, hi)")
     count = max((len(given[name]) for name in _LIMITS if _is_stacked(name, given[name])), default=1)
     both = np.empty((2, count, rows + cols))

@@ -13,7 +13,7 @@ from admm_core import _core
 from admm_core.inputs import dense, hessian, memory, operator, scalars
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
-from admm_core.solving import loop
+from admm_core.solving.warning import user_level
 
 INFINITE = 1e19  # a limit of this size or more is no limit
 ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
@@ -169,7 +169,7 @@ def pair(bounds: Any, cols: int) -> tuple[Any, Any]:
         warnings.warn(
             f"bounds={bounds} is read as (lo, hi), and not, as by linprog, as one pair for each "
             "variable; pass a tuple (lo, hi) to say so, or scipy.optimize.Bounds",
-            stacklevel=loop.user_level(),
+            stacklevel=user_level(),
         )
     return bounds[0], bounds[1]
 

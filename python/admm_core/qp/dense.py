@@ -15,6 +15,7 @@ from admm_core import _core
 from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp.data import QpData
 from admm_core.solving import history, loop, options
 from admm_core.solving.check import Check
@@ -150,7 +151,7 @@ class DenseDriver:
             if engine.stale() and not settings.clock.expired():
                 self._outcome = engine.advance(rule, False, _core.Runner(1, settings.clock.poll))
         if self._outcome == OPEN:
-            self._outcome = engine.advance(rule, True, operator.ONE_THREAD)
+            self._outcome = engine.advance(rule, True, ONE_THREAD)
         self._fields, self._row = engine.read(), engine.check()
         if self._outcome == ABANDONED:
             self._general = general()

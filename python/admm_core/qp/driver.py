@@ -10,10 +10,11 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.inputs import memory
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp.elastic import Elastic
 from admm_core.qp.judge import QpJudge
 from admm_core.qp.methods import ActiveSet, Admm, AdmmRows, Barrier
+from admm_core.qp.referee import feasibility_options
 from admm_core.qp.rule import QpRule
 from admm_core.qp.workspace import Workspace
 from admm_core.solving import loop
@@ -47,12 +48,7 @@ def find_point(workspace: Workspace, options: Options) -> Result:
     data, own = workspace.data, Workspace()
     aimless = data._replace(P=None, q=np.zeros(data.q.size), constant=0.0, indefiniteness=0.0)
     own.load(aimless, _core.Runner(1, options.clock.poll), budget=2.0)
-    settings = Options(
-        rtol=options.rtol or Options().rtol,
-        atol=options.atol,
-        threads=options.threads,
-        clock=options.clock,
-    )
+    settings = feasibility_options(options)
     return loop.solve(QpDriver(own, settings, warm=False, stale=False), settings)
 
 
@@ -72,8 +68,6 @@ Method = ActiveSet | Admm | Barrier | Elastic | Rescaling
 
 class QpDriver(QpJudge):
     """The plan is a generator. It yields the next burst's method, and resumes after its check."""
-
-    _GAP_AIM = 0.0
 
     def __init__(self, workspace: Workspace, options: Options, warm: bool, stale: bool) -> None:
         """A ``stale`` start solved other data, so its first steps come before any check."""
@@ -152,19 +146,20 @@ class QpDriver(QpJudge):
             self._best = math.inf
             yield Rescaling(self._workspace)
             self._rule = QpRule(options, self._workspace)
-            yield from self._barrier()
+            if not self._workspace.costs.iterative:  # the careful factor is a larger one
+                yield from self._barrier()
         if options.method == "auto":
             self._engine.restore()
             yield from self._while_improving(self._admm(), _LAST_PATIENCE)
 
     def _barrier(self) -> Iterator[Method]:
         options = self._options
-        barrier = Barrier(self._workspace, options.rtol, options.rho, self._GAP_AIM)
+        barrier = Barrier(self._workspace, options.rtol, options.rho)
         elastic = self._elastic()  # it runs at most once
         short = 0
         for method in self._while_improving(itertools.repeat(barrier), _BARRIER_PATIENCE):
             yield method
-            barrier.finishing |= self._BY_LINE and self._norms < _FINISHING
+            barrier.finishing |= self._norms < _FINISHING
             short = short + 1 if barrier.step < _SHORT_STEP and barrier.violation > _VIOLATED else 0
             if short == _SHORT_STEPS:
                 yield from elastic

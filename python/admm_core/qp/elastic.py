@@ -48,6 +48,9 @@ class Elastic:
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
         self._barrier = self._barrier or self._build(run)
+        if self._own.costs.iterative:  # its factor does not fit
+            self.finished = True
+            return 1
         self._barrier.advance(Check(), limit, run)
         x, y = self._own.engine.point()
         cols = self._workspace.data.q.size

@@ -15,8 +15,6 @@ from admm_core.solving.result import Result, Status
 
 
 class QpJudge(Referee[_core.QpEngine]):
-    _BY_LINE = True  # whether each row and column has to pass, besides the norms
-
     def __init__(
         self,
         workspace: Workspace,
@@ -33,9 +31,8 @@ class QpJudge(Referee[_core.QpEngine]):
 
     def check(self) -> Check:
         check = Check(iteration=self._iterations, method=self._method, rho=self._rho)
-        self._norms = self._excess = self._rule.judge(self._engine.measure(), check)
-        if self._BY_LINE:
-            self._excess = self._line_excess(check) if self._norms <= 1 else FAR * self._norms
+        self._norms = self._rule.judge(self._engine.measure(), check)
+        self._excess = self._line_excess(check) if self._norms <= 1 else FAR * self._norms
         workspace = self._workspace
         check.objective = workspace.sense * (check.objective + workspace.data.constant)
         self._note(check)

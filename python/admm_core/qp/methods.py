@@ -38,13 +38,9 @@ class Barrier:
     _REACH, _LAST_REACH = 0.995, 0.9999  # of the way to the boundary
     _LONG_STEP = 0.3  # the last reach is safe only after such a step
 
-    def __init__(
-        self, workspace: Workspace, rtol: float, schedule: Schedule | None, gap_aim: float = 0.0
-    ) -> None:
-        """The gap is not driven below ``gap_aim`` of its tolerance."""
-        self._gap_aim = gap_aim
+    def __init__(self, workspace: Workspace, rtol: float, schedule: Schedule | None) -> None:
         costs = workspace.costs
-        self._engine, self._rtol, self._cost_scale = workspace.engine, rtol, costs.cost_scale
+        self._engine, self._rtol = workspace.engine, rtol
         self._least_sigma = workspace.false_curvature
         self.finishing, self.refusals = False, 0
         self._correctors = sum(costs.factor_price > price for price in self._CORRECTOR_PRICES)
@@ -64,12 +60,10 @@ class Barrier:
                 own = replace(check, initial_rho=user.initial, rho_changes=user.changes)
                 user.update(replace(own, rho=user.value))
             self.rho = user.value
-        least_gap = self._gap_aim * self._rtol * self._cost_scale * check.gap_scale
-        mu, self.step, _, x_move, y_move, solve_error = self._engine.barrier(
+        mu, self.step, x_move, y_move, solve_error = self._engine.barrier(
             max(self._weight * balance, self._least_sigma),
             1 / self.rho,
             self._rtol,
-            least_gap,
             self._LAST_REACH if self.finishing and self.step > self._LONG_STEP else self._REACH,
             self._factor_weight * balance,
             self._factor_weight / balance,
@@ -217,4 +211,4 @@ class ActiveSet:
         return ActiveSet(engine, rtol, bold_steps, steps, work, balance)
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> int:
-        return self._engine.active_set(*self._settings, min(limit, self._steps), self._work, run)[0]
+        return self._engine.active_set(*self._settings, min(limit, self._steps), self._work, run)

@@ -14,7 +14,7 @@ from admm_core import _core
 from admm_core.inputs import dense as arrays
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, SET_UP_POLL
+from admm_core.inputs.running import ONE_THREAD, SET_UP_POLL
 from admm_core.qp import data as qp_data
 from admm_core.qp import dense, files
 from admm_core.qp.driver import QpDriver
@@ -29,6 +29,7 @@ from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import PAUSED
+from admm_core.solving.warning import user_level
 
 _adopt = _core.DenseQp.adopt
 _SOLVED = Status.SOLVED
@@ -101,7 +102,7 @@ class QP(QpHolder):
             negated = " (the file maximises, so this is its negative)" * of_negative
             raise kind(f"{name}: {error}{negated}") from None
         for text in content.warnings:
-            warnings.warn(f"{name}: {text}", stacklevel=loop.user_level())
+            warnings.warn(f"{name}: {text}", stacklevel=user_level())
         return problem
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
@@ -270,3 +271,10 @@ class QP(QpHolder):
     def _stored(self) -> dict[str, Any]:
         arguments = self._data.arguments()
         return {"arguments": arguments, "sense": self._sense, "warm": self._warm}
+
+
+def as_start(x: Array, y: Array, y_bounds: Array) -> Result:
+    """As much of a result as ``start=`` reads."""
+    start = Result.__new__(Result)
+    start.x, start.y, start.y_bounds = x, y, y_bounds
+    return start

@@ -22,6 +22,12 @@ _UNDECIDED = "the objective falls without end along a ray, but no feasible point
 _STEERING = ("method", "plain", "rtol", "atol", "rho", "tau", "relax")
 
 
+def feasibility_options(options: Options) -> Options:
+    """For a solve of the constraints alone."""
+    rtol = options.rtol or Options().rtol
+    return Options(rtol=rtol, atol=options.atol, threads=options.threads, clock=options.clock)
+
+
 class Referee(abc.ABC, Generic[E]):
     """Remembers the engine's best point, watches its progress, and looks for certificates."""
 

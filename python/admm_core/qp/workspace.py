@@ -44,7 +44,7 @@ class Workspace:
 
     @property
     def false_curvature(self) -> float:
-        """How negative the scaled P's may be. It counts only once a first attempt has stalled."""
+        """How negative the scaled P's curvature may be, once a first attempt has stalled."""
         return self.retried * self.data.indefiniteness * self.data.q.size * self.costs.curvature
 
     def load(self, data: QpData, run: _core.Runner, budget: float = 1.0) -> bool:

@@ -12,7 +12,7 @@ from admm_core import _core
 from admm_core.inputs import dense, design, groups, memory, scalars, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.groups import Groups
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.regression.driver import Workspace
 from admm_core.regression.linear.data import Loss, Penalty, Rows
 from admm_core.regression.linear.problem import LinearProblem

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
-from admm_core.solving import loop, plots, stored
+from admm_core.solving import plots, stored
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
+from admm_core.solving.warning import warn_if_unfinished
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def follow(lams: Array, settings: Options, solve: Callable[[float, int], Result]
     path = LassoPath(lams, [results[index] for index in range(lams.size)])
     unfinished = [r for r in path if r.status not in (Status.SOLVED, Status.STOPPED)]
     if unfinished:
-        loop.warn_if_unfinished(unfinished[0], f"the first of {len(unfinished)} unfinished solves")
+        warn_if_unfinished(unfinished[0], f"the first of {len(unfinished)} unfinished solves")
     return path
 
 

@@ -25,6 +25,7 @@ from admm_core.solving import loop, options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
+from admm_core.solving.warning import warn_if_unfinished
 
 _DESIGN_ARGUMENTS = frozenset({"A", "intercept", "sample_weight"})
 
@@ -90,12 +91,13 @@ class Lasso(Problem[_State, Start]):
         self._create(dict(zip(LassoData._fields, values, strict=True)), None)
 
     def _create(self, arguments: Mapping[str, Any], warm: Any = None, grouped: Any = None) -> None:
+        """A pickle may hold a grouped lasso's start as ``grouped``."""
         super()._create(arguments, grouped or warm)
 
     def _checked(self, given: Mapping[str, Any], old: _State | None) -> _State:
         data = lasso_data.checked(given, old.given if old else None)
         if data.groups and data.A.shape[0]:
-            kept = old and given.keys() <= {"lam"} and old.grouped
+            kept = old and given.keys() <= {"lam", "ridge"} and old.grouped
             return _State(data, None, kept or lasso_data.build_grouped(data))
         if not (old and old.workspace and _DESIGN_ARGUMENTS.isdisjoint(given)):
             return _State(data, lasso_data.build_workspace(data))
@@ -183,12 +185,13 @@ class Lasso(Problem[_State, Start]):
         """A path along which the ridge may change too, as arrays. The lams must be falling."""
         swept = self._sweep(lams, ridges, self._options(keywords))
         rest: list[Result] = []
-        for lam, ridge in list(zip(lams, ridges, strict=True))[
-            len(swept.records) if swept else 0 :
-        ]:
-            self.update(lam=lam, ridge=ridge)
-            self._data.on_path = lam, lams.size - len(rest) - 1
-            rest.append(self._solve(keywords))
+        for k in range(len(swept.records) if swept else 0, lams.size):
+            self.update(lam=lams[k], ridge=ridges[k])
+            self._data.on_path = lams[k], lams.size - k - 1
+            try:
+                rest.append(self._solve(keywords))
+            finally:
+                self._data.on_path = None
             keywords.pop("start", None)
         return Fits.joined(swept, rest)
 
@@ -209,6 +212,7 @@ class Lasso(Problem[_State, Start]):
     def _lam_max(self, threads: int) -> float:
         data, workspace = self._data.given, self._data.workspace
         if self._data.grouped:
+            self._data.grouped.update(ridge=data.ridge)
             return self._data.grouped._lam_max(threads)
         assert workspace is not None
         weights = data.thresholds(1.0)
@@ -221,7 +225,7 @@ class Lasso(Problem[_State, Start]):
         workspace.engine.set_point(np.zeros(weights.size))
         settings = Options(threads=threads)
         result = loop.solve(RoundsDriver(workspace, settings, 0), settings)
-        loop.warn_if_unfinished(result)
+        warn_if_unfinished(result)
         pull = result.y if data.positive else np.abs(result.y)
         return float((pull[penalised] / weights[penalised]).max(initial=0))
 
@@ -249,7 +253,7 @@ class Lasso(Problem[_State, Start]):
         state = self._data
         if not state.grouped:
             return super()._iterate(settings, start)
-        state.grouped.update(lam=(state.on_path or [state.given.lam])[0])
+        state.grouped.update(lam=(state.on_path or [state.given.lam])[0], ridge=state.given.ridge)
         return state.grouped._iterate(settings, start)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:

@@ -31,7 +31,7 @@ class Swept(NamedTuple):
     points: Array
     correlations: Array
     intercepts: Array
-    records: list[tuple[float, float, float, int, int]]  # objective, gap, violation, and counts
+    records: list[tuple[float, float, float, int, int]]  # objective, gap, dual_residual, and counts
 
 
 def follow(
@@ -71,7 +71,7 @@ def follow(
 def results(swept: Swept, workspace: Workspace, options: Options) -> list[Result]:
     rule = GapRule(options.rtol, options.atol, workspace.zero_objective)
     seconds, found = options.clock.seconds() / len(swept.records), []
-    for x, y, intercept, (objective, gap, violation, steps, factorizations) in zip(
+    for x, y, intercept, (objective, gap, dual_residual, steps, factorizations) in zip(
         swept.points, swept.correlations, swept.intercepts.tolist(), swept.records, strict=True
     ):
         history, gap = History(), rule.relative(gap, objective)
@@ -80,7 +80,7 @@ def results(swept: Swept, workspace: Workspace, options: Options) -> list[Result
             method="newton",
             objective=objective,
             gap=gap,
-            dual_residual=violation,
+            dual_residual=dual_residual,
             rho=DAMPING,
         )
         history.record(check, seconds)
@@ -93,7 +93,7 @@ def results(swept: Swept, workspace: Workspace, options: Options) -> list[Result
                 objective=objective,
                 gap=gap,
                 primal_residual=0.0,
-                dual_residual=violation,
+                dual_residual=dual_residual,
                 iterations=steps,
                 factorizations=factorizations,
                 seconds=seconds,

@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import contextvars
 import math
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from admm_core import _core
-from admm_core.inputs.operator import SET_UP_POLL
+from admm_core.inputs.running import SET_UP_POLL
 from admm_core.solving.check import Check
 from admm_core.solving.history import History
 from admm_core.solving.options import Options
 from admm_core.solving.progress import Display
-from admm_core.solving.result import ConvergenceWarning, Result, Status
+from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import ADVICE, OutOfTimeError
 
-_PACKAGE = str(Path(__file__).parents[1])
 UNSTARTED = "the time ran out during set-up, which the next solve repeats; raise time_limit"
 _TIGHTER, _TIGHTEST = 0.03, 1e-13  # for a driver whose `solved` the last check has refused
 
@@ -41,7 +36,7 @@ class Driver(Protocol):
         """What the last check proves, or None to go on."""
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        """Run one burst of 1 to ``limit`` iterations. If it raises, the point has not moved."""
+        """Run one burst of 1 to ``limit`` iterations. If it raises, `rewind` must find a point."""
 
     def rewind(self, status: Status) -> bool:
         """Go back to the best point of an unfinished solve; False if it is the current one."""
@@ -204,35 +199,3 @@ class _Loop:
 
 def _finite(x: Any) -> bool:
     return all(map(_finite, x)) if type(x) is list else np.count_nonzero(np.isfinite(x)) == x.size
-
-
-def user_level() -> int:
-    """The ``stacklevel`` that puts the caller's warning at the line outside this package."""
-    frame, level = sys._getframe(), 0
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    return level
-
-
-_WARNS = contextvars.ContextVar("warns", default=True)
-
-
-@contextlib.contextmanager
-def unwarned() -> Iterator[None]:
-    """For a caller that reports an unfinished solve itself. It holds for this thread only."""
-    token = _WARNS.set(False)
-    try:
-        yield
-    finally:
-        _WARNS.reset(token)
-
-
-def warn_if_unfinished(result: Result, subject: str = "the solve") -> None:
-    if result.status not in ADVICE or not _WARNS.get():
-        return
-    warnings.warn(
-        f"{subject} ended with status '{result.status}' after {result.iterations} iterations, at a "
-        f"gap of {result.gap:.2g}; {result.message}",
-        ConvergenceWarning,
-        stacklevel=user_level(),
-    )

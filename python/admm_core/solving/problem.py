@@ -13,6 +13,7 @@ from admm_core.solving import loop, options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import NO_START, OutOfTimeError
+from admm_core.solving.warning import warn_if_unfinished
 
 D = TypeVar("D")
 S = TypeVar("S")
@@ -77,7 +78,7 @@ class Problem(abc.ABC, Generic[D, S]):
             result = self._run(settings)
         result.seconds = settings.clock.seconds()
         if warn:
-            loop.warn_if_unfinished(result)
+            warn_if_unfinished(result)
         return result
 
     def _options(self, keywords: Mapping[str, Any]) -> Options:

@@ -17,6 +17,11 @@ _RANGE = 1e6  # rho stays within this factor of its first value, where a factor 
 _WIDE_RANGE = 1e10  # for a rule that must also recover from a poor first value
 
 
+def _check_initial(initial: float | None) -> None:
+    if initial is not None:
+        scalars.positive("initial", initial)
+
+
 @dataclass(frozen=True)
 class Fixed:
     """Hold ``rho`` at ``initial``, or at the solver's own starting value if that is None."""
@@ -24,8 +29,7 @@ class Fixed:
     initial: float | None = None
 
     def __post_init__(self) -> None:
-        if self.initial is not None:
-            scalars.positive("initial", self.initial)
+        _check_initial(self.initial)
 
     def __call__(self, check: Check) -> float:
         return check.rho
@@ -39,8 +43,7 @@ class _Adaptive:
     max_changes: int = 50
 
     def __post_init__(self) -> None:
-        if self.initial is not None:
-            scalars.positive("initial", self.initial)
+        _check_initial(self.initial)
         if scalars.positive("threshold", self.threshold) < 1:
             raise ValueError(f"threshold={self.threshold} must be at least 1")
         scalars.count("max_changes", self.max_changes, 0)
@@ -101,8 +104,7 @@ class Diminishing:
     power: float = 0.5
 
     def __post_init__(self) -> None:
-        if self.initial is not None:
-            scalars.positive("initial", self.initial)
+        _check_initial(self.initial)
         if scalars.positive("power", self.power) > 1:
             raise ValueError(
                 f"power={self.power} must be at most 1, or the steps have a finite sum"
@@ -128,8 +130,7 @@ class QuarterRule:
     gamma: float = 10.0
 
     def __post_init__(self) -> None:
-        if self.initial is not None:
-            scalars.positive("initial", self.initial)
+        _check_initial(self.initial)
         if scalars.positive("gamma", self.gamma) <= 1:
             raise ValueError(f"gamma={self.gamma} must be above 1")
 

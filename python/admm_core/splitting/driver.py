@@ -21,6 +21,7 @@ from admm_core.splitting.finish import Finish
 from admm_core.splitting.inspection import Inspector, Snapshot
 from admm_core.splitting.interfaces import Model, Point, Start
 from admm_core.splitting.iterates import Iterates
+from admm_core.splitting.pace import Pace
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.reformulation import Form
 
@@ -86,7 +87,7 @@ class SplitDriver:
         self._inner_tolerance = _INNER_SHARE
         self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
         self._finish = Finish(options, partial(handover.pieces, form))
-        self._past: list[tuple[int, float]] = []  # iterations, and the excess by then
+        self._pace = Pace()
         self._balancing = False
         self._accelerated: int | None = None
         self._begun = options.max_iter == 0
@@ -119,7 +120,7 @@ class SplitDriver:
     def _first(self, run: _core.Runner) -> None:
         engine, start = self._engine, self._start
         saved = start.state if start else None
-        if saved and not (saved["key"] == self._form.key and self._penalty.suits(saved)):
+        if saved and not (saved.get("key") == self._form.key and self._penalty.suits(saved)):
             saved = None
         if saved:
             self._penalty.resume(saved)
@@ -185,7 +186,7 @@ class SplitDriver:
         count = self._burst_length(check)
         slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
         lagging = (slow or self._seen.near) and not (held or self._model.certified)
-        self._past = [*self._past[-3:], (self._iterations, self._seen.now.excess)]
+        self._pace.record(self._iterations, self._seen.now.excess)
         self._balancing = self._balancing or (lagging and not self._on_course())
         if lagging and self._balancing and self._penalty.balance_rows():
             self._engine.set_penalty(self._penalty.values())
@@ -195,10 +196,8 @@ class SplitDriver:
 
     def _on_course(self) -> bool:
         """Unequal penalties cost factors, and can slow a solve that would soon end without them."""
-        (then, was), (now, excess) = self._past[0], self._past[-1]
-        if not (self._form.groups and 1 < excess < was < math.inf):
-            return False
-        return math.log(excess) * (now - then) < _PATIENCE * max(now, SLOW) * math.log(was / excess)
+        enough = _PATIENCE * max(self._iterations, SLOW)
+        return bool(self._form.groups) and self._pace.remaining() < enough
 
     def _set_acceleration(self) -> None:
         rests = self._seen.runaway.holds or self._iterations < self._accelerates_from

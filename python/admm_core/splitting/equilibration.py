@@ -100,7 +100,7 @@ def _column_curvature(blocks: Sequence[Rows], diagonal: Array, hints: Sequence[H
     extent = _typical((hint.extent for hint in hints), 0.0)
     if barrier := _typical((hint.barrier for hint in hints), 0.0):
         slope, extent = slope or barrier / (extent or 1.0), barrier / slope if slope else extent
-    ratio = (slope or extent or 1.0) / (extent or 1.0) if slope else 1.0
+    ratio = slope / (extent or 1.0) if slope else 1.0
     known = (curvature > 0) & (reach > 0)
     if known.any():
         least = _LEAST_CURVATURE * ratio if slope and extent else 0.0

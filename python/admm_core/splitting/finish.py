@@ -18,6 +18,7 @@ from admm_core.inputs.operator import Diagonal, Map
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.splitting.lifting import Program, matrices_of
+from admm_core.splitting.pace import Pace
 
 # Counted work: of a check, and of the QP for each variable or row, entry, flop and function.
 _CHECK_WORK, _LEAST_PRICE = 1e6, 2e7
@@ -53,22 +54,18 @@ class Finish:
         self._pieces = pieces if unsteered(options) else None
         self._options = options
         self._spent = self._factor_work = 0.0
-        self._past: list[tuple[float, float]] = []
+        self._pace = Pace()
         self.iterations = self.factorizations = 0
 
     def record(self, work: float, factor_work: float, excess: float) -> None:
         self._spent += work + factor_work + _CHECK_WORK
         self._factor_work = factor_work or self._factor_work
-        self._past = [*self._past[-3:], (self._spent, excess)]
+        self._pace.record(self._spent, excess)
 
     def due(self, limit: int) -> bool:
         if self._pieces is None or limit < 2 or _FORESIGHT * self._spent < _LEAST_PRICE:
             return False
-        (before, was), (_, excess) = self._past[0], self._past[-1]
-        remaining = _FORESIGHT * self._spent
-        if 1 < excess < was:
-            pace = math.log(was / excess) / (self._spent - before)
-            remaining = min(remaining, math.log(excess) / pace)
+        remaining = min(_FORESIGHT * self._spent, self._pace.remaining())
         return max(self._spent, remaining) > self._price + _FACTORS * self._factor_work
 
     def possible(self) -> bool:

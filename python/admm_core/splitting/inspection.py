@@ -86,7 +86,7 @@ class Inspector:
             if (excess := largest(final.excess, self._logarithms_excess())) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
-            elif norms > 1 and final.dual > _HIDDEN * errors.dual:
+            elif final.dual > _HIDDEN * errors.dual and self._at_rounding(measured, step):
                 # Under a large rho the steps lose the gradient to rounding. The schedule must know.
                 measured, errors = verified, final
                 if check.rho < self.now.check.rho:
@@ -107,6 +107,11 @@ class Inspector:
         if excess <= self._best.excess:
             self._best = self.now
         return errors
+
+    def _at_rounding(self, measured: _core.SplitMeasure, step: float) -> bool:
+        root = math.sqrt(self._penalty.rho.value)
+        size = math.hypot(measured.primal_scale * root, measured.dual_scale / root)
+        return step <= _ROUNDING * size
 
     def _logarithms_excess(self) -> float:
         if not self._logarithm:
@@ -180,9 +185,7 @@ class Inspector:
                         return Status.PRIMAL_INFEASIBLE
         if self._options.plain or self.descent is not None:
             return None
-        root = math.sqrt(self._penalty.rho.value)
-        size = math.hypot(measured.primal_scale * root, measured.dual_scale / root)
-        at_rounding = step <= _ROUNDING * size
+        at_rounding = self._at_rounding(measured, step)
         stuck = at_rounding or (not self._form.groups and self._options.rho is None)
         self._idle = self._idle + 1 if stuck and not now.excess < 0.9 * best.excess else 0
         if self._idle < (3 if at_rounding else _PATIENCE):

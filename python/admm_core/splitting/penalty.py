@@ -22,7 +22,7 @@ _GROUP_STEPS = (2.0, 10.0)  # the least and the largest change of a group's fact
 _SPARING, _EAGER = Spectral(), Spectral(threshold=1.3)  # where a change costs a factor, or nothing
 ROW_CHANGES = 200  # the convergence proof needs them to end
 ROW_RANGE = 1e12
-_SAME_SCALE = 30.0  # an earlier penalty is reused while the data's scale stays within this factor
+SAME_SCALE = 30.0  # an earlier penalty is reused while the data's scale stays within this factor
 
 
 def _default_rho(form: Form, plain: bool, check: Check) -> float:
@@ -57,7 +57,7 @@ class RowPenalty:
         if saved["natural"].shape != self._natural.shape:
             return False
         ratio = saved["natural"] / self._natural
-        return bool(((ratio < _SAME_SCALE) & (ratio > 1 / _SAME_SCALE)).all())
+        return bool(((ratio < SAME_SCALE) & (ratio > 1 / SAME_SCALE)).all())
 
     def resume(self, saved: dict[str, Any]) -> None:
         """Go on with an earlier solve's penalty, whose factor may still be cached."""

@@ -13,7 +13,8 @@ from admm_core.functions.custom import Prox, Smooth
 from admm_core.functions.function import _Conjugate
 from admm_core.functions.parts import Parts, Term
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Map
+from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.solving.check import Check
 from admm_core.splitting.steps import Side
 

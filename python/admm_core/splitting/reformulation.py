@@ -12,7 +12,8 @@ import numpy as np
 from admm_core import _core
 from admm_core.functions import assembly
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Diagonal
+from admm_core.inputs.operator import Diagonal
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.splitting import equilibration, proofs
 from admm_core.splitting.equilibration import Rows
 from admm_core.splitting.interfaces import Metric, Point

@@ -6,7 +6,8 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Diagonal, Map
+from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.splitting.interfaces import Start
 from admm_core.splitting.lifting import entries_of
 from admm_core.splitting.steps import Side

@@ -14,7 +14,8 @@ from admm_core.functions.custom import Subproblem, SubproblemImage
 from admm_core.functions.function import Function
 from admm_core.functions.parts import Hint, Parts, rms
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD, Diagonal, Map
+from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 
 QUADRATIC, SMOOTH, FINITE, RESTRICTED = range(4)  # kinds of function, the most pliable first
@@ -36,9 +37,6 @@ class Side:
     def __init__(self, parts: Parts, matrix: Map, image: SubproblemImage | None = None) -> None:
         self.parts, self.matrix, self.image = parts, matrix, image
         self._solvers: dict[str, Solver] = {}
-        self.inner: _core.Nested | None = (
-            None  # the iteration inside its step as one of many blocks
-        )
 
     @staticmethod
     def of(f: Function, matrix: Map, shape: Shape, rows: Shape, name: str) -> Side:
@@ -76,25 +74,6 @@ class Side:
     def forget(self) -> None:
         self._solvers.clear()
 
-    def loosen(self, tolerance: float) -> None:
-        """For the inner iteration of the ``"joint"`` step, if it has one."""
-        if (solver := self._solvers.get("joint")) and solver.nested:
-            solver.nested.loosen(tolerance)
-
-    def inner_errors(self, x: Array) -> tuple[float, float]:
-        """The relative error of the ``"joint"`` step's iteration, and how far x is outside."""
-        solver = self._solvers.get("joint")
-        if not (solver and solver.nested):
-            return 0.0, 0.0
-        return solver.nested.error(), solver.nested.value(x, ONE_THREAD)[1]
-
-    def tidy(self, x: Array) -> bool:
-        """Give the point of its only step exact zeros and bounds; False if it has them anyway."""
-        inner = [solver.nested for solver in self._solvers.values() if solver.nested]
-        for nested in inner:
-            nested.tidy(x)
-        return bool(inner)
-
     def solver(self, style: str) -> Solver:
         """``"split"`` leaves the terms to copies. The others solve the whole subproblem:
         ``"plain"`` to rounding error, ``"joint"`` to a tolerance, ``"direct"`` as ADMM needs."""
@@ -121,10 +100,6 @@ class Side:
             f = nested = assembly.nested(parts, quadratic, tidies=False)
         return Solver(_step(f, [(matrix, 0)]), quadratic, nested)
 
-    def by_term(self, values: Array) -> list[Array]:
-        """From a vector with the rows of all its terms."""
-        return np.split(values, np.cumsum([term.size for term in self.parts.terms]))[:-1]
-
     def maps(self, split: bool) -> list[tuple[Map, int]]:
         """The blocks of rows of its step, each with its first column."""
         terms = self.parts.terms if split else ()
@@ -133,7 +108,7 @@ class Side:
 
     def curvature(self, quadratic: _core.Quadratic, split: bool) -> Array:
         """The Hessian's diagonal, with typical values for the terms that stay in the step."""
-        diagonal = quadratic.diagonal()
+        diagonal = quadratic.own_diagonal()
         for term in () if split else self.parts.terms:
             if term.hint.curvature:
                 own = np.full(term.size, term.hint.curvature)
@@ -141,7 +116,7 @@ class Side:
         return diagonal
 
     def hints(self, quadratic: _core.Quadratic) -> list[Hint]:
-        diagonal, descent = quadratic.diagonal(), quadratic.descent_at_zero()
+        diagonal, descent = quadratic.own_diagonal(), quadratic.descent_at_zero()
         curved = diagonal > 0
         own = Hint(rms(descent), rms(descent[curved] / diagonal[curved]))
         return [own, *(term.hint for term in self.parts.terms)]

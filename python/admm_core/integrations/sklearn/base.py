@@ -20,7 +20,7 @@ import admm_core as ac
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.integrations.sklearn.running import FOLD, run
+from admm_core.integrations.sklearn.running import SPLIT, run
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving import stored
 
@@ -139,7 +139,7 @@ class LinearModel(Estimator):
         penalty = fn.ElasticNet(lam, ridge) + (fn.NonNegative() if positive else fn.Zero())
         g = fn.SeparableSum([penalty, fn.Zero()], [cols, int(self.fit_intercept)])
         problem = ac.Consensus(ac.row_blocks(loss, X, y), g)
-        result = run(problem.solve, self.tol, None, FOLD, cluster=get_client())
+        result = run(problem.solve, self.tol, None, SPLIT, cluster=get_client())
         intercept = float(result.x[-1]) if self.fit_intercept else 0.0
         return result.x[:cols], intercept, min(result.iterations, self.max_iter)
 

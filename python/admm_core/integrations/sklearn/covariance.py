@@ -17,7 +17,7 @@ from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
 from admm_core.integrations.sklearn.base import Estimator
-from admm_core.integrations.sklearn.running import FOLD, quietly, run, steps
+from admm_core.integrations.sklearn.running import SPLIT, quietly, run, steps
 
 _SPAN = 0.01  # of a grid of alphas: the last over the first
 _SMALL = 60  # up to so many features, setting a fit up costs more than solving it
@@ -36,7 +36,7 @@ class _SparsePrecision(Estimator, EmpiricalCovariance):  # type: ignore[misc]
 
     def _fit(self, S: Array, alpha: float) -> Self:
         result = run(
-            models.graphical_lasso(S, alpha).solve, self.tol, steps(self.max_iter or 1), FOLD
+            models.graphical_lasso(S, alpha).solve, self.tol, steps(self.max_iter or 1), SPLIT
         )
         self.precision_, self.covariance_ = result.x, np.linalg.inv(result.x)
         objectives, gaps = result.history["objective"], result.history["gap"]
@@ -142,6 +142,8 @@ class GraphicalLassoCV(_SparsePrecision):
             top = np.abs(np.triu(S, 1)).max() or np.finfo(float).resolution
             alphas = np.geomspace(top, _SPAN * top, scalars.count("alphas", self.alphas, 2))
             return alphas, scalars.count("n_refinements", self.n_refinements, 1)
+        if len(self.alphas) == 0:
+            raise ValueError("alphas is empty; it must be a count, or list at least one number")
         for alpha in self.alphas:
             check_scalar(
                 alpha, "alpha", numbers.Real, min_val=0, max_val=np.inf, include_boundaries="right"

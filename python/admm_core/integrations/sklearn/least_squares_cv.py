@@ -13,7 +13,7 @@ from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
 from admm_core.integrations.sklearn.base import EVER, Regressor, shares
 from admm_core.integrations.sklearn.paths import enet_path, grid, lasso_path, lasso_problem
-from admm_core.integrations.sklearn.running import FOLD, quietly, report, run
+from admm_core.integrations.sklearn.running import FOLD, quietly, report, run, steps
 from admm_core.regression.folds import SharedFolds
 
 
@@ -24,6 +24,8 @@ class _AlongPaths(Regressor):
         self, X: Any, y: Any, sample_weight: Any, ratios: Any, params: dict[str, Any]
     ) -> float:
         """Fit, and return the best of ``ratios``."""
+        if len(ratios) == 0:
+            raise ValueError("l1_ratio is empty; it must list at least one number")
         metadata = splits.routed(self, "fit", sample_weight, params)
         given, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
         X = given.astype(np.float64, copy=False)
@@ -47,7 +49,7 @@ class _AlongPaths(Regressor):
             errors, results = [], []
             for lams, ridges in penalties:
                 path = {"lams": scale * lams, "ridges": scale * ridges, "threads": threads}
-                fits = quietly(own._fits, self.tol, self.max_iter, FOLD, **path)
+                fits = quietly(own._fits, self.tol, steps(self.max_iter), FOLD, **path)
                 results += [result for result in fits.results if result.status != "solved"]
                 if shared and training:
                     errors.append(shared.errors(k, training, fits.coefficients))
@@ -66,7 +68,7 @@ class _AlongPaths(Regressor):
         self.alpha_ = float(grids[by_ratio, place])
         lam, ridge = shares(factor * self.alpha_, ratios[by_ratio])
         problem.update(lam=lam, ridge=ridge)
-        result = run(problem.solve, self.tol, self.max_iter)
+        result = run(problem.solve, self.tol, steps(self.max_iter))
         self._keep(given, result.x, result.intercept)
         self.n_iter_ = self._count(result.iterations)
         self.dual_gap_ = result.gap * result.objective / factor

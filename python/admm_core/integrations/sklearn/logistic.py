@@ -15,8 +15,9 @@ from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn.base import ALWAYS, EVER, Classifier, is_dask, is_unset, shares
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 from admm_core.regression.linear.problem import LinearProblem, start_at
-from admm_core.solving import loop
+from admm_core.solving.warning import user_level
 
+_MULTI_CLASS = ("auto", "ovr", "multinomial")
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
 
@@ -34,6 +35,8 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
 class Logistic(Classifier):
     def _problem(self, X: Any, classes: Any, weights: Array) -> LinearProblem:
         """Boolean classes get the logistic loss, and others the multinomial."""
+        if not (is_unset(self.multi_class) or self.multi_class in _MULTI_CLASS):
+            raise ValueError(f"multi_class={self.multi_class!r} is not one of {_MULTI_CLASS}")
         if np.count_nonzero(np.bincount(classes, weights)) < 2:
             raise ValueError("only 1 class has a weight; it needs two")
         model = (
@@ -145,7 +148,7 @@ class LogisticRegression(Logistic):
             text = f"Inconsistent values: penalty={self.penalty} with l1_ratio={self.l1_ratio}"
             text += "; penalty wins"
         if text:
-            warnings.warn(text, stacklevel=loop.user_level())
+            warnings.warn(text, stacklevel=user_level())
 
     def _fit_chunks(self, X: Any, y: Any, sample_weight: Any, lam: float, ridge: float) -> Self:
         self._find_classes(y)

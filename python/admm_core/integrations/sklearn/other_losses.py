@@ -10,9 +10,9 @@ from sklearn.metrics import d2_tweedie_score
 
 from admm_core import models
 from admm_core.inputs import scalars
+from admm_core.integrations.sklearn import scaled_huber
 from admm_core.integrations.sklearn.base import ALWAYS, Regressor, shares
 from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run, steps
-from admm_core.models import scaled_huber
 from admm_core.solving.result import Result
 
 _POLISH, _POLISH_STEPS = 1e-11, 3  # rtol over tol: a faint ridge hardly shows in the gap

@@ -13,7 +13,7 @@ from admm_core import models
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn.base import FLOATS, is_unset, row_weights, shares
-from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run
+from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run, steps
 from admm_core.regression.fits import Fits
 
 _GRID_SIZE = 100
@@ -70,7 +70,7 @@ def enet_path(
     Returns the alphas, the coefficients with a last axis for the alphas, the duality gaps and, on
     request, the iterations. ``params`` may hold ``tol``, ``max_iter`` and ``sample_weight``.
     """
-    tol, max_iter = params.pop("tol", 1e-4), params.pop("max_iter", 1000)
+    tol, max_iter = params.pop("tol", 1e-4), steps(params.pop("max_iter", 1000))
     X = check_array(X, accept_sparse=("csc", "csr"), dtype=FLOATS, input_name="X")
     y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     check_consistent_length(X, y)

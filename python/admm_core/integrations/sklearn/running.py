@@ -10,12 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from admm_core.inputs import scalars
 from admm_core.regression.linear.problem import LinearProblem
-from admm_core.solving import loop
 from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import ADVICE
+from admm_core.solving.warning import unwarned, user_level
 
 # scikit-learn's tol is loose by habit, and its checks compare fits far more closely than that.
 FIT, FOLD = 1e-5, 1e-2  # rtol over tol, for the fit itself and for one that is only scored
+SPLIT = 1e-2  # and for a fit by ADMM, whose last digits are slow
 _USUAL, _TIGHTEST = 1e-4, 1e-13
 _STEPS = 100  # ours are far cheaper than an iteration that scikit-learn's max_iter counts
 _ADVICE = {
@@ -33,7 +34,7 @@ def quietly(solve: Any, tol: float, max_iter: int | None, tighter: float = FIT, 
     # A gap is the square of the coefficients' error, so below the default tol it follows tol².
     rtol = tighter * scalars.non_negative("tol", tol) * min(tol / _USUAL, 1)
     rtol = max(rtol, min(_TIGHTEST, tol * tighter))
-    with loop.unwarned():
+    with unwarned():
         return solve(rtol=rtol, max_iter=max_iter, **more)
 
 
@@ -55,7 +56,7 @@ def report(results: Iterable[Result], tol: float) -> None:
             warnings.warn(
                 f"the fit ended as '{result.status}'; {advice}",
                 ConvergenceWarning,
-                stacklevel=loop.user_level(),
+                stacklevel=user_level(),
             )
             return
 

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from admm_core import models
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
+from admm_core.integrations.sklearn import crammer_singer
 from admm_core.integrations.sklearn.base import Classifier
-from admm_core.integrations.sklearn.running import FOLD, linear_problem, run, steps
-from admm_core.models import crammer_singer
+from admm_core.integrations.sklearn.running import SPLIT, linear_problem, run, steps
 
 _CHOICES = {
     "penalty": ("l1", "l2"),
@@ -88,6 +88,6 @@ class LinearSVC(Classifier):
 
     def _jointly(self, X: Any, classes: Any, weights: Array, by_class: Array) -> tuple[Array, int]:
         problem = crammer_singer.program(X, classes, by_class.size, weights * by_class[classes])
-        result = run(problem.solve, self.tol, steps(self.max_iter), FOLD**2)
+        result = run(problem.solve, self.tol, steps(self.max_iter), SPLIT**2)
         W = result.x[: by_class.size * X.shape[1]].reshape(by_class.size, -1)
         return np.diff(W, axis=0) if by_class.size == 2 else W, result.iterations

@@ -5,7 +5,7 @@ from __future__ import annotations
 import scipy.sparse as sp
 
 from admm_core import _core
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp.files.content import Content
 
 

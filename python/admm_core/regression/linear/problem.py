@@ -18,6 +18,7 @@ from admm_core.solving import loop, options
 from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result, Status
+from admm_core.solving.warning import warn_if_unfinished
 
 _BEYOND = 1e150  # a lam that no slope reaches
 _LAM_MAX_RTOL = 1e-10
@@ -124,7 +125,7 @@ class LinearProblem(Problem[Penalty, Start]):
         settings = Options(rtol=_LAM_MAX_RTOL, threads=threads)
         frozen = penalty._replace(lam=_BEYOND, weights=np.sign(factors))
         result = loop.solve(LinearDriver(workspace, frozen, settings, None), settings)
-        loop.warn_if_unfinished(result)
+        warn_if_unfinished(result)
         y = result.y.reshape(cols, workspace.outputs)
         pulls = np.maximum((y if penalty.positive else np.abs(y)) - penalty.l1, 0)
         if penalty.groups:

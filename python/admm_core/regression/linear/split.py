@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from admm_core import functions as fn
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.regression.intercept import WithIntercept
 from admm_core.regression.linear.data import Penalty, Workspace
 from admm_core.regression.linear.driver import shown
@@ -72,24 +72,19 @@ class SplitForm:
         self._columns = WithIntercept(
             rows.entries(), rows.intercept, rows.weights if rows.weights.any() else None
         )
+        self._mapped = workspace.loss.kind in ("multinomial", "squared_hinge")
         self._problem: TwoBlock | None = None
         self._penalty: Penalty
 
     def solve(self, penalty: Penalty, settings: Options, start: Result | Array | None) -> Result:
-        workspace, mapped = (
-            self._workspace,
-            self._workspace.loss.kind in ("multinomial", "squared_hinge"),
-        )
+        workspace, mapped = self._workspace, self._mapped
         if self._problem is None:
             self._problem = self._build(self._penalty_function(penalty))
-        elif penalty.lam != self._penalty.lam:
+        elif (penalty.lam, penalty.ridge) != (self._penalty.lam, self._penalty.ridge):
             self._problem.update(**{"f" if mapped else "g": self._penalty_function(penalty)})
-        self._penalty, inner = (
-            penalty,
-            start
-            if isinstance(start, Result) and "key" in (start._state or ())
-            else inner_result(start),
-        )
+        self._penalty = penalty
+        own = isinstance(start, Result) and "key" in (start._state or ())
+        inner = start if own and isinstance(start, Result) else inner_result(start)
         size, first = self._columns.matrix.shape[1] * workspace.outputs, inner
         if start is not None and not (inner and inner.x.size == size):
             x = np.ravel(start.x if isinstance(start, Result) else start)
@@ -154,7 +149,7 @@ class SplitForm:
         workspace = self._workspace
         x, intercepts = self._parts(getattr(result, sparse))
         y = result.y.reshape(-1, workspace.outputs)
-        if workspace.loss.kind in ("multinomial", "squared_hinge"):
+        if self._mapped:
             y = -(self._columns.matrix.T @ y)
         return shown(
             workspace, self._penalty, x, intercepts + workspace.levels, y[: workspace.cols].copy()
