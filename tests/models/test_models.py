@@ -218,3 +218,11 @@ def test_a_model_updates_restarts_and_calls_back_in_the_users_terms():
 def test_nothing_to_smooth_leaves_the_signal_as_it_is():
     assert_allclose(models.total_variation(IMAGE, 0).solve().x, IMAGE, atol=1e-5)
     assert_allclose(models.trend_filter([1, 5], 9, order=3).solve().x, [1, 5], atol=1e-5)
+
+
+def test_a_quantile_fit_starts_from_one_with_an_intercept():
+    X, y = np.arange(1.0, 6)[:, None], np.array([2.0, 4, 6, 8, 30])
+    model = models.quantile_regression(X, y, 0.5)
+    start = model.solve()
+    model.update(intercept=False)
+    assert_allclose(model.solve(start=start).x, [2], rtol=1e-5)

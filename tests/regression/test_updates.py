@@ -142,3 +142,13 @@ def test_a_grouped_lasso_follows_a_new_ridge(method):
     lasso.solve(method=method)
     lasso.update(ridge=3.0)
     assert_allclose(lasso.solve(method=method).x, [0.6, 0.8], rtol=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_admm_that_ends_at_rounding_error_returns_its_best_point(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((40, 4)) * [12, 2e4, 1, 0.05] + [45, 5e4, 0, 0.2]
+    b = 200 + A @ [2, 1e-3, 15, 0] + 15 * rng.standard_normal(40)
+    x, newton = (ac.Lasso(A, b, 2, groups=[0, 0, 1, 1]).solve(method=m).x for m in ("admm", "auto"))
+    assert_allclose(x, newton, rtol=1e-5)

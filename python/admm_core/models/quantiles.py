@@ -55,7 +55,12 @@ def _quantiles(
         value = objective(result)
         return over(value + result.objective, max(value, _EXACT_FIT * float(weights @ np.abs(y))))
 
-    return Restated(dual, show, gap=gap)
+    def adapt(start: Result) -> Result | None:
+        """The multipliers of a fit with an intercept say little of one without, and conversely."""
+        other = start.x.size == y.size and abs(start.y.size - limits.size) == 1
+        return None if other else start
+
+    return Restated(dual, show, gap=gap, adapt=adapt)
 
 
 @model

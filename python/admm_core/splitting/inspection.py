@@ -22,6 +22,7 @@ from admm_core.splitting.rule import Errors, ResidualRule, RowJudge
 
 _ROUNDING = 1e-14
 _HIDDEN = 10.0  # a true dual residual this far above the iteration's own is rounding error
+_STIFF = 1e3
 _FIRST_SIZES = 10  # iterations
 _PATIENCE = 30  # rounds of ALM without progress
 _MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
@@ -46,7 +47,7 @@ class Inspector:
         self._model, self._form, self._options, self._penalty = model, form, options, penalty
         self._rule = ResidualRule(options.rtol, options.atol, form.metric)
         self._untimed = _core.Runner(options.threads, None)
-        self._idle = 0
+        self._idle, self._verifying = 0, False
         self.near = False  # whether the norms have passed
         self.now = self._best = first
         self.status: Status | None = None
@@ -78,6 +79,8 @@ class Inspector:
         norms = estimated = errors.norm_excess
         inner_excess = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
         if (excess := largest(errors.excess, inner_excess)) <= 1:
+            if not self._verifying:  # the errors so far were estimates, and may flatter
+                self._verifying, self._best = True, replace(self._best, excess=math.inf)
             form.settle()
             tidy = form.point(tidy=True)
             verified, judged = engine.measure(True, self._untimed), self._model.judge(tidy)
@@ -86,8 +89,8 @@ class Inspector:
             if (excess := largest(final.excess, self._logarithms_excess())) <= 1:
                 self.status, point = Status.SOLVED, tidy
                 measured, errors, objective = verified, final, judged.objective
-            elif final.dual > _HIDDEN * errors.dual and self._at_rounding(measured, step):
-                # Under a large rho the steps lose the gradient to rounding. The schedule must know.
+            elif final.dual > _HIDDEN * errors.dual and self._too_stiff(measured, step):
+                # The schedule has to see the true residual, so that it lowers rho.
                 measured, errors = verified, final
                 if check.rho < self.now.check.rho:
                     self.take_heart()
@@ -107,6 +110,11 @@ class Inspector:
         if excess <= self._best.excess:
             self._best = self.now
         return errors
+
+    def _too_stiff(self, measured: _core.SplitMeasure, step: float) -> bool:
+        """Whether the steps stand still since the gradient is lost beside the penalty's terms."""
+        pull = self._penalty.rho.value * measured.primal_scale
+        return pull > _STIFF * measured.dual_scale and self._at_rounding(measured, step)
 
     def _at_rounding(self, measured: _core.SplitMeasure, step: float) -> bool:
         root = math.sqrt(self._penalty.rho.value)
