@@ -1,5 +1,6 @@
 """Real Dask worker processes and real MPI ranks, on this machine."""
 
+import gc
 import os
 import re
 import signal
@@ -83,6 +84,7 @@ def test_a_failed_or_interrupted_solve_leaves_nothing_behind(client):
     def interrupt(_):
         raise KeyboardInterrupt
 
+    gc.collect()  # other tests' own futures
     with pytest.raises(KeyboardInterrupt):
         ac.Consensus(chunks()).solve(cluster=client, callback=interrupt)
     assert_nothing_left(client)
