@@ -45,6 +45,7 @@ sanitize:
 
 release: $(VENV)/group-release $(VENV)/group-build
 	tools/release.sh
+	tools/try_release.sh
 
 # A forced BLAS kernel would slow the peers.
 bench: $(VENV)/installed $(VENV)/group-bench $(VENV)/adelie
