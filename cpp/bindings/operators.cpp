@@ -61,7 +61,8 @@ class PythonDiagonaliser final : public Diagonaliser {
     with_gil([&] { call(own_.attr("weigh"), shift, copy(weights)); });
   }
   void solve(VectorRef v, Context& context) override {
-    with_gil([&] { call(own_.attr("solve"), py::array_t<double>(v.size(), v.data(), py::none())); });
+    with_gil(
+        [&] { call(own_.attr("solve"), py::array_t<double>(v.size(), v.data(), py::none())); });
     context.spend(call_work(4 * v.size()));
   }
 
