@@ -37,7 +37,7 @@ class OnSphere final : public nlp::Functions {
 void quasi_newton_nlp(benchmark::State& state) {
   constexpr int kMostRounds = 50;
   const Index size = state.range(0);
-  const Vector far = Vector::Constant(size, nlp::kInfinity);
+  const Vector far = Vector::Constant(size, kInfinity);
   const nlp::Derivative given = nlp::Derivative::kGiven;
   Context context;
   while (state.KeepRunning()) {

@@ -44,7 +44,7 @@ class Restriction {
  private:
   // A vector of the restricted problem, with a column for each output.
   template <class Entries>
-  auto by_output(Entries& v) const {
+  [[nodiscard]] auto by_output(Entries& v) const {
     return Matrix::Map(v.data(), panel_->cols(), problem_.outputs());
   }
 
