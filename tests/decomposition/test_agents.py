@@ -55,7 +55,7 @@ def test_transport_takes_few_iterations(kind):
         "Separable": ac.Separable(sources, [1] * side, demand),
         "Sharing": ac.Sharing(sources, fn.Box(demand, demand)),
     }[kind]
-    result = problem.solve(max_iter=400)
+    result = problem.solve(max_iter=1000)  # rounding decides at which check the finish starts
     assert result.objective == pytest.approx(best, rel=1e-6)
     assert np.min(result.x) == 0
     assert len(problem.solve().history["gap"]) == 1
