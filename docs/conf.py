@@ -15,5 +15,5 @@ autodoc_default_options = {
 }
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
-autodoc_mock_imports = ["torch"]
+autodoc_mock_imports = ["jax", "torch", "casadi", "pyomo"]  # not in the `docs` group
 napoleon_use_ivar = True
