@@ -50,6 +50,7 @@ void call_into(VectorRef out, const py::object& callable, const Vectors&... argu
 // The work that a call into Python is counted as.
 inline double call_work(Index size) { return 2e4 + 10 * static_cast<double>(size); }
 
+void bind_solving(py::module_& module);
 void bind_design(py::module_& module);
 void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);

@@ -14,6 +14,7 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
 
   py::class_<Runner>(module, "Runner", py::module_local()).def(py::init<int, py::object>());
 
+  admm::bindings::bind_solving(module);
   admm::bindings::bind_design(module);
   admm::bindings::bind_regression(module);
   admm::bindings::bind_linear(module);

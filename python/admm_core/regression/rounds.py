@@ -9,7 +9,7 @@ from admm_core.regression.driver import LassoDriver, Workspace
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
-from admm_core.solving.stopping import BURST_WORK, StallWatch
+from admm_core.solving.stopping import BURST_WORK
 
 # Each stage lowers the penalty to this share of the level at which the next coefficient would
 # enter. Larger shares cost more passes over the data; smaller ones let in columns that leave again.
@@ -46,7 +46,7 @@ class RoundsDriver(LassoDriver):
         self._stage = math.inf
         self._stages = 0
         self._nearly_solved = False
-        self._watch = StallWatch()
+        self._watch = _core.StallWatch()
         self._guard = NewtonGuard()
 
     def check(self) -> Check:
@@ -76,7 +76,7 @@ class RoundsDriver(LassoDriver):
         if not _LAST_STAGE < stage < math.inf or self._stages > _MAX_STAGES:
             stage = 1.0
         if stage > 1 or self._stage > 1:
-            self._watch.idle = 0  # a stage need not help the real objective
+            self._watch.reset_stall_count()  # a stage need not help the real objective
         self._stage = stage
         plan = self._engine.select(stage, self._costs.quota(self._measured.support))
         if not self._only_admm and self._costs.takes_all_columns(

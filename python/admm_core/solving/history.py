@@ -20,12 +20,16 @@ _COLUMNS = (
     "dual_residual",
     "rho",
 )
+Row = tuple[int, float, str, float, float, float, float, float]
 
 
 class History:
     def __init__(self) -> None:
-        self._rows: list[tuple[Any, ...]] = []
+        self._rows: list[Row] = []
         self._more: list[dict[str, Any]] = []  # the columns that only some methods have
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def record(self, check: Check, seconds: float) -> None:
         if check.dual_bound is not None:
@@ -44,6 +48,9 @@ class History:
                 check.rho,
             )
         )
+
+    def extend(self, rows: list[Row], earlier_iterations: int = 0) -> None:
+        self._rows += [(earlier_iterations + row[0], *row[1:]) for row in rows]
 
     def copy(self) -> History:
         twin = History()

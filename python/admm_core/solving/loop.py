@@ -24,7 +24,11 @@ _TIGHTER, _TIGHTEST = 0.03, 1e-13  # for a driver whose `solved` the last check 
 
 
 class Driver(Protocol):
-    """Steers one engine through one solve."""
+    """Steers one solver through one solve.
+
+    A driver may also have ``unseen``, a list into which `advance` puts the history's rows for the
+    checks that it has passed by itself; and ``measured``, which is False while it has no check.
+    """
 
     @property
     def factorizations(self) -> int: ...
@@ -107,6 +111,10 @@ class _Loop:
     def run(self) -> Result:
         status = None
         while status is None:
+            if not getattr(self._driver, "measured", True):
+                check = self._driver.check()
+                status = self._advance(check)
+                continue
             check, status = self._judged()
             status = status or self._limit_reached(check)
             self._record(check, last=status is not None)
@@ -168,11 +176,17 @@ class _Loop:
         except _core.NumericalError as error:
             self._cause = f"{error}; "
             return Status.NUMERICAL_ERROR
+        finally:
+            if unseen := getattr(self._driver, "unseen", None):
+                self._history.extend(unseen, self._iterations)
+                unseen.clear()
         return None
 
     def _finish(self, check: Check, status: Status) -> Result:
         if status in ADVICE and self._driver.rewind(status):
             check = self._driver.check()
+        if not self._history:
+            self._record(check, last=True)
         result = self._accepted or self._result(check, status)
         result.seconds = self._clock.seconds()
         if self._display:

@@ -68,6 +68,17 @@ class Options:
     cluster: Any = None
     accepts: Callable[[Result], bool] | None = None  # a last check, in the caller's own terms
 
+    @property
+    def chosen_method(self) -> str:
+        """``method``, except that whoever tunes ADMM, or asks for the textbook, has chosen ADMM."""
+        tuned = self.plain or not (self.rho is self.tau is self.relax is None)
+        return "admm" if self.method == "auto" and tuned else self.method
+
+    @property
+    def method_chosen(self) -> bool:
+        """If not, the solver may use any method, and hand over between them."""
+        return self.chosen_method != "auto"
+
 
 def parse(
     keywords: Mapping[str, Any], methods: Collection[str], known: type = SolveKeywords

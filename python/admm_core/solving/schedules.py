@@ -7,14 +7,13 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
+from admm_core import _core
 from admm_core.inputs import scalars
 from admm_core.solving.check import Check
 
 Schedule: TypeAlias = Callable[[Check], float]
 
-_LARGEST_STEP = 100.0  # one check's residuals do not justify more
 _RANGE = 1e6  # rho stays within this factor of its first value, where a factor still exists
-_WIDE_RANGE = 1e10  # for a rule that must also recover from a poor first value
 
 
 def _check_initial(initial: float | None) -> None:
@@ -48,12 +47,8 @@ class _Adaptive:
             raise ValueError(f"threshold={self.threshold} must be at least 1")
         scalars.count("max_changes", self.max_changes, 0)
 
-    def _moved(self, check: Check, factor: float, span: float) -> float:
-        worthwhile = factor >= self.threshold or factor <= 1 / self.threshold  # never for NaN
-        if check.rho_changes >= self.max_changes or not worthwhile:
-            return check.rho
-        rho = check.rho * min(max(factor, 1 / _LARGEST_STEP), _LARGEST_STEP)
-        return min(max(rho, check.initial_rho / span), check.initial_rho * span)
+    def _rule(self) -> _core.RhoRule:
+        return _core.RhoRule(self.threshold, min(self.max_changes, 2**31 - 1))
 
 
 @dataclass(frozen=True)
@@ -74,7 +69,7 @@ class ResidualBalancing(_Adaptive):
     """
 
     def __call__(self, check: Check) -> float:
-        return self._moved(check, _imbalance(check), _RANGE)
+        return self._rule().balanced(check)
 
 
 @dataclass(frozen=True)
@@ -87,10 +82,7 @@ class Spectral(_Adaptive):
     """
 
     def __call__(self, check: Check) -> float:
-        known = 0 < check.curvature < math.inf
-        return self._moved(
-            check, check.curvature / check.rho if known else _imbalance(check), _WIDE_RANGE
-        )
+        return self._rule().spectral(check)
 
 
 @dataclass(frozen=True)
@@ -159,21 +151,10 @@ class Growth:
 
     def __call__(self, check: Check) -> float:
         before, self._violation = self._violation, check.primal_residual
-        if check.primal_residual <= self._ENOUGH * before or not _imbalance(check) > 1:
+        primal_lags = _core.RhoRule.imbalance(check) > 1
+        if check.primal_residual <= self._ENOUGH * before or not primal_lags:
             return check.rho
         return min(self._FACTOR * check.rho, _RANGE * check.initial_rho)
-
-
-def _imbalance(check: Check) -> float:
-    primal = _relative(check.primal_residual, check.primal_scale)
-    dual = _relative(check.dual_residual, check.dual_scale)
-    if dual > 0:
-        return math.sqrt(primal / dual)
-    return math.inf if primal > 0 else math.nan
-
-
-def _relative(residual: float, scale: float) -> float:
-    return residual / max(scale, residual) if residual else 0.0
 
 
 class Penalty:

@@ -98,25 +98,3 @@ class GapRule:
 
     def passes(self, gap: float, objective: float) -> bool:
         return gap <= self.tolerance(objective)
-
-
-class StallWatch:
-    """Counts the checks since the objective or one of some error measures last improved."""
-
-    _ERROR_GAIN = 0.95
-    _OBJECTIVE_GAIN = 1e-13  # relative: more than rounding error
-
-    def __init__(self) -> None:
-        self.idle = 0
-        self._objective = math.inf
-        self._gap = math.inf
-        self._violation = math.inf
-
-    def record(self, objective: float, gap: float, violation: float) -> None:
-        self.idle += 1
-        if objective + self._OBJECTIVE_GAIN * abs(objective) < self._objective:
-            self._objective, self.idle = objective, 0
-        if gap < self._ERROR_GAIN * self._gap:
-            self._gap, self.idle = gap, 0
-        if violation < self._ERROR_GAIN * self._violation:
-            self._violation, self.idle = violation, 0

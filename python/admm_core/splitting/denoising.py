@@ -22,7 +22,7 @@ from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result, Status
 from admm_core.solving.schedules import Fixed, Penalty
-from admm_core.solving.stopping import ADVICE, BURST_WORK, GapRule, StallWatch
+from admm_core.solving.stopping import ADVICE, BURST_WORK, GapRule
 from admm_core.splitting.interfaces import Point
 from admm_core.splitting.problem import TwoBlock
 
@@ -184,7 +184,7 @@ class _ImageDriver:
         else:
             self._engine.run(0, self._rho.value, 1.0, _core.Runner(1, None))
             self._engine.set_x(signal.values.ravel())
-        self._iterations, self._watch = 0, StallWatch()
+        self._iterations, self._watch = 0, _core.StallWatch()
         self._best: tuple[Check, Point] | None = None
         self._inspect()
 

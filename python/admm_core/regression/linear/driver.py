@@ -16,7 +16,7 @@ from admm_core.solving import loop
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
-from admm_core.solving.stopping import BURST_WORK, GapRule, StallWatch, over
+from admm_core.solving.stopping import BURST_WORK, GapRule, over
 
 _ENTRY_SLACK = 10.0  # times rtol: the share of its own terms that a coefficient's slope may be
 _LEAST_SHARE = 1e-13
@@ -64,7 +64,7 @@ class LinearDriver:
         self._rule = GapRule(options.rtol, options.atol, workspace.scale)
         self._untimed = _core.Runner(options.threads, None)  # a check is short, and always needed
         self._factorizations_before = self._engine.factorizations()
-        self._watch = StallWatch()
+        self._watch = _core.StallWatch()
         self._iterations, self._method, self._message = 0, "start", ""
         self._suspicions, self._passes = 0, 0.0
         self.outdone = False  # whether it has stopped to let ADMM go on
