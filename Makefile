@@ -22,9 +22,9 @@ test: $(VENV)/installed $(VENV)/group-test
 lint: $(VENV)/installed $(VENV)/group-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/python tools/make_stubs.py --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	tools/check_stubs.sh
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON

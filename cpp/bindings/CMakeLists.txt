@@ -21,6 +21,19 @@ foreach(level IN LISTS levels)
   install(TARGETS ${module} LIBRARY DESTINATION admm_core)
 endforeach()
 
+# The stubs are read from the built extension, so it has to load in this interpreter.
+if(SKBUILD AND NOT CMAKE_CROSSCOMPILING AND NOT ADMM_CORE_SANITIZE)
+  set(script "${PROJECT_SOURCE_DIR}/tools/make_stubs.py")
+  set(stubs "${CMAKE_CURRENT_BINARY_DIR}/_core.pyi")
+  add_custom_command(
+    OUTPUT "${stubs}"
+    COMMAND Python::Interpreter "${script}" --extension $<TARGET_FILE:_core_${least_level}> --output "${stubs}"
+    DEPENDS _core_${least_level} "${script}"
+    VERBATIM)
+  add_custom_target(stubs ALL DEPENDS "${stubs}")
+  install(FILES "${stubs}" DESTINATION admm_core)
+endif()
+
 # Eigen is compiled into the extensions, and its licence asks that its source be available.
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 install(DIRECTORY "${eigen_headers}/Eigen" DESTINATION admm_core/include)

@@ -11,6 +11,7 @@
 namespace admm::bindings {
 
 namespace py = pybind11;
+using namespace py::literals;  // "x"_a names an argument. The stubs take their names from these.
 
 // How the core may run: on how many threads, and which Python callable it polls. The callable
 // interrupts by raising, and so does a pending signal.

@@ -64,38 +64,49 @@ py::tuple eliminate_pattern(const Operator& pattern, const Runner& run) {
 
 void bind_conic(py::module_& module) {
   bind_program_engine<ConicEngine>(module, "ConicEngine")
-      .def_static("eliminate", &eliminate_pattern)
-      .def("set_matrices", &set_cone_matrices)
-      .def("set_vectors", &ConicEngine::set_vectors)
-      .def("set_point",
-           [](ConicEngine& engine, Vector x, Vector s, Vector y, bool trusted, const Runner& run) {
-             const ConicPoint point{std::move(x), std::move(s), std::move(y)};
-             run([&](Context& context) { engine.set_point(point, trusted, context); });
-           })
-      .def("move_to",
-           [](ConicEngine& engine, Vector x, Vector s, Vector y, const Runner& run) {
-             const ConicPoint point{std::move(x), std::move(s), std::move(y)};
-             run([&](Context& context) { engine.move_to(point, context); });
-           })
-      .def("project", &project_on_cones)
+      .def_static("eliminate", &eliminate_pattern, "pattern"_a, "run"_a)
+      .def("set_matrices", &set_cone_matrices, "p"_a, "a"_a, "q"_a, "cones"_a, "geometric"_a,
+           "run"_a)
+      .def("set_vectors", &ConicEngine::set_vectors, "q"_a, "b"_a)
+      .def(
+          "set_point",
+          [](ConicEngine& engine, Vector x, Vector s, Vector y, bool trusted, const Runner& run) {
+            const ConicPoint point{std::move(x), std::move(s), std::move(y)};
+            run([&](Context& context) { engine.set_point(point, trusted, context); });
+          },
+          "x"_a, "s"_a, "y"_a, "trusted"_a, "run"_a)
+      .def(
+          "move_to",
+          [](ConicEngine& engine, Vector x, Vector s, Vector y, const Runner& run) {
+            const ConicPoint point{std::move(x), std::move(s), std::move(y)};
+            run([&](Context& context) { engine.move_to(point, context); });
+          },
+          "x"_a, "s"_a, "y"_a, "run"_a)
+      .def("project", &project_on_cones, "v"_a, "run"_a)
       .def("factorizations", &ConicEngine::factorizations)
       .def("costs", &cone_costs)
-      .def("examine", &ConicEngine::examine)
+      .def("examine", &ConicEngine::examine, "rtol"_a, "atol"_a)
       .def("read",
            [](const ConicEngine& engine) {
              const ConicPoint point = engine.read();
              return py::make_tuple(copy(point.x), copy(point.s), copy(point.y));
            })
-      .def("prepare_barrier", &prepare_cone_barrier)
-      .def("start_barrier",
-           [](ConicEngine& engine, bool warm, const Runner& run) {
-             run([&](Context& context) { engine.start_barrier(warm, context); });
-           })
-      .def("barrier", &cone_barrier)
-      .def("prepare_admm", &prepare_cone_admm)
-      .def("start_admm", [](ConicEngine& engine, int memory, const Runner& run) {
-        run([&](Context& context) { engine.start_admm(memory, context); });
-      });
+      .def("prepare_barrier", &prepare_cone_barrier, "most_work"_a, "run"_a)
+      .def(
+          "start_barrier",
+          [](ConicEngine& engine, bool warm, const Runner& run) {
+            run([&](Context& context) { engine.start_barrier(warm, context); });
+          },
+          "warm"_a, "run"_a)
+      .def("barrier", &cone_barrier, "sigma"_a, "delta"_a, "centring"_a, "to_boundary"_a,
+           "least_sigma"_a, "least_delta"_a, "correctors"_a, "run"_a)
+      .def("prepare_admm", &prepare_cone_admm, "bytes"_a, "run"_a)
+      .def(
+          "start_admm",
+          [](ConicEngine& engine, int memory, const Runner& run) {
+            run([&](Context& context) { engine.start_admm(memory, context); });
+          },
+          "memory"_a, "run"_a);
 }
 
 }  // namespace admm::bindings

@@ -39,22 +39,25 @@ SplitProgress coordinate(Coordinator& engine, const py::object& blocks, double r
 
 void bind_decomposition(py::module_& module) {
   py::class_<BlockSet>(module, "BlockSet", py::module_local())
-      .def(py::init<std::vector<StepPtr>, Indices, Index, const Vector&, bool>())
-      .def("start", &BlockSet::start)
-      .def("round", &one_round)
-      .def("read", &read_blocks)
-      .def("values",
-           [](BlockSet& blocks, const std::optional<Vector>& common, const Runner& run) {
-             return run([&](Context& context) {
-               return blocks.values(common ? &*common : nullptr, context);
-             });
-           })
+      .def(py::init<std::vector<StepPtr>, Indices, Index, const Vector&, bool>(), "steps"_a,
+           "names"_a, "rows"_a, "scales"_a, "sharing"_a)
+      .def("start", &BlockSet::start, "s"_a, "weights"_a)
+      .def("round", &one_round, "message"_a, "run"_a)
+      .def("read", &read_blocks, "message"_a)
+      .def(
+          "values",
+          [](BlockSet& blocks, const std::optional<Vector>& common, const Runner& run) {
+            return run([&](Context& context) {
+              return blocks.values(common ? &*common : nullptr, context);
+            });
+          },
+          "common"_a, "run"_a)
       .def("factorizations", &BlockSet::factorizations);
 
   py::class_<Coordinator>(module, "Coordinator", py::module_local())
-      .def(py::init<FunctionPtr, double, bool>())
-      .def("start", &Coordinator::start)
-      .def("run", &coordinate)
+      .def(py::init<FunctionPtr, double, bool>(), "g"_a, "blocks"_a, "sharing"_a)
+      .def("start", &Coordinator::start, "v"_a, "rho"_a, "weights"_a, "accelerate"_a)
+      .def("run", &coordinate, "blocks"_a, "rho"_a, "burst"_a, "run"_a)
       .def("message", [](const Coordinator& engine) { return copy(engine.message()); })
       .def("z", [](const Coordinator& engine) { return copy(engine.z()); })
       .def("factorizations", &Coordinator::factorizations);

@@ -96,16 +96,24 @@ void bind_dense_batch(py::module_& module) {
   using Numbers = const Contiguous<double>&;
   py::class_<HeldBatch>(module, "DenseBatch", py::module_local())
       .def(py::init<Index, const std::optional<Contiguous<double>>&, Numbers, Numbers, Numbers,
-                    Numbers>())
-      .def("solve", &solve_held)
-      .def("differentiate", &differentiate_held)
-      .def_static("refused_hessians", [](Numbers p, const Runner& run) {
-        require(p.ndim() == 3 && p.shape(1) == p.shape(2), "P must be a stack of square matrices");
-        const Index count = p.shape(0);
-        const Index size = p.shape(1);
-        const Stack<const double> stack = input(p, count, size * size);
-        return run([&](Context& context) { return refused_hessians(stack, count, size, context); });
-      });
+                    Numbers>(),
+           "count"_a, "p"_a, "q"_a, "a"_a, "lower"_a, "upper"_a)
+      .def("solve", &solve_held, "rule"_a, "start"_a, "stale"_a, "out"_a, "iterations"_a,
+           "outcomes"_a, "run"_a)
+      .def("differentiate", &differentiate_held, "rule"_a, "point"_a, "dx"_a, "u"_a, "w"_a,
+           "outcomes"_a, "run"_a)
+      .def_static(
+          "refused_hessians",
+          [](Numbers p, const Runner& run) {
+            require(p.ndim() == 3 && p.shape(1) == p.shape(2),
+                    "P must be a stack of square matrices");
+            const Index count = p.shape(0);
+            const Index size = p.shape(1);
+            const Stack<const double> stack = input(p, count, size * size);
+            return run(
+                [&](Context& context) { return refused_hessians(stack, count, size, context); });
+          },
+          "p"_a, "run"_a);
 }
 
 }  // namespace admm::bindings

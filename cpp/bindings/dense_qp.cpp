@@ -124,12 +124,14 @@ py::array_t<double> unpadded(const Matrix& rows, Index cols) {
 
 void bind_data(py::class_<PlainQp>& single) {
   single
-      .def_static("adopt",
-                  [](py::handle p, py::handle q, py::handle a, py::handle lower, py::handle upper,
-                     py::handle bounds, py::handle constant, double most_work) {
-                    return PlainQp::adopt({p, q, a, lower, upper, bounds, constant}, most_work);
-                  })
-      .def("update", &update_plainly)
+      .def_static(
+          "adopt",
+          [](py::handle p, py::handle q, py::handle a, py::handle lower, py::handle upper,
+             py::handle bounds, py::handle constant, double most_work) {
+            return PlainQp::adopt({p, q, a, lower, upper, bounds, constant}, most_work);
+          },
+          "p"_a, "q"_a, "a"_a, "lower"_a, "upper"_a, "bounds"_a, "constant"_a, "most_work"_a)
+      .def("update", &update_plainly, "arguments"_a)
       .def_readwrite("sense", &PlainQp::sense)
       .def("layout",
            [](const PlainQp& qp) {
@@ -137,12 +139,14 @@ void bind_data(py::class_<PlainQp>& single) {
              return py::make_tuple(qp.engine.problem().n, qp.has_p, form(0), form(1), form(2),
                                    form(3));
            })
-      .def("matrix",
-           [](const PlainQp& qp, bool hessian) -> py::object {
-             const DenseQp& data = qp.engine.problem();
-             if (hessian ? !qp.has_p : data.m == 0) return py::none();
-             return unpadded(hessian ? data.p : data.a, data.n);
-           })
+      .def(
+          "matrix",
+          [](const PlainQp& qp, bool hessian) -> py::object {
+            const DenseQp& data = qp.engine.problem();
+            if (hessian ? !qp.has_p : data.m == 0) return py::none();
+            return unpadded(hessian ? data.p : data.a, data.n);
+          },
+          "hessian"_a)
       .def("vectors", [](const PlainQp& qp) {
         const DenseQp& data = qp.engine.problem();
         return py::make_tuple(copy(data.q.head(data.n)), copy(data.lower), copy(data.upper),
@@ -153,8 +157,8 @@ void bind_data(py::class_<PlainQp>& single) {
 void bind_single(py::module_& module) {
   py::class_<PlainQp> single(module, "DenseQp", py::module_local());
   bind_data(single);
-  single.def("solve", &solve_plainly)
-      .def("differentiate", &differentiate_plainly)
+  single.def("solve", &solve_plainly, "rule"_a)
+      .def("differentiate", &differentiate_plainly, "rule"_a, "x"_a, "y"_a, "y_bounds"_a, "dx"_a)
       .def("start",
            [](const PlainQp& qp) -> py::object {
              const DenseQpEngine& engine = qp.engine;
@@ -162,23 +166,27 @@ void bind_single(py::module_& module) {
              return py::make_tuple(copy(engine.start_x().head(engine.problem().n)),
                                    copy(engine.start_y()));
            })
-      .def("set_start",
-           [](PlainQp& qp, const std::optional<std::pair<Vector, Vector>>& start, bool stale) {
-             const DenseQp& data = qp.engine.problem();
-             require(
-                 !start || (start->first.size() == data.n && start->second.size() == data.limits()),
-                 "a point has the wrong size");
-             qp.engine.set_start(start ? start->first.data() : nullptr,
-                                 start ? start->second.data() : nullptr, stale);
-           })
+      .def(
+          "set_start",
+          [](PlainQp& qp, const std::optional<std::pair<Vector, Vector>>& start, bool stale) {
+            const DenseQp& data = qp.engine.problem();
+            require(
+                !start || (start->first.size() == data.n && start->second.size() == data.limits()),
+                "a point has the wrong size");
+            qp.engine.set_start(start ? start->first.data() : nullptr,
+                                start ? start->second.data() : nullptr, stale);
+          },
+          "start"_a, "stale"_a)
       .def("stale", [](const PlainQp& qp) { return qp.engine.stale(); })
-      .def("advance",
-           [](PlainQp& qp, const DenseRule& rule, bool only_check, const Runner& run) {
-             return static_cast<int>(run([&](Context& context) {
-               return only_check ? qp.engine.open(rule.tolerance, context)
-                                 : qp.engine.run(rule.tolerance, rule.max_iterations, context);
-             }));
-           })
+      .def(
+          "advance",
+          [](PlainQp& qp, const DenseRule& rule, bool only_check, const Runner& run) {
+            return static_cast<int>(run([&](Context& context) {
+              return only_check ? qp.engine.open(rule.tolerance, context)
+                                : qp.engine.run(rule.tolerance, rule.max_iterations, context);
+            }));
+          },
+          "rule"_a, "only_check"_a, "run"_a)
       .def("check",
            [](const PlainQp& qp) {
              return check_of(qp, qp.engine.iterations(), qp.engine.measure());
@@ -199,9 +207,11 @@ void bind_dense_qp(py::module_& module) {
       .def(py::init([](double rtol, double share, double noise, Index max_iterations,
                        const py::type& result_type, const py::dict& solved_fields,
                        const py::object& infeasible) {
-        return DenseRule{
-            {rtol, share, noise}, max_iterations, result_type, solved_fields, infeasible};
-      }));
+             return DenseRule{
+                 {rtol, share, noise}, max_iterations, result_type, solved_fields, infeasible};
+           }),
+           "rtol"_a, "share"_a, "noise"_a, "max_iterations"_a, "result_type"_a, "solved_fields"_a,
+           "infeasible"_a);
   bind_single(module);
 }
 

@@ -21,12 +21,11 @@ std::shared_ptr<Design> from_sparse(Index rows, const Contiguous<std::int64_t>& 
 
 void bind_design(py::module_& module) {
   py::class_<Design, std::shared_ptr<Design>>(module, "Design", py::module_local())
-      .def_static("dense", &from_dense, py::arg("matrix").noconvert(), py::arg("row_weights"),
-                  py::arg("centred"), py::keep_alive<0, 1>())
-      .def_static("sparse", &from_sparse, py::arg("rows"), py::arg("starts").noconvert(),
-                  py::arg("row_indices").noconvert(), py::arg("values").noconvert(),
-                  py::arg("row_weights"), py::arg("centred"), py::keep_alive<0, 2>(),
-                  py::keep_alive<0, 3>(), py::keep_alive<0, 4>())
+      .def_static("dense", &from_dense, "matrix"_a.noconvert(), "row_weights"_a, "centred"_a,
+                  py::keep_alive<0, 1>())
+      .def_static("sparse", &from_sparse, "rows"_a, "starts"_a.noconvert(),
+                  "row_indices"_a.noconvert(), "values"_a.noconvert(), "row_weights"_a, "centred"_a,
+                  py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>())
       .def_property_readonly("means", &Design::means)
       .def_property_readonly("squared_norms", &Design::squared_norms)
       .def_property_readonly("pass_work", &Design::pass_work);

@@ -85,80 +85,104 @@ py::array_t<double> minimiser(Function& f, Values w, Values rho, const Runner& r
 
 // A parameter is an array with one entry, or one for each term.
 void bind_elementwise(FunctionClass& type) {
-  type.def_static("piecewise",
-                  [](Index size, Values curvature, Values centre, Values lower_slope,
-                     Values upper_slope, Values lower, Values upper) -> FunctionPtr {
-                    return piecewise(size, {{curvature, size},
-                                            {centre, size},
-                                            {lower_slope, size},
-                                            {upper_slope, size},
-                                            {lower, size},
-                                            {upper, size}});
-                  })
-      .def_static("huber",
-                  [](Index size, Values weight, Values centre, double delta) -> FunctionPtr {
-                    return huber(size, {weight, size}, {centre, size}, delta);
-                  })
-      .def_static("logistic",
-                  [](Index size, Values weight, Values label) -> FunctionPtr {
-                    return logistic(size, {weight, size}, {label, size});
-                  })
-      .def_static("poisson",
-                  [](Index size, Values weight, Values count) -> FunctionPtr {
-                    return poisson(size, {weight, size}, {count, size});
-                  })
-      .def_static("negative_entropy",
-                  [](Index size) -> FunctionPtr { return negative_entropy(size); })
-      .def_static("negative_log", [](Index size, Values weight) -> FunctionPtr {
-        return negative_log(size, {weight, size});
-      });
+  type.def_static(
+          "piecewise",
+          [](Index size, Values curvature, Values centre, Values lower_slope, Values upper_slope,
+             Values lower, Values upper) -> FunctionPtr {
+            return piecewise(size, {{curvature, size},
+                                    {centre, size},
+                                    {lower_slope, size},
+                                    {upper_slope, size},
+                                    {lower, size},
+                                    {upper, size}});
+          },
+          "size"_a, "curvature"_a, "centre"_a, "lower_slope"_a, "upper_slope"_a, "lower"_a,
+          "upper"_a)
+      .def_static(
+          "huber",
+          [](Index size, Values weight, Values centre, double delta) -> FunctionPtr {
+            return huber(size, {weight, size}, {centre, size}, delta);
+          },
+          "size"_a, "weight"_a, "centre"_a, "delta"_a)
+      .def_static(
+          "logistic",
+          [](Index size, Values weight, Values label) -> FunctionPtr {
+            return logistic(size, {weight, size}, {label, size});
+          },
+          "size"_a, "weight"_a, "label"_a)
+      .def_static(
+          "poisson",
+          [](Index size, Values weight, Values count) -> FunctionPtr {
+            return poisson(size, {weight, size}, {count, size});
+          },
+          "size"_a, "weight"_a, "count"_a)
+      .def_static(
+          "negative_entropy", [](Index size) -> FunctionPtr { return negative_entropy(size); },
+          "size"_a)
+      .def_static(
+          "negative_log",
+          [](Index size, Values weight) -> FunctionPtr {
+            return negative_log(size, {weight, size});
+          },
+          "size"_a, "weight"_a);
 }
 
 void bind_coupled(FunctionClass& type) {
-  type.def_static("group_norm", &group_norm)
-      .def_static("pointwise_norm",
-                  [](Index layers, Index points, Index width, Values lam) {
-                    return pointwise_norm(layers, points, width, {lam, points});
-                  })
-      .def_static("max_norm", &max_norm)
-      .def_static("total_variation", &total_variation)
-      .def_static("exponential_cones", &exponential_cones)
-      .def_static("power_cones", &power_cones)
-      .def_static("simplex", &simplex)
-      .def_static("l1_ball", &l1_ball)
-      .def_static("l2_ball", &l2_ball)
-      .def_static("half_space", &half_space)
-      .def_static("second_order_cone", &second_order_cone)
-      .def_static("fixed_sum", &fixed_sum)
-      .def_static("nuclear_norm", &nuclear_norm)
-      .def_static("semidefinite_cone", &semidefinite_cone)
-      .def_static("negative_log_det", &negative_log_det)
-      .def_static("affine_set",
-                  [](const OperatorPtr& a, const OperatorPtr& transposed, Values b, double bytes,
-                     const Runner& run) {
-                    return run([&](Context& context) {
-                      return affine_set(a, transposed, b, bytes, context);
-                    });
-                  })
-      .def_static("python", &users_map)
-      .def_static("smooth", &users_gradient);
+  type.def_static("group_norm", &group_norm, "group"_a, "lam"_a, "l1"_a)
+      .def_static(
+          "pointwise_norm",
+          [](Index layers, Index points, Index width, Values lam) {
+            return pointwise_norm(layers, points, width, {lam, points});
+          },
+          "layers"_a, "points"_a, "width"_a, "lam"_a)
+      .def_static("max_norm", &max_norm, "size"_a, "lam"_a)
+      .def_static("total_variation", &total_variation, "size"_a, "lam"_a)
+      .def_static("exponential_cones", &exponential_cones, "count"_a)
+      .def_static("power_cones", &power_cones, "exponents"_a)
+      .def_static("simplex", &simplex, "size"_a, "total"_a)
+      .def_static("l1_ball", &l1_ball, "size"_a, "radius"_a)
+      .def_static("l2_ball", &l2_ball, "size"_a, "radius"_a)
+      .def_static("half_space", &half_space, "normal"_a, "limit"_a)
+      .def_static("second_order_cone", &second_order_cone, "size"_a)
+      .def_static("fixed_sum", &fixed_sum, "blocks"_a, "total"_a)
+      .def_static("nuclear_norm", &nuclear_norm, "rows"_a, "cols"_a, "lam"_a)
+      .def_static("semidefinite_cone", &semidefinite_cone, "order"_a)
+      .def_static("negative_log_det", &negative_log_det, "order"_a)
+      .def_static(
+          "affine_set",
+          [](const OperatorPtr& a, const OperatorPtr& transposed, Values b, double bytes,
+             const Runner& run) {
+            return run(
+                [&](Context& context) { return affine_set(a, transposed, b, bytes, context); });
+          },
+          "a"_a, "transposed"_a, "b"_a, "bytes"_a, "run"_a)
+      .def_static("python", &users_map, "size"_a, "minimise"_a, "value"_a)
+      .def_static("smooth", &users_gradient, "gradient"_a, "at_zero"_a, "curvature"_a, "value"_a);
 }
 
 void bind_calculus(FunctionClass& type) {
-  type.def("transformed",
-           [](const FunctionPtr& f, double scale, Values shift, Values curvature, Values centre,
-              Values linear, double constant) {
-             return transformed(f, {scale, shift, curvature, centre, linear, constant});
-           })
-      .def("clipped",
-           [](const FunctionPtr& f, Values lower, Values upper) {
-             return clipped(as_elementwise(f), {lower, f->size()}, {upper, f->size()});
-           })
-      .def("composed", [](const FunctionPtr& f, const OperatorPtr& a, double bytes,
-                          bool exact) { return composed(as_elementwise(f), a, bytes, exact); })
+  type.def(
+          "transformed",
+          [](const FunctionPtr& f, double scale, Values shift, Values curvature, Values centre,
+             Values linear, double constant) {
+            return transformed(f, {scale, shift, curvature, centre, linear, constant});
+          },
+          "scale"_a, "shift"_a, "curvature"_a, "centre"_a, "linear"_a, "constant"_a)
+      .def(
+          "clipped",
+          [](const FunctionPtr& f, Values lower, Values upper) {
+            return clipped(as_elementwise(f), {lower, f->size()}, {upper, f->size()});
+          },
+          "lower"_a, "upper"_a)
+      .def(
+          "composed",
+          [](const FunctionPtr& f, const OperatorPtr& a, double bytes, bool exact) {
+            return composed(as_elementwise(f), a, bytes, exact);
+          },
+          "matrix"_a, "bytes"_a, "exact"_a)
       .def("conjugated", &conjugate_of)
       .def("of_moduli", &of_moduli)
-      .def_static("stacked", &stacked);
+      .def_static("stacked", &stacked, "blocks"_a);
 }
 
 void bind_composites(py::module_& module) {
@@ -167,11 +191,13 @@ void bind_composites(py::module_& module) {
       .def(py::init([](const std::vector<Placed>& p, const std::vector<Placed>& w, Values weights,
                        Values target, Values curvature, Values centre, Values linear,
                        double constant, double bytes, bool exact, const Runner& run) {
-        const QuadraticTerms terms{p, w, weights, target, curvature, centre, linear, constant};
-        return run([&](Context& context) {
-          return std::make_shared<Quadratic>(terms, bytes, exact, context);
-        });
-      }))
+             const QuadraticTerms terms{p, w, weights, target, curvature, centre, linear, constant};
+             return run([&](Context& context) {
+               return std::make_shared<Quadratic>(terms, bytes, exact, context);
+             });
+           }),
+           "p"_a, "w"_a, "weights"_a, "target"_a, "curvature"_a, "centre"_a, "linear"_a,
+           "constant"_a, "bytes"_a, "exact"_a, "run"_a)
       .def("own_diagonal", [](const Quadratic& f) { return copy(f.own_diagonal()); })
       .def("descent_at_zero", [](const Quadratic& f) { return copy(f.descent_at_zero()); });
 
@@ -180,19 +206,22 @@ void bind_composites(py::module_& module) {
                        const std::vector<FunctionPtr>& terms, const std::vector<Placed>& maps,
                        const Indices& copies, const Vector& flexible, bool tidies,
                        const Runner& run) {
-        return run([&](Context& context) {
-          return std::make_shared<Nested>(quadratic, terms, maps, copies, flexible, tidies,
-                                          context);
-        });
-      }))
-      .def("tidy",
-           [](const Nested& f, VectorRef x) {
-             require(x.size() == f.size(), "a point has the wrong size");
-             f.tidy(x);
-           })
-      .def("set_state", &Nested::set_state)
+             return run([&](Context& context) {
+               return std::make_shared<Nested>(quadratic, terms, maps, copies, flexible, tidies,
+                                               context);
+             });
+           }),
+           "quadratic"_a, "terms"_a, "maps"_a, "copies"_a, "flexible"_a, "tidies"_a, "run"_a)
+      .def(
+          "tidy",
+          [](const Nested& f, VectorRef x) {
+            require(x.size() == f.size(), "a point has the wrong size");
+            f.tidy(x);
+          },
+          "x"_a)
+      .def("set_state", &Nested::set_state, "t"_a, "y"_a)
       .def("multipliers", [](const Nested& f) { return copy(f.multipliers()); })
-      .def("loosen", &Nested::loosen)
+      .def("loosen", &Nested::loosen, "tolerance"_a)
       .def("error", &Nested::error);
 }
 
@@ -200,9 +229,9 @@ void bind_composites(py::module_& module) {
 
 void bind_functions(py::module_& module) {
   FunctionClass type(module, "Function", py::module_local());
-  type.def("value", evaluation(&Function::value))
-      .def("conjugate", evaluation(&Function::conjugate))
-      .def("minimise", &minimiser)
+  type.def("value", evaluation(&Function::value), "x"_a, "run"_a)
+      .def("conjugate", evaluation(&Function::conjugate), "y"_a, "run"_a)
+      .def("minimise", &minimiser, "w"_a, "rho"_a, "run"_a)
       .def("factorizations", &Function::factorizations);
   bind_elementwise(type);
   bind_coupled(type);

@@ -21,30 +21,30 @@ py::tuple hinge_dual(const Features& transposed, const Vector& labels, const Vec
 
 void bind_linear_parts(py::module_& module) {
   py::class_<Features, std::shared_ptr<Features>>(module, "Features", py::module_local())
-      .def("hinge_dual", &hinge_dual)
+      .def("hinge_dual", &hinge_dual, "labels"_a, "weights"_a, "ridge"_a, "intercept"_a,
+           "tolerance"_a, "work"_a, "run"_a)
       .def_static(
           "dense",
           [](const py::array_t<double, 0>& matrix) { return dense_features(view_of(matrix)); },
-          py::arg("matrix").noconvert(), py::keep_alive<0, 1>())
+          "matrix"_a.noconvert(), py::keep_alive<0, 1>())
       .def_static(
           "sparse",
           [](Index rows, const Contiguous<std::int64_t>& starts,
              const Contiguous<std::int32_t>& row_indices, const Contiguous<double>& values) {
             return sparse_features(view_of(rows, starts, row_indices, values));
           },
-          py::arg("rows"), py::arg("starts").noconvert(), py::arg("row_indices").noconvert(),
-          py::arg("values").noconvert(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(),
-          py::keep_alive<0, 4>());
+          "rows"_a, "starts"_a.noconvert(), "row_indices"_a.noconvert(), "values"_a.noconvert(),
+          py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
   py::class_<Loss, LossPtr>(module, "Loss", py::module_local())
-      .def_static("squared", &squared_loss)
-      .def_static("huber", &huber_loss)
-      .def_static("logistic", &logistic_loss)
-      .def_static("multinomial", &multinomial_loss)
-      .def_static("poisson", &poisson_loss)
-      .def_static("hinge", &hinge_loss)
-      .def_static("squared_hinge", &squared_hinge_loss)
+      .def_static("squared", &squared_loss, "target"_a, "weights"_a)
+      .def_static("huber", &huber_loss, "target"_a, "weights"_a, "delta"_a)
+      .def_static("logistic", &logistic_loss, "target"_a, "weights"_a)
+      .def_static("multinomial", &multinomial_loss, "target"_a, "weights"_a)
+      .def_static("poisson", &poisson_loss, "target"_a, "weights"_a)
+      .def_static("hinge", &hinge_loss, "target"_a, "weights"_a)
+      .def_static("squared_hinge", &squared_hinge_loss, "target"_a, "weights"_a)
       .def("multipliers", &Loss::multipliers)
-      .def("set_multipliers", &Loss::set_multipliers);
+      .def("set_multipliers", &Loss::set_multipliers, "state"_a);
   py::class_<LinearMeasure>(module, "LinearMeasure", py::module_local())
       .def_readonly("objective", &LinearMeasure::objective)
       .def_readonly("gap", &LinearMeasure::gap)
@@ -63,46 +63,57 @@ void bind_linear(py::module_& module) {
                return std::make_unique<Engine>(features, loss, intercept, bytes, context);
              });
            }),
-           py::keep_alive<1, 2>())
-      .def("set_groups",
-           [](Engine& engine, const Contiguous<Index>& labels, Index count) {
-             engine.set_groups(Indices(labels.data(), labels.data() + labels.size()), count);
-           })
-      .def("set_penalty", &Engine::set_penalty)
+           py::keep_alive<1, 2>(), "features"_a, "loss"_a, "intercept"_a, "bytes"_a, "run"_a)
+      .def(
+          "set_groups",
+          [](Engine& engine, const Contiguous<Index>& labels, Index count) {
+            engine.set_groups(Indices(labels.data(), labels.data() + labels.size()), count);
+          },
+          "labels"_a, "count"_a)
+      .def("set_penalty", &Engine::set_penalty, "l1"_a, "thresholds"_a, "ridge"_a, "positive"_a)
       .def(
           "set_point",
           [](Engine& engine, const Matrix& coefficients, const Vector& offsets, const Runner& run) {
             run([&](Context& context) { engine.set_point(coefficients, offsets, context); });
-          })
-      .def("check",
-           [](Engine& engine, const Runner& run) {
-             return run([&](Context& context) { return engine.check(context); });
-           })
-      .def("entry_excess", &Engine::entry_excess, py::call_guard<WithoutGil>())
-      .def("receding", &Engine::receding)
-      .def("run",
-           [](Engine& engine, Index iterations, double work, double reduction, const Runner& run) {
-             return run([&](Context& context) {
-               const Index steps = engine.run(iterations, work, reduction, context);
-               return std::make_pair(steps, context.work() / engine.problem().design->pass_work());
-             });
-           })
-      .def("row_gram",
-           [](const Engine& engine, const Runner& run) {
-             Matrix lower(engine.problem().rows(), engine.problem().rows());
-             run([&](Context& context) { engine.problem().design->row_gram(lower, context); });
-             return lower;
-           })
-      .def("adjoint",
-           [](const Engine& engine, const Matrix& v, const Runner& run) {
-             require(v.rows() == engine.problem().rows(), "a vector does not fit the rows");
-             Matrix out(engine.problem().cols(), v.cols());
-             run([&](Context& context) {
-               for (Index k = 0; k < v.cols(); ++k)
-                 engine.problem().design->adjoint(v.col(k), out.col(k), context);
-             });
-             return out;
-           })
+          },
+          "coefficients"_a, "offsets"_a, "run"_a)
+      .def(
+          "check",
+          [](Engine& engine, const Runner& run) {
+            return run([&](Context& context) { return engine.check(context); });
+          },
+          "run"_a)
+      .def("entry_excess", &Engine::entry_excess, py::call_guard<WithoutGil>(), "share"_a)
+      .def("receding", &Engine::receding, "slack"_a)
+      .def(
+          "run",
+          [](Engine& engine, Index iterations, double work, double reduction, const Runner& run) {
+            return run([&](Context& context) {
+              const Index steps = engine.run(iterations, work, reduction, context);
+              return std::make_pair(steps, context.work() / engine.problem().design->pass_work());
+            });
+          },
+          "iterations"_a, "work"_a, "reduction"_a, "run"_a)
+      .def(
+          "row_gram",
+          [](const Engine& engine, const Runner& run) {
+            Matrix lower(engine.problem().rows(), engine.problem().rows());
+            run([&](Context& context) { engine.problem().design->row_gram(lower, context); });
+            return lower;
+          },
+          "run"_a)
+      .def(
+          "adjoint",
+          [](const Engine& engine, const Matrix& v, const Runner& run) {
+            require(v.rows() == engine.problem().rows(), "a vector does not fit the rows");
+            Matrix out(engine.problem().cols(), v.cols());
+            run([&](Context& context) {
+              for (Index k = 0; k < v.cols(); ++k)
+                engine.problem().design->adjoint(v.col(k), out.col(k), context);
+            });
+            return out;
+          },
+          "v"_a, "run"_a)
       .def("coefficients", &Engine::coefficients, py::return_value_policy::copy)
       .def("offsets", &Engine::offsets, py::return_value_policy::copy)
       .def("pulls", &Engine::pulls, py::return_value_policy::copy)

@@ -5,6 +5,7 @@
 // Classes are local to the module, so that several levels can live in one process.
 PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   namespace py = pybind11;
+  using namespace py::literals;
   using admm::bindings::Runner;
 
   admm::bindings::watch_for_exit();
@@ -12,7 +13,8 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   py::register_local_exception<admm::NumericalError>(module, "NumericalError",
                                                      PyExc_ArithmeticError);
 
-  py::class_<Runner>(module, "Runner", py::module_local()).def(py::init<int, py::object>());
+  py::class_<Runner>(module, "Runner", py::module_local())
+      .def(py::init<int, py::object>(), "threads"_a, "poll"_a);
 
   admm::bindings::bind_solving(module);
   admm::bindings::bind_design(module);

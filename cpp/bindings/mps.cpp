@@ -23,15 +23,18 @@ struct MpsFile {};
 
 void bind_mps(py::module_& module) {
   py::class_<MpsFile>(module, "MpsFile", py::module_local())
-      .def_static("read", [](const py::bytes& content, const Runner& run) {
-        const std::string_view text = content;
-        const mps::Program program =
-            run([&](Context& context) { return mps::read(text, context); });
-        return py::make_tuple(columns_of(program.p), copy(program.q), columns_of(program.a),
-                              copy(program.lower), copy(program.upper), program.constant,
-                              program.maximise, joined(program.column_names),
-                              joined(program.row_names), program.warnings);
-      });
+      .def_static(
+          "read",
+          [](const py::bytes& content, const Runner& run) {
+            const std::string_view text = content;
+            const mps::Program program =
+                run([&](Context& context) { return mps::read(text, context); });
+            return py::make_tuple(columns_of(program.p), copy(program.q), columns_of(program.a),
+                                  copy(program.lower), copy(program.upper), program.constant,
+                                  program.maximise, joined(program.column_names),
+                                  joined(program.row_names), program.warnings);
+          },
+          "text"_a, "run"_a);
 }
 
 }  // namespace admm::bindings

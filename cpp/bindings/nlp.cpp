@@ -66,45 +66,58 @@ void bind_nlp_program(py::module_& module) {
       .def("jacobian", [](const Sample& point) { return compressed_rows(point.jacobian); });
 
   py::class_<Program>(module, "NlpProgram", py::module_local())
-      .def(py::init(&make_nlp))
-      .def("sample",
-           [](Program& program, const Vector& x, const Runner& run) {
-             require(x.size() == program.cols(), "x has the wrong size");
-             return run([&](Context& context) {
-               return std::make_shared<Sample>(program.sample(program.bounds.clip(x), context));
-             });
-           })
-      .def("derive",
-           [](Program& program, Sample& point, bool central, const Runner& run) {
-             require_fit(program, point, false);
-             return run([&](Context& context) { return program.derive(point, central, context); });
-           })
-      .def("estimate_hessian",
-           [](Program& program, const Sample& point, double weight, const Vector& y,
-              const Runner& run) {
-             require_fit(program, point, true);
-             require(y.size() == program.rows(), "y has the wrong size");
-             return compressed_rows(run([&](Context& context) {
-               return program.estimate_hessian(point, weight, y, context);
-             }));
-           })
-      .def("tune_differences",
-           [](Program& program, const Sample& point, const Runner& run) {
-             require_fit(program, point, true);
-             const Vector y = Vector::Zero(program.rows()), wanted = Vector::Zero(program.cols());
-             run([&](Context& context) { program.tune_differences(point, y, wanted, context); });
-           })
-      .def("allowances",
-           [](const Program& program, const Sample& point, double rtol, const Vector& rows) {
-             require_fit(program, point, true);
-             require(rows.size() == program.rows(), "rows has the wrong size");
-             return copy(nlp::KktRule{program, rtol, 0, 0, rows}.allowances(point));
-           })
-      .def("set_step_factors",
-           [](Program& program, const Vector& factors) {
-             require(factors.size() == program.cols(), "the steps have the wrong size");
-             program.step_factors = factors;
-           })
+      .def(py::init(&make_nlp), "reader"_a, "f"_a, "grad"_a, "hess"_a, "constraints"_a, "ends"_a,
+           "second_order"_a, "lo"_a, "hi"_a, "lower"_a, "upper"_a)
+      .def(
+          "sample",
+          [](Program& program, const Vector& x, const Runner& run) {
+            require(x.size() == program.cols(), "x has the wrong size");
+            return run([&](Context& context) {
+              return std::make_shared<Sample>(program.sample(program.bounds.clip(x), context));
+            });
+          },
+          "x"_a, "run"_a)
+      .def(
+          "derive",
+          [](Program& program, Sample& point, bool central, const Runner& run) {
+            require_fit(program, point, false);
+            return run([&](Context& context) { return program.derive(point, central, context); });
+          },
+          "point"_a, "central"_a, "run"_a)
+      .def(
+          "estimate_hessian",
+          [](Program& program, const Sample& point, double weight, const Vector& y,
+             const Runner& run) {
+            require_fit(program, point, true);
+            require(y.size() == program.rows(), "y has the wrong size");
+            return compressed_rows(run([&](Context& context) {
+              return program.estimate_hessian(point, weight, y, context);
+            }));
+          },
+          "point"_a, "weight"_a, "y"_a, "run"_a)
+      .def(
+          "tune_differences",
+          [](Program& program, const Sample& point, const Runner& run) {
+            require_fit(program, point, true);
+            const Vector y = Vector::Zero(program.rows()), wanted = Vector::Zero(program.cols());
+            run([&](Context& context) { program.tune_differences(point, y, wanted, context); });
+          },
+          "point"_a, "run"_a)
+      .def(
+          "allowances",
+          [](const Program& program, const Sample& point, double rtol, const Vector& rows) {
+            require_fit(program, point, true);
+            require(rows.size() == program.rows(), "rows has the wrong size");
+            return copy(nlp::KktRule{program, rtol, 0, 0, rows}.allowances(point));
+          },
+          "point"_a, "rtol"_a, "rows"_a)
+      .def(
+          "set_step_factors",
+          [](Program& program, const Vector& factors) {
+            require(factors.size() == program.cols(), "the steps have the wrong size");
+            program.step_factors = factors;
+          },
+          "factors"_a)
       .def("evaluations", [](const Program& program) {
         const nlp::Evaluations& counts = program.evaluations();
         return py::make_tuple(counts.values, counts.gradients, counts.hessians);
@@ -153,55 +166,74 @@ void bind_nlp_moves(py::class_<nlp::Engine>& type) {
   type.def("forget_curvature", &Engine::forget_curvature)
       .def("retreat", &Engine::retreat)
       .def("rewind", &Engine::rewind)
-      .def("rescale",
-           [](Engine& engine, Name origin, double rho, const Runner& run) {
-             run([&](Context& context) { engine.rescale(origin_named(origin), rho, context); });
-           })
-      .def("scatter",
-           [](Engine& engine, double share, double rho, const Runner& run) {
-             return run([&](Context& context) { return engine.scatter(share, rho, context); });
-           })
-      .def("escape",
-           [](Engine& engine, const Vector& direction, double rho, const Runner& run) {
-             return run([&](Context& context) { return engine.escape(direction, rho, context); });
-           })
-      .def("restore", [](Engine& engine, Name origin, double share, double rho, const Runner& run) {
-        return run([&](Context& context) {
-          return engine.restore(origin_named(origin), share, rho, context);
-        });
-      });
+      .def(
+          "rescale",
+          [](Engine& engine, Name origin, double rho, const Runner& run) {
+            run([&](Context& context) { engine.rescale(origin_named(origin), rho, context); });
+          },
+          "origin"_a, "rho"_a, "run"_a)
+      .def(
+          "scatter",
+          [](Engine& engine, double share, double rho, const Runner& run) {
+            return run([&](Context& context) { return engine.scatter(share, rho, context); });
+          },
+          "share"_a, "rho"_a, "run"_a)
+      .def(
+          "escape",
+          [](Engine& engine, const Vector& direction, double rho, const Runner& run) {
+            return run([&](Context& context) { return engine.escape(direction, rho, context); });
+          },
+          "direction"_a, "rho"_a, "run"_a)
+      .def(
+          "restore",
+          [](Engine& engine, Name origin, double share, double rho, const Runner& run) {
+            return run([&](Context& context) {
+              return engine.restore(origin_named(origin), share, rho, context);
+            });
+          },
+          "origin"_a, "share"_a, "rho"_a, "run"_a);
 }
 
 void bind_nlp_engine(py::module_& module) {
   using nlp::Engine;
   py::class_<Engine> type(module, "NlpEngine", py::module_local());
-  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>())
-      .def("minimise",
-           [](Engine& engine, Index steps, bool watch_entries, const Runner& run) {
-             constexpr std::array kNames{"done", "stuck", "cut", "strayed", "paused"};
-             return kNames.at(static_cast<std::size_t>(run([&](Context& context) {
-               return engine.minimise(steps, watch_entries, context);
-             })));
-           })
-      .def("preview",
-           [](Engine& engine, const Runner& run) {
-             const auto next = run([&](Context& context) { return engine.preview(context); });
-             return py::make_tuple(next.violation, next.softness, next.reach);
-           })
-      .def("scale_penalties", &Engine::scale_penalties)
+  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>(), "program"_a, "start"_a, "y"_a,
+           "memory"_a, "rtol"_a, "atol"_a, "rho"_a, "plain"_a, "exact"_a, "run"_a)
+      .def(
+          "minimise",
+          [](Engine& engine, Index steps, bool watch_entries, const Runner& run) {
+            constexpr std::array kNames{"done", "stuck", "cut", "strayed", "paused"};
+            return kNames.at(static_cast<std::size_t>(run(
+                [&](Context& context) { return engine.minimise(steps, watch_entries, context); })));
+          },
+          "steps"_a, "watch_entries"_a, "run"_a)
+      .def(
+          "preview",
+          [](Engine& engine, const Runner& run) {
+            const auto next = run([&](Context& context) { return engine.preview(context); });
+            return py::make_tuple(next.violation, next.softness, next.reach);
+          },
+          "run"_a)
+      .def("scale_penalties", &Engine::scale_penalties, "factor"_a, "least"_a, "most"_a)
       .def("accept_multipliers", &Engine::accept_multipliers)
-      .def("update_multipliers",
-           [](Engine& engine, double enough, double hardly, double factor, double most) {
-             return engine.update_multipliers({enough, hardly, factor, most});
-           })
-      .def("bends_upwards",
-           [](Engine& engine, const Runner& run) {
-             return run([&](Context& context) { return engine.bends_upwards(context); });
-           })
-      .def("unseen_descent",
-           [](Engine& engine, const Runner& run) {
-             return copy(run([&](Context& context) { return engine.unseen_descent(context); }));
-           })
+      .def(
+          "update_multipliers",
+          [](Engine& engine, double enough, double hardly, double factor, double most) {
+            return engine.update_multipliers({enough, hardly, factor, most});
+          },
+          "enough"_a, "hardly"_a, "factor"_a, "most"_a)
+      .def(
+          "bends_upwards",
+          [](Engine& engine, const Runner& run) {
+            return run([&](Context& context) { return engine.bends_upwards(context); });
+          },
+          "run"_a)
+      .def(
+          "unseen_descent",
+          [](Engine& engine, const Runner& run) {
+            return copy(run([&](Context& context) { return engine.unseen_descent(context); }));
+          },
+          "run"_a)
       .def("now", [](const Engine& engine) { return nlp::KktMeasure(engine.now()); })
       .def("best", [](const Engine& engine) { return nlp::KktMeasure(engine.best()); })
       .def("point", [](const Engine& engine) { return nlp::Sample(*engine.now().point); })

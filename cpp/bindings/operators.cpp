@@ -110,50 +110,68 @@ auto product(Method method, bool transposed) {
 
 void bind_operators(py::module_& module) {
   py::class_<Operator, OperatorPtr>(module, "Operator", py::module_local())
-      .def_static("dense",
-                  [](const py::array_t<double, 0>& matrix) {
-                    return owning(dense_operator(view_of(matrix)), matrix);
-                  })
-      .def_static("sparse",
-                  [](Index rows, const Contiguous<std::int64_t>& starts,
-                     const Contiguous<std::int32_t>& indices, const Contiguous<double>& values) {
-                    return owning(sparse_operator(view_of(rows, starts, indices, values)),
-                                  py::make_tuple(starts, indices, values));
-                  })
-      .def_static("scalar",
-                  [](Index size, double factor) -> OperatorPtr {
-                    return std::make_shared<Selection>(size, factor);
-                  })
-      .def_static("selection",
-                  [](Index cols, Indices columns, Vector values) -> OperatorPtr {
-                    return std::make_shared<Selection>(cols, std::move(columns), std::move(values));
-                  })
-      .def_static("python",
-                  [](Index rows, Index cols, const py::object& map) -> OperatorPtr {
-                    return std::make_shared<PythonOperator>(rows, cols, map);
-                  })
-      .def_static("gradient", &gradient_operator)
-      .def("set_grid",
-           [](Operator& matrix, const py::object& make) {
-             matrix.grid = std::make_shared<PythonGrid>(make);
-           })
+      .def_static(
+          "dense",
+          [](const py::array_t<double, 0>& matrix) {
+            return owning(dense_operator(view_of(matrix)), matrix);
+          },
+          "matrix"_a)
+      .def_static(
+          "sparse",
+          [](Index rows, const Contiguous<std::int64_t>& starts,
+             const Contiguous<std::int32_t>& indices, const Contiguous<double>& values) {
+            return owning(sparse_operator(view_of(rows, starts, indices, values)),
+                          py::make_tuple(starts, indices, values));
+          },
+          "rows"_a, "starts"_a, "indices"_a, "values"_a)
+      .def_static(
+          "scalar",
+          [](Index size, double factor) -> OperatorPtr {
+            return std::make_shared<Selection>(size, factor);
+          },
+          "size"_a, "factor"_a)
+      .def_static(
+          "selection",
+          [](Index cols, Indices columns, Vector values) -> OperatorPtr {
+            return std::make_shared<Selection>(cols, std::move(columns), std::move(values));
+          },
+          "cols"_a, "columns"_a, "values"_a)
+      .def_static(
+          "python",
+          [](Index rows, Index cols, const py::object& map) -> OperatorPtr {
+            return std::make_shared<PythonOperator>(rows, cols, map);
+          },
+          "rows"_a, "cols"_a, "products"_a)
+      .def_static("gradient", &gradient_operator, "shape"_a, "width"_a, "periodic"_a, "entries"_a)
+      .def(
+          "set_grid",
+          [](Operator& matrix, const py::object& make) {
+            matrix.grid = std::make_shared<PythonGrid>(make);
+          },
+          "make"_a)
       .def("cols", &Operator::cols)
-      .def("multiply", product(&Operator::multiply, false))
-      .def("adjoint", product(&Operator::adjoint, true))
-      .def("multiply_squares", product(&Operator::multiply_squares, false))
-      .def("adjoint_squares", product(&Operator::adjoint_squares, true))
-      .def_static("canonical",
-                  [](Index rows, Index cols, const Contiguous<std::int64_t>& starts,
-                     const Contiguous<std::int32_t>& indices, const Contiguous<double>& values) {
-                    return starts.size() == cols + 1 && indices.size() == values.size() &&
-                           canonical(view_of(rows, starts, indices, values), values.size());
-                  })
+      .def("multiply", product(&Operator::multiply, false), "x"_a, "run"_a)
+      .def("adjoint", product(&Operator::adjoint, true), "v"_a, "run"_a)
+      .def("multiply_squares", product(&Operator::multiply_squares, false), "x"_a, "run"_a)
+      .def("adjoint_squares", product(&Operator::adjoint_squares, true), "v"_a, "run"_a)
+      .def_static(
+          "canonical",
+          [](Index rows, Index cols, const Contiguous<std::int64_t>& starts,
+             const Contiguous<std::int32_t>& indices, const Contiguous<double>& values) {
+            return starts.size() == cols + 1 && indices.size() == values.size() &&
+                   canonical(view_of(rows, starts, indices, values), values.size());
+          },
+          "rows"_a, "cols"_a, "starts"_a, "indices"_a, "values"_a)
       .def("symmetric", [](const Operator& matrix) { return symmetric(matrix); })
-      .def("semidefinite", [](Operator& matrix, double share, const Runner& run) {
-        return run([&](Context& context) { return semidefinite(matrix, share, context); });
-      });
+      .def(
+          "semidefinite",
+          [](Operator& matrix, double share, const Runner& run) {
+            return run([&](Context& context) { return semidefinite(matrix, share, context); });
+          },
+          "share"_a, "run"_a);
 
-  py::class_<Placed>(module, "Placed", py::module_local()).def(py::init<OperatorPtr, Index>());
+  py::class_<Placed>(module, "Placed", py::module_local())
+      .def(py::init<OperatorPtr, Index>(), "matrix"_a, "first_col"_a);
 }
 
 }  // namespace admm::bindings

@@ -38,15 +38,19 @@ py::class_<Engine> bind_program_engine(py::module_& module, const char* name) {
           "infeasibility_certificate",
           [](Engine& engine, const Runner& run) {
             return run([&](Context& context) { return engine.infeasibility_certificate(context); });
-          })
-      .def("unboundedness_certificate",
-           [](Engine& engine, double indefiniteness, const Runner& run) {
-             return run([&](Context& context) {
-               return engine.unboundedness_certificate(indefiniteness, context);
-             });
-           })
-      .def("set_penalty", &Engine::set_penalty)
-      .def("admm", &run_admm<Engine>);
+          },
+          "run"_a)
+      .def(
+          "unboundedness_certificate",
+          [](Engine& engine, double indefiniteness, const Runner& run) {
+            return run([&](Context& context) {
+              return engine.unboundedness_certificate(indefiniteness, context);
+            });
+          },
+          "indefiniteness"_a, "run"_a)
+      .def("set_penalty", &Engine::set_penalty, "rho"_a)
+      .def("admm", &run_admm<Engine>, "sigma"_a, "tau"_a, "relax"_a, "iterations"_a, "work"_a,
+           "run"_a);
   return bound;
 }
 

@@ -56,11 +56,16 @@ Index active_set(QpEngine& engine, double sigma, double rho, Index bold_steps, d
 }
 
 void bind_qp_steps(py::class_<QpEngine>& bound) {
-  bound.def("barrier", &barrier)
-      .def("start_admm",
-           [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); })
-      .def("start_active_set", &QpEngine::start_active_set)
-      .def("active_set", &active_set);
+  bound
+      .def("barrier", &barrier, "sigma"_a, "delta"_a, "accuracy"_a, "to_boundary"_a,
+           "least_sigma"_a, "least_delta"_a, "correctors"_a, "first"_a, "run"_a)
+      .def(
+          "start_admm",
+          [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); },
+          "memory"_a, "run"_a)
+      .def("start_active_set", &QpEngine::start_active_set, "weight"_a)
+      .def("active_set", &active_set, "sigma"_a, "rho"_a, "bold_steps"_a, "accuracy"_a,
+           "iterations"_a, "work"_a, "run"_a);
 }
 
 }  // namespace
@@ -74,15 +79,18 @@ void bind_qp(py::module_& module) {
           [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
              bool geometric, const Runner& run) {
             run([&](Context& context) { engine.set_matrices(p, a, q, bytes, geometric, context); });
-          })
-      .def("set_vectors",
-           [](QpEngine& engine, const Contiguous<double>& q, const Contiguous<double>& lower,
-              const Contiguous<double>& upper) {
-             return engine.set_vectors(flat(q), flat(lower), flat(upper));
-           })
-      .def_static("tidy_limits", &tidy_limits)
-      .def("set_point", &QpEngine::set_point)
-      .def("move_to", &QpEngine::move_to)
+          },
+          "p"_a, "a"_a, "q"_a, "bytes"_a, "geometric"_a, "run"_a)
+      .def(
+          "set_vectors",
+          [](QpEngine& engine, const Contiguous<double>& q, const Contiguous<double>& lower,
+             const Contiguous<double>& upper) {
+            return engine.set_vectors(flat(q), flat(lower), flat(upper));
+          },
+          "q"_a, "lower"_a, "upper"_a)
+      .def_static("tidy_limits", &tidy_limits, "lower"_a, "upper"_a, "infinite"_a)
+      .def("set_point", &QpEngine::set_point, "x"_a, "y"_a)
+      .def("move_to", &QpEngine::move_to, "x"_a, "y"_a)
       .def("point",
            [](const QpEngine& engine) {
              const QpProblem& qp = engine.problem();
@@ -93,18 +101,23 @@ void bind_qp(py::module_& module) {
       .def("factorizations",
            [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
       .def("costs", &costs)
-      .def("examine",
-           [](QpEngine& engine, double share, double noise, double dust, double absolute,
-              double indefiniteness, double ceiling) {
-             return engine.examine({share, noise, dust, absolute, indefiniteness, ceiling});
-           })
+      .def(
+          "examine",
+          [](QpEngine& engine, double share, double noise, double dust, double absolute,
+             double indefiniteness, double ceiling) {
+            return engine.examine({share, noise, dust, absolute, indefiniteness, ceiling});
+          },
+          "share"_a, "noise"_a, "dust"_a, "absolute"_a, "indefiniteness"_a, "ceiling"_a)
       .def("measure_tidy", &QpEngine::measure_tidy)
       .def("read", &read)
-      .def("differentiate", [](QpEngine& engine, const Vector& dx, const Runner& run) {
-        const QpPoint out =
-            run([&](Context& context) { return engine.differentiate(dx, context); });
-        return py::make_tuple(copy(out.x), copy(out.y));
-      });
+      .def(
+          "differentiate",
+          [](QpEngine& engine, const Vector& dx, const Runner& run) {
+            const QpPoint out =
+                run([&](Context& context) { return engine.differentiate(dx, context); });
+            return py::make_tuple(copy(out.x), copy(out.y));
+          },
+          "dx"_a, "run"_a);
   bind_qp_steps(bound);
 }
 

@@ -35,7 +35,8 @@ py::tuple sweep_path(LassoEngine& engine, const Vector& lams, const Vector& ridg
 
 void bind_lasso_records(py::module_& module) {
   py::class_<Burst>(module, "Burst", py::module_local())
-      .def(py::init<Index, double, double, double, double>());
+      .def(py::init<Index, double, double, double, double>(), "iterations"_a, "work"_a,
+           "reduction"_a, "relative_gap"_a, "absolute_gap"_a);
 
   py::class_<Progress>(module, "Progress", py::module_local())
       .def_readonly("iterations", &Progress::iterations)
@@ -47,10 +48,11 @@ void bind_lasso_records(py::module_& module) {
       .def_readonly("dual_scale", &Progress::dual_scale);
 
   py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
-      .def(py::init<double, double, double>());
+      .def(py::init<double, double, double>(), "rho"_a, "tau"_a, "relax"_a);
 
   py::class_<SweepRule>(module, "SweepRule", py::module_local())
-      .def(py::init<Burst, double, double, Index, Index, Index, bool>());
+      .def(py::init<Burst, double, double, Index, Index, Index, bool>(), "tolerance"_a, "aim"_a,
+           "damping"_a, "least_quota"_a, "largest_support"_a, "rounds"_a, "all_columns"_a);
 
   py::class_<LassoMeasure>(module, "LassoMeasure", py::module_local())
       .def_readonly("objective", &LassoMeasure::objective)
@@ -80,28 +82,34 @@ void bind_regression(py::module_& module) {
                return std::make_unique<LassoEngine>(design, response, context);
              });
            }),
-           py::keep_alive<1, 2>())
-      .def("set_response", &LassoEngine::set_response)
-      .def("set_penalty", &LassoEngine::set_penalty)
-      .def("set_point", &LassoEngine::set_point)
-      .def("set_multiplier", &LassoEngine::set_multiplier)
+           py::keep_alive<1, 2>(), "design"_a, "response"_a, "run"_a)
+      .def("set_response", &LassoEngine::set_response, "response"_a)
+      .def("set_penalty", &LassoEngine::set_penalty, "threshold"_a, "ridge"_a, "positive"_a)
+      .def("set_point", &LassoEngine::set_point, "x"_a)
+      .def("set_multiplier", &LassoEngine::set_multiplier, "y"_a)
       .def("point", [](const LassoEngine& engine) { return copy(engine.point().x); })
       .def("correlation",
            [](const LassoEngine& engine) { return copy(engine.point().correlation); })
       .def("admm_x", [](const LassoEngine& engine) { return copy(engine.admm_x()); })
       .def("multiplier", [](const LassoEngine& engine) { return copy(engine.multiplier()); })
-      .def("check",
-           [](LassoEngine& engine, double relative_gap, const Runner& run) {
-             return run([&](Context& context) { return engine.check(relative_gap, context); });
-           })
-      .def("sweep", &sweep_path)
-      .def("select", &LassoEngine::select)
-      .def("select_all", &LassoEngine::select_all)
+      .def(
+          "check",
+          [](LassoEngine& engine, double relative_gap, const Runner& run) {
+            return run([&](Context& context) { return engine.check(relative_gap, context); });
+          },
+          "relative_gap"_a, "run"_a)
+      .def("sweep", &sweep_path, "lams"_a, "ridges"_a, "rule"_a, "run"_a)
+      .def("select", &LassoEngine::select, "stage"_a, "quota"_a)
+      .def("select_all", &LassoEngine::select_all, "stage"_a)
       .def("completion_work", &LassoEngine::completion_work)
-      .def("newton", burst<double, const Burst&>(&LassoEngine::newton))
-      .def("newton_cg", burst<double, const Burst&>(&LassoEngine::newton_cg))
-      .def("scaled_admm", burst<const AdmmSettings&, bool, const Burst&>(&LassoEngine::scaled_admm))
-      .def("plain_admm", burst<const AdmmSettings&, const Burst&>(&LassoEngine::plain_admm));
+      .def("newton", burst<double, const Burst&>(&LassoEngine::newton), "damping"_a, "burst"_a,
+           "run"_a)
+      .def("newton_cg", burst<double, const Burst&>(&LassoEngine::newton_cg), "damping"_a,
+           "burst"_a, "run"_a)
+      .def("scaled_admm", burst<const AdmmSettings&, bool, const Burst&>(&LassoEngine::scaled_admm),
+           "settings"_a, "factorise"_a, "burst"_a, "run"_a)
+      .def("plain_admm", burst<const AdmmSettings&, const Burst&>(&LassoEngine::plain_admm),
+           "settings"_a, "burst"_a, "run"_a);
 }
 
 }  // namespace admm::bindings

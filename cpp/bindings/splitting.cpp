@@ -26,12 +26,15 @@ auto copy_of(const Vector& (Engine::*getter)() const) {
 
 void bind_step(py::module_& module) {
   py::class_<Step, StepPtr>(module, "Step", py::module_local())
-      .def(py::init<FunctionPtr, std::vector<Placed>>())
+      .def(py::init<FunctionPtr, std::vector<Placed>>(), "f"_a, "blocks"_a)
       .def("point", [](Step& step) { return copy(step.x()); })
-      .def("set_point", [](Step& step, const ConstVectorRef& x) {
-        require(x.size() == step.cols(), "a point has the wrong size");
-        step.x() = x;
-      });
+      .def(
+          "set_point",
+          [](Step& step, const ConstVectorRef& x) {
+            require(x.size() == step.cols(), "a point has the wrong size");
+            step.x() = x;
+          },
+          "x"_a);
 }
 
 double judge_rows(RowWatch& watch, bool dual, const Vector& residual, const Vector& terms,
@@ -45,13 +48,15 @@ double judge_rows(RowWatch& watch, bool dual, const Vector& residual, const Vect
 
 void bind_two_block(py::module_& module) {
   py::class_<RowWatch>(module, "RowWatch", py::module_local())
-      .def(py::init<Index>())
-      .def("judge", &judge_rows)
-      .def("balance", &RowWatch::balance)
+      .def(py::init<Index>(), "rows"_a)
+      .def("judge", &judge_rows, "dual"_a, "residual"_a, "terms"_a, "target"_a, "scale"_a,
+           "floor"_a)
+      .def("balance", &RowWatch::balance, "penalty"_a, "flexible"_a, "span"_a)
       .def("past", &RowWatch::past, py::return_value_policy::copy)
-      .def("start", &RowWatch::start);
+      .def("start", &RowWatch::start, "past"_a);
   py::class_<SplitBurst>(module, "SplitBurst", py::module_local())
-      .def(py::init<Index, double, double, double, double, bool>());
+      .def(py::init<Index, double, double, double, double, bool>(), "iterations"_a, "work"_a,
+           "target"_a, "tau"_a, "relax"_a, "pause"_a);
   py::class_<SplitProgress>(module, "SplitProgress", py::module_local())
       .def_readonly("iterations", &SplitProgress::iterations)
       .def_readonly("work", &SplitProgress::work)
@@ -74,28 +79,32 @@ void bind_two_block(py::module_& module) {
   py::class_<Admm>(module, "TwoBlockAdmm", py::module_local())
       .def(py::init([](const std::vector<StepPtr>& left, const std::vector<StepPtr>& right,
                        const Vector& c, const Runner& run) {
-        return run(
-            [&](Context& context) { return std::make_unique<Admm>(left, right, c, context); });
-      }))
+             return run(
+                 [&](Context& context) { return std::make_unique<Admm>(left, right, c, context); });
+           }),
+           "left"_a, "right"_a, "c"_a, "run"_a)
       .def("factorizations", &Admm::factorizations)
-      .def("set_penalty", &Admm::set_penalty)
-      .def("set_acceleration", &Admm::set_acceleration)
-      .def("set_state", &Admm::set_state)
-      .def("set_norm", Running<Admm, void, Values, Values, Values>::of(&Admm::set_norm))
+      .def("set_penalty", &Admm::set_penalty, "penalty"_a)
+      .def("set_acceleration", &Admm::set_acceleration, "memory"_a)
+      .def("set_state", &Admm::set_state, "t"_a, "y"_a)
+      .def("set_norm", Running<Admm, void, Values, Values, Values>::of(&Admm::set_norm), "rows"_a,
+           "idle"_a, "reach"_a, "run"_a)
       .def("t", copy_of(&Admm::t))
       .def("y", copy_of(&Admm::y))
       .def("t_before", copy_of(&Admm::t_before))
       .def("y_before", copy_of(&Admm::y_before))
-      .def("run", Running<Admm, SplitProgress, const SplitBurst&>::of(&Admm::run))
-      .def("measure", Running<Admm, SplitMeasure, bool>::of(&Admm::measure))
-      .def("judge_rows", &Admm::judge_rows)
+      .def("run", Running<Admm, SplitProgress, const SplitBurst&>::of(&Admm::run), "burst"_a,
+           "run"_a)
+      .def("measure", Running<Admm, SplitMeasure, bool>::of(&Admm::measure), "thorough"_a, "run"_a)
+      .def("judge_rows", &Admm::judge_rows, "primal_floor"_a, "dual_floor"_a)
       .def("watch", &Admm::watch, py::return_value_policy::reference_internal)
       .def("drift", &Admm::drift, py::return_value_policy::copy);
 }
 
 void bind_dual_ascent(py::module_& module) {
   py::class_<AscentBurst>(module, "AscentBurst", py::module_local())
-      .def(py::init<Index, double, double, double, double, bool>())
+      .def(py::init<Index, double, double, double, double, bool>(), "iterations"_a, "work"_a,
+           "size"_a, "power"_a, "offset"_a, "adaptive"_a)
       .def_readonly("iterations", &AscentBurst::iterations)
       .def_readonly("size", &AscentBurst::size)
       .def_readonly("power", &AscentBurst::power)
@@ -106,16 +115,19 @@ void bind_dual_ascent(py::module_& module) {
       .def_readonly("size", &AscentProgress::size)
       .def_readonly("unbounded", &AscentProgress::unbounded);
   py::class_<DualAscent>(module, "DualAscent", py::module_local())
-      .def(py::init<std::vector<FunctionPtr>, Vector, OperatorPtr, Vector>())
-      .def_static("next_growth", &DualAscent::next_growth)
-      .def("start", &DualAscent::start)
-      .def("run", Running<DualAscent, AscentProgress, const AscentBurst&>::of(&DualAscent::run))
+      .def(py::init<std::vector<FunctionPtr>, Vector, OperatorPtr, Vector>(), "blocks"_a,
+           "curvatures"_a, "a"_a, "b"_a)
+      .def_static("next_growth", &DualAscent::next_growth, "growth"_a, "change"_a)
+      .def("start", &DualAscent::start, "y"_a, "weights"_a)
+      .def("run", Running<DualAscent, AscentProgress, const AscentBurst&>::of(&DualAscent::run),
+           "burst"_a, "run"_a)
       .def("x", copy_of(&DualAscent::x))
       .def("y", copy_of(&DualAscent::y))
       .def("y_before", copy_of(&DualAscent::y_before))
       .def("residual", copy_of(&DualAscent::residual))
       .def("take_average", [](DualAscent& engine) { return copy(engine.take_average()); })
-      .def("values", Running<DualAscent, Vector, const ConstVectorRef&>::of(&DualAscent::values))
+      .def("values", Running<DualAscent, Vector, const ConstVectorRef&>::of(&DualAscent::values),
+           "x"_a, "run"_a)
       .def("factorizations", &DualAscent::factorizations);
 }
 
@@ -129,19 +141,20 @@ void bind_denoiser(py::module_& module) {
       .def_readonly("dual_scale", &DenoiserMeasure::dual_scale);
   py::class_<Denoiser>(module, "Denoiser", py::module_local())
       .def(py::init([](const Contiguous<double>& image, double lam, const py::object& transform) {
-        require(image.ndim() == 2, "an image has two dimensions");
-        // The copy of `image` in this closure keeps the borrowed memory alive.
-        const auto in_place = [transform, image](VectorRef x, bool inverse) {
-          with_gil([&] {
-            const std::vector<Index> shape = {image.shape(0), image.shape(1)};
-            call(transform, py::array_t<double>(shape, x.data(), py::none()), inverse);
-          });
-        };
-        return std::make_unique<Denoiser>(image.data(), image.shape(0), image.shape(1), lam,
-                                          in_place);
-      }))
-      .def("set_state", &Denoiser::set_state)
-      .def("set_x", &Denoiser::set_x)
+             require(image.ndim() == 2, "an image has two dimensions");
+             // The copy of `image` in this closure keeps the borrowed memory alive.
+             const auto in_place = [transform, image](VectorRef x, bool inverse) {
+               with_gil([&] {
+                 const std::vector<Index> shape = {image.shape(0), image.shape(1)};
+                 call(transform, py::array_t<double>(shape, x.data(), py::none()), inverse);
+               });
+             };
+             return std::make_unique<Denoiser>(image.data(), image.shape(0), image.shape(1), lam,
+                                               in_place);
+           }),
+           "image"_a, "lam"_a, "transform"_a)
+      .def("set_state", &Denoiser::set_state, "z"_a, "y"_a, "rho"_a)
+      .def("set_x", &Denoiser::set_x, "x"_a)
       .def("point",
            [](const Denoiser& engine) {
              Vector z(engine.differences());
@@ -150,7 +163,8 @@ void bind_denoiser(py::module_& module) {
              return py::make_tuple(copy(Vector::Map(engine.x().data(), engine.x().size())),
                                    std::move(z), std::move(y));
            })
-      .def("run", Running<Denoiser, void, Index, double, double>::of(&Denoiser::run))
+      .def("run", Running<Denoiser, void, Index, double, double>::of(&Denoiser::run),
+           "iterations"_a, "rho"_a, "relax"_a, "run"_a)
       .def("measure", &Denoiser::measure);
 }
 

@@ -68,7 +68,7 @@ QpMeasure ConicJudge::measure(const ConicProblem& problem, const ConicPoint& giv
   const double limits =
       (point_.y.array() * problem.y_unit.array() * problem.s_unit.array() * b).sum();
   out.objective = square / 2 + linear;
-  out.gap = spoilt_by(s.sum(), std::abs(square + linear + limits));
+  out.gap = nan_unless_finite(s.sum(), std::abs(square + linear + limits));
   out.gap_scale = std::max({std::abs(square), std::abs(linear), std::abs(limits)});
   return out;
 }

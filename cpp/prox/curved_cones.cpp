@@ -69,7 +69,7 @@ class Triples final : public Isotropic {
       project(k, own.data(), context);
       worst = std::max(worst, (own - share * v.segment<3>(3 * k)).cwiseAbs().maxCoeff());
     }
-    return spoilt_by(v.sum(), worst);
+    return nan_unless_finite(v.sum(), worst);
   }
 
   Vector exponents_;

@@ -64,7 +64,7 @@ QpMeasure QpJudge::measure(const QpProblem& qp, const QpPoint& point) {
   const double linear = x.dot(qp.q) / qp.cost;
   const double limits = qp.support(point.y).first / qp.cost;
   out.objective = square / 2 + linear;
-  out.gap = spoilt_by(point.x.sum(), std::abs(square + linear + limits));
+  out.gap = nan_unless_finite(point.x.sum(), std::abs(square + linear + limits));
   out.gap_scale = std::max({std::abs(square), std::abs(linear), std::abs(limits)});
   return out;
 }
@@ -157,7 +157,7 @@ double QpJudge::examine(const QpProblem& qp, LineTolerance tolerance) {
     if (x[j] == qp.limit(m + j, -slope)) y[m + j] = 0.0 - slope;
     worst = std::max(worst, std::abs(slope + y[m + j]) / allowed_[j]);
   }
-  return spoilt_by(line_.sum() + y.sum() + allowed_.sum(), worst);
+  return nan_unless_finite(line_.sum() + y.sum() + allowed_.sum(), worst);
 }
 
 }  // namespace admm

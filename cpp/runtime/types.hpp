@@ -33,7 +33,7 @@ inline Indices first_indices(Index count) {
 }
 
 // A value that becomes NaN if `witness` is not finite. A maximum alone would drop a NaN.
-inline double spoilt_by(double witness, double value) { return value + 0 * witness; }
+inline double nan_unless_finite(double witness, double value) { return value + 0 * witness; }
 
 inline void require(bool condition, const char* rule) {
   if (!condition) throw std::invalid_argument(rule);

@@ -32,7 +32,7 @@ class RowWatch {
         vanishes.select(Eigen::ArrayXd::Constant(error.size(), floor), 0.0) + kLeastSize;
     error.array() =
         scale * residual / (scale * past).min(usual).max(scale * terms).max(error.array());
-    return error.size() > 0 ? spoilt_by(error.sum(), error.maxCoeff()) : 0.0;
+    return error.size() > 0 ? nan_unless_finite(error.sum(), error.maxCoeff()) : 0.0;
   }
 
   // Raises the penalty of each `flexible` row whose primal error is far above its dual one, and the

@@ -96,7 +96,7 @@ double TwoBlockAdmm::judge_rows(double primal_floor, double dual_floor) {
                                      target.max(image_.array().abs()), target, root, primal_floor);
   const double dual = watch_.judge(RowWatch::kDual, (y_ - left_y_).array().abs(),
                                    y.max(left_y_.array().abs()), y, root.inverse(), dual_floor);
-  return spoilt_by(primal + dual, std::max(primal, dual));
+  return nan_unless_finite(primal + dual, std::max(primal, dual));
 }
 
 }  // namespace admm

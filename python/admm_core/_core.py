@@ -1,4 +1,4 @@
-"""The classes of the extension in use. Their types are in ``_stubs``."""
+"""The classes of the extension in use. ``tools/make_stubs.py`` writes their types."""
 
 from admm_core._levels import load
 

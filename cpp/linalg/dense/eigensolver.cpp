@@ -92,7 +92,7 @@ const Vector& Eigensolver::values(const ConstMatrixRef& matrix, bool vectors_fol
   double largest = 0;
   for (Index j = 0; j < order_; ++j) {
     const auto column = matrix.col(j).tail(order_ - j);
-    largest = std::max(spoilt_by(column.sum(), column.cwiseAbs().maxCoeff()), largest);
+    largest = std::max(nan_unless_finite(column.sum(), column.cwiseAbs().maxCoeff()), largest);
     if (!std::isfinite(largest))
       throw NumericalError("a matrix has no eigenvalues in floating point");
   }

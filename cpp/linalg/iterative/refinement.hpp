@@ -13,7 +13,7 @@ namespace admm {
 // NaN if any entry is.
 template <class Derived>
 double largest(const Eigen::MatrixBase<Derived>& v) {
-  return v.size() > 0 ? spoilt_by(v.sum(), v.cwiseAbs().maxCoeff()) : 0.0;
+  return v.size() > 0 ? nan_unless_finite(v.sum(), v.cwiseAbs().maxCoeff()) : 0.0;
 }
 
 class Refinement {

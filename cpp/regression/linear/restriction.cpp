@@ -89,7 +89,7 @@ void Restriction::find_slope(Context& context) {
 double Restriction::violation() {
   penalty_.violations(w_, slope_, violations_);
   if (w_.size() == 0) return 0;
-  return spoilt_by(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
+  return nan_unless_finite(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
 }
 
 // The terms of a slope are its column times the gradient. The scores' rounding error adds to them.
