@@ -166,14 +166,14 @@ class CgSolver : public NormalSolver {
   }
 
   void solve(VectorRef v, double accuracy, Context& context) override {
-    const auto apply = [&](const Vector& x, Vector& out) { multiply(x, out, context); };
+    const auto apply = [&](const ConstVectorRef& x, VectorRef out) { multiply(x, out, context); };
     cg_.solve(apply, inverse_diagonal_, accuracy, v, context);
   }
 
   [[nodiscard]] bool iterative() const override { return true; }
 
  protected:
-  void multiply(const Vector& x, Vector& out, Context& context) {
+  void multiply(const ConstVectorRef& x, VectorRef out, Context& context) {
     out = shift_.cwiseProduct(x);
     add_block_product(p_, x, out, scratch_, context);
     w_.multiply(x, row_image_, context);
@@ -222,8 +222,8 @@ class TransformSolver final : public CgSolver {
 
   void solve(VectorRef v, double accuracy, Context& context) override {
     if (direct_) return transform_->solve(v, context);
-    const auto apply = [&](const Vector& x, Vector& out) { multiply(x, out, context); };
-    const auto precondition = [&](const Vector& in, Vector& out) {
+    const auto apply = [&](const ConstVectorRef& x, VectorRef out) { multiply(x, out, context); };
+    const auto precondition = [&](const ConstVectorRef& in, VectorRef out) {
       transform_->solve(out = scale_.cwiseProduct(in), context);
       out.array() *= scale_.array();
     };

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "linalg/sparse/absolute_product.hpp"
+
 namespace admm::nlp {
 namespace {
 
@@ -17,15 +19,8 @@ Vector fold_rows(const Rows& matrix, const Fold& fold) {
   return out;
 }
 
-template <class Term>
-Vector sum_columns(const Rows& matrix, const ConstVectorRef& y, const Term& term) {
-  Vector out = Vector::Zero(matrix.cols);
-  for (Index i = 0; i < y.size(); ++i) {
-    const double factor = y[i];
-    if (factor == 0) continue;
-    matrix.for_row(i, [&](Index j, double value) { out[j] += term(factor * value); });
-  }
-  return out;
+auto rows_of(const Rows& matrix) {
+  return [&matrix](Index i, const auto& visit) { matrix.for_row(i, visit); };
 }
 
 }  // namespace
@@ -57,7 +52,9 @@ Vector Rows::times(const ConstVectorRef& v) const {
 }
 
 Vector Rows::absolute_times(const ConstVectorRef& v) const {
-  return fold_rows(*this, [&](double sum, Index j, double a) { return sum + std::abs(a * v[j]); });
+  Vector out(rows());
+  absolute_product(rows_of(*this), v, out);
+  return out;
 }
 
 Vector Rows::squares_times(const ConstVectorRef& v) const {
@@ -69,11 +66,18 @@ Vector Rows::row_sizes() const {
 }
 
 Vector Rows::adjoint(const ConstVectorRef& y) const {
-  return sum_columns(*this, y, [](double term) { return term; });
+  Vector out = Vector::Zero(cols);
+  for (Index i = 0; i < y.size(); ++i) {
+    const double factor = y[i];
+    if (factor != 0) for_row(i, [&](Index j, double value) { out[j] += factor * value; });
+  }
+  return out;
 }
 
 Vector Rows::absolute_adjoint(const ConstVectorRef& y) const {
-  return sum_columns(*this, y, [](double term) { return std::abs(term); });
+  Vector out = Vector::Zero(cols);
+  add_absolute_adjoint(rows_of(*this), y, out);
+  return out;
 }
 
 Vector Rows::diagonal() const {

@@ -14,43 +14,20 @@ constexpr double kNothing = 1e-30;
 constexpr double kUsualShare = 0.9;  // of the slacks at the start: these tell the solution's size
 constexpr double kFarthest = 1e6;    // times x's size: a limit beyond that stands for infinity
 
-// Gondzio's correctors aim for a step this much longer, with products within this factor of the
-// target, and are kept if the steps gain this much in sum.
-constexpr double kLonger = 0.2, kBand = 10, kGain = 0.02;
+// Gondzio's correctors aim for a step this much longer, and are kept if the steps gain this much in
+// sum.
+constexpr double kLonger = 0.2, kGain = 0.02;
 
 constexpr double kCrawl = 0.25, kLift = 10;
 constexpr int kCrawlingSteps = 4;
 
-// The longest step that keeps v positive, up to a little more than one.
-double longest_step(const Vector& v, const Vector& change, double to_boundary) {
-  const double fastest = v.size() > 0 ? -(change.array() / v.array()).minCoeff() : 0.0;
-  return 1 / std::max(fastest, to_boundary);
-}
-
 }  // namespace
 
-void QpBarrier::find_sides(const QpProblem& qp) {
-  rows_.clear();
-  equations_.clear();
-  std::vector<double> signs;
-  for (Index i = 0; i < qp.limits(); ++i) {
-    if (qp.equation(i)) equations_.push_back(i);
-    for (const double sign : {-1.0, 1.0}) {
-      if (qp.equation(i) || std::isinf(sign > 0 ? qp.upper[i] : qp.lower[i])) continue;
-      rows_.push_back(i);
-      signs.push_back(sign);
-    }
-  }
-  signs_ = Vector::Map(signs.data(), length(signs));
-  for (Vector* v : {&limits_, &s_, &z_, &side_residual_, &weights_, &target_, &pull_, &d_.s, &d_.z,
-                    &trial_.s, &trial_.z}) {
-    v->setZero(length(rows_));
-  }
+void QpBarrier::allocate(const QpProblem& qp) {
+  sides_.find(qp.lower, qp.upper);
+  for (Vector* v : {&d_.s, &d_.z, &trial_.s, &trial_.z}) v->setZero(sides_.size());
   for (Vector* v : {&x_, &dual_residual_, &scratch_, &d_.x, &trial_.x}) v->setZero(qp.cols());
   for (Vector* v : {&y_, &image_, &theta_, &shift_, &d_.y, &trial_.y}) v->setZero(qp.limits());
-  for (Index k = 0; k < length(rows_); ++k) {
-    limits_[k] = signs_[k] > 0 ? qp.upper[rows_[k]] : -qp.lower[rows_[k]];
-  }
 }
 
 // x minimises the objective plus each inequality's squared distance from its point nearest zero.
@@ -58,25 +35,25 @@ void QpBarrier::find_sides(const QpProblem& qp) {
 BarrierProgress QpBarrier::start(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
                                  Context& context) {
   require(!qp.system.iterative(), "the barrier method needs a factor");
-  find_sides(qp);
+  allocate(qp);
   crawl_ = {};
-  for (const Index i : rows_) theta_[i] = 1;
-  for (const Index i : equations_) theta_[i] = 1 / settings.delta;
+  for (const Index i : sides_.rows) theta_[i] = 1;
+  for (const Index i : sides_.equations) theta_[i] = 1 / settings.delta;
   qp.system.prepare(settings.sigma, theta_, context);
   x_ = -qp.q;
   y_ = qp.lower.cwiseMax(0.0).cwiseMin(qp.upper);
   qp.system.solve(x_, y_, nullptr, context);
-  if (!rows_.empty()) {
+  if (!sides_.rows.empty()) {
     qp.system.multiply_p(x_, scratch_);
     scratch_ = -(scratch_ + qp.q);
     qp.system.solve(scratch_, y_.setZero(), nullptr, context);
   }
   qp.system.multiply(x_, image_);
-  for (Index k = 0; k < length(rows_); ++k) {
-    s_[k] = limits_[k] - signs_[k] * image_[rows_[k]];
-    z_[k] = signs_[k] * y_[rows_[k]];
+  for (Index k = 0; k < sides_.size(); ++k) {
+    sides_.s[k] = sides_.limits[k] - sides_.signs[k] * image_[sides_.rows[k]];
+    sides_.z[k] = sides_.signs[k] * y_[sides_.rows[k]];
   }
-  if (s_.size() > 0) centre_start();
+  if (sides_.size() > 0) centre_start();
   BarrierProgress progress;
   progress.x_move = x_.norm();
   progress.y_move = y_.norm();
@@ -86,40 +63,39 @@ BarrierProgress QpBarrier::start(QpProblem& qp, const BarrierSettings& settings,
 
 // Mehrotra's shifts. A far limit would inflate them, so a slack counts as no more than most are.
 void QpBarrier::centre_start() {
+  Vector& s = sides_.s;
+  Vector& z = sides_.z;
+  Vector& capped = sides_.pull;
   const double reach = std::max(largest(image_), 1.0);
-  s_.array() += std::max(-1.5 * s_.minCoeff(), 1e-4 * reach);
-  z_.array() += std::max(-1.5 * z_.minCoeff(), 1.0);
-  pull_ = s_;
+  s.array() += std::max(-1.5 * s.minCoeff(), 1e-4 * reach);
+  z.array() += std::max(-1.5 * z.minCoeff(), 1.0);
+  capped = s;
   const auto usual =
-      pull_.begin() + static_cast<Index>(kUsualShare * static_cast<double>(s_.size()));
-  std::nth_element(pull_.begin(), usual, pull_.end());
-  const double far = std::min(*usual, s_.minCoeff() + kFarthest * reach) + 10 * reach;
-  pull_ = s_.cwiseMin(far);
-  const double product = pull_.dot(z_);
-  s_.array() += product / (2 * z_.sum());
-  z_.array() += product / (2 * pull_.sum());
-  z_.array() *= (far / s_.array()).min(1.0);
+      capped.begin() + static_cast<Index>(kUsualShare * static_cast<double>(s.size()));
+  std::nth_element(capped.begin(), usual, capped.end());
+  const double far = std::min(*usual, s.minCoeff() + kFarthest * reach) + 10 * reach;
+  capped = s.cwiseMin(far);
+  const double product = capped.dot(z);
+  s.array() += product / (2 * z.sum());
+  z.array() += product / (2 * capped.sum());
+  z.array() *= (far / s.array()).min(1.0);
 }
 
 // Short steps on which the multipliers keep growing mean that they started far too small, and they
 // can take fifty steps to get there. Linear programs lose more by a lift than they gain.
 void QpBarrier::lift_crawling_multipliers() {
-  if (crawl_.lifted || crawl_.steps < kCrawlingSteps || largest(z_) <= 3 * crawl_.size) return;
+  if (crawl_.lifted || crawl_.steps < kCrawlingSteps || largest(sides_.z) <= 3 * crawl_.size)
+    return;
   crawl_.lifted = true;
-  z_.array() += kLift * largest(z_);
-  gather_multipliers();
-}
-
-void QpBarrier::gather_multipliers() {
-  for (const Index i : rows_) y_[i] = 0;
-  for (Index k = 0; k < length(rows_); ++k) y_[rows_[k]] += signs_[k] * z_[k];
+  sides_.z.array() += kLift * largest(sides_.z);
+  sides_.gather_multipliers(y_);
 }
 
 void QpBarrier::publish(QpPoint& point, BarrierProgress& progress) {
-  gather_multipliers();
+  sides_.gather_multipliers(y_);
   point.x = x_;
   point.y = y_;
-  progress.mu = s_.size() > 0 ? s_.dot(z_) / static_cast<double>(s_.size()) : 0.0;
+  progress.mu = sides_.mu();
 }
 
 // Returns the errors that a solve may add to them.
@@ -129,32 +105,26 @@ Allowance QpBarrier::find_residuals(const QpProblem& qp, double accuracy) {
   qp.system.adjoint(y_, dual_residual_);
   dual_residual_ += scratch_ + qp.q;
   double primal = accuracy * std::min(largest(image_), 1.0);
-  for (Index k = 0; k < length(rows_); ++k) {
-    side_residual_[k] = signs_[k] * image_[rows_[k]] + s_[k] - limits_[k];
-    primal = std::max(primal, std::abs(side_residual_[k]) - kSlackNoise * s_[k]);
+  sides_.find_residuals(image_);
+  for (Index k = 0; k < sides_.size(); ++k) {
+    primal = std::max(primal, std::abs(sides_.residual[k]) - kSlackNoise * sides_.s[k]);
   }
-  for (const Index i : equations_) primal = std::max(primal, std::abs(image_[i] - qp.upper[i]));
+  for (const Index i : sides_.equations)
+    primal = std::max(primal, std::abs(image_[i] - qp.upper[i]));
   const double dual = std::max(largest(dual_residual_), accuracy * largest(qp.q));
   return {kSolveShare * dual + kNothing, kSolveShare * primal + kNothing};
 }
 
 void QpBarrier::factorise(QpProblem& qp, const BarrierSettings& settings, Context& context) {
-  weights_ = z_.array() / (s_.array() + settings.delta * z_.array());
-  theta_.setZero();
-  for (Index k = 0; k < length(rows_); ++k) theta_[rows_[k]] += weights_[k];
-  for (const Index i : equations_) theta_[i] = 1 / settings.delta;
+  sides_.weigh(settings.delta, theta_);
+  for (const Index i : sides_.equations) theta_[i] = 1 / settings.delta;
   qp.system.prepare(settings.sigma, theta_, context, settings.least);
 }
 
-// Eliminating ds gives dz = weight (sign C dx + pull), and so dy = theta (C dx - shift).
 double QpBarrier::find_direction(QpProblem& qp, const Allowance* allowed, Direction& d,
                                  Context& context) {
-  pull_ = side_residual_.array() + target_.array() / z_.array();
-  shift_.setZero();
-  for (Index k = 0; k < length(rows_); ++k) {
-    shift_[rows_[k]] -= signs_[k] * pull_[k] * (weights_[k] / theta_[rows_[k]]);
-  }
-  for (const Index i : equations_) shift_[i] = qp.upper[i] - image_[i];
+  sides_.eliminate(theta_, shift_);
+  for (const Index i : sides_.equations) shift_[i] = qp.upper[i] - image_[i];
   d.x = -dual_residual_;
   d.y = shift_;
   double error = 0;
@@ -163,23 +133,15 @@ double QpBarrier::find_direction(QpProblem& qp, const Allowance* allowed, Direct
   } else {
     qp.system.solve(d.x, d.y, nullptr, context);
   }
-  for (Index k = 0; k < length(rows_); ++k) {
-    const Index i = rows_[k];
-    d.z[k] = weights_[k] * (signs_[k] * d.y[i] / theta_[i] + (signs_[k] * shift_[i] + pull_[k]));
-  }
-  d.s = (target_.array() - s_.array() * d.z.array()) / z_.array();
-  d.primal_step = longest_step(s_, d.s, to_boundary_);
-  d.dual_step = longest_step(z_, d.z, to_boundary_);
-  context.spend(30 * static_cast<double>(s_.size()));
+  sides_.recover(d.y, theta_, shift_, to_boundary_, d);
+  context.spend(30 * static_cast<double>(sides_.size()));
   return error;
 }
 
 void QpBarrier::correct_centrality(QpProblem& qp, double mu, int count, const Allowance& allowed,
                                    Context& context) {
   for (; count > 0 && std::min(d_.primal_step, d_.dual_step) < 1 - kLonger / 2; --count) {
-    const auto product = (s_ + std::min(d_.primal_step + kLonger, 1.0) * d_.s).array() *
-                         (z_ + std::min(d_.dual_step + kLonger, 1.0) * d_.z).array();
-    target_.array() += (product.max(mu / kBand).min(mu * kBand) - product).max(-mu * kBand);
+    sides_.correct_centrality(d_, d_.primal_step + kLonger, d_.dual_step + kLonger, mu);
     find_direction(qp, &allowed, trial_, context);
     if (!(trial_.primal_step + trial_.dual_step > d_.primal_step + d_.dual_step + kGain)) return;
     std::swap(d_, trial_);
@@ -194,14 +156,11 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
   const Allowance allowed = find_residuals(qp, settings.accuracy);
   factorise(qp, settings, context);
   double mu = 0;
-  if (s_.size() > 0) {
-    target_ = -s_.cwiseProduct(z_);
+  if (sides_.size() > 0) {
+    sides_.aim_at_zero();
     find_direction(qp, nullptr, d_, context);
-    const double now = s_.dot(z_);
-    const double reached =
-        (s_ + to_boundary_ * d_.primal_step * d_.s).dot(z_ + to_boundary_ * d_.dual_step * d_.z);
-    mu = std::pow(std::min(reached / now, 1.0), 3) * now / static_cast<double>(s_.size());
-    target_.array() += mu - d_.s.array() * d_.z.array();
+    mu = sides_.centring(d_, to_boundary_ * d_.primal_step, to_boundary_ * d_.dual_step);
+    sides_.target.array() += mu - d_.s.array() * d_.z.array();
   }
   progress.solve_error = find_direction(qp, &allowed, d_, context);
   correct_centrality(qp, mu, settings.correctors, allowed, context);
@@ -210,13 +169,13 @@ BarrierProgress QpBarrier::step(QpProblem& qp, const BarrierSettings& settings, 
     progress.primal_step = to_boundary_ * d_.primal_step;
     const double dual_step = to_boundary_ * d_.dual_step;
     crawl_.steps = d_.primal_step < kCrawl ? crawl_.steps + 1 : 0;
-    if (crawl_.steps == 0) crawl_.size = largest(z_);
+    if (crawl_.steps == 0) crawl_.size = largest(sides_.z);
     progress.x_move = d_.x.norm();
     progress.y_move = d_.y.norm();
     x_ += progress.primal_step * d_.x;
-    s_ += progress.primal_step * d_.s;
+    sides_.s += progress.primal_step * d_.s;
     y_ += dual_step * d_.y;
-    z_ += dual_step * d_.z;
+    sides_.z += dual_step * d_.z;
   }
   publish(point, progress);
   return progress;

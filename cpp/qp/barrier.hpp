@@ -1,10 +1,9 @@
-// The proximal method of multipliers, with one predictor-corrector barrier step for each
-// subproblem.
-//
-// Each finite side of an inequality is sign (Cx)[row] + s = limit, with a multiplier z and s z =
-// mu. The proximal terms, centred on the current point, make the system quasi-definite.
+// A proximal interior-point method: the proximal method of multipliers, with one
+// predictor-corrector step for each subproblem. The proximal terms, centred on the current point,
+// make the KKT matrix quasi-definite.
 #pragma once
 
+#include "qp/barrier_sides.hpp"
 #include "qp/problem.hpp"
 
 namespace admm {
@@ -40,15 +39,13 @@ class QpBarrier {
     double size = 0;  // of the multipliers before them
     bool lifted = false;
   };
-  struct Direction {
-    Vector x, y, s, z;
-    double primal_step = 0, dual_step = 0;
+  struct Direction : BarrierSides::Direction {
+    Vector x, y;
   };
 
-  void find_sides(const QpProblem& qp);
+  void allocate(const QpProblem& qp);
   void centre_start();
   void lift_crawling_multipliers();
-  void gather_multipliers();
   Allowance find_residuals(const QpProblem& qp, double accuracy);
   void factorise(QpProblem& qp, const BarrierSettings& settings, Context& context);
   double find_direction(QpProblem& qp, const Allowance* allowed, Direction& d, Context& context);
@@ -58,13 +55,10 @@ class QpBarrier {
 
   double to_boundary_ = 0;
   Crawl crawl_;
-  Indices rows_, equations_;
-  Vector signs_, limits_;
-  Vector x_, y_, s_, z_;
-  Vector image_, dual_residual_, side_residual_, scratch_;
-  Vector weights_, theta_;
-  Vector target_;  // of z ds + s dz
-  Vector pull_, shift_;
+  BarrierSides sides_;
+  Vector x_, y_;
+  Vector image_, dual_residual_, scratch_;
+  Vector theta_, shift_;
   Direction d_, trial_;
 };
 

@@ -79,7 +79,7 @@ void HeavyColumns::factorise_heaviest(const Vector& diagonal, Context& context) 
 bool HeavyColumns::solve(VectorRef v, double work, Context& context) {
   const Index m = a_.rows();
   const double product = 2 * kSparseEntryWork * static_cast<double>(a_.nonZeros() + m);
-  const auto apply = [&](const Vector& y, Vector& out) {
+  const auto apply = [&](const ConstVectorRef& y, VectorRef out) {
     out = slack_.cwiseProduct(y);
     for (Index j = 0; j < a_.cols(); ++j) {
       double sum = 0;
@@ -91,7 +91,7 @@ bool HeavyColumns::solve(VectorRef v, double work, Context& context) {
     }
     context.spend(product);
   };
-  const auto precondition = [&](const Vector& residual, Vector& out) {
+  const auto precondition = [&](const ConstVectorRef& residual, VectorRef out) {
     padded_.setZero().tail(m) = -residual;
     factor_->solve(padded_, context);
     out = padded_.tail(m);

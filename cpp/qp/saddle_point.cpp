@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "linalg/sparse/absolute_product.hpp"
+
 namespace admm {
 namespace {
 
@@ -30,6 +32,11 @@ EIGEN_ALWAYS_INLINE void for_column(const SparseMatrix& upper, Index j, const Vi
   const double* values = upper.valuePtr();
   const Index end = upper.outerIndexPtr()[j + 1] - 1;
   for (Index k = upper.outerIndexPtr()[j]; k < end; ++k) visit(rows[k], values[k]);
+}
+
+// The rows of A are the columns that follow P's.
+auto rows_after(const SparseMatrix& upper, Index cols) {
+  return [&upper, cols](Index i, const auto& visit) { for_column(upper, cols + i, visit); };
 }
 
 // out = M v, for the leading block of order v.size() with this diagonal in place of its own
@@ -139,19 +146,11 @@ void SaddlePoint::p_terms(const ConstVectorRef& x, VectorRef out) const {
 }
 
 void SaddlePoint::row_terms(const ConstVectorRef& x, VectorRef out) const {
-  for (Index i = 0; i < rows(); ++i) {
-    double sum = 0;
-    for_column(upper_, cols_ + i, [&](Index j, double value) { sum += std::abs(value * x[j]); });
-    out[i] = sum;
-  }
+  absolute_product(rows_after(upper_, cols_), x, out.head(rows()));
 }
 
 void SaddlePoint::add_column_terms(const ConstVectorRef& y, VectorRef out) const {
-  for (Index i = 0; i < rows(); ++i) {
-    const double own = y[i];
-    if (own == 0) continue;
-    for_column(upper_, cols_ + i, [&](Index j, double value) { out[j] += std::abs(value * own); });
-  }
+  add_absolute_adjoint(rows_after(upper_, cols_), y.head(rows()), out);
 }
 
 void SaddlePoint::prepare(double sigma, const Vector& theta, Context& context, Diagonals least) {
@@ -226,7 +225,7 @@ void SaddlePoint::solve_by_factor(VectorRef v, Context& context) {
 
 // Eliminating y leaves P + sigma I + Cᵀ theta C.
 void SaddlePoint::solve_by_cg(const Vector& guess, Context& context) {
-  const auto apply = [&](const Vector& x, VectorRef out) {
+  const auto apply = [&](const ConstVectorRef& x, VectorRef out) {
     multiply(x, kept_);
     kept_.array() *= theta_.array();
     adjoint(kept_, out);

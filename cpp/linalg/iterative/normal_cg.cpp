@@ -6,9 +6,8 @@ namespace admm {
 
 void NormalCg::reserve(Index rows, Index unknowns) {
   row_image_.stored.resize(rows);
-  for (Vector* v : {&shift_, &inverse_diagonal_, &solution_, &residual_, &direction_, &image_}) {
-    v->resize(unknowns);
-  }
+  for (Vector* v : {&shift_, &inverse_diagonal_, &solution_}) v->resize(unknowns);
+  cg_.reserve(unknowns);
 }
 
 void NormalCg::start(const Columns& columns, const Indices& places, const ConstVectorRef& shift,
@@ -19,35 +18,32 @@ void NormalCg::start(const Columns& columns, const Indices& places, const ConstV
   shift_.head(n) = shift;
   inverse_diagonal_.head(n) = diagonal.cwiseInverse();
   solution_.head(n).setZero();
-  residual_.head(n) = rhs;
-  direction_.head(n) = inverse_diagonal_.head(n).cwiseProduct(rhs);
-  first_square_ = square_ = direction_.head(n).dot(rhs);
+  cg_.start(rhs);
+  next_direction();
+  first_square_ = square_;
   step_work_ = static_cast<double>(row_image_.stored.size());
   for (const Index place : places) step_work_ += 2 * columns.work(place);
+}
+
+void NormalCg::next_direction() {
+  square_ = cg_.next_direction([&](const ConstVectorRef& residual, VectorRef out) {
+    out = inverse_diagonal_.head(size()).cwiseProduct(residual);
+  });
 }
 
 bool NormalCg::step(Context& context) {
   const Index n = size();
   const Indices& places = *places_;
-  auto direction = direction_.head(n);
-  auto residual = residual_.head(n);
-  auto image = image_.head(n);
-
-  row_image_.set_zero();
-  for (Index k = 0; k < n; ++k) columns_->add(places[k], direction[k], row_image_);
-  for (Index k = n - 1; k >= 0; --k) {  // backwards: the last columns are still in cache
-    image[k] = columns_->dot(places[k], row_image_) + shift_[k] * direction[k];
-  }
-  context.spend(step_work_);
-  const double curvature = direction.dot(image);
-  if (!(curvature > 0 && square_ > 0)) return false;
-
-  const double length = square_ / curvature;
-  solution_.head(n) += length * direction;
-  residual -= length * image;
-  const double previous = square_;
-  square_ = residual.cwiseAbs2().dot(inverse_diagonal_.head(n));
-  direction = inverse_diagonal_.head(n).cwiseProduct(residual) + square_ / previous * direction;
+  const auto apply = [&](const ConstVectorRef& direction, VectorRef image) {
+    row_image_.set_zero();
+    for (Index k = 0; k < n; ++k) columns_->add(places[k], direction[k], row_image_);
+    for (Index k = n - 1; k >= 0; --k) {  // backwards: the last columns are still in cache
+      image[k] = columns_->dot(places[k], row_image_) + shift_[k] * direction[k];
+    }
+    context.spend(step_work_);
+  };
+  if (!(square_ > 0) || !cg_.step(apply, solution_.head(n))) return false;
+  next_direction();
   return true;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "linalg/design.hpp"
+#include "linalg/iterative/conjugate_gradient.hpp"
 
 namespace admm {
 
@@ -22,14 +23,16 @@ class NormalCg {
   [[nodiscard]] double relative_residual() const;
 
   [[nodiscard]] ConstVectorRef solution() const { return solution_.head(size()); }
-  [[nodiscard]] ConstVectorRef residual() const { return residual_.head(size()); }
+  [[nodiscard]] ConstVectorRef residual() const { return cg_.residual(); }
 
  private:
   [[nodiscard]] Index size() const { return length(*places_); }
+  void next_direction();
 
   const Columns* columns_ = nullptr;
   const Indices* places_ = nullptr;
-  Vector shift_, inverse_diagonal_, solution_, residual_, direction_, image_;
+  Vector shift_, inverse_diagonal_, solution_;
+  ConjugateGradient cg_;
   RowVector row_image_;
   double square_ = 0, first_square_ = 0, step_work_ = 0;
 };

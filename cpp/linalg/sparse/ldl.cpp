@@ -12,6 +12,15 @@ void NumericLdl::solve_unpermuted(const Elimination& plan, VectorRef v, Vector& 
   context.spend(plan.solve_work());
 }
 
+std::unique_ptr<NumericLdl> numeric_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                        Pivots pivots) {
+  std::unique_ptr<NumericLdl> factor;
+  allocate("a sparse factor", plan.bytes(), [&] {
+    factor = (plan.supernodal() ? supernodal_ldl : simplicial_ldl)(upper, plan, pivots);
+  });
+  return factor;
+}
+
 SparseLdl::SparseLdl(const SparseMatrix& upper, Context& context, double most_work)
     : plan_(upper, most_work / (2 * kProductFlopWork), context), permuted_(upper.rows()) {}
 
@@ -22,11 +31,7 @@ double SparseLdl::factor_work() const {
 
 Index SparseLdl::factorise(const SparseMatrix& upper, const ConstVectorRef& floors,
                            Context& context) {
-  if (!numeric_) {
-    allocate("a sparse factor", bytes(), [&] {
-      numeric_ = (plan_.supernodal() ? supernodal_ldl : simplicial_ldl)(upper, plan_);
-    });
-  }
+  if (!numeric_) numeric_ = numeric_ldl(upper, plan_, Pivots::kQuasiDefinite);
   for (Index k = 0; k < plan_.size(); ++k) permuted_[k] = floors[plan_.order[k]];
   return numeric_->factorise(upper.valuePtr(), permuted_, context);
 }

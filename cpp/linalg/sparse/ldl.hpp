@@ -10,12 +10,17 @@
 
 namespace admm {
 
+// What is known of the pivots' signs. With an indefinite H nothing is, but by Sylvester's law the
+// count of negative pivots tells the inertia.
+enum class Pivots : signed char { kQuasiDefinite, kEitherSign };
+
 // The numbers of a factor, in the order of elimination.
 class NumericLdl {
  public:
   virtual ~NumericLdl() = default;
 
-  // `floors` has each pivot's sign and least size. Returns how many pivots had to be replaced.
+  // `floors` has each pivot's expected sign and least size. Returns how many pivots had to be
+  // replaced; or, for kEitherSign, how many more are negative than `floors` expects.
   virtual Index factorise(const double* values, const Vector& floors, Context& context) = 0;
   virtual void solve(Vector& v) = 0;
 
@@ -30,10 +35,24 @@ class NumericLdl {
     ++replaced;
     return floor + std::copysign(pivot, floor);
   }
+
+  // A pivot that is lost in the rounding of its `terms` gets the expected sign.
+  static double counted(double pivot, double terms, double floor, Index& surplus) {
+    const double noise = 1e-15 * terms;
+    if (!(std::abs(pivot) > noise)) pivot = floor + std::copysign(noise, floor);
+    surplus += static_cast<Index>(pivot < 0) - static_cast<Index>(floor < 0);
+    return pivot;
+  }
 };
 
-std::unique_ptr<NumericLdl> simplicial_ldl(const SparseMatrix& upper, const Elimination& plan);
-std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elimination& plan);
+std::unique_ptr<NumericLdl> simplicial_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                           Pivots pivots);
+std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                           Pivots pivots);
+
+// Whichever of those suits the plan. It refuses a factor that cannot fit in memory.
+std::unique_ptr<NumericLdl> numeric_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                        Pivots pivots);
 
 class SparseLdl {
  public:

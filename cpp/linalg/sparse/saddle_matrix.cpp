@@ -83,12 +83,14 @@ bool no_negative_curvature(Operator& p, const Vector& diagonal, const Vector& ma
     return (static_cast<double>(random()) / std::minstd_rand::max() - 0.5) / std::sqrt(own);
   });
   bool convex = true;
-  const auto apply = [&](const Vector& d, Vector& out) {
+  const auto apply = [&](const ConstVectorRef& d, VectorRef out) {
     p.multiply(d, out, context);
     out += margin.cwiseProduct(d);
     convex = convex && d.dot(out) >= 0;
   };
-  const auto scale = [&](const Vector& in, Vector& out) { out = inverse.cwiseProduct(in); };
+  const auto scale = [&](const ConstVectorRef& in, VectorRef out) {
+    out = inverse.cwiseProduct(in);
+  };
   const double steps =
       std::clamp(kConvexityWork / (kSparseEntryWork * entries), kLeastSteps, kMostSteps);
   ConjugateGradient(v.size()).solve(apply, scale, 1e-10, static_cast<Index>(steps), v, context);

@@ -10,6 +10,7 @@ namespace {
 
 constexpr Index kPivotsPerCheckpoint = 1024;
 
+template <Pivots kPivots>
 class SimplicialLdl final : public NumericLdl {
  public:
   SimplicialLdl(const SparseMatrix& upper, const Elimination& plan)
@@ -27,7 +28,7 @@ class SimplicialLdl final : public NumericLdl {
   }
 
   Index factorise(const double* values, const Vector& floors, Context& context) override {
-    Index replaced = 0;
+    Index faults = 0;
     Index work = 0;
     double* column = column_.setZero().data();
     for (Index j = 0; j < floors.size(); ++j) {
@@ -35,16 +36,19 @@ class SimplicialLdl final : public NumericLdl {
         column[matrix_.rows[k]] = values[matrix_.sources[k]];
       }
       double pivot = std::exchange(column[j], 0.0);
+      [[maybe_unused]] double terms = std::abs(pivot);
       for (Index k = row_starts_[j]; k < row_starts_[j + 1]; ++k) {
         const auto [earlier, remaining] = row_entries_[k];
         const Index end = starts_[earlier + 1];
         const double entry = values_[end - remaining - 1];
         const double factor = entry * pivots_[earlier];
         pivot -= factor * entry;
+        if constexpr (kPivots == Pivots::kEitherSign) terms += std::abs(factor * entry);
         for (Index l = end - remaining; l < end; ++l) column[rows_[l]] -= factor * values_[l];
         work += remaining + 4;
       }
-      pivots_[j] = guarded(pivot, floors[j], replaced);
+      pivots_[j] = kPivots == Pivots::kEitherSign ? counted(pivot, terms, floors[j], faults)
+                                                  : guarded(pivot, floors[j], faults);
       const double inverse = inverse_pivots_[j] = 1 / pivots_[j];
       for (Index l = starts_[j]; l < starts_[j + 1]; ++l) {
         values_[l] = std::exchange(column[rows_[l]], 0.0) * inverse;
@@ -53,7 +57,7 @@ class SimplicialLdl final : public NumericLdl {
         context.spend(kSparseEntryWork / 2 * static_cast<double>(std::exchange(work, 0)));
       }
     }
-    return replaced;
+    return faults;
   }
 
   void solve(Vector& v) override {
@@ -103,8 +107,12 @@ class SimplicialLdl final : public NumericLdl {
 
 }  // namespace
 
-std::unique_ptr<NumericLdl> simplicial_ldl(const SparseMatrix& upper, const Elimination& plan) {
-  return std::make_unique<SimplicialLdl>(upper, plan);
+std::unique_ptr<NumericLdl> simplicial_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                           Pivots pivots) {
+  if (pivots == Pivots::kEitherSign) {
+    return std::make_unique<SimplicialLdl<Pivots::kEitherSign>>(upper, plan);
+  }
+  return std::make_unique<SimplicialLdl<Pivots::kQuasiDefinite>>(upper, plan);
 }
 
 }  // namespace admm

@@ -79,11 +79,12 @@ void subtract_outer(const ConstMatrixRef& rows, const double* pivots, MatrixRef 
 
 class SupernodalLdl final : public NumericLdl {
  public:
-  SupernodalLdl(const SparseMatrix& upper, const Elimination& plan)
+  SupernodalLdl(const SparseMatrix& upper, const Elimination& plan, Pivots pivots)
       : matrix_(upper, plan.place, Permuted::kLower),
         owner_(plan.size()),
         local_(plan.size()),
-        pivots_(plan.size()) {
+        pivots_(plan.size()),
+        terms_(pivots == Pivots::kEitherSign ? plan.size() : 0) {
     group_columns(plan);
     find_rows(plan.parent);
     Index entries = 0;
@@ -100,12 +101,16 @@ class SupernodalLdl final : public NumericLdl {
   }
 
   Index factorise(const double* values, const Vector& floors, Context& context) override {
-    Index replaced = 0;
+    Index faults = 0;
     gathered_count_ = 0;
+    terms_.setZero();
     std::fill(waiting_.begin(), waiting_.end(), -1);
     for (Index p = 0; p < length(panels_); ++p) {
       Panel& panel = panels_[p];
       assemble(panel, values);
+      if (either_sign()) {
+        terms_.segment(panel.first, panel.width) += block(panel).diagonal().cwiseAbs();
+      }
       for (Index earlier = waiting_[p]; earlier >= 0;) {
         const Index next = panels_[earlier].next_waiting;
         update(panel, panels_[earlier], context);
@@ -113,13 +118,13 @@ class SupernodalLdl final : public NumericLdl {
         earlier = next;
       }
       flush(panel, context);
-      eliminate(block(panel), &pivots_[panel.first], &floors[panel.first], replaced, context);
+      eliminate(block(panel), &rows_[panel.first_row], floors, faults, context);
       work_ += panel.height * panel.width * kPanelLeaf / 4;
       context.spend(static_cast<double>(std::exchange(work_, 0)));
       panel.used_rows = panel.width;
       wait_for_next_target(p);
     }
-    return replaced;
+    return faults;
   }
 
   void solve(Vector& v) override {
@@ -135,6 +140,8 @@ class SupernodalLdl final : public NumericLdl {
     Index first_value = 0;
     Index used_rows = 0, next_waiting = -1;
   };
+
+  [[nodiscard]] bool either_sign() const { return terms_.size() > 0; }
 
   PanelMap block(const Panel& panel) {
     return {&values_[panel.first_value], panel.height, panel.width};
@@ -270,16 +277,17 @@ class SupernodalLdl final : public NumericLdl {
     }
   }
 
-  static void eliminate(MatrixRef panel, double* pivots, const double* floors, Index& replaced,
-                        Context& context) {
+  void eliminate(MatrixRef panel, const std::int32_t* rows, const Vector& floors, Index& faults,
+                 Context& context) {
+    double* pivots = &pivots_[rows[0]];
     const Index height = panel.rows();
     const Index width = panel.cols();
     if (width > kPanelLeaf) {
       const Index head = (width / 2 + kPanelLeaf - 1) / kPanelLeaf * kPanelLeaf;
       auto rest = panel.bottomRightCorner(height - head, width - head);
-      eliminate(panel.leftCols(head), pivots, floors, replaced, context);
+      eliminate(panel.leftCols(head), rows, floors, faults, context);
       subtract_outer(panel.bottomLeftCorner(height - head, head), pivots, rest, context);
-      eliminate(rest, pivots + head, floors + head, replaced, context);
+      eliminate(rest, rows + head, floors, faults, context);
       return;
     }
     std::array<double, kPanelLeaf> factors;
@@ -288,9 +296,14 @@ class SupernodalLdl final : public NumericLdl {
       double* column = &panel(j, j);
       for (Index k = 0; k < j; ++k) factors[k] = panel(j, k) * pivots[k];
       if (j > 0) subtract_columns(&panel(j, 0), stride, factors.data(), j, height - j, column);
-      pivots[j] = guarded(column[0], floors[j], replaced);
+      const double floor = floors[rows[j]];
+      pivots[j] = either_sign() ? counted(column[0], terms_[rows[j]], floor, faults)
+                                : guarded(column[0], floor, faults);
       const double inverse = 1 / pivots[j];
       for (Index i = 1; i < height - j; ++i) column[i] *= inverse;
+      for (Index i = 1; either_sign() && i < height - j; ++i) {
+        terms_[rows[j + i]] += column[i] * column[i] * std::abs(pivots[j]);
+      }
     }
   }
 
@@ -356,14 +369,16 @@ class SupernodalLdl final : public NumericLdl {
   Index work_ = 0;  // that the context has not been told of
   std::vector<std::int32_t> rows_;
   Vector values_, pivots_, scratch_, gathered_;
+  Vector terms_;  // of each pivot, in absolute value; kept only if it may have either sign
   std::array<double, kGatheredColumns> gathered_pivots_{};
   Index gathered_count_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elimination& plan) {
-  return std::make_unique<SupernodalLdl>(upper, plan);
+std::unique_ptr<NumericLdl> supernodal_ldl(const SparseMatrix& upper, const Elimination& plan,
+                                           Pivots pivots) {
+  return std::make_unique<SupernodalLdl>(upper, plan, pivots);
 }
 
 }  // namespace admm

@@ -2,11 +2,11 @@
 #pragma once
 
 #include "nlp/subproblem/newton_system.hpp"
+#include "qp/barrier_sides.hpp"
 
 namespace admm::nlp {
 
-// Each finite limit of an inequality is a side: sign (Cd - limit) - z / rho + s = 0 with s, z > 0,
-// where C = [J; I] and a bound has no z / rho.
+// The sides are those of C = [J; I]. A row's side yields by z / rho, and a bound's does not.
 class StepBarrier {
  public:
   // It starts on the central path, as near to `near` as that point's faults allow.
@@ -19,8 +19,8 @@ class StepBarrier {
   [[nodiscard]] Step step() const;
 
  private:
-  struct Direction {
-    Vector d, y, s, z;
+  struct Direction : BarrierSides::Direction {
+    Vector d, y;
     double length = 0;
   };
 
@@ -28,15 +28,14 @@ class StepBarrier {
   [[nodiscard]] Vector multipliers() const;
   double find_residuals(Context& context);
   void factorise(NewtonSystem& system, Context& context);
-  Direction direction(const Vector& target, double accuracy, NewtonSystem& system,
-                      Context& context) const;
+  Direction direction(double accuracy, NewtonSystem& system, Context& context);
   bool advance(NewtonSystem& system, Context& context);
 
   const StepQp& qp_;
-  Indices lines_, equations_;
-  Vector signs_, gives_, s_, z_;  // of the sides
-  Vector d_, y_;                  // y_ is for the equations among the rows
-  Vector values_, dual_residual_, side_residual_, weights_, theta_;
+  BarrierSides sides_;
+  Vector delta_;  // of each side: 1 / rho, or zero
+  Vector d_, y_;  // y_ is for the equations among the rows
+  Vector values_, dual_residual_, theta_;
   Vector falling_;         // of each side: its slack's last ratio of change, over its multiplier's
   double infeasible_ = 1;  // the share of the first residuals that is left
   int steps_ = 0;

@@ -106,14 +106,16 @@ Vector NewtonSystem::solve_by_products(const Vector& rhs, Context& context) {
   Vector rest = rhs - multiply(v, context);
   rest.head(n) = (stiffness_.array() < kHuge).select(rest.head(n), 0.0);
   rest.tail(m).setZero();
-  const auto apply = [&](const Vector& direction, Vector& out) {
+  const auto apply = [&](const ConstVectorRef& direction, VectorRef out) {
     out = multiply(direction, context);
     out.tail(m).setZero();
     const double square = direction.head(n).squaredNorm();
     const double curvature = direction.dot(out);
     if (!(curvature > 0) && square > 0) throw NegativeCurvature(curvature / square);
   };
-  const auto precondition = [&](const Vector& in, Vector& out) { out = solve_once(in, context); };
+  const auto precondition = [&](const ConstVectorRef& in, VectorRef out) {
+    out = solve_once(in, context);
+  };
   ConjugateGradient(n + m).solve(apply, precondition, kProductAccuracy, kMostProducts, rest,
                                  context);
   return v + rest;

@@ -1,8 +1,6 @@
 #include "nlp/subproblem/saddle_factor.hpp"
 
 #include "linalg/sparse/saddle_matrix.hpp"
-#include "nlp/subproblem/signed_ldl.hpp"
-#include "runtime/storage.hpp"
 
 namespace admm::nlp {
 namespace {
@@ -59,8 +57,7 @@ void SaddleFactor::widen(const Rows* hessian, const Rows& jacobian, Context& con
     for (const Index j : rows) wider.insertBack(j, column) = 0;
   }
   wider.finalize();
-  blocked_ = nullptr;
-  signed_ = nullptr;
+  factor_ = nullptr;
   if (wider.nonZeros() > size) plan_.emplace(wider, kInfinity, context);
   upper_.swap(wider);
   permuted_.resize(size);
@@ -84,15 +81,8 @@ bool SaddleFactor::factorise(const Vector& top, const Vector& bottom, Context& c
   for (Index k = 0; k < plan_->size(); ++k) {
     permuted_[k] = plan_->order[k] < n ? kLeastPivot : -kLeastPivot;
   }
-  const auto passes = [&](std::unique_ptr<NumericLdl>& factor, const auto& make) {
-    if (!factor) allocate("a sparse factor", plan_->bytes(), [&] { factor = make(); });
-    current_ = factor.get();
-    return factor->factorise(upper_.valuePtr(), permuted_, context) == 0;
-  };
-  // The blocked factor serves if each pivot has its own block's sign.
-  return (plan_->supernodal() &&
-          passes(blocked_, [&] { return supernodal_ldl(upper_, *plan_); })) ||
-         passes(signed_, [&] { return std::make_unique<SignedLdl>(upper_, *plan_); });
+  if (!factor_) factor_ = numeric_ldl(upper_, *plan_, Pivots::kEitherSign);
+  return factor_->factorise(upper_.valuePtr(), permuted_, context) == 0;
 }
 
 void SaddleFactor::solve(VectorRef v, Context& context) {
@@ -100,7 +90,7 @@ void SaddleFactor::solve(VectorRef v, Context& context) {
     v.array() /= permuted_.array();
     return;
   }
-  current_->solve_unpermuted(*plan_, v, permuted_, context);
+  factor_->solve_unpermuted(*plan_, v, permuted_, context);
 }
 
 }  // namespace admm::nlp

@@ -28,8 +28,7 @@ class SaddleFactor {
   SparseMatrix upper_;
   Vector hessian_diagonal_, permuted_;
   std::optional<Elimination> plan_;  // none for a diagonal matrix
-  std::unique_ptr<NumericLdl> blocked_, signed_;
-  NumericLdl* current_ = nullptr;
+  std::unique_ptr<NumericLdl> factor_;
   Index factorizations_ = 0;
 };
 

@@ -13,8 +13,8 @@ constexpr int kFactorAttempts = 5;
 constexpr double kLeastPivot = 1e-12, kWideDiagonalShare = 0.01;
 
 // out += sign Σ u uᵀ v, over the blocks of u
-void add_radial_terms(const Face& face, const Vector& u, double sign, const Vector& v,
-                      Vector& out) {
+void add_radial_terms(const Face& face, const Vector& u, double sign, const ConstVectorRef& v,
+                      VectorRef out) {
   face.for_blocks([&](Range r) {
     const auto own = u.segment(r.begin, r.size());
     out.segment(r.begin, r.size()) += sign * own.dot(v.segment(r.begin, r.size())) * own;
@@ -108,32 +108,22 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
     });
   }
   allowed_ = tolerance * units(face.coefficients);
-  residual_ = right;
-  double before = 0;
+  const auto precondition = [&](const ConstVectorRef& residual, VectorRef image) {
+    if (stale) return factor_.solve(image = residual, context);
+    image = inverse_.cwiseProduct(residual);
+    if (grouped) add_radial_terms(face, eased_radial_, 1, residual, image);
+  };
+  const auto apply = [&](const ConstVectorRef& direction, VectorRef image) {
+    model.multiply(search_ = direction, image_, context);
+    image = image_ + face.diagonal.cwiseProduct(direction);
+    if (grouped) add_radial_terms(face, face.radial, -1, direction, image);
+  };
   Index count = 0;
   bool converged = false;
-  for (; count < limit && !converged; ++count) {
-    if (stale) {
-      factor_.solve(eased_ = residual_, context);
-    } else {
-      eased_ = inverse_.cwiseProduct(residual_);
-      if (grouped) add_radial_terms(face, eased_radial_, 1, residual_, eased_);
-    }
-    const double now = eased_.dot(residual_);
-    if (count == 0) {
-      search_ = eased_;
-    } else {
-      search_ = eased_ + (now / before) * search_;
-    }
-    before = now;
-    model.multiply(search_, image_, context);
-    image_ += face.diagonal.cwiseProduct(search_);
-    if (grouped) add_radial_terms(face, face.radial, -1, search_, image_);
-    const double bend = search_.dot(image_);
-    if (!(bend > 0)) break;
-    out += (now / bend) * search_;
-    residual_ -= (now / bend) * image_;
-    converged = (residual_.array().abs() <= allowed_.array()).all();
+  for (cg_.start(right); count < limit && !converged; ++count) {
+    cg_.next_direction(precondition);
+    if (!cg_.step(apply, out)) break;
+    converged = (cg_.residual().array().abs() <= allowed_.array()).all();
   }
   if (!stale)
     usual_steps_ = std::max(kFirstCgSteps, static_cast<double>(converged ? count : 3 * count));

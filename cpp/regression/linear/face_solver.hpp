@@ -5,6 +5,7 @@
 #pragma once
 
 #include "linalg/dense/cholesky.hpp"
+#include "linalg/iterative/conjugate_gradient.hpp"
 #include "regression/linear/quadratic_model.hpp"
 
 namespace admm {
@@ -54,7 +55,8 @@ class FaceSolver {
   Indices factored_;
   Index factorizations_ = 0;
   double usual_steps_ = 0;  // of CG without a factor
-  Vector residual_, search_, image_, eased_, inverse_, eased_radial_, allowed_;
+  ConjugateGradient cg_;
+  Vector search_, image_, inverse_, eased_radial_, allowed_;
 };
 
 }  // namespace admm
