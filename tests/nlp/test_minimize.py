@@ -102,3 +102,26 @@ def test_the_counts_are_the_calls():
         counted("f", rosen), [2, 2], jac=counted("g", rosen_der), method=ac.minimize_alm
     )
     assert (found.nfev, found.njev) == (calls.count("f"), calls.count("g"))
+
+
+def test_a_callback_for_trust_constr_reads_the_state_of_each_step():
+    states, calls = [], []
+
+    def gradient(x):
+        calls.append(x)
+        return rosen_der(x)
+
+    def watch(x, state):
+        assert state.njev == len(calls)
+        states.append(state)
+
+    given = {"jac": gradient, "constraints": CIRCLE, "callback": watch}
+    found = minimize(rosen, [2, 2], method=ac.minimize_alm, **given)
+    assert [state.niter for state in states] == list(range(1, found.nit + 1))
+    assert 0 < states[0].nfev < states[-1].nfev <= found.nfev
+    for state in states:
+        x, (circle, _) = state.x, state.constr
+        lagrangian = rosen_der(x) + 2 * x * state.v[0] + state.v[1]
+        assert_allclose(state.grad, rosen_der(x))
+        assert_allclose([*circle, state.constr_violation], [x @ x - 1, abs(x @ x - 1)], atol=1e-14)
+        assert_allclose(state.optimality, abs(lagrangian).max(), rtol=1e-4, atol=1e-6)

@@ -47,9 +47,10 @@ def minimize_alm(
 
     Besides the usual fields, the result has ``maxcv``, and the multipliers in two forms with the
     signs of `NLP`: flat in ``multipliers``, and in ``v`` as one array for each constraint and a
-    last one for the bounds.
+    last one for the bounds. It also has trust-constr's ``grad``, ``constr``, ``optimality``,
+    ``constr_violation``, ``niter`` and ``execution_time``. A callback's state has the same fields.
     """
-    from scipy.optimize import OptimizeResult, OptimizeWarning
+    from scipy.optimize import OptimizeWarning
 
     args = args if isinstance(args, tuple) else (args,)
 
@@ -70,32 +71,42 @@ def minimize_alm(
     problem = _Stepped(
         bound(fun), x0, grad=bound(jac), hess=hess, constraints=constraints, bounds=bounds
     )
-    result = problem._solve(
-        {**keywords, "callback": callback and _watcher(callback, OptimizeResult)}, warn=False
-    )
+    watch = callback and _watcher(callback, problem)
+    result = problem._solve({**keywords, "callback": watch}, warn=False)
+    advice = "raise maxiter" if result.status is Status.MAX_ITER else result.message
+    found = _state(problem, result)
+    found.success, found.status = result.status is Status.SOLVED, _CODES[result.status]
+    found.message = f"{result.status}: {advice}" if advice else str(result.status)
+    return found
+
+
+def _state(problem: _Stepped, result: Result) -> Any:
+    """SciPy's record of a point, under the names of both SLSQP and trust-constr."""
+    from scipy.optimize import OptimizeResult
 
     driver = problem.driver  # there is none if the time ran out during set-up
     values, gradients, hessians = driver.core.evaluations() if driver else (0, 0, 0)
+    gradient = driver and driver.engine.point().g.copy()
+    pieces = [rows for _, rows in problem._data.pieces()]
     record: Any = OptimizeResult
-    advice = "raise maxiter" if result.status is Status.MAX_ITER else result.message
     return record(
         x=result.x,
         fun=result.objective,
-        jac=driver and driver.engine.point().g,
-        success=result.status is Status.SOLVED,
-        status=_CODES[result.status],
-        message=f"{result.status}: {advice}" if advice else str(result.status),
-        nit=result.iterations,
+        **dict.fromkeys(("jac", "grad"), gradient),
+        **dict.fromkeys(("nit", "niter"), result.iterations),
+        **dict.fromkeys(("maxcv", "constr_violation"), result.primal_residual),
+        optimality=result.dual_residual,
         nfev=1 + values,
         njev=gradients,
         nhev=hessians,
-        maxcv=result.primal_residual,
+        execution_time=result.seconds,
+        constr=[*(result.z[rows].copy() for rows in pieces), result.x.copy()],
         multipliers=result.y,
-        v=[*(result.y[rows].copy() for _, rows in problem._data.pieces()), result.y_bounds],
+        v=[*(result.y[rows].copy() for rows in pieces), result.y_bounds],
     )
 
 
-def _watcher(callback: Callable[..., Any], record: Any) -> Callable[[Result], bool]:
+def _watcher(callback: Callable[..., Any], problem: _Stepped) -> Callable[[Result], bool]:
     try:
         given = list(inspect.signature(callback).parameters.values())
     except ValueError:  # a built-in without a signature
@@ -109,13 +120,11 @@ def _watcher(callback: Callable[..., Any], record: Any) -> Callable[[Result], bo
         if step.iterations == steps:  # the start, or a round that ended without a step
             return False
         steps = step.iterations
-        maxcv = step.primal_residual
-        state = record(x=step.x, fun=step.objective, nit=steps, constr_violation=maxcv)
         try:
             if names == {"intermediate_result"}:
-                callback(intermediate_result=state)
+                callback(intermediate_result=_state(problem, step))
             elif required == 2:  # as for trust-constr, where True stops
-                return bool(callback(step.x, state))
+                return bool(callback(step.x, _state(problem, step)))
             else:
                 callback(step.x)
         except StopIteration:
