@@ -112,8 +112,13 @@ def groups(tmp_path, monkeypatch):
             }
             | {"cpu,cpuacct/cpu.cfs_quota_us": "250", "cpu,cpuacct/cpu.cfs_period_us": "100"},
         ),
+        (
+            "4:memory:/a\n3:cpuacct,cpu:/a\n2:cpuset:/a\n",
+            {"memory/a/memory.limit_in_bytes": "300000000", "cpuset/a/cpuset.cpus": "0-15"}
+            | {"cpu,cpuacct/a/cpu.cfs_quota_us": "250", "cpu,cpuacct/a/cpu.cfs_period_us": "100"},
+        ),
     ],
-    ids=["v2", "v1"],
+    ids=["v2", "v1", "v1, listed in another order"],
 )
 def test_nested_control_groups(groups, membership, files):
     groups(membership, files)

@@ -27,8 +27,10 @@ def _settings(controller: str, *names: str) -> Iterator[list[float]]:
         controllers, _, place = line.partition(":")[2].partition(":")
         if controllers and controller not in controllers.split(","):
             continue
-        own = Path(place.lstrip("/"))
-        for folder in (_GROUPS / controllers / group for group in (own, *own.parents)):
+        # In version 1, a mount's name may list the controllers in another order than the kernel's.
+        named = (path for path in _GROUPS.glob("*") if controller in path.name.split(","))
+        mount, own = next(named, _GROUPS) if controllers else _GROUPS, Path(place.lstrip("/"))
+        for folder in (mount / group for group in (own, *own.parents)):
             with contextlib.suppress(OSError, ValueError):  # no limit is written "max"
                 yield [
                     float(word) for name in names for word in (folder / name).read_text().split()
