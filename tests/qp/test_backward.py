@@ -1,5 +1,7 @@
 """Derivatives of the solution, against finite differences and formulas."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -132,3 +134,19 @@ def test_what_is_refused():
         single.backward(results[1], [1, 1])
     with pytest.raises(ValueError, match=r"dx\[1\] is nan"):
         single.backward(results[0], np.array([1, np.nan]))
+
+
+def test_a_shared_sparse_matrix_needs_no_array_of_problems_by_entries():
+    rng = np.random.default_rng(0)
+    A, q = rng.random((60, 30)) * (rng.random((60, 30)) < 0.5), rng.standard_normal((700, 30))
+    P = np.eye(30) + np.ones((30, 30))
+    batches = [ac.QPBatch(form(P), q, form(A), upper=0.1) for form in (sp.csc_array, np.array)]
+    results = batches[1].solve()
+    sparse, dense = (batch.backward(results, q) for batch in batches)
+    tracemalloc.start()
+    found = sparse.P, sparse.A
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(q) * np.count_nonzero(A) / 2
+    assert_allclose(found[0].toarray(), dense.P, atol=1e-6)
+    assert_allclose(found[1].toarray(), dense.A * (A != 0), atol=1e-6)

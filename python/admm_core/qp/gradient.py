@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from admm_core.qp.data import ABSENT, NUMBER
 from admm_core.solving.result import Status
 
 NOT_THIS_DATA = "does not solve the problem as it is now; call backward before the next update"
+_GATHERED = 2**16  # problems × entries of a sparse matrix, at one time: they stay in the cache
 
 Shape = tuple[int, ...] | None  # of an argument, which may be None
 
@@ -83,9 +85,10 @@ class QPGradient:
             return None
         if isinstance(pattern, operator.Sparse):
             entries = sp.coo_array(pattern.raw())
-            values: Any = sum(
-                np.einsum("ke,ke->e", a[:, entries.row], b[:, entries.col]) for a, b in pairs
-            )
+            values, step = np.zeros(entries.nnz), _GATHERED // (entries.nnz + 1) + 1
+            for (a, b), first in itertools.product(pairs, range(0, len(pairs[0][0]), step)):
+                some = slice(first, first + step)
+                values += np.einsum("ke,ke->e", a[some, entries.row], b[some, entries.col])
             return sp.csc_array((values, (entries.row, entries.col)), shape=entries.shape)
         left, right = (np.stack(side, axis=1) for side in zip(*pairs, strict=True))
         if len(shape) == 3:
