@@ -7,6 +7,7 @@ import functools
 import math
 import numbers
 import operator
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 
 _ROUNDING = 1e-9  # how far outside its domain, relatively, a point still counts as inside
+_DEEPEST = 100  # levels of nesting: pickle and copy recurse, and Python allows them 1000 calls
 
 
 class Function(abc.ABC):
@@ -34,6 +36,7 @@ class Function(abc.ABC):
     """
 
     __array_ufunc__ = None  # so that a NumPy number times a function comes here
+    _depth = 0  # the levels of sums, shifts, compositions and conjugates in it
 
     def __init__(self, required_shape: Shape | None, /, **arguments: Any) -> None:
         self._shape = required_shape
@@ -44,6 +47,14 @@ class Function(abc.ABC):
     @abc.abstractmethod
     def _parts(self, shape: Shape, name: str) -> Parts:
         """The normal form for a variable of this shape. Errors call the function ``name``."""
+
+    def _nest(self, depth: int) -> None:
+        if depth > _DEEPEST:
+            raise ValueError(
+                f"the function is nested more than {_DEEPEST} levels deep; in a loop, accumulate "
+                "the matrix and the offset, and then compose and shift once"
+            )
+        self._depth = depth
 
     def __call__(self, x: ArrayLike) -> float:
         """The value at ``x``. It is infinite outside the domain, give or take rounding error."""
@@ -104,12 +115,15 @@ class Function(abc.ABC):
         return self + checked("region", region, complex_too=True)
 
     def __mul__(self, factor: float) -> Function:
-        return _Scaled(self, factor)
+        return self._times(scalars.positive("the factor of a function", factor))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Function:
-        return _Scaled(self, 1 / scalars.positive("the divisor of a function", divisor))
+        return self * (1 / scalars.positive("the divisor of a function", divisor))
+
+    def _times(self, factor: float) -> Function:
+        return _Scaled(self, factor)
 
     def __add__(self, other: Function | float) -> Function:
         return _Sum([self, other]) if isinstance(other, Function | numbers.Real) else NotImplemented
@@ -166,7 +180,10 @@ class _Scaled(Function):
     def __init__(self, f: Function, factor: float) -> None:
         super().__init__(f._shape)
         self._f, self._factor = f, scalars.positive("the factor of a function", factor)
-        self._complex = f._complex
+        self._complex, self._depth = f._complex, f._depth
+
+    def _times(self, factor: float) -> Function:
+        return _Scaled(self._f, self._factor * factor)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         return self._f._parts(shape, name).scaled(self._factor)
@@ -181,8 +198,14 @@ class _Scaled(Function):
 class _Shifted(Function):
     def __init__(self, f: Function, offset: ArrayLike) -> None:
         self._f, self._offset = f, complexes.either(dense.shaped, "offset", offset)
-        super().__init__(shapes.common({repr(f): f._shape, "offset": shapes.of(self._offset)}))
+        claims = {"the shifted function": f._shape, "offset": shapes.of(self._offset)}
+        super().__init__(shapes.common(claims))
         self._complex = f._complex or complexes.is_complex(self._offset)
+        if isinstance(f, _Shifted):
+            both = np.ravel(self._offset) + np.ravel(f._offset)
+            widest = max(self._offset.shape, f._offset.shape, key=len)
+            self._f, self._offset = f._f, both.reshape(widest)
+        self._nest(self._f._depth + 1)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         parts = self._f._parts(shape, name)
@@ -200,10 +223,13 @@ class _Composed(Function):
         self._f, self._K = f, complexes.coefficient("K", K)
         shape = f._shape
         if isinstance(self._K, Map):
-            self._inner = shapes.common({repr(f): f._shape, "the rows of K": (self._K.rows,)})
+            self._inner = shapes.common(
+                {"the function": f._shape, "the rows of K": (self._K.rows,)}
+            )
             shape = (self._K.cols,)
         super().__init__(shape)
         self._complex = f._complex or complexes.is_complex(self._K)
+        self._nest(f._depth + 1)
 
     def _operands(self, shape: Shape) -> tuple[Map, Shape]:
         """K as a map, and the shape of f's own variable."""
@@ -224,24 +250,41 @@ class _Composed(Function):
 
 
 class _Sum(Function):
-    def __init__(self, items: list[Any]) -> None:
-        self._functions: list[Function] = []
+    """``factor * Σ items``. It shares the terms of sums among them, so adding one costs O(1)."""
+
+    def __init__(self, items: list[Any], factor: float = 1.0) -> None:
+        fs = [item for item in items if isinstance(item, Function)]
+        super().__init__(
+            shapes.common({f"term {k} of the sum": f._shape for k, f in enumerate(fs)})
+        )
+        self._complex = any(f._complex for f in fs)
+        self._nest(max(f._depth + (not isinstance(f, _Sum)) for f in fs))
+        self._tree: tuple[float, Any] = factor, [f._tree if isinstance(f, _Sum) else f for f in fs]
         self._constant = 0.0
         for item in items:
             if isinstance(item, _Sum):
-                self._functions += item._functions
-                self._constant += item._constant
-            elif isinstance(item, Function):
-                self._functions.append(item)
+                self._constant += factor * item._constant
+            elif not isinstance(item, Function):
+                self._constant += factor * float(dense.shaped("a constant", item))
+
+    @functools.cached_property
+    def _functions(self) -> list[Function]:
+        """The terms, in order. A factor that underflows stays positive, so that a set stays one."""
+        found, pending = [], [(1.0, self._tree)]
+        while pending:
+            factor, node = pending.pop()
+            if isinstance(node, Function):
+                found.append(node if factor == 1 else node * max(factor, sys.float_info.min))
             else:
-                self._constant += float(dense.shaped("a constant", item))
-        claims = {f"term {k} of the sum": f._shape for k, f in enumerate(self._functions)}
-        super().__init__(shapes.common(claims))
-        self._complex = any(f._complex for f in self._functions)
+                pending += ((factor * node[0], child) for child in reversed(node[1]))
+        return found
+
+    def _times(self, factor: float) -> Function:
+        return _Sum([self], factor)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         start = Parts(math.prod(shape), constant=self._constant)
-        return functools.reduce(Parts.plus, (f._parts(shape, name) for f in self._functions), start)
+        return start.plus(*[f._parts(shape, name) for f in self._functions])
 
     def __repr__(self) -> str:
         constant = f" + {self._constant:.6g}" if self._constant else ""
@@ -255,6 +298,7 @@ class _Conjugate(Function):
     def __init__(self, f: Function) -> None:
         super().__init__(f._shape)
         self._f, self._complex = f, f._complex
+        self._nest(f._depth + 1)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         inner = self._f._parts(shape, name)
@@ -305,6 +349,7 @@ class SeparableSum(Function):
             self._blocks.append(shape)
         super().__init__((sum(map(math.prod, self._blocks)),), fs=self._fs, sizes=self._blocks)
         self._complex = any(f._complex for f in self._fs)
+        self._nest(max(f._depth for f in self._fs) + 2)  # itself, and its list
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         blocks = enumerate(zip(self._fs, self._blocks, strict=True))

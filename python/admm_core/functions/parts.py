@@ -218,21 +218,22 @@ class Parts:
             total[first : first + P.cols] += P.multiply(x[first : first + P.cols])
         return total
 
-    def plus(self, other: Parts) -> Parts:
-        curvature = self.curvature + other.curvature
-        share = other.curvature / np.where(curvature > 0, curvature, 1)
-        apart = other.centre - self.centre
-        between = self.full(self.curvature * share * apart**2)
-        return Parts(
-            self.size,
-            _with_boxes_merged(self.terms + other.terms),
-            self.squares + other.squares,
-            self.hessians + other.hessians,
-            curvature,
-            (1 - share) * self.centre + share * other.centre,
-            self.linear + other.linear,
-            self.constant + other.constant + float(between.sum()) / 2,
+    def plus(self, *others: Parts) -> Parts:
+        curvature, centre = self.curvature, self.centre
+        linear, constant = self.linear, self.constant
+        for other in others:
+            total = curvature + other.curvature
+            share = other.curvature / np.where(total > 0, total, 1)
+            between = self.full(curvature * share * (other.centre - centre) ** 2)
+            curvature, centre = total, (1 - share) * centre + share * other.centre
+            linear = linear + other.linear
+            constant = constant + other.constant + float(between.sum()) / 2
+        terms, squares, hessians = (
+            tuple(item for parts in (self, *others) for item in getattr(parts, name))
+            for name in ("terms", "squares", "hessians")
         )
+        terms = _with_boxes_merged(terms)
+        return Parts(self.size, terms, squares, hessians, curvature, centre, linear, constant)
 
 
 def concatenated(blocks: Sequence[Parts]) -> Parts:
@@ -258,21 +259,21 @@ def concatenated(blocks: Sequence[Parts]) -> Parts:
 
 def _with_boxes_merged(terms: tuple[Term, ...]) -> tuple[Term, ...]:
     """An element-wise term takes in a box on the same entries, at no cost."""
-    kept: list[Term] = []
+    groups: list[list[Term]] = []
     hosts: dict[tuple[int, int], int] = {}
     for term in sorted(terms, key=lambda t: t.is_set):
         if term.elementwise and term.matrix is None:
-            host = hosts.setdefault((term.first, term.size), len(kept))
-            if term.is_set and host < len(kept):
-                kept[host] = _within(kept[host], term)
+            host = hosts.setdefault((term.first, term.size), len(groups))
+            if term.is_set and host < len(groups):
+                groups[host].append(term)
                 continue
-        kept.append(term)
-    return tuple(kept)
+        groups.append([term])
+    return tuple(_within(term, boxes) if boxes else term for term, *boxes in groups)
 
 
-def _within(term: Term, limits: Term) -> Term:
+def _within(term: Term, boxes: list[Term]) -> Term:
     lower, upper = np.array([-math.inf]), np.array([math.inf])
-    for t in (term, limits):
+    for t in (term, *boxes):
         if t.bounds:
             lower = np.maximum(lower, t.bounds[0] + t.shift)
             upper = np.minimum(upper, t.bounds[1] + t.shift)
@@ -281,7 +282,9 @@ def _within(term: Term, limits: Term) -> Term:
     return Term(
         lambda: term.core().clipped(lower, upper),
         term.size,
-        term.hint._replace(extent=term.hint.extent or limits.hint.extent),
+        term.hint._replace(
+            extent=next((t.hint.extent for t in (term, *boxes) if t.hint.extent), 0.0)
+        ),
         elementwise=True,
         separable=True,
         finite=False,
