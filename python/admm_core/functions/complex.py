@@ -109,10 +109,11 @@ def _users_own(f: Any, shape: Shape, name: str) -> Function:
         return own.reshape(shape) if own.size == size else own
 
     def step(v: Array, amount: float) -> Array:
-        own = f._prox if isinstance(f, custom.Prox) else f._solve
-        return dense.returned(f"the map of {name}", own(seen(v), amount), shape, paired=True)
+        x = f._callable(seen(v), amount)
+        return dense.returned(f"the map of {name}", x, shape, paired=True)
 
-    result: Function = type(f)(step, f._value and (lambda x: f._value(seen(x))), shape=2 * size)
+    value = None if f._value is None else lambda x: f._value(seen(x))
+    result: Function = type(f)(step, value, shape=2 * size)
     return result
 
 

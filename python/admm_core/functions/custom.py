@@ -17,6 +17,7 @@ from admm_core.functions.parts import Hint, Parts, Term, rms
 from admm_core.inputs import dense, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
+from admm_core.inputs.running import weakly
 from admm_core.inputs.shapes import Shape
 
 _PROBE = 1e-3  # the step along which a smooth function's curvature is sampled
@@ -37,7 +38,17 @@ def _value_of(value: Any, shape: Shape, name: str) -> Callable[[Array], tuple[fl
     return evaluate
 
 
-class Prox(OneTerm):
+class _Custom(Function):
+    """Its arguments keep the user's callables alive, and the core gets weak references."""
+
+    def _adopt(self, name: str, callable_: Any, value: Any, shape: Any) -> None:
+        self._callable = weakly(scalars.function(name, callable_))
+        self._value = None if value is None else weakly(scalars.function("value", value))
+        known = shapes.checked("shape", shape)
+        super().__init__(known, **{name: callable_}, value=value, shape=known)
+
+
+class Prox(_Custom, OneTerm):
     """A convex function given by ``prox(v, step) = argmin f(x) + ‖x - v‖² / (2 step)``.
 
     Without ``value(x)``, objectives are NaN. ``shape`` is needed if nothing else tells it.
@@ -50,21 +61,20 @@ class Prox(OneTerm):
         *,
         shape: int | Shape | None = None,
     ) -> None:
-        self._prox = scalars.function("prox", prox)
-        self._value = None if value is None else scalars.function("value", value)
-        known = shapes.checked("shape", shape)
-        super().__init__(known, prox=prox, value=value, shape=known)
+        self._adopt("prox", prox, value, shape)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
+        prox = self._callable
+
         def minimise(w: Array, rho: Array) -> Array:
-            x = self._prox((w / rho).reshape(shape), 1 / float(rho[0]))
+            x = prox((w / rho).reshape(shape), 1 / float(rho[0]))
             return dense.returned(f"the prox of {name}", x, shape)
 
         value = _value_of(self._value, shape, name)
         return Term(partial(_core.Function.python, size, minimise, value), size, finite=False)
 
 
-class Smooth(OneTerm):
+class Smooth(_Custom, OneTerm):
     """A convex function that is differentiable everywhere, given by its value and its gradient.
 
     Its proximal map is found by L-BFGS, from the one before.
@@ -77,21 +87,18 @@ class Smooth(OneTerm):
         *,
         shape: int | Shape | None = None,
     ) -> None:
-        self._value = scalars.function("value", value)
-        self._gradient = scalars.function("gradient", gradient)
-        known = shapes.checked("shape", shape)
-        super().__init__(known, value=value, gradient=gradient, shape=known)
+        self._adopt("gradient", gradient, scalars.function("value", value), shape)
 
     def _term(self, size: int, shape: Shape, name: str) -> Term:
-        source = f"the gradient of {name}"
+        users_gradient, source = self._callable, f"the gradient of {name}"
 
         def gradient(x: Array) -> Array:
             """Far from the minimum it may overflow, and then the step is shortened."""
             with np.errstate(all="ignore"):
-                given = self._gradient(x.reshape(shape).copy())
+                given = users_gradient(x.reshape(shape).copy())
             return dense.returned(source, given, shape, finite=False)
 
-        at_zero = dense.returned(source, self._gradient(np.zeros(shape)), shape)
+        at_zero = dense.returned(source, users_gradient(np.zeros(shape)), shape)
         slope, step = rms(at_zero), _PROBE
         direction = -at_zero / slope if slope else np.ones(size)
         for _ in range(_PROBES):
@@ -110,7 +117,7 @@ class Smooth(OneTerm):
         return Term(build, size, hint, separable=True, smooth=True)
 
 
-class Subproblem(Function):
+class Subproblem(_Custom):
     """One side of a `TwoBlock`, given by ``solve(v, rho) = argmin f(x) + (rho/2) ‖Mx - v‖²``.
 
     ``M`` is that side's matrix, ``A`` or ``B``. Without ``value(x)``, objectives are NaN. It takes
@@ -124,10 +131,7 @@ class Subproblem(Function):
         *,
         shape: int | Shape | None = None,
     ) -> None:
-        self._solve = scalars.function("solve", solve)
-        self._value = None if value is None else scalars.function("value", value)
-        known = shapes.checked("shape", shape)
-        super().__init__(known, solve=solve, value=value, shape=known)
+        self._adopt("solve", solve, value, shape)
 
     def _parts(self, shape: Shape, name: str) -> Parts:
         raise TypeError(
@@ -139,19 +143,22 @@ class SubproblemImage:
     """``a ↦ min {f(x): Mx = a}``, whose proximal map is M times the subproblem's solution."""
 
     def __init__(self, f: Subproblem, matrix: Map, shape: Shape, image: Shape, name: str) -> None:
-        self._solve, self.matrix, self._shape = f._solve, matrix, shape
+        self._f, self.matrix, self._shape = f, matrix, shape
         self._image, self._name = image, name
         self.value = _value_of(f._value, shape, name)
         self.x = np.zeros(matrix.cols)
 
     def parts(self) -> Parts:
+        def build() -> _core.Function:
+            image = weakly(self)
+            return _core.Function.python(
+                rows, lambda w, rho: image._minimise(w, rho), lambda _: image.value(image.x.copy())
+            )
+
         rows = self.matrix.rows
-        build = partial(
-            _core.Function.python, rows, self._minimise, lambda _: self.value(self.x.copy())
-        )
         return Parts(rows, (Term(build, rows, finite=False),))
 
     def _minimise(self, w: Array, rho: Array) -> Array:
-        x = self._solve((w / rho).reshape(self._image), float(rho[0]) if rho.size else 1.0)
+        x = self._f._callable((w / rho).reshape(self._image), float(rho[0]) if rho.size else 1.0)
         self.x = dense.returned(f"the solver of {self._name}", x, self._shape)
         return self.matrix.multiply(self.x)

@@ -69,7 +69,7 @@ def matrix(name: str, value: Any) -> Map:
     if hasattr(value, "_map"):
         return ComplexMap(name, value, value._map(True))
     if hasattr(value, "matvec"):
-        return ComplexMap(name, value, operator.UserProducts(name, value, paired=True).map())
+        return ComplexMap(name, value, operator.UserProducts.map(name, value, paired=True))
     given: Any = value if sp.issparse(value) else np.asanyarray(value)
     real, imaginary = (operator.matrix(name, part).raw() for part in (given.real, given.imag))
     return ComplexMap(name, real + 1j * imaginary, _embedded(real, imaginary))
@@ -114,9 +114,11 @@ def on_pairs(given: Map) -> Map:
         return own
     if not isinstance(given, MatrixFree):
         return _embedded(entries, 0 * entries)
+    real = given.weak()
     return MatrixFree(
         (2 * given.rows, 2 * given.cols),
-        lambda x: dense.pairs(given.multiply(x[::2]), given.multiply(x[1::2])),
-        lambda v: dense.pairs(given.adjoint(v[::2]), given.adjoint(v[1::2])),
+        lambda x: dense.pairs(real.multiply(x[::2]), real.multiply(x[1::2])),
+        lambda v: dense.pairs(real.adjoint(v[::2]), real.adjoint(v[1::2])),
         given.grid and given.grid._replace(paired=True),
+        sources=[given],
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from admm_core.inputs import dense, design, memory, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.grid import Grid
 from admm_core.inputs.probing import Product, SquaredEntries
-from admm_core.inputs.running import ONE_THREAD
+from admm_core.inputs.running import ONE_THREAD, weakly
 
 _DENSE_SHARE = 0.3  # of nonzeros, from which dense storage is the faster
 _PROBES = 3
@@ -47,6 +48,10 @@ class Map(abc.ABC):
     def entries(self) -> Any:
         """A dense or sparse matrix, or None if the map is known only by its products."""
         return self.raw()
+
+    def weak(self) -> Map:
+        """The same map for the core to call: it keeps no operator of the user's alive."""
+        return self
 
     def multiply(self, x: Array) -> Array:
         return self.core().multiply(x, ONE_THREAD)
@@ -130,7 +135,10 @@ class Sparse(Map):
 
 
 class MatrixFree(Map):
-    """A map that is known by its two products. ``given`` is the user's operator, if it is one."""
+    """A map that is known by its two products. ``given`` is the user's operator, if it is one.
+
+    The products refer to users' operators weakly, and ``sources`` keeps those alive.
+    """
 
     def __init__(
         self,
@@ -140,20 +148,26 @@ class MatrixFree(Map):
         grid: Grid | None = None,
         given: Any = None,
         mean_square: float | None = None,
+        sources: Sequence[Map] = (),
     ) -> None:
-        self._known_mean = mean_square
+        self._known_mean, self._sources = mean_square, sources
         (self.rows, self.cols), self.grid = shape, grid
         self._multiply, self._adjoint, self._given = multiply, adjoint, given
         self._by_rows = SquaredEntries(multiply, self.cols)
         self._by_columns = SquaredEntries(adjoint, self.rows)
 
     def core(self) -> _core.Operator:
-        return on_grid(_core.Operator.python(self.rows, self.cols, self), self.grid)
+        return on_grid(_core.Operator.python(self.rows, self.cols, self.weak()), self.grid)
+
+    def weak(self) -> Map:
+        twin = copy.copy(self)
+        twin._given, twin._sources = None, ()
+        return twin
 
     def raw(self) -> Any:
         from scipy.sparse.linalg import LinearOperator  # a slow import
 
-        products = self._multiply, self._adjoint
+        products = self.multiply, self.adjoint
         own = LinearOperator((self.rows, self.cols), *products, dtype=np.float64)
         return own if self._given is None else self._given
 
@@ -165,12 +179,15 @@ class MatrixFree(Map):
 
     def transposed(self) -> Map:
         grid = self.grid if self.rows == self.cols else None
-        return MatrixFree((self.cols, self.rows), self._adjoint, self._multiply, grid)
+        shape = self.cols, self.rows
+        return MatrixFree(shape, self._adjoint, self._multiply, grid, sources=[self])
 
     def symmetric(self) -> Map:
         """The same map as its own adjoint, so that it needs no ``rmatvec``."""
         shape = self.rows, self.cols
-        return MatrixFree(shape, self._multiply, self._multiply, self.grid, self._given)
+        return MatrixFree(
+            shape, self._multiply, self._multiply, self.grid, self._given, sources=[self]
+        )
 
     def multiply(self, x: Array) -> Array:
         return self._multiply(x)
@@ -228,19 +245,19 @@ class UserProducts:
     """Those of the user's operator, checked. If ``paired``, vectors hold complex numbers."""
 
     def __init__(self, name: str, operator: Any, paired: bool = False) -> None:
-        self._name, self._operator, self._paired = name, operator, paired
+        self._name, self._operator, self._paired = name, weakly(operator), paired
         self._rows, self._cols = map(int, operator.shape)
         self._verified = False
 
-    def map(self) -> MatrixFree:
+    @classmethod
+    def map(cls, name: str, operator: Any, paired: bool = False) -> MatrixFree:
         """PyLops's operators tell the shape of their variable."""
-        dims = getattr(self._operator, "dims", None)
-        known = isinstance(dims, tuple) and 0 < len(dims) <= 3 and 0 < math.prod(dims) == self._cols
-        grid = Grid(tuple(map(int, dims or ())), paired=self._paired) if known else None
-        width = 1 + self._paired
-        self.multiply(np.ones(width * self._cols))  # a faulty one is refused at once
-        shape = width * self._rows, width * self._cols
-        return MatrixFree(shape, self.multiply, self.adjoint, grid, self._operator)
+        own, dims = cls(name, operator, paired), getattr(operator, "dims", None)
+        known = isinstance(dims, tuple) and 0 < len(dims) <= 3 and 0 < math.prod(dims) == own._cols
+        grid = Grid(tuple(map(int, dims or ())), paired=paired) if known else None
+        shape = (1 + paired) * own._rows, (1 + paired) * own._cols
+        own.multiply(np.ones(shape[1]))  # a faulty one is refused at once
+        return MatrixFree(shape, own.multiply, own.adjoint, grid, operator)
 
     def _call(self, method: str, v: Array, size: int) -> Array:
         image = getattr(self._operator, method)(v.copy().view(complex if self._paired else float))
@@ -291,7 +308,7 @@ def matrix(name: str, value: Any) -> Map:
         return value
     if hasattr(value, "matvec"):
         dense.require_real(name, np.dtype(getattr(value, "dtype", None)))
-        own: Map = value._map(False) if hasattr(value, "_map") else UserProducts(name, value).map()
+        own: Map = value._map(False) if hasattr(value, "_map") else UserProducts.map(name, value)
         return own
     entries = design.matrix(name, value)
     result = Sparse(entries) if isinstance(entries, sparse.Compressed) else Dense(entries)
@@ -333,14 +350,15 @@ def side_by_side(maps: Sequence[Map]) -> Map:
 
 def _matrix_free_row(maps: Sequence[Map], rows: int, cols: int) -> Map:
     ends = list(itertools.accumulate(part.cols for part in maps))[:-1]
+    parts = [part.weak() for part in maps]
 
     def multiply(x: Any) -> Any:
-        return sum(part.multiply(own) for part, own in zip(maps, np.split(x, ends), strict=True))
+        return sum(part.multiply(own) for part, own in zip(parts, np.split(x, ends), strict=True))
 
     def adjoint(v: Any) -> Any:
-        return np.concatenate([part.adjoint(v) for part in maps])
+        return np.concatenate([part.adjoint(v) for part in parts])
 
-    return MatrixFree((rows, cols), multiply, adjoint)
+    return MatrixFree((rows, cols), multiply, adjoint, sources=maps)
 
 
 def product(outer: Map, inner: Map) -> Map:
@@ -348,11 +366,13 @@ def product(outer: Map, inner: Map) -> Map:
     on_its_grid = inner.grid and not isinstance(inner, Stored)
     first, second = (None, None) if on_its_grid else (outer.entries(), inner.entries())
     if first is None or second is None:
+        left, right = outer.weak(), inner.weak()
         return MatrixFree(
             (outer.rows, inner.cols),
-            lambda x: outer.multiply(inner.multiply(x)),
-            lambda v: inner.adjoint(outer.adjoint(v)),
+            lambda x: left.multiply(right.multiply(x)),
+            lambda v: right.adjoint(left.adjoint(v)),
             inner.grid or (outer.grid if isinstance(inner, Diagonal) else None),
+            sources=[outer, inner],
         )
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         size = f"{outer.rows} x {inner.cols}"
