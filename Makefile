@@ -9,7 +9,7 @@ export PATH := $(BIN):$(PATH)
 CPP := $(shell find cpp tests/cpp bench/cpp examples/cpp -name '*.cpp' -o -name '*.hpp')
 BUILD_INPUTS := $(filter-out bench/%,$(CPP)) $(shell find cpp cmake tests/cpp -name 'CMakeLists.txt' -o -name '*.cmake')
 
-.PHONY: demo test lint format docs sanitize release bench bench-cpp clean
+.PHONY: demo test lint format docs sanitize release bench bench-docs bench-cpp clean
 .PRECIOUS: $(VENV)/group-%
 
 demo: $(VENV)/installed
@@ -50,6 +50,9 @@ release: $(VENV)/group-release $(VENV)/group-build
 # A forced BLAS kernel would slow the peers.
 bench: $(VENV)/installed $(VENV)/group-bench $(VENV)/adelie
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python bench/run.py --data $(DATA) $(ARGS)
+
+bench-docs: $(VENV)/group-bench
+	$(BIN)/python bench/report.py $(ARGS)
 
 bench-cpp: $(VENV)/tools
 	$(BIN)/cmake -S . -B build/bench $(CONFIGURE) -DADMM_CORE_BENCH=ON

@@ -1,32 +1,35 @@
-"""Transport and dispatch beside Clarabel, which is given its matrices ready made."""
+"""Transport and dispatch beside general solvers, which are given their matrices ready made."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 import admm_core as ac
 from admm_core import functions as fn
-from harness import table, timing
+from harness import case
+from harness.case import OURS, Accuracy, Case, Race, Solver, Verdict
+from harness.data import Data
+from harness.through_cvxpy import compiled_by_cvxpy
 
+TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+ACCURACY = 1e-5
 Writings = dict[str, Callable[[], Any]]
 
 
-def transport(side: int = 100) -> tuple[Writings, Any]:
-    import cvxpy as cp
-
+def transport(side: int = 100) -> tuple[Writings, cp.Problem]:
     rng = np.random.default_rng(0)
     costs = np.linalg.norm(rng.random((side, 1, 2)) - rng.random((side, 2)), axis=2)
     supply, demand = rng.uniform(1, 10, (2, side))
     demand *= supply.sum() / demand.sum()
     ones, same = np.ones((1, side)), sp.eye(side)
     sums = sp.csc_array(sp.vstack([sp.kron(same, ones), sp.kron(ones, same)]))
-    X = cp.Variable(costs.shape, nonneg=True)
+    X = cp.Variable(costs.shape)
 
     def sources() -> list[fn.Function]:
         return [fn.Linear(c).restrict(fn.Simplex(s)) for c, s in zip(costs, supply, strict=True)]
@@ -39,14 +42,12 @@ def transport(side: int = 100) -> tuple[Writings, Any]:
         "Separable": lambda: ac.Separable(sources(), [1] * side, demand),
         "Sharing": lambda: ac.Sharing(sources(), fn.Box(demand, demand)),
     }, cp.Problem(
-        cp.Minimize(cp.sum(cp.multiply(costs, X))), [X.sum(1) == supply, X.sum(0) == demand]
+        cp.Minimize(cp.sum(cp.multiply(costs, X))), [X >= 0, X.sum(1) == supply, X.sum(0) == demand]
     )
 
 
-def dispatch(plants: int = 100, hours: int = 24) -> tuple[Writings, Any]:
+def dispatch(plants: int = 100, hours: int = 24) -> tuple[Writings, cp.Problem]:
     """Each plant has a quadratic cost, a capacity and a limit on its ramps."""
-    import cvxpy as cp
-
     rng = np.random.default_rng(0)
     wear, price, top = 10 ** rng.uniform([-3, 1, 1], [-1, 1.9, 3], (plants, 3)).T
     demand = top.sum() * (0.55 + 0.25 * np.sin(np.arange(hours) / 4))
@@ -60,38 +61,39 @@ def dispatch(plants: int = 100, hours: int = 24) -> tuple[Writings, Any]:
     def composed() -> list[fn.Function]:
         return [output(k) + fn.Box(-top[k] / 10, top[k] / 10).compose(D) for k in range(plants)]
 
-    def with_ramp_variables(k: int) -> fn.Function:
-        both = fn.SeparableSum([output(k), fn.Box(-top[k] / 10, top[k] / 10)], [hours, hours - 1])
-        return both.restrict(fn.Affine(np.c_[D, -np.eye(hours - 1)], np.zeros(hours - 1)))
-
     return {
         "Separable": lambda: ac.Separable(composed(), [1] * plants, demand),
         "Sharing": lambda: ac.Sharing(composed(), fn.Box(demand, demand)),
-        "Sharing, ramps as variables": lambda: ac.Sharing(
-            map(with_ramp_variables, range(plants)),
-            fn.Box(demand, demand),
-            As=[np.eye(hours, 2 * hours - 1)] * plants,
-        ),
     }, cp.Problem(
         cp.Minimize(cp.sum(price @ X + wear @ cp.square(X) / 2)),
         [X >= 0, top[:, None] >= X, ramps <= limit, ramps >= -limit, X.sum(0) == demand],
     )
 
 
-def _solve(write: Callable[[], Any]) -> ac.Result:
-    return write().solve(threads=1)
+def _case(name: str, write: Callable[[], Any], model: cp.Problem) -> Case:
+    """Our time includes writing the functions. CVXPY evaluates the model at every answer."""
+    (X,) = model.variables()
+
+    def judge(x: Any) -> Verdict:
+        X.save_value(np.reshape(x, X.shape))
+        violation = max(np.max(row.violation()) for row in model.constraints)
+        return Verdict(violation <= ACCURACY * np.abs(X.value).max(), model.objective.value)
+
+    solvers = {
+        peer: Solver(peer.lower(), partial(compiled_by_cvxpy, model, peer, X), TOLERANCES)
+        for peer in ("PIQP", "Clarabel")
+    }
+    solvers[OURS] = case.ours(
+        lambda: write().solve(threads=1), lambda r: r.x if r.status == "solved" else None
+    )
+    return Case(name, solvers, judge, accuracy=Accuracy(ACCURACY, lambda: model.solve("CLARABEL")))
 
 
-def against_clarabel(_: Path) -> None:
-    """Our time includes writing the functions; Clarabel's leaves out CVXPY's compilation."""
-    table.header("Problem", "Written as", "admm_core", "Iterations", "Clarabel", "Ratio", "Error")
+def _cases(_: Data) -> Iterator[Case]:
     for make in (transport, dispatch):
         writings, model = make()
-        best = model.solve(solver="CLARABEL")
-        data, chain, _inverse = model.get_problem_data("CLARABEL")
-        theirs = timing.best_time(partial(chain.solve_via_data, model, data))
         for name, write in writings.items():
-            result, ours = _solve(write), timing.best_time(partial(_solve, write))
-            error = abs(result.objective / best - 1) if result.status == "solved" else np.inf
-            cells = table.ms(ours), result.iterations, table.ms(theirs), f"{ours / theirs:.1f}×"
-            table.row(make.__name__, name, *cells, f"{error:.0e}")
+            yield _case(f"{make.__name__}, as `{name}`", write, model)
+
+
+RACE = Race(_cases, limit=10)

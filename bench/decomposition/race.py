@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,11 @@ import numpy as np
 
 import admm_core as ac
 from admm_core import functions as fn
-from harness import table, timing
+from harness import table
+from harness.data import Data
 from harness.footprint import MB, watched
+from harness.table import Record
+from harness.timing import least_times
 
 FEATURES, BLOCKS, LAM = 100, 8, 100.0
 TRUTH = np.r_[np.linspace(-1, 1, 20), np.zeros(FEATURES - 20)]
@@ -37,53 +41,42 @@ def _block(seed: int, rows: int) -> fn.Function:
 def _times(rank: int, ranks: int, **options: Any) -> tuple[float, float]:
     """Of a logistic regression, and of one round on blocks that cost nothing."""
     fs = [_block(k, 25_000) for k in range(BLOCKS)[rank::ranks]]
-    solve = timing.best_time(lambda: ac.Consensus(fs, fn.L1(LAM)).solve(**options), 0, 4)
+    (solve,) = least_times(lambda: ac.Consensus(fs, fn.L1(LAM)).solve(**options), turns=3)
     return solve, _round_time(2 // ranks, **options)
 
 
 def _round_time(count: int, **options: Any) -> float:
     idle = [fn.LeastSquares(None, TRUTH)] * count
     endless = {"plain": True, "rho": 1e6, "max_iter": ROUNDS}
-    return timing.best_time(lambda: ac.Consensus(idle).solve(**endless, **options), 0, 2) / ROUNDS
+    return least_times(lambda: ac.Consensus(idle).solve(**endless, **options), turns=2)[0] / ROUNDS
 
 
-def scaling(_: Path) -> None:
-    def on_ranks(count: int) -> list[float]:
-        command = [
-            Path(sys.executable).with_name("mpiexec"),
-            "-n",
-            str(count),
-            sys.executable,
-            "-W",
-            "ignore",
-            "-m",
-            __name__,
-        ]
-        return [
-            *map(float, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())
-        ]
+def _on_ranks(count: int) -> list[float]:
+    command = ["mpiexec", "-n", str(count), sys.executable, "-W", "ignore", "-m", __name__]
+    return [*map(float, subprocess.check_output(command, cwd=Path(__file__).parents[1]).split())]
 
-    table.header("Back end", "One", "Two", "Speed-up", "A round")
+
+def scaling(_: Data) -> Iterator[Record]:
     for name, (one, two) in {
         "threads": [_times(0, 1, threads=t) for t in (1, 2)],
-        "MPI": [on_ranks(1), on_ranks(2)],
+        "MPI": [_on_ranks(1), _on_ranks(2)],
     }.items():
-        table.row(
-            name, table.ms(one[0]), table.ms(two[0]), f"{one[0] / two[0]:.2f}×", table.ms(two[1])
-        )
-    print()
-    small_blocks(_)
+        times = {"One": table.ms(one[0]), "Two": table.ms(two[0])}
+        gain = table.ratio(one[0] / two[0])
+        yield {"Back end": name, **times, "Gain": gain, "A round": table.ms(two[1])}
+    with _two_workers() as client:
+        round_time = table.ms(_round_time(2, cluster=client))
+    yield {"Back end": "Dask", "One": "", "Two": "", "Gain": "", "A round": round_time}
 
 
-def small_blocks(_: Path) -> None:
-    table.header("Sharing blocks", "Iterations", "Seconds", "µs for each block")
+def small_blocks(_: Data) -> Iterator[Record]:
     for count in (10_000, 100_000):
         wishes = np.random.default_rng(0).random((count, 4))
         fs = [fn.LeastSquares(None, wish).restrict(fn.NonNegative()) for wish in wishes]
         start = time.perf_counter()
         result = ac.Sharing(fs, fn.Box(0, count / 4)).solve(threads=1)
-        seconds = time.perf_counter() - start
-        table.row(count, result.iterations, f"{seconds:.1f}", f"{1e6 * seconds / count:.0f}")
+        each = table.digits(1e6 * (time.perf_counter() - start) / count)
+        yield {"Blocks": f"{count:,}", "Status": result.status, "µs for each block": each}
 
 
 @contextmanager
@@ -98,66 +91,48 @@ def _two_workers() -> Iterator[Any]:
         yield client
 
 
-def on_dask(_: Path) -> None:
+def _persisted(rows: int) -> tuple[Any, Any]:
     import dask
     import dask.array as da
-    from dask_glm.algorithms import admm
     from distributed import wait
 
-    def persisted(rows: int) -> tuple[Any, Any]:
-        shape = rows // BLOCKS, FEATURES + 1
-        data = da.vstack(
-            [
-                da.from_delayed(dask.delayed(rows_of)(k, shape[0]), shape, float)
-                for k in range(BLOCKS)
-            ]
-        )
-        X, y = dask.persist(
-            data[:, :-1].map_blocks(np.ascontiguousarray), data[:, -1].map_blocks(np.copy)
-        )
-        wait([X, y])
-        return X, y
+    shape = rows // BLOCKS, FEATURES + 1
+    blocks = (dask.delayed(rows_of)(k, shape[0]) for k in range(BLOCKS))
+    data = da.vstack([da.from_delayed(block, shape, float) for block in blocks])
+    X, y = dask.persist(
+        data[:, :-1].map_blocks(np.ascontiguousarray), data[:, -1].map_blocks(np.copy)
+    )
+    wait([X, y])
+    return X, y
+
+
+def on_dask(_: Data) -> Iterator[Record]:
+    """dask-glm gets our last rho, and twice the iterations until it ties or is thrice as slow."""
+    from dask_glm.algorithms import admm
+
+    def line(solver: str, seconds: float, x: np.ndarray, added: float) -> Record:
+        value = float(np.logaddexp(0, (1 - 2 * y) * (X @ x)).sum()) + LAM * np.abs(x).sum()
+        cost = {"Seconds": table.digits(seconds), "MB added to the driver": f"{added / MB:.0f}"}
+        return {"Solver": solver, "Objective": round(value, 2), **cost}
 
     with _two_workers() as client:
-        print(f"A round takes {table.ms(_round_time(2, cluster=client))} ms.\n")
-        table.header("Rows", "Solver", "Iterations", "Seconds", "Objective", "Driver's added MB")
-        for rows in (100_000, 1_000_000):
-            X, y = persisted(rows)
-            problem, start = (
-                ac.Consensus(ac.row_blocks(fn.Logistic, X, 2 * y - 1), fn.L1(LAM)),
-                time.perf_counter(),
-            )
-            result, _, growth = watched(
-                lambda problem=problem: problem.solve(cluster=client, rtol=1e-4)
-            )
-            ours = time.perf_counter() - start
-            table.row(
-                rows,
-                "admm_core",
-                result.iterations,
-                f"{ours:.1f}",
-                f"{result.objective:.2f}",
-                f"{growth / MB:.0f}",
-            )
-        # The peer gets the rho that we ended with, or its own, and the fewest iterations that do.
-        for rho in (result.history["rho"][-1], 1.0):
-            for count in (2, 4, 8, 16, 32):
-                start = time.perf_counter()
-                x = admm(
-                    X, y, lamduh=LAM, rho=rho, max_iter=count, abstol=0, reltol=0, normalize=False
-                )
-                seconds = time.perf_counter() - start
-                value = float(da.logaddexp(0, (1 - 2 * y) * (X @ x)).sum()) + LAM * np.abs(x).sum()
-                if (reached := value <= result.objective * (1 + 1e-6)) or seconds > 5 * ours:
-                    break
-            table.row(
-                rows,
-                f"dask-glm, ρ = {rho:.0f}",
-                count,
-                f"{seconds:.1f}",
-                f"{value:.2f}" + " (not reached)" * (not reached),
-                "",
-            )
+        X, y = _persisted(1_000_000)
+        problem, start = (
+            ac.Consensus(ac.row_blocks(fn.Logistic, X, 2 * y - 1), fn.L1(LAM)),
+            time.perf_counter(),
+        )
+        result, added = watched(lambda: problem.solve(cluster=client, rtol=1e-4))
+        seconds = time.perf_counter() - start
+        yield (ours := line("admm_core, `rtol=1e-4`", seconds, result.x, added))
+        options = {"rho": result.history["rho"][-1], "abstol": 0, "reltol": 0, "normalize": False}
+        for count in (2, 4, 8, 16, 32):
+            start = time.perf_counter()
+            x, added = watched(partial(admm, X, y, lamduh=LAM, max_iter=count, **options))
+            spent = time.perf_counter() - start
+            theirs = line(f"dask-glm, {count} iterations", spent, x, added)
+            if theirs["Objective"] <= ours["Objective"] * (1 + 1e-6) or spent > 3 * seconds:
+                break
+        yield theirs
 
 
 if __name__ == "__main__":

@@ -6,21 +6,21 @@ import ctypes
 import re
 from collections.abc import Callable
 from pathlib import Path
-
-import admm_core as ac
+from typing import TypeVar
 
 MB = 1e6
+T = TypeVar("T")
 
 
-def _resident(field: str) -> float:
+def status_bytes(field: str) -> int:
     status = Path("/proc/self/status").read_text()
-    return 1024.0 * int(re.findall(rf"{field}:\s+(\d+)", status)[0])
+    return 1024 * int(re.findall(rf"{field}:\s+(\d+)", status)[0])
 
 
-def watched(solve: Callable[[], ac.Result]) -> tuple[ac.Result, float, float]:
-    """The result, the process's peak bytes, and how many of them the solve added."""
+def watched(job: Callable[[], T]) -> tuple[T, float]:
+    """The job's result, and the bytes that it added to the process at its peak."""
     ctypes.CDLL(None).malloc_trim(0)  # or freed memory could be reused unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = _resident("VmRSS")
-    result = solve()
-    return result, _resident("VmHWM"), _resident("VmHWM") - before
+    before = status_bytes("VmRSS")
+    result = job()
+    return result, status_bytes("VmHWM") - before

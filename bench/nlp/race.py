@@ -1,221 +1,163 @@
-"""Nonlinear programs, beside SLSQP, trust-constr, NLopt's AUGLAG and Ipopt.
+"""Engineering problems beside the Ipopt of CasADi's wheel, from cold and in a control loop.
 
-The variable NLP_SOLVERS can name those to run.
+Both solvers are at their defaults, with the same start and the same derivatives, whose building
+is not timed. Ipopt's objective sets the goal: we miss if we end at a worse local minimum.
 """
 
 from __future__ import annotations
 
-import contextlib
-import os
-import statistics
-import time
-from collections.abc import Callable
-from pathlib import Path
-from types import SimpleNamespace
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
-import cyipopt
-import nlopt
+import casadi as ca
 import numpy as np
-import scipy.sparse as sp
-from scipy.optimize import Bounds, NonlinearConstraint, minimize
+from scipy.optimize import NonlinearConstraint
 
 import admm_core as ac
-from harness import table
-from harness.footprint import MB, watched
-from nlp import suite
-from nlp.suite import Problem
+from harness.case import ONCE, OURS, Accuracy, Call, Case, Race, Solver, Verdict
+from harness.data import Data
+from nlp import engineering
+from nlp.modelling import Model, nlp_keywords, rk4
 
-MOST_POINTS = 3000
-
-
-def _ours(p: Problem) -> np.ndarray:
-    result = ac.NLP(p.f, p.x0, grad=p.grad, **p.for_scipy()).solve(threads=1)
-    if result.status == "solved" and not p.is_kkt(result.x, result.y, result.y_bounds):
-        print(f"WRONG: {p.name} is called solved at a point that fails the KKT test")
-    return result.x
-
-
-def _scipy(method: str, **options: Any) -> Callable[[Problem], np.ndarray]:
-    return lambda p: (
-        minimize(
-            p.f,
-            p.x0,
-            jac=p.grad,
-            method=method,
-            options={"maxiter": MOST_POINTS, **options},
-            **p.for_scipy(),
-        ).x
-    )
-
-
-def _auglag(p: Problem) -> np.ndarray:
-    def scalar(value: Any, gradient: Any) -> Any:
-        def call(x: np.ndarray, out: np.ndarray) -> float:
-            if out.size:
-                out[:] = gradient(x)
-            return float(value(x))
-
-        return call
-
-    outer, inner = nlopt.opt(nlopt.AUGLAG, p.x0.size), nlopt.opt(nlopt.LD_LBFGS, p.x0.size)
-    for solver in (inner, outer):
-        solver.set_xtol_rel(1e-9)
-        solver.set_maxeval(MOST_POINTS)
-    outer.set_local_optimizer(inner)
-    outer.set_lower_bounds(p.lo)
-    outer.set_upper_bounds(p.hi)
-    outer.set_min_objective(scalar(p.f, p.grad))
-    for i, (low, high) in enumerate(zip(p.lower, p.upper, strict=True)):
-        add = outer.add_equality_constraint if low == high else outer.add_inequality_constraint
-        for sign, limit in [(1, high), (-1, low)][: 1 + int(low < high)]:
-            if np.isfinite(limit):
-                add(
-                    scalar(
-                        lambda x, i=i, s=sign, b=limit: s * (p.c(x)[i] - b),
-                        lambda x, i=i, s=sign: s * p.jac(x)[i],
-                    ),
-                    1e-8,
-                )
-    try:
-        return outer.optimize(np.clip(p.x0, p.lo, p.hi))
-    except (nlopt.RoundoffLimited, nlopt.runtime_error):  # it then withholds its last point
-        return np.frombuffer(next(reversed(p.points)))
-
-
-def _with_ipopt(
-    callbacks: Any, x0: np.ndarray, limits: tuple[Any, ...], **options: Any
-) -> np.ndarray:
-    solver = cyipopt.Problem(x0.size, len(limits[2]), callbacks, *limits)
-    for name, value in {"print_level": 0, "sb": "yes", "constr_viol_tol": 1e-7, **options}.items():
-        solver.add_option(name, value)
-    return solver.solve(x0)[0]
-
-
-def _ipopt(p: Problem) -> np.ndarray:
-    callbacks = SimpleNamespace(objective=p.f, gradient=p.grad, constraints=p.c, jacobian=p.jac)
-    return _with_ipopt(callbacks, p.x0, (p.lo, p.hi, p.lower, p.upper), bound_relax_factor=0.0)
-
-
-SOLVERS = {
-    "admm_core": _ours,
-    "Ipopt": _ipopt,
-    "SLSQP": _scipy("SLSQP", ftol=1e-10),
-    "trust-constr": _scipy("trust-constr", gtol=1e-10, xtol=1e-10, barrier_tol=1e-10),
-    "AUGLAG": _auglag,
+TIME_LIMIT = 30.0
+VIOLATION, ACCURACY = 1e-5, Accuracy(1e-3)
+# Ipopt's default share by which it relaxes limits, and none: a large limit may move too far.
+RELAXATIONS = (1e-8, 0.0)
+LOOP_STEPS = 60
+WARM_START = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-4,
+    **{f"warm_start_{name}_push": 1e-6 for name in ("bound", "mult_bound", "slack_bound")},
 }
 
 
-def hock_schittkowski(folder: Path) -> None:
-    _race(list(suite.hock_schittkowski(folder)), " ".join(SOLVERS), suite.TIME_LIMIT)
+def _ipopt(m: Model, **settings: Any) -> Callable[..., dict[str, ca.DM]]:
+    options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **settings}}
+    solver = ca.nlpsol("ipopt", "ipopt", {"x": m.x, "f": m.f, "g": m.g}, options)
+    limits = {"x0": m.x0, "lbx": m.x_lo, "ubx": m.x_hi, "lbg": m.g_lo, "ubg": m.g_hi}
+    return partial(solver, **{name: ca.DM(values) for name, values in limits.items()})
 
 
-def medium_problems(folder: Path) -> None:
-    _race(list(suite.medium(folder)), "admm_core Ipopt SLSQP", 2 * suite.TIME_LIMIT)
+def _x_of_ipopt(found: dict[str, ca.DM]) -> np.ndarray:
+    return found["x"].full().ravel()
 
 
-def _race(problems: list[Problem], solvers: str, seconds: float) -> None:
-    table.header("Solver", f"Solved of {len(problems)}", "Median points", "Missed")
-    for name in os.environ.get("NLP_SOLVERS", solvers).split():
-        solve, points = SOLVERS[name], {}
-        for p in problems:
-            p.points.clear()
-            p.deadline = time.process_time() + seconds
-            with contextlib.suppress(Exception):  # a solver that raises has missed
-                x = solve(p)
-                count, p.deadline = len(p.points), np.inf
-                if p.passes(x):
-                    points[p.name] = count
-        missed = " ".join(p.name.removeprefix("HS") for p in problems if p.name not in points)
-        table.row(name, len(points), statistics.median(points.values()), missed)
+def _our_x(result: ac.Result) -> np.ndarray | None:
+    return result.x if result.status == "solved" else None
 
 
-class Oscillator:
-    """Steers Van der Pol's oscillator to rest, by Euler steps. The variables are (p, v, u)."""
-
-    def __init__(self, steps: int) -> None:
-        self.steps, self.h = steps, 10 / steps
-        self.x0 = np.zeros(3 * steps)
-        self.lo = np.r_[np.full(steps, -np.inf), np.full(steps, -0.4), np.full(steps, -1.0)]
-        self.hi = np.r_[np.full(2 * steps, np.inf), np.ones(steps)]
-        self.lo[[0, steps]] = self.hi[[0, steps]] = 1, 0
-        k, p, v, u = np.arange(steps - 1), 0, steps, 2 * steps
-        rows = [k] * 3 + [steps - 1 + k] * 4
-        cols = [p + k + 1, p + k, v + k, v + k + 1, v + k, p + k, u + k]
-        self._pattern = np.concatenate(rows), np.concatenate(cols)
-        self._lower = np.r_[np.arange(3 * steps), v + k], np.r_[np.arange(3 * steps), p + k]
-
-    def objective(self, x: np.ndarray) -> float:
-        return self.h * x @ x
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        return 2 * self.h * x
-
-    def constraints(self, x: np.ndarray) -> np.ndarray:
-        p, v, u = x.reshape(3, -1)
-        return np.r_[
-            np.diff(p) / self.h - v[:-1], np.diff(v) / self.h - ((1 - p * p) * v - p + u)[:-1]
-        ]
-
-    def jacobianstructure(self) -> Any:
-        return self._pattern
-
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        p, v, _ = x.reshape(3, -1)[:, :-1]
-        one, rate = np.ones(p.size), np.full(p.size, 1 / self.h)
-        return np.r_[rate, -rate, -one, rate, p * p - 1 - rate, 2 * p * v + 1, -one]
-
-    def hessianstructure(self) -> Any:
-        return self._lower
-
-    def hessian(self, x: np.ndarray, y: np.ndarray, weight: float) -> np.ndarray:
-        (p, v, _), y = x.reshape(3, -1)[:, :-1], y[self.steps - 1 :]
-        entries = np.r_[np.full(x.size, 2 * self.h * weight), 2 * p * y]
-        entries[: p.size] += 2 * v * y
-        return entries
-
-    def ours(self) -> ac.Result:
-        def curvature(x: np.ndarray, y: np.ndarray) -> Any:
-            lower = sp.csr_array((self.hessian(x, y, 0), self._lower))
-            return lower + sp.tril(lower, -1).T
-
-        def jacobian(x: np.ndarray) -> Any:
-            return sp.csr_array(
-                (self.jacobian(x), self._pattern), shape=(2 * self.steps - 2, x.size)
-            )
-
-        dynamics = NonlinearConstraint(self.constraints, 0, 0, jacobian, curvature)
-        given = {
-            "grad": self.gradient,
-            "hess": lambda x: 2 * self.h * sp.eye(x.size),
-            "constraints": dynamics,
-        }
-        return ac.NLP(self.objective, self.x0, bounds=Bounds(self.lo, self.hi), **given).solve(
-            threads=1
-        )
+def _judge(m: Model, x: np.ndarray) -> Verdict:
+    objective, violation = m.evaluate(x)
+    return Verdict(violation <= VIOLATION, objective)
 
 
-def optimal_control(_: Path) -> None:
-    table.header(
-        "Variables",
-        "Status",
-        "Objective",
-        "Seconds",
-        "MB added",
-        "Peak MB",
-        "Ipopt's objective",
-        "Its seconds",
-    )
+def _cold(name: str, group: str, build: Callable[[], Model], hessians: bool = True) -> Case:
+    model = cache(build)
+
+    @cache
+    def solver(relaxation: float) -> Any:
+        approximation = "exact" if hessians else "limited-memory"
+        return _ipopt(model(), hessian_approximation=approximation, bound_relax_factor=relaxation)
+
+    def ipopt(relaxation: float) -> tuple[Any, dict[str, ca.DM]]:
+        return solver(relaxation).func, solver(relaxation)()
+
+    def read(both: tuple[Any, dict[str, ca.DM]]) -> np.ndarray | None:
+        return _x_of_ipopt(both[1]) if both[0].stats()["success"] else None
+
+    def ours() -> Call:
+        keywords = nlp_keywords(model(), hessians)
+        return Call(lambda _: ac.NLP(**keywords).solve(threads=1), _our_x)
+
+    solvers = {
+        "Ipopt": Solver("casadi", lambda: Call(ipopt, read, before=solver), RELAXATIONS),
+        OURS: Solver(OURS, ours, ONCE),
+    }
+    return Case(name, solvers, lambda x: _judge(model(), x), group, ACCURACY, prepare=model)
+
+
+def _engineering(hessians: bool, data: Data) -> Iterator[Case]:
+    for path in data.files("grids/case*.npz"):
+        name = f"opf_{path.stem.removeprefix('case')}"
+        yield _cold(name, "power flow", partial(engineering.power_flow, path), hessians)
+    for group, builders in engineering.SIZES.items():
+        for build, sizes in builders.items():
+            for n in sizes:
+                yield _cold(f"{build.__name__}_{n}", group, partial(build, n), hessians)
+
+
+def _long_horizons(_: Data) -> Iterator[Case]:
     for steps in (3334, 33334):
-        problem = Oscillator(steps)
-        result, peak, growth = watched(problem.ours)
-        start, zero = time.perf_counter(), np.zeros(2 * steps - 2)
-        x = _with_ipopt(problem, problem.x0, (problem.lo, problem.hi, zero, zero))
-        theirs = f"{problem.objective(x):.6f}", f"{time.perf_counter() - start:.1f}"
-        cells = (
-            f"{result.objective:.6f}",
-            f"{result.seconds:.1f}",
-            f"{growth / MB:.0f}",
-            f"{peak / MB:.0f}",
-        )
-        table.row(3 * steps, result.status, *cells, *theirs)
+        yield _cold(f"{3 * steps:,} variables", "", partial(engineering.oscillator, steps))
+
+
+class _Loop:
+    """The reactor under noise. Every solver meets the states that Ipopt's controls lead to."""
+
+    def __init__(self, horizon: int) -> None:
+        self.first = m = engineering.reactor(horizon)
+        self.steps: list[Model] = []
+        self._best: list[float] = []
+        solve, rng = _ipopt(m), np.random.default_rng(0)
+        x = _x_of_ipopt(solve())
+        for _ in range(LOOP_STEPS):
+            coolant = x[2 * horizon + 2]
+            state = rk4(engineering.reactor_slopes, ca.DM(x[:2]), coolant, engineering.REACTOR_STEP)
+            state = state.full().ravel() + rng.normal(0, [0.002, 0.3])
+            m = m._replace(g_lo=np.r_[state, m.g_lo[2:]], g_hi=np.r_[state, m.g_hi[2:]])
+            x = _x_of_ipopt(solve(x0=x, lbg=m.g_lo, ubg=m.g_hi))
+            self.steps.append(m)
+            self._best.append(m.evaluate(x)[0])
+
+    def judge(self, points: list[np.ndarray | None]) -> Verdict:
+        def passes(m: Model, best: float, x: np.ndarray | None) -> bool:
+            verdict = Verdict(False) if x is None else _judge(m, x)
+            return verdict.passed and verdict.objective <= ACCURACY.goal(best)
+
+        return Verdict(all(map(passes, self.steps, self._best, points)))
+
+    def ipopt(self) -> Call:
+        """It starts from its last primal and dual solution, with a small barrier parameter."""
+        solve = _ipopt(self.first, **WARM_START)
+        first = solve()
+        limits = [{"lbg": ca.DM(m.g_lo), "ubg": ca.DM(m.g_hi)} for m in self.steps]
+
+        def run(_: float) -> list[dict[str, ca.DM]]:
+            found = [first]
+            for step in limits:
+                last = found[-1]
+                found.append(
+                    solve(x0=last["x"], lam_x0=last["lam_x"], lam_g0=last["lam_g"], **step)
+                )
+            return found[1:]
+
+        return Call(run, lambda found: [*map(_x_of_ipopt, found)])
+
+    def ours(self) -> Call:
+        keywords, kept = nlp_keywords(self.first, hessians=True), []
+        rows = keywords["constraints"]
+
+        def before(_: float) -> None:
+            kept[:] = [ac.NLP(**keywords)]
+            kept[0].solve(threads=1)
+
+        def step(m: Model) -> ac.Result:
+            moved = NonlinearConstraint(rows.fun, m.g_lo, m.g_hi, rows.jac, rows.hess)
+            kept[0].update(constraints=moved)
+            return kept[0].solve(threads=1)
+
+        return Call(lambda _: [*map(step, self.steps)], lambda found: [*map(_our_x, found)], before)
+
+
+def _closed_loops(_: Data) -> Iterator[Case]:
+    for horizon in (20, 40, 150):
+        loop = _Loop(horizon)
+        solvers = {"Ipopt": Solver("casadi", loop.ipopt, ONCE), OURS: Solver(OURS, loop.ours, ONCE)}
+        yield Case(f"horizon {horizon}", solvers, loop.judge, count=LOOP_STEPS)
+
+
+ENGINEERING = Race(partial(_engineering, True), TIME_LIMIT)
+WITHOUT_HESSIANS = Race(partial(_engineering, False), TIME_LIMIT / 3)
+LONG_HORIZON = Race(_long_horizons, TIME_LIMIT)
+CLOSED_LOOP = Race(_closed_loops, TIME_LIMIT)

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import statistics
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der
 
 import admm_core as ac
-from harness import table
+from harness import case
+from harness.case import OURS, Accuracy, Case, Race, Verdict
+from harness.data import Data
 
-REPEATS = 15
+SLSQP_TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10)
 
 
-class Case(NamedTuple):
+class Problem(NamedTuple):
     name: str
     f: Callable[[np.ndarray], float]
     grad: Callable[[np.ndarray], np.ndarray]
@@ -31,12 +30,12 @@ def _row(kind: str, fun: Any, jac: Any) -> dict[str, Any]:
     return {"type": kind, "fun": fun, "jac": jac}
 
 
-def _textbook() -> Iterator[Case]:
-    yield Case("Rosenbrock", rosen, rosen_der, [-1.2, 1])
+def _textbook() -> Iterator[Problem]:
+    yield Problem("Rosenbrock", rosen, rosen_der, [-1.2, 1])
     disc = _row("ineq", lambda x: 1 - x @ x, lambda x: -2 * x)
-    yield Case("Rosenbrock in a disc", rosen, rosen_der, [0, 0], [disc])
-    yield Case("Rosenbrock, 20 in a box", rosen, rosen_der, np.zeros(20), (), [(-1, 0.8)] * 20)
-    yield Case(
+    yield Problem("Rosenbrock in a disc", rosen, rosen_der, [0, 0], [disc])
+    yield Problem("Rosenbrock, 20 in a box", rosen, rosen_der, np.zeros(20), (), [(-1, 0.8)] * 20)
+    yield Problem(
         "Hock-Schittkowski 71",
         lambda x: x[0] * x[3] * x[:3].sum() + x[2],
         lambda x: (
@@ -51,7 +50,7 @@ def _textbook() -> Iterator[Case]:
         [(1, 5)] * 4,
     )
     walls = np.array([[1.0, -2], [-1, -2], [-1, 2]])
-    yield Case(
+    yield Problem(
         "nearest point of a polygon",
         lambda x: (x[0] - 1) ** 2 + (x[1] - 2.5) ** 2,
         lambda x: 2 * (x - [1, 2.5]),
@@ -61,13 +60,13 @@ def _textbook() -> Iterator[Case]:
     )
 
 
-def _applied() -> Iterator[Case]:
+def _applied() -> Iterator[Problem]:
     rng = np.random.default_rng(0)
     whole = _row("eq", lambda w: w.sum() - 1, np.ones_like)
     for size in (10, 50):
         C = np.cov(rng.standard_normal((size, 3 * size)) * rng.uniform(1, 3, (size, 1)))
         gain = rng.uniform(0, 1, size)
-        yield Case(
+        yield Problem(
             f"Sharpe ratio, {size} assets",
             lambda w, C=C, gain=gain: -gain @ w / np.sqrt(w @ C @ w),
             lambda w, C=C, gain=gain: (gain @ w * (C @ w) / (v := w @ C @ w) - gain) / np.sqrt(v),
@@ -76,7 +75,7 @@ def _applied() -> Iterator[Case]:
             [(0, 1)] * size,
         )
     moments = np.vander(np.linspace(-1, 1, 30), 3).T
-    yield Case(
+    yield Problem(
         "largest entropy, 30 states",
         lambda p: p @ np.log(p),
         lambda p: np.log(p) + 1,
@@ -91,41 +90,52 @@ def _applied() -> Iterator[Case]:
         lambda v: np.hstack([2 * (points - v[:3]), np.ones((100, 1))]),
     )
     last = np.eye(4)[3]
-    yield Case("smallest ball, 100 points", lambda v: v[3], lambda _: last, np.ones(4), [covers])
+    yield Problem("smallest ball, 100 points", lambda v: v[3], lambda _: last, np.ones(4), [covers])
 
 
-def _least_time(job: Callable[[], Any]) -> tuple[float, Any]:
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        answer = job()
-        times.append(time.process_time() - start)
-    return min(times), answer
+def _judge(problem: Problem, x: np.ndarray) -> Verdict:
+    excesses = [0.0]
+    for row in problem.constraints:
+        if isinstance(row, LinearConstraint):
+            excesses.append(-np.min(row.residual(x)))
+        else:
+            excesses.append(
+                np.max(np.abs(row["fun"](x)) if row["type"] == "eq" else -row["fun"](x))
+            )
+    if problem.bounds:
+        lo, hi = np.array(problem.bounds, float).T  # None becomes NaN
+        excesses.append(np.nanmax([lo - x, x - hi]))
+    return Verdict(np.max(excesses) <= 1e-6, problem.f(x))
 
 
-def _ours(case: Case, jac: Any, given: dict[str, Any]) -> ac.Result:
-    return ac.NLP(case.f, case.x0, grad=jac, **given).solve()
+def _case(problem: Problem, gradients: bool) -> Case:
+    jac = problem.grad if gradients else None
+    rows = [c | {"jac": None} if not jac and type(c) is dict else c for c in problem.constraints]
+    given = {"constraints": rows, "bounds": problem.bounds}
+    through_scipy = partial(minimize, problem.f, problem.x0, jac=jac, **given)
+
+    def slsqp(tol: float) -> np.ndarray:
+        return through_scipy(method="SLSQP", tol=tol, options={"maxiter": 1000}).x
+
+    solvers = {
+        "SLSQP": case.peer("scipy", slsqp, SLSQP_TOLERANCES),
+        OURS: case.ours(
+            lambda: ac.NLP(problem.f, problem.x0, grad=jac, **given).solve(threads=1),
+            lambda result: result.x if result.status == "solved" else None,
+        ),
+        f"{OURS}, through `minimize`": case.ours(
+            partial(through_scipy, method=ac.minimize_alm),
+            lambda result: result.x if result.success else None,
+        ),
+    }
+    group = "gradients given" if gradients else "gradients estimated"
+    accuracy = Accuracy(1e-5, lambda: problem.f(slsqp(1e-12)), floor=1)
+    return Case(f"{problem.name}, {group}", solvers, partial(_judge, problem), group, accuracy)
 
 
-def small_problems(_: Path) -> None:
-    """Set-up is included. SLSQP runs at its defaults, which ask for less accuracy than ours."""
-    table.header("Problem", "Gradients", "SLSQP, ms", "`NLP`", "`minimize_alm`", "Objective, less")
-    ratios = []
-    for case in (*_textbook(), *_applied()):
-        for jac in (case.grad, None):
-            rows = [
-                c | {"jac": None} if not jac and type(c) is dict else c for c in case.constraints
-            ]
-            given = {"constraints": rows, "bounds": case.bounds}
-            run = partial(minimize, case.f, case.x0, jac=jac, **given)
-            theirs, peer = _least_time(partial(run, method="SLSQP"))
-            direct, result = _least_time(partial(_ours, case, jac, given))
-            wrapped, same = _least_time(partial(run, method=ac.minimize_alm))
-            if not (result.status == "solved" and same.success):
-                print(f"MISSED: {case.name} ends as {result.status}")
-            ratios.append((direct / theirs, wrapped / theirs))
-            cells = f"{1e3 * theirs:.2f}", *(f"{ratio:.2f}x" for ratio in ratios[-1])
-            kind = "given" if jac else "estimated"
-            table.row(case.name, kind, *cells, f"{result.objective - peer.fun:.0e}")
-    means = (f"{statistics.geometric_mean(column):.2f}x" for column in zip(*ratios, strict=True))
-    table.row("geometric mean", "", "", *means, "")
+def _cases(_: Data) -> Iterator[Case]:
+    for problem in (*_textbook(), *_applied()):
+        yield from (_case(problem, True), _case(problem, False))
+
+
+RACE = Race(_cases, limit=5)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import importlib
 import importlib.util
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,9 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-TIME_LIMIT = 30.0  # CPU seconds; these statements of the functions are slow
+from harness.case import Verdict
+from harness.data import Data
+from harness.rows import read_records
 
 
 class Problem:
@@ -27,14 +27,11 @@ class Problem:
         self.lo, self.hi = _limits(source.xlower, source.xupper)
         rows = getattr(source, "m", 0)
         self.lower, self.upper = _limits(source.clower, source.cupper) if rows else np.empty((2, 0))
-        self.deadline = np.inf
         self.points: dict[bytes, Any] = {}
 
     def _at(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         key = x.tobytes()
         if key not in self.points:
-            if time.process_time() > self.deadline:
-                raise TimeoutError
             source, column = self._source, x.reshape(-1, 1)
             with np.errstate(all="ignore"):
                 f, g = (
@@ -71,10 +68,10 @@ class Problem:
         c = self.c(x)
         return np.max(np.r_[self.lower - c, c - self.upper, self.lo - x, x - self.hi], initial=0)
 
-    def passes(self, x: np.ndarray) -> bool:
-        return bool(
-            self._violation(x) <= 1e-6 and self.f(x) <= self.best + 1e-5 * max(1, abs(self.best))
-        )
+    def judge(self, x: np.ndarray) -> Verdict:
+        count, value = len(self.points), self.f(x)
+        close = value <= self.best + 1e-5 * max(1, abs(self.best))
+        return Verdict(bool(close and self._violation(x) <= 1e-6), value, count)
 
     def is_kkt(self, x: np.ndarray, y: np.ndarray, y_bounds: np.ndarray) -> bool:
         values, both = np.r_[self.c(x), x], np.r_[y, y_bounds]
@@ -103,14 +100,16 @@ def _statement(name: str) -> Any:
     return getattr(importlib.import_module(f"python_problems.{name}"), name)
 
 
-def hock_schittkowski(folder: Path) -> Iterator[Problem]:
-    with (folder / "optima.csv").open() as file:
-        for row in csv.DictReader(file):
-            if row["set"] == "hock_schittkowski":
-                yield Problem(row["name"], float(row["objective"]))
+def _records(data: Data, name: str) -> list[dict[str, str]]:
+    return read_records(path) if (path := data.file(name)) else []
 
 
-def medium(folder: Path) -> Iterator[Problem]:
-    with (folder / "nlp_medium.csv").open() as file:
-        for row in csv.DictReader(file):
-            yield Problem(row["name"], float(row["best_objective"]), *map(int, row["args"].split()))
+def hock_schittkowski(data: Data) -> Iterator[Problem]:
+    for row in _records(data, "optima.csv"):
+        if row["set"] == "hock_schittkowski":
+            yield Problem(row["name"], float(row["objective"]))
+
+
+def medium(data: Data) -> Iterator[Problem]:
+    for row in _records(data, "nlp_medium.csv"):
+        yield Problem(row["name"], float(row["best_objective"]), *map(int, row["args"].split()))

@@ -1,62 +1,34 @@
-"""The public QP and LP sets, beside the peers. The variable QP_SOLVERS can name those to run."""
+"""The public QP and LP sets."""
 
 from __future__ import annotations
 
-import math
-import os
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
-import numpy as np
-
-from harness import table, timing
+from harness.case import Case, Race
+from harness.data import Data
 from qp import peers, suite
-from qp.suite import Program
 
-OURS = {name: partial(peers.ours, method=name) for name in ("auto", "admm")}
-PEER_TOLERANCES = [1e-6, 1e-7, 1e-8, 1e-9]
-
-
-def _passes(program: Program, infeasible: bool, answer: peers.Answer) -> bool:
-    if infeasible:
-        return isinstance(answer, np.ndarray) and suite.proves_infeasible(program, answer)
-    return isinstance(answer, tuple) and suite.passes(program, *answer)
-
-
-def _must_pass(passes: Callable[[peers.Answer], bool], answer: peers.Answer) -> bool:
-    """We give an answer only when we vouch for it, so one that fails is a fault and not a miss."""
-    passed = passes(answer)
-    if answer is not None and not passed:
-        print("WRONG: the next row's answer fails the independent check", flush=True)
-    return passed
+TIME_LIMIT = 10.0
+SMALL_FILE = 20_000  # bytes; below this, a solver's fixed costs are most of its time
+SIMPLEX = "HiGHS, simplex", "HiGHS, no presolve"
+ENTERED = {
+    "maros_meszaros": ("PIQP", "Clarabel", "QPALM", "OSQP", "SCS"),
+    "netlib": (*SIMPLEX, "HiGHS, IPX", "HiGHS, HiPO", "PIQP", "Clarabel"),
+    "netlib_infeasible": (*SIMPLEX, "Clarabel", "PIQP", "SCS"),
+}
 
 
-def maros_meszaros(folder: Path) -> None:
-    _race(folder, "maros_meszaros")
+def _cases(folder: str, status: str, data: Data) -> Iterator[Case]:
+    for path in data.files(f"{folder}/*.mat"):
+        program = suite.read(path, status)
+        group = "files under 20 kB" if path.stat().st_size < SMALL_FILE else "larger files"
+        solvers = peers.solvers(program, ENTERED[folder])
+        yield Case(path.stem, solvers, partial(suite.judge, program), group)
 
 
-def netlib(folder: Path) -> None:
-    _race(folder, "netlib")
-
-
-def netlib_infeasible(folder: Path) -> None:
-    _race(folder, "netlib_infeasible")
-
-
-def _race(folder: Path, name: str) -> None:
-    solvers = OURS | peers.PEERS | (peers.PROVERS if name.endswith("infeasible") else {})
-    chosen = os.environ.get("QP_SOLVERS", " ".join(solvers)).split()
-    times: dict[str, list[float]] = {solver: [] for solver in chosen}
-    table.header("Problem", *chosen)
-    for label, program in suite.programs(folder / name):
-        passes = partial(_passes, program, name.endswith("infeasible"))
-        for solver in chosen:
-            run = solvers[solver](program)
-            tolerances = [math.nan] if solver in OURS else PEER_TOLERANCES
-            check = partial(_must_pass, passes) if solver in OURS else passes
-            seconds, _ = timing.loosest_passing(run, check, suite.TIME_LIMIT, tolerances, 0.1)
-            times[solver].append(seconds)
-        table.row(label, *(table.ms(own[-1]) for own in times.values()))
-    table.row("**Solved**", *(sum(t < math.inf for t in own) for own in times.values()))
-    table.row("**Shifted mean**", *(table.ms(suite.shifted_mean(own)) for own in times.values()))
+MAROS_MESZAROS = Race(partial(_cases, "maros_meszaros", "solved"), TIME_LIMIT, ("PIQP",))
+NETLIB = Race(partial(_cases, "netlib", "solved"), TIME_LIMIT, ("HiGHS", "PIQP"))
+INFEASIBLE = Race(
+    partial(_cases, "netlib_infeasible", "primal_infeasible"), TIME_LIMIT, ("HiGHS", "Clarabel")
+)

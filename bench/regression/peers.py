@@ -6,25 +6,23 @@ lifted, so that the tolerance alone decides when a peer stops.
 
 from __future__ import annotations
 
-import importlib
-import os
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
+import adelie
 import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
 from sklearn import linear_model
 
-# Importing adelie pins the process to one core, which would slow every run on two threads.
-_cores = os.sched_getaffinity(0)
-adelie = importlib.import_module("adelie")
-os.sched_setaffinity(0, _cores)
+from harness.case import ONCE, TOLERANCES, Call, Solver, product
 
 Peer = Callable[[Any, np.ndarray, np.ndarray, float], np.ndarray]
 
 UNLIMITED = 10**8
+LARGEST_DENSE = 10**8  # entries; LARS makes a sparse matrix dense
 
 
 def sklearn_cd(A: Any, b: np.ndarray, lams: np.ndarray, tol: float, gram: bool = False) -> Any:
@@ -99,21 +97,34 @@ def adelie_warm(A: Any, b: np.ndarray, lams: np.ndarray, tol: float) -> Any:
     return adelie_cd(A, b, np.geomspace(top, lam, steps)[1:], tol)[-1:]
 
 
-def peers_for(A: Any, *, path: bool = False) -> dict[str, Peer]:
+def _peers_for(A: Any, path: bool) -> dict[str, Peer]:
     """The peers that apply to this matrix, the usually fast ones first."""
-    lars: dict[str, Peer] = {"lars": sklearn_lars}
+    lars: dict[str, Peer] = {"scikit-learn, LARS": sklearn_lars}
     peers = {} if sp.issparse(A) else dict(lars)
     if not sp.issparse(A) and A.shape[0] > A.shape[1]:
-        peers["sklearn-gram"] = sklearn_gram
+        peers["scikit-learn, Gram"] = sklearn_gram
     if not path:
-        peers |= {"skglm": skglm_cd, "adelie-warm": adelie_warm}
-    return peers | {"adelie": adelie_cd, "celer": celer_cd, "sklearn": sklearn_cd} | lars
+        peers |= {"skglm": skglm_cd, "adelie, by a path": adelie_warm}
+    peers |= {"adelie": adelie_cd, "celer": celer_cd, "scikit-learn": sklearn_cd}
+    return peers | lars if np.prod(A.shape) < LARGEST_DENSE else peers
 
 
-def warm_up() -> None:
-    """Run every peer once on dense and sparse data, so that no race pays for compilation."""
+@cache
+def _warm_up(peer: Peer, sparse: bool) -> None:
+    """So that no race pays for compilation."""
     rng = np.random.default_rng(0)
-    dense, b = np.asfortranarray(rng.standard_normal((40, 20))), rng.standard_normal(40)
-    for A in (dense, sp.csc_matrix(dense)):
-        for peer in peers_for(A).values():
-            peer(A, b, np.array([0.1]), 1e-8)
+    A, b = np.asfortranarray(rng.standard_normal((40, 20))), rng.standard_normal(40)
+    peer(sp.csc_matrix(A) if sparse else A, b, np.array([0.1]), 1e-8)
+
+
+def solvers(A: Any, b: np.ndarray, lams: np.ndarray) -> dict[str, Solver]:
+    def prepare(peer: Peer) -> Call:
+        _warm_up(peer, sp.issparse(A))
+        return Call(partial(peer, A, b, lams))
+
+    return {
+        name: Solver(
+            product(name), partial(prepare, peer), ONCE if peer is sklearn_lars else TOLERANCES
+        )
+        for name, peer in _peers_for(A, len(lams) > 1).items()
+    }

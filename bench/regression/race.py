@@ -2,119 +2,69 @@
 
 from __future__ import annotations
 
-import math
-import statistics
 from collections.abc import Iterator
-from pathlib import Path
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 import admm_core as ac
-from harness import table, timing
+from harness import case
+from harness.case import OURS, Case, Race, Solver, Verdict
+from harness.data import Data
 from regression import peers, suite
 
-GIVE_UP = 3.0  # a peer's run ends once it has taken this many times as long as the best peer's
-LARGEST_LEAD = 30.0  # or this many times as long as ours; a lead is never counted as more
+TIME_LIMIT = 10.0
 PATH_SIZE = 100
 
 
-class Case:
-    """Data and penalties, with proved lower bounds on the optima."""
+def lasso_case(name: str, group: str, A: Any, b: np.ndarray, fractions: Any) -> Case:
+    """The judge compares each objective with a lower bound on the optimum that it proves itself."""
+    lams = suite.lam_max(A, b) * np.asarray(fractions)
 
-    def __init__(self, A: Any, b: np.ndarray, fractions: Any) -> None:
-        self.A, self.b = A, b
-        self.lams = suite.lam_max(A, b) * np.asarray(fractions)
-        tight = ac.Lasso(A, b, self.lams[0]).path(self.lams, rtol=1e-10).coefficients
-        self._bounds = self._each(suite.lower_bound, tight)
+    def each(formula: Any, points: np.ndarray) -> np.ndarray:
+        return np.array([formula(A, b, lam, x) for lam, x in zip(lams, points, strict=True)])
 
-    def _each(self, formula: Any, points: np.ndarray) -> np.ndarray:
-        return np.array(
-            [formula(self.A, self.b, lam, x) for lam, x in zip(self.lams, points, strict=True)]
-        )
+    @cache
+    def bounds() -> np.ndarray:
+        return each(suite.lower_bound, ac.Lasso(A, b, lams[0]).path(lams, rtol=1e-10).coefficients)
 
-    def passes(self, points: np.ndarray) -> bool:
-        if len(points) != len(self.lams):
-            return False
-        values = self._each(suite.objective, points)
-        return bool(np.all(values - self._bounds <= suite.ACCURACY * self._bounds))
+    def judge(points: np.ndarray) -> Verdict:
+        if len(points) != len(lams):
+            return Verdict(False)
+        values = each(suite.objective, points)
+        return Verdict(bool(np.all(values <= (1 + suite.ACCURACY) * bounds())), values[-1])
 
-    def our_time(self, **options: Any) -> float:
-        """Infinite unless every result is certified, and passes the check."""
+    def solve(**options: Any) -> Any:
+        problem = ac.Lasso(A, b, lams[0])
+        return [problem.solve(**options)] if len(lams) == 1 else problem.path(lams, **options)
 
-        def run() -> Any:
-            problem = ac.Lasso(self.A, self.b, self.lams[0])
-            if len(self.lams) == 1:
-                return [problem.solve(threads=1, **options)]
-            return problem.path(self.lams, threads=1, **options)
+    def certified(results: Any) -> np.ndarray | None:
+        solved = all(result.status == "solved" for result in results)
+        return np.array([result.x for result in results]) if solved else None
 
-        results = run()
-        certified = all(result.status == "solved" for result in results)
-        if not (certified and self.passes(np.array([result.x for result in results]))):
-            return math.inf
-        return timing.best_time(run)
+    def ours(threads: int, **options: Any) -> Solver:
+        return case.ours(partial(solve, threads=threads, **options), certified, threads)
 
-    def peer_times(self, entrants: dict[str, peers.Peer], ours: float) -> dict[str, float]:
-        times: dict[str, float] = {}
-        for name, peer in entrants.items():
-            times[name], _ = timing.loosest_passing(
-                lambda tol, peer=peer: peer(self.A, self.b, self.lams, tol),
-                self.passes,
-                0.5 + min([LARGEST_LEAD * ours, 600, *(GIVE_UP * t for t in times.values())]),
-                timing.TOLERANCES[:1] if name == "lars" else timing.TOLERANCES,  # LARS has none
-            )
-        return times
+    solvers = peers.solvers(A, b, lams) | {OURS: ours(1), f"{OURS}, two threads": ours(2)}
+    if len(lams) == 1:
+        solvers[f'{OURS}, `method="admm"`'] = ours(1, method="admm")
+    return Case(name, solvers, judge, group, prepare=bounds)
 
 
-def lead_over(times: dict[str, float], ours: float) -> float:
-    return min(min(times.values()) / ours, LARGEST_LEAD) if ours < math.inf else 0.0
-
-
-def _cases(folder: Path, extra: bool = False) -> Iterator[tuple[str, float, Case]]:
-    for name, load in suite.datasets(folder, extra=extra).items():
-        A, b = suite.standardise(*load())
+def _single_solves(extra: bool, data: Data) -> Iterator[Case]:
+    for name, A, b in suite.datasets(data, extra=extra):
         for fraction in suite.FRACTIONS:
-            yield name, fraction, Case(A, b, [fraction])
+            yield lasso_case(f"{name}, {fraction}", name, A, b, [fraction])
 
 
-def _race(case: Case, labels: tuple[object, ...], names: list[str]) -> float:
-    """Print one row, and return how many times faster we are than the fastest peer."""
-    ours = case.our_time()
-    times = case.peer_times(peers.peers_for(case.A, path=len(case.lams) > 1), ours)
-    lead = lead_over(times, ours)
-    cells = [table.ms(times[name]) if name in times else "" for name in names]
-    table.row(*labels, table.ms(ours), *cells, f"{lead:.1f}×")
-    return lead
-
-
-def extra_solves(folder: Path) -> None:
-    single_solves(folder, extra=True)
-
-
-def single_solves(folder: Path, extra: bool = False) -> None:
-    peers.warm_up()
-    names = list(peers.peers_for(np.empty((2, 1))))
-    table.header("Set", "λ/λmax", "admm_core", *names, "Lead")
-    leads = [_race(case, (name, fraction), names) for name, fraction, case in _cases(folder, extra)]
-    mean = statistics.geometric_mean(leads) if all(leads) else 0.0
-    print(f"\nTimes in ms. Geometric mean of the lead {mean:.1f}×, least {min(leads):.1f}×.")
-
-
-def paths(folder: Path) -> None:
-    peers.warm_up()
-    names = list(peers.peers_for(np.empty((2, 1)), path=True))
-    table.header("Set", "admm_core", *names, "Lead")
-    for name, load in suite.datasets(folder).items():
-        A, b = suite.standardise(*load())
+def _paths(data: Data) -> Iterator[Case]:
+    for name, A, b in suite.datasets(data):
         if not sp.issparse(A):
-            _race(Case(A, b, np.geomspace(1, min(suite.FRACTIONS), PATH_SIZE)), (name,), names)
+            yield lasso_case(name, "", A, b, np.geomspace(1, min(suite.FRACTIONS), PATH_SIZE))
 
 
-def methods(folder: Path) -> None:
-    """Our own methods beside each other."""
-    names = ("auto", "admm")
-    table.header("Set", "λ/λmax", *names)
-    for name, fraction, case in _cases(folder):
-        times = [case.our_time(method=method, time_limit=20) for method in names]
-        table.row(name, fraction, *map(table.ms, times))
+SINGLE_SOLVES = Race(partial(_single_solves, False), TIME_LIMIT)
+EXTRA_SOLVES = Race(partial(_single_solves, True), TIME_LIMIT)
+PATHS = Race(_paths, TIME_LIMIT / 2)

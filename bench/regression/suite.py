@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.preprocessing import MinMaxScaler, PolynomialFeatures
 
-Data = tuple[Any, np.ndarray]
+from harness.data import Data
+
+Design = tuple[Any, np.ndarray]
 
 FRACTIONS = (0.1, 0.01, 0.001)
 ACCURACY = 1e-6
 
 
-def standardise(A: Any, b: np.ndarray) -> Data:
+def standardise(A: Any, b: np.ndarray) -> Design:
     """Centre b and dense columns, give columns unit norm, and drop the constant ones."""
     if sp.issparse(A):
         norms = np.sqrt(np.asarray(A.multiply(A).sum(axis=0)).ravel())
@@ -28,9 +30,9 @@ def standardise(A: Any, b: np.ndarray) -> Data:
     return np.asfortranarray(A[:, keep] / norms[keep]), b - b.mean()
 
 
-def read(folder: Path, name: str, degree: int = 1) -> Data:
+def read(path: Path, degree: int = 1) -> Design:
     """Load a regression set, expanded to all monomials up to ``degree``."""
-    with np.load(folder / "regression" / f"{name}.npz") as file:
+    with np.load(path) as file:
         if "X" not in file:
             parts = file["data"], file["indices"], file["indptr"]
             return sp.csc_matrix(parts, shape=tuple(file["shape"])), file["y"]
@@ -41,7 +43,7 @@ def read(folder: Path, name: str, degree: int = 1) -> Data:
     return A, b
 
 
-def planted(A: Any, nonzeros: int, rng: np.random.Generator, noise: float = 0.05) -> Data:
+def planted(A: Any, nonzeros: int, rng: np.random.Generator, noise: float = 0.05) -> Design:
     """Pair A with the response of a random sparse signal, plus noise."""
     x = np.zeros(A.shape[1])
     x[rng.choice(x.size, nonzeros, replace=False)] = rng.standard_normal(nonzeros)
@@ -49,7 +51,7 @@ def planted(A: Any, nonzeros: int, rng: np.random.Generator, noise: float = 0.05
     return A, clean + noise * clean.std() * rng.standard_normal(clean.size)
 
 
-def gaussian(rows: int, cols: int, nonzeros: int, correlation: float = 0.0) -> Data:
+def gaussian(rows: int, cols: int, nonzeros: int, correlation: float = 0.0) -> Design:
     """A Gaussian design whose neighbouring columns have the given correlation."""
     rng = np.random.default_rng(0)
     A = rng.standard_normal((cols, rows)).T
@@ -59,7 +61,7 @@ def gaussian(rows: int, cols: int, nonzeros: int, correlation: float = 0.0) -> D
     return planted(A, nonzeros, rng)
 
 
-def word_counts(rows: int, cols: int, per_row: int) -> Data:
+def word_counts(rows: int, cols: int, per_row: int) -> Design:
     """A text-like sparse design: word frequencies follow Zipf's law."""
     rng = np.random.default_rng(0)
     frequency = 1 / (10 + np.arange(cols))
@@ -70,25 +72,22 @@ def word_counts(rows: int, cols: int, per_row: int) -> Data:
     return A, np.sign(score - np.median(score))
 
 
-def datasets(folder: Path, *, extra: bool = False) -> dict[str, Callable[[], Data]]:
-    """The six sets of the suite, or with ``extra`` other kinds of data, as lazy loaders."""
+def datasets(data: Data, *, extra: bool = False) -> Iterator[tuple[str, Any, np.ndarray]]:
+    """The six sets of the suite, standardised, or with ``extra`` other kinds of data."""
+    degrees = {"leukemia": 1, "gasoline": 1, "basehock": 1, "boston": 4, "california": 3}
+    generated = {"gaussian": lambda: gaussian(1500, 5000, 100)}
     if extra:
-        return {
-            "eyedata": lambda: read(folder, "eyedata"),
-            "boston2": lambda: read(folder, "boston", 2),
-            "california5": lambda: read(folder, "california", 5),
+        degrees = {"eyedata": 1, "boston": 2, "california": 5}
+        generated = {
             "tall": lambda: gaussian(10000, 1000, 200),
             "correlated": lambda: gaussian(500, 10000, 50, 0.9),
             "words": lambda: word_counts(10000, 30000, 60),
         }
-    return {
-        "leukemia": lambda: read(folder, "leukemia"),
-        "gasoline": lambda: read(folder, "gasoline"),
-        "basehock": lambda: read(folder, "basehock"),
-        "boston4": lambda: read(folder, "boston", 4),
-        "california3": lambda: read(folder, "california", 3),
-        "gaussian": lambda: gaussian(1500, 5000, 100),
-    }
+    for name, degree in degrees.items():
+        if path := data.file(f"regression/{name}.npz"):
+            yield f"{name}{degree}" if degree > 1 else name, *standardise(*read(path, degree))
+    for name, generate in generated.items():
+        yield name, *standardise(*generate())
 
 
 def lam_max(A: Any, b: np.ndarray) -> float:

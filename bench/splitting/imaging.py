@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from functools import cache
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
+from pyrpca import rpca_pcp_ialm
+from skimage import color, data, transform
+from sklearn import datasets
 
 import admm_core as ac
 from admm_core import functions as fn
 from admm_core import models
 from admm_core.operators import Convolution, Gradient
-from harness import footprint, table, timing
+from harness import footprint, table
+from harness.case import ONCE, OURS, Call, Case, Race, Solver, peer
+from harness.data import Data
+from harness.table import Record
+from splitting.race import ACCURACY, TIME_LIMIT, objective_case, our_entries
 
-ACCURACY = 1e-4
+GROWTHS = (2.0, 1.5, 1.3, 1.2, 1.1, 1.05, 1.02)  # of pyrpca's penalty; the slower, the more exact
 MOST_ITERATIONS = 2000
 
 
 def picture(name: str, side: int = 256) -> np.ndarray:
-    from skimage import color, data, transform
-
     image = getattr(data, name)()
     return transform.resize(color.rgb2gray(image) if image.ndim == 3 else image, (side, side))
 
@@ -87,83 +91,68 @@ CASES = {
 }
 
 
-def _loosest(solve: Callable[..., ac.Result], passes: Callable[[ac.Result], bool]) -> float:
-    return next(rtol for rtol in timing.TOLERANCES if passes(solve(rtol=rtol)))
+def _deblurring(name: str, image: Blurred) -> Case:
+    """The loop is told its best rho, and when to stop. One entry of ours is told when, too."""
+    goal = cache(lambda: (1 + ACCURACY) * image.objective(image.ours(rtol=2e-5).x))
+
+    def loop() -> Call:
+        count, rho = image.best_rho(goal())
+        return Call(lambda _: next(islice(image.by_hand(rho), count - 1, None)))
+
+    def stopped() -> Call:
+        count = image.ours(callback=lambda result: image.objective(result.x) <= goal()).iterations
+        return Call(lambda _: image.ours(max_iter=count).x)
+
+    solvers = {"a NumPy loop": Solver("numpy", loop, ONCE), **our_entries(image.ours)}
+    solvers[f"{OURS}, told when to stop"] = Solver(OURS, stopped, ONCE)
+    return objective_case(name, image.objective, goal, solvers)
 
 
-def deblurring(_: Path) -> None:
-    """To an objective within 1e-4. The loop is told its best rho, and when to stop. At the defaults
-    we are stopped at the first check that passes; with an rtol we stop by ourselves."""
-    ways = "Loop", "Defaults", "Loosest rtol", "rtol=1e-4"
-    table.header("Image", *(title for way in ways for title in (way, "Iterations")))
-    for name, arguments in CASES.items():
-        table.row(name, *_race_loop(Blurred(*arguments)))
+def _blurred_images(_: Data) -> Iterator[Case]:
+    return (_deblurring(name, Blurred(*arguments)) for name, arguments in CASES.items())
 
 
-def _race_loop(case: Blurred) -> list[object]:
-    goal = (1 + ACCURACY) * case.objective(case.ours(rtol=2e-5).x)
-
-    def passes(result: ac.Result) -> bool:
-        return case.objective(result.x) <= goal
-
-    count, rho = case.best_rho(goal)
-    loop = timing.best_time(lambda: next(islice(case.by_hand(rho), count - 1, None)))
-    cells: list[object] = [table.ms(loop), count]
-    for options in (
-        {"max_iter": case.ours(callback=passes).iterations},
-        {"rtol": _loosest(case.ours, passes)},
-        {"rtol": ACCURACY},
-    ):
-        run = partial(case.ours, **options)
-        cells += [table.ms(timing.best_time(run)), run().iterations]
-    return cells
-
-
-def robust_pca(_: Path) -> None:
-    """To an objective within 1e-4. The peer gets the fastest growth of its penalty that passes."""
-    from pyrpca import rpca_pcp_ialm
-    from skimage import data
-    from sklearn import datasets
-
-    rng = np.random.default_rng(0)
-    planted = rng.standard_normal((500, 10)) @ rng.standard_normal((10, 500))
-    matrices = {
-        "faces": data.lfw_subset()[:100].reshape(100, -1).T * 1.0,
-        "digits": datasets.load_digits().data,
-        "planted, 500 × 500": planted
-        + rng.choice([-20, 0, 20], (500, 500), p=[0.025, 0.95, 0.025]),
-    }
-    table.header("Matrix", "pyrpca", "Defaults", "Lead", "Loosest rtol", "Lead")
-    for name, M in matrices.items():
-        table.row(name, *_race_on(M, partial(rpca_pcp_ialm, tol=1e-5, verbose=False)))
-
-
-def _race_on(M: np.ndarray, peer: Callable[..., tuple[np.ndarray, ...]]) -> list[str]:
+def _robust_pca(name: str, M: np.ndarray) -> Case:
     lam = max(M.shape) ** -0.5
 
     def ours(**options: float) -> ac.Result:
         return models.robust_pca(M).solve(threads=1, **options)
 
+    def theirs(growth: float) -> np.ndarray:
+        return rpca_pcp_ialm(M, lam, rho=growth, tol=1e-5, verbose=False)[0]
+
     def objective(L: np.ndarray) -> float:
         return np.linalg.norm(L, "nuc") + lam * np.abs(M - L).sum()
 
-    goal = (1 + ACCURACY) * objective(ours().x)
-    runs = (partial(peer, M, lam, rho=growth) for growth in (2.0, 1.5, 1.3, 1.2, 1.1, 1.05, 1.02))
-    theirs = timing.best_time(next(run for run in runs if objective(run()[0]) <= goal))
-    cells = [table.ms(theirs)]
-    for rtol in (1e-6, _loosest(ours, lambda result: objective(result.x) <= goal)):
-        seconds = timing.best_time(partial(ours, rtol=rtol))
-        cells += [table.ms(seconds), f"{theirs / seconds:.1f}×"]
-    return cells
+    goal = cache(lambda: (1 + ACCURACY) * objective(ours().x))
+    solvers = {"pyrpca": peer("pyrpca", theirs, GROWTHS), **our_entries(ours)}
+    return objective_case(name, objective, goal, solvers)
 
 
-def denoising(_: Path) -> None:
-    table.header("Side", "rtol", "Iterations", "Seconds", "Bytes a pixel")
+def _matrices(_: Data) -> Iterator[Case]:
+    rng = np.random.default_rng(0)
+    planted = rng.standard_normal((500, 10)) @ rng.standard_normal((10, 500))
+    planted += rng.choice([-20, 0, 20], (500, 500), p=[0.025, 0.95, 0.025])
+    yield _robust_pca("faces", data.lfw_subset()[:100].reshape(100, -1).T * 1.0)
+    yield _robust_pca("digits", datasets.load_digits().data)
+    yield _robust_pca("planted, 500 × 500", planted)
+
+
+def denoising(_: Data) -> Iterator[Record]:
     for side, rtol in ((256, 1e-4), (256, 1e-6), (2048, 1e-4)):
-        image = picture("camera", side) + 0.1 * np.random.default_rng(0).standard_normal(
-            (side,) * 2
+        noise = 0.1 * np.random.default_rng(0).standard_normal((side, side))
+        image = picture("camera", side) + noise
+        result, added = footprint.watched(
+            lambda image=image, rtol=rtol: models.total_variation(image, 0.1).solve(rtol=rtol)
         )
-        result, _, added = footprint.watched(
-            lambda: models.total_variation(image, 0.1).solve(rtol=rtol, threads=1)  # noqa: B023
-        )
-        table.row(side, rtol, result.iterations, f"{result.seconds:.2f}", f"{added / side**2:.0f}")
+        yield {
+            "Side": side,
+            "`rtol`": f"{rtol:.0e}",
+            "Status": result.status,
+            "ms": table.ms(result.seconds),
+            "Bytes a pixel": f"{added / side**2:.0f}",
+        }
+
+
+DEBLURRING = Race(_blurred_images, TIME_LIMIT)
+ROBUST_PCA = Race(_matrices, TIME_LIMIT)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-import statistics
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 import admm_core as ac
-from harness import table, timing
+from harness import case
+from harness.case import LOOSEST, ONCE, OURS, Call, Case, Race, Solver, Verdict
+from harness.data import Data
+from harness.table import Record
 from splitting import suite
 from splitting.suite import Peer, Problem
 
+TIME_LIMIT = 20.0
 ACCURACY = 1e-4
 GRID = sorted(np.logspace(-4, 4, 17), key=lambda rho: abs(math.log(rho)))
 STARTS = np.logspace(-4, 4, 9)
@@ -35,59 +39,67 @@ def _iterations_needed(peer: Peer, rho: float, problem: Problem, goal: float, li
     return math.inf
 
 
-def _best_peer(problem: Problem, goal: float) -> tuple[float, float, float]:
-    """Its time, rho and iterations. It is told the best rho, and exactly when to stop."""
-    entries = []
-    for peer in problem.peers:
-        count, best = math.inf, math.nan
-        for rho in GRID:
-            needed = _iterations_needed(peer, rho, problem, goal, int(min(count, MOST_ITERATIONS)))
-            count, best = min((count, best), (needed, rho))
-        if count < math.inf:
-            entries.append((timing.best_time(partial(peer, 1 / best, count, None)), best, count))
-    return min(entries)
+def _tuned(problem: Problem, goal: Callable[[], float], peer: Peer) -> Call:
+    """It is told the best rho of the grid, and exactly when to stop."""
+    count, best = MOST_ITERATIONS, 1.0
+    for rho in GRID:
+        count, best = min(
+            (count, best), (_iterations_needed(peer, rho, problem, goal(), count), rho)
+        )
+    return Call(lambda _: peer(1 / best, count, None)[0])
 
 
-def _solve(problem: Problem, **options: object) -> ac.Result:
+def our_entries(solve: Callable[..., ac.Result]) -> dict[str, Solver]:
+    """These races ask for less accuracy than our default certifies, so we enter twice."""
+    return {
+        OURS: case.ours(solve, lambda result: result.x if result.status == "solved" else None),
+        LOOSEST: case.peer(OURS, lambda rtol: solve(rtol=rtol).x),
+    }
+
+
+def objective_case(
+    name: str,
+    objective: Callable[[np.ndarray], float],
+    goal: Callable[[], float],
+    solvers: dict[str, Solver],
+) -> Case:
+    def judge(x: np.ndarray) -> Verdict:
+        return Verdict((value := objective(x)) <= goal(), value)
+
+    return Case(name, solvers, judge, prepare=goal)
+
+
+def _solve(problem: Problem, **options: Any) -> ac.Result:
     return problem.ours().solve(threads=1, **options)
 
 
-def against_pyproximal(_: Path) -> None:
-    table.header(
-        "Problem", "admm_core", "Iterations", "PyProximal", "Iterations", "Its best ρ", "Lead"
-    )
-    leads = []
-    for name, problem in suite.problems().items():
-        goal = (1 + ACCURACY) * problem.objective(_solve(problem, rtol=1e-9).x.ravel())
-        theirs, rho, count = _best_peer(problem, goal)
-        rtol = next(
-            t
-            for t in timing.TOLERANCES
-            if problem.objective(_solve(problem, rtol=t).x.ravel()) <= goal
-        )
-        run = partial(_solve, problem, rtol=rtol)
-        ours = timing.best_time(run)
-        leads.append(theirs / ours)
-        table.row(
-            name,
-            table.ms(ours),
-            run().iterations,
-            table.ms(theirs),
-            count,
-            f"{rho:.2g}",
-            f"{leads[-1]:.1f}×",
-        )
-    print(f"\nTimes in ms. Geometric mean of the lead {statistics.geometric_mean(leads):.1f}×.")
+def _case(name: str, problem: Problem) -> Case:
+    def objective(x: np.ndarray) -> float:
+        return problem.objective(x.ravel())
+
+    goal = cache(lambda: (1 + ACCURACY) * objective(_solve(problem, rtol=1e-9).x))
+    peers = {
+        f"PyProximal, {way}": Solver("pyproximal", partial(_tuned, problem, goal, peer), ONCE)
+        for way, peer in problem.peers.items()
+    }
+    return objective_case(name, objective, goal, peers | our_entries(partial(_solve, problem)))
 
 
-def adaptive_rho(_: Path) -> None:
-    table.header("Problem", "Best fixed ρ", "Iterations", "Default", "Worst start", "Its ratio")
+def _cases(_: Data) -> Iterator[Case]:
+    return (_case(name, problem) for name, problem in suite.problems().items())
+
+
+def adaptive_rho(_: Data) -> Iterator[Record]:
+    """Iterations to `solved`."""
     for name, problem in suite.problems().items():
         default = _solve(problem).iterations
-        count, best = 3 * default, math.nan
+        fixed = 3 * default
         for rho in GRID:
-            result = _solve(problem, rho=rho, max_iter=count)
-            if result.status == "solved":
-                count, best = result.iterations, rho
+            if (result := _solve(problem, rho=rho, max_iter=fixed)).status == "solved":
+                fixed = result.iterations
         worst = max(_solve(problem, rho=ac.schedules.Spectral(rho)).iterations for rho in STARTS)
-        table.row(name, f"{best:.2g}", count, default, worst, f"{worst / count:.1f}×")
+        best = fixed if fixed < 3 * default else f"over {fixed}"
+        yield {"Problem": name, "Best fixed ρ": best, "Default": default, "Worst start": worst}
+
+
+RACE = Race(_cases, TIME_LIMIT)

@@ -20,11 +20,11 @@ Peer = Callable[[float, int, Any], Any]
 
 class Problem(NamedTuple):
     ours: Callable[[], ac.TwoBlock]
-    peers: list[Peer]
+    peers: dict[str, Peer]
     objective: Callable[[np.ndarray], float]  # of the nearest feasible point, whoever found it
 
 
-def _admm(functions: Callable[[], tuple[Any, Any]], size: int) -> list[Peer]:
+def _admm(functions: Callable[[], tuple[Any, Any]], size: int) -> dict[str, Peer]:
     """Both orders, since PyProximal's callback and first result are those of the first function."""
 
     def peer(order: int) -> Peer:
@@ -32,7 +32,7 @@ def _admm(functions: Callable[[], tuple[Any, Any]], size: int) -> list[Peer]:
             *functions()[::order], np.zeros(size), step, count, callback=callback
         )
 
-    return [peer(1), peer(-1)]
+    return {"f first": peer(1), "g first": peer(-1)}
 
 
 def correlated(rows: int, cols: int, rng: np.random.Generator) -> np.ndarray:
@@ -75,13 +75,13 @@ def bounded_least_squares(rng: np.random.Generator) -> Problem:
 def basis_pursuit(rng: np.random.Generator) -> Problem:
     A = rng.standard_normal((200, 600))
     b, inverse = A @ sparse_signal(600, 40, rng), np.linalg.pinv(A)
-    peers = [
-        peer
-        for steps in (5, 10, 20)  # of CG in each projection
-        for peer in _admm(
+    peers = {
+        f"{order}, {steps} CG steps": peer
+        for steps in (5, 10, 20)  # in each projection
+        for order, peer in _admm(
             lambda steps=steps: (pp.AffineSet(pylops.MatrixMult(A), b, steps), pp.L1()), 600
-        )
-    ]
+        ).items()
+    }
     return Problem(
         lambda: ac.TwoBlock(fn.Affine(A, b), fn.L1()),
         peers,
@@ -109,7 +109,7 @@ def denoising(rng: np.random.Generator) -> Problem:
 
     return Problem(
         lambda: ac.TwoBlock(fn.LeastSquares(None, signal), fn.L1(lam), D),
-        [linearised, with_lsqr],
+        {"linearised": linearised, "LSQR": with_lsqr},
         lambda x: np.sum((x - signal) ** 2) / 2 + lam * np.abs(np.diff(x)).sum(),
     )
 
