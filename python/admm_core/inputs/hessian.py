@@ -13,7 +13,7 @@ from admm_core.inputs.running import ONE_THREAD
 
 # Shares of a row's absolute sum: from rounding error to that of data printed to six digits.
 _INDEFINITENESS = (1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5)
-_ASYMMETRY = 1e-6  # of the largest entry: a product formed in float32 passes
+ASYMMETRY = 1e-6  # of the largest entry: a product formed in float32 passes
 
 
 class Hessian(NamedTuple):
@@ -51,7 +51,7 @@ def _symmetric(name: str, entries: Any) -> Any:
     below, above = kind.tril(entries, -1), kind.triu(entries, 1)
     if abs(below).max() == 0 or abs(above).max() == 0:
         whole = entries + (below + above).T
-    elif difference.max() <= _ASYMMETRY * abs(entries).max():
+    elif difference.max() <= ASYMMETRY * abs(entries).max():
         whole = (entries + entries.T) / 2
     else:
         i, j = np.unravel_index(difference.argmax(), entries.shape)

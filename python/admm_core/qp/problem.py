@@ -84,7 +84,7 @@ class QP(QpHolder):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> QP:
-        """Read an MPS, QPS, LP or ``.mat`` file, which may be gzipped. LP needs the ``mps`` extra.
+        """Read an MPS, QPS, LP or ``.mat`` file, perhaps compressed. LP needs the ``mps`` extra.
 
         A maximised objective is negated: ``P``, ``q`` and the multipliers are the minimisation's,
         while ``result.objective`` has the file's own sign.

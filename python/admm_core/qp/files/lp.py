@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from admm_core.qp.files.content import Content
+from admm_core.qp.files.text import Text
 
 # HiGHS skips what these report, which would leave another problem than the file's.
 _FAULTS = re.compile(r"^ERROR|ignored|less than or equal|same name|unknown|unrecogni", re.I)
@@ -18,17 +19,19 @@ _USUAL = (
     "Coefficients must lie between 1e-12 and 1e15 in size, a right side must be one number, and a "
     "quadratic objective is written as [ x^2 + 2 x * y ] / 2"
 )
-_OLDEST = 1, 10
-_ENDS = re.compile(rb"^\s*end\s*(\\.*)?$", re.I | re.M)
+_OLDEST = 1, 16  # earlier ones misread, in silence, a constant on the left of a row
+_ENDS = re.compile(r"^[ \t]*end[ \t]*(\\.*)?$", re.I | re.M)
+# The format allows these in a name, so 2 (x + y), x/2 and 3 ×x declare new variables.
+_ARITHMETIC = re.compile(r"^[^(]*\)|\([^)]*$|/[0-9.]+$|[×·⋅∗÷²³≤≥]|^[\u2010-\u2015]")
 
 
-def read(text: bytes) -> Content:
-    text = b"\n".join(text.splitlines()) + b"\n"
+def read(given: Text) -> Content:
+    text = given.data.decode(given.encoding).replace("\f", " ").replace("\v", " ") + "\n"
     if not _ENDS.search(text):
         raise ValueError(
             "it has no End line; it may have been cut short, or not be in CPLEX's LP format"
         )
-    highspy, model = _parsed(text)
+    highspy, model = _parsed(text.encode())
     lp, hessian = model.lp_, model.hessian_
     for name, kind in zip(lp.col_names_, lp.integrality_, strict=False):
         if kind != highspy.HighsVarType.kContinuous:
@@ -52,15 +55,20 @@ def read(text: bytes) -> Content:
     used = (arguments["q"] != 0) | (np.diff(arguments["A"].indptr) > 0)
     if hessian.dim_:
         used |= abs(arguments["P"] + arguments["P"].T).sum(axis=0) > 0
-    unused = [
-        f"{lp.col_names_[k]!r} is in no row and not in the objective; is its name mistyped?"
+    names = lp.col_names_
+    warnings = [
+        f"{names[k]!r} is in no row and not in the objective; is its name mistyped?"
         for k in np.flatnonzero(~used)[:1]
     ]
-    return Content(arguments, sense, lambda: (model.lp_.col_names_, model.lp_.row_names_), unused)
+    if odd := next(filter(_ARITHMETIC.search, names), None):
+        warnings.append(
+            f"{odd!r} is read as a name; write each term as a sign, a number and a name"
+        )
+    return Content(arguments, sense, lambda: (names, model.lp_.row_names_), warnings)
 
 
 def _parsed(text: bytes) -> tuple[Any, Any]:
-    advice = "LP files need highspy 1.10 or later: install admm_core's `mps` extra"
+    advice = "LP files need highspy 1.16 or later: install admm_core's `mps` extra"
     try:
         import highspy
     except ImportError as error:
@@ -76,7 +84,7 @@ def _parsed(text: bytes) -> tuple[Any, Any]:
             parser.setOptionValue(name, value)
         failed = parser.readModel(str(copy)) == highspy.HighsStatus.kError
         parser.setOptionValue("log_file", "")
-        lines = log.read_text(errors="replace").replace(str(copy), "the file").splitlines()
+        lines = log.read_text("utf-8", errors="replace").replace(str(copy), "the file").splitlines()
     faults = [line for line in lines if line.startswith(("WARN", "ERROR")) and _FAULTS.search(line)]
     if failed or faults:
         said = " ".join(faults[0].split()[1:]) if faults else "it is malformed"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import io
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.sparse as sp
 
 from admm_core.inputs import dense, memory, sparse
 from admm_core.inputs.dense import Array
+from admm_core.inputs.hessian import ASYMMETRY
 from admm_core.qp.files.content import Content
 
 _SYNONYMS = {"H": "P", "f": "q", "b": "u", "Aineq": "A", "bineq": "u"}
@@ -46,9 +48,12 @@ def read(content: bytes) -> Content:
         rows -= cols
         bounds = lower[rows:], upper[rows:]
     equal = _vector(fields, "beq", Aeq.shape[0], 0.0)
+    P = fields["P"].value if "P" in fields else None
+    if P is not None and fields["P"].name == "H" and P.shape == (cols, cols):
+        P = _symmetric_part(_entries("H", P), warnings)
     return Content(
         {
-            "P": fields["P"].value if "P" in fields else None,
+            "P": P,
             "q": q,
             "A": sp.vstack([A[:rows], Aeq], format="csc"),
             "lower": np.r_[lower[:rows], equal],
@@ -60,28 +65,56 @@ def read(content: bytes) -> Content:
     )
 
 
+def _symmetric_part(H: Any, warnings: list[str]) -> Any:
+    """To quadprog, a triangle is a whole matrix with zeros in it, and not half of one."""
+    if abs(H - H.T).max() > ASYMMETRY * abs(H).max():
+        warnings.append(
+            "H is not symmetric, so (H + H')/2 is used, as by quadprog; if it is one triangle of "
+            "the matrix, name it P"
+        )
+    return H / 2 + H.T / 2
+
+
+def _variables(content: bytes) -> Iterator[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and class of each. SciPy cannot list a file that holds an object."""
+    from scipy.io import matlab
+
+    if matlab.matfile_version(io.BytesIO(content))[0] != 1:
+        yield from matlab.whosmat(io.BytesIO(content))
+        return
+    for name, variable in matlab.varmats_from_mat(io.BytesIO(content)):
+        if name == "None":  # an object's own name is the first of its parts
+            parts = matlab.loadmat(variable)["None"]
+            if isinstance(parts, matlab.MatlabOpaque):
+                yield parts[0][0].decode("latin-1"), (1, 1), "object"
+                continue
+        yield from matlab.whosmat(variable)
+
+
 def _fields(content: bytes) -> tuple[dict[str, Field], list[str]]:
     """Those that are not empty, under OSQP's names, and warnings of names that nearly are."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
-    def attempt(reader: Any, **keywords: Any) -> Any:
+    def attempt(reader: Any, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return reader(io.BytesIO(content), **keywords)
+            return reader(*arguments, **keywords)
         except Exception as error:  # SciPy's reader fails in many ways
             raise ValueError(f"it is not a MATLAB file of version 7 or earlier ({error})") from None
 
-    names, listed = dict[str, str](), attempt(whosmat)
+    names, listed = dict[str, str](), attempt(list, _variables(content))
     for name, shape, kind in listed:
         if name in _FOREIGN and min(shape) > 0:
             raise ValueError(f"it holds {name}, which is no part of l <= Ax <= u and lb <= x <= ub")
         if name not in _KNOWN or min(shape) == 0:
             continue
+        if kind == "object":
+            raise ValueError(f"{name} is an object, such as a table; it must be an array")
         entries = 0 if kind == "sparse" else math.prod(shape)
         memory.require(8.0 * entries + _BYTES_PER_LINE * max(shape), f"{name}, of shape {shape},")
         if (other := names.setdefault(_SYNONYMS.get(name, name), name)) != name:
             raise ValueError(f"it holds both {other} and {name}, which mean the same")
     arrays = {"spmatrix": False} if "spmatrix" in inspect.signature(loadmat).parameters else {}
-    loaded = attempt(loadmat, variable_names=list(names.values()), **arrays)
+    loaded = attempt(loadmat, io.BytesIO(content), variable_names=list(names.values()), **arrays)
     warnings = [
         f"it holds {name}, which is not used; did you mean {meant}?"
         for name, _, _ in listed
@@ -115,5 +148,9 @@ def _matrix(fields: dict[str, Field], name: str, limits: tuple[str, ...], cols: 
         raise ValueError(f"it holds {name}, and no {' or '.join(limits)} to limit it")
     if value.shape[1:] != (cols,):
         raise ValueError(f"{name} has shape {value.shape}; it must have {cols} columns, as q has")
+    return _entries(name, value)
+
+
+def _entries(name: str, value: Any) -> Any:
     entries = value if sp.issparse(value) else sp.csc_array(dense.matrix(name, value))
     return sparse.matrix(name, entries).to_scipy().tocsr()

@@ -7,11 +7,12 @@ import scipy.sparse as sp
 from admm_core import _core
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp.files.content import Content
+from admm_core.qp.files.text import Text
 
 
-def read(text: bytes) -> Content:
+def read(text: Text) -> Content:
     P, q, A, lower, upper, constant, maximise, *names, warnings = _core.MpsFile.read(
-        text, ONE_THREAD
+        text.data, ONE_THREAD
     )
     sense, cols, rows = -1.0 if maximise else 1.0, q.size, lower.size - q.size
     arguments = {
@@ -23,11 +24,8 @@ def read(text: bytes) -> Content:
         "bounds": (lower[rows:], upper[rows:]),
         "constant": sense * constant,
     }
-    return Content(arguments, sense, lambda: (_decoded(names[0]), _decoded(names[1])), warnings)
 
+    def listed(joined: bytes) -> list[str]:
+        return joined.decode(text.encoding).split("\n")[:-1]
 
-def _decoded(names: bytes) -> list[str]:
-    try:
-        return names.decode().split("\n")[:-1]
-    except UnicodeDecodeError:
-        return names.decode("latin1").split("\n")[:-1]
+    return Content(arguments, sense, lambda: (listed(names[0]), listed(names[1])), warnings)
