@@ -1,11 +1,19 @@
 """QP.read and the solve command."""
 
+import bz2
 import csv
 import gzip
+import lzma
+import signal
+import struct
 import subprocess
 import sys
+import tarfile
+import zipfile
+import zlib
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 import scipy.io
@@ -14,6 +22,7 @@ from numpy.testing import assert_allclose
 
 import admm_core as ac
 from admm_core.inputs import memory
+from admm_core.qp import files
 
 # min x² + xy + y² - 4x - 4y + 10, with x + y <= 2 and x <= 0.5; the solution is (0.5, 1.5)
 TEXT = """NAME          SMALL
@@ -145,10 +154,147 @@ def test_a_name_that_looks_mistyped_draws_a_warning(tmp_path):
         ac.QP.read(written(tmp_path, LP.replace("y <= 3", "Y <= 3")))
 
 
-def test_a_gzip_file_may_not_expand_without_limit(tmp_path, monkeypatch):
+def test_an_old_highs_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(highspy.Highs, "versionMinor", lambda _: 15)
+    with pytest.raises(ImportError, match=r"highspy 1\.16"):
+        ac.QP.read(written(tmp_path, LP))
+
+
+@pytest.mark.parametrize("row", ["2 (x + y)", "x/2 + y", "\u2013x + y", "x + 2×y", "x² + y"])
+def test_arithmetic_that_reads_as_a_name_draws_a_warning(tmp_path, row):
+    with pytest.warns(UserWarning, match="is read as a name"):
+        ac.QP.read(written(tmp_path, LP.replace("x + y", row)))
+
+
+COMPRESSORS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress}
+SAVED = {
+    **{name: lambda text, own=own: own(text.encode()) for name, own in COMPRESSORS.items()},
+    "two streams": lambda text: bz2.compress(text[:40].encode()) + bz2.compress(text[40:].encode()),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "DOS": lambda text: text.rstrip().replace("\n", "\r\n") + "\x1a",
+    "blank lines": lambda text: text.replace("\n", " \n" * 20_000),
+    "no-break space": lambda text: text.replace(" ", "\u00a0"),
+    "Windows-1252": lambda text: text.replace(" ", "\u00a0").encode("cp1252"),
+    "thin space": lambda text: text.replace(" ", "\u202f").encode("utf-16"),
+    "zero width": lambda text: text.replace(" y ", " y\u200b ", 1).replace("\n", "\n\ufeff"),
+    "minus sign": lambda text: text.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [(TEXT, [0.5, 1.5]), (LP.replace("x + y <= 4", "-x - y >= -4").replace("y", "yœ"), [1, 3])],
+    ids=["mps", "lp"],
+)
+def test_both_formats_are_read_however_they_are_saved(tmp_path, text, x, form):
+    assert_allclose(ac.QP.read(written(tmp_path, SAVED[form](text))).solve().x, x, atol=1e-6)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("text", [TEXT, LP.replace("cap", "sum")], ids=["mps", "lp"])
+def test_names_survive_their_encoding(tmp_path, text, encoding):
+    text = text.replace("y", "cœur").replace("sum", "crème")
+    content = files.read(written(tmp_path, text.encode(encoding)))
+    assert content.names() == (["x", "cœur"], ["crème"])
+
+
+@pytest.mark.parametrize("kind", COMPRESSORS)
+def test_a_stream_may_not_be_broken_or_expand_without_limit(tmp_path, monkeypatch, kind):
+    whole = COMPRESSORS[kind](TEXT.encode())
+    for broken in (whole[:-9], whole[:40] + bytes(9) + whole[49:]):
+        with pytest.raises(ValueError, match=f"{kind} stream is broken"):
+            ac.QP.read(written(tmp_path, broken))
+    monkeypatch.setattr(files.text, "_KEPT_AT_ONCE", 100)
+    assert ac.QP.read(written(tmp_path, whole)).solve().objective == pytest.approx(BEST)
     monkeypatch.setattr(memory, "installed", lambda: 8e6)
     with pytest.raises(MemoryError, match=r"expands past 1\.0 MB"):
-        ac.QP.read(written(tmp_path, gzip.compress(TEXT.encode() + b"\n" * 10**7)))
+        ac.QP.read(written(tmp_path, COMPRESSORS[kind](TEXT.encode() + b"\n" * 2 * 10**6)))
+
+
+def test_an_archive_is_named(tmp_path):
+    source = written(tmp_path, TEXT)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(source)
+    with tarfile.open(tmp_path / "a.tar", "w:gz") as archive:
+        archive.add(source)
+    written(tmp_path, gzip.compress(gzip.compress(TEXT.encode())), "a.gzip")
+    for kind in ("zip", "tar", "gzip"):
+        with pytest.raises(ValueError, match=f"packed by {kind}; unpack it"):
+            ac.QP.read(tmp_path / f"a.{kind}")
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csc_array])
+def test_a_triangle_is_half_of_osqps_p_and_all_of_quadprogs_h(tmp_path, form):
+    triangle = form(np.array([[4.0, 2], [0, 4]]))
+    assert_allclose(ac.QP.read(mat(tmp_path, P=triangle)).solve().x, 4 / 6)
+    with pytest.warns(UserWarning, match="H is not symmetric"):
+        assert_allclose(ac.QP.read(mat(tmp_path, P=[], H=triangle)).solve().x, 4 / 5)
+    small_integers = np.uint8([[200, 100], [100, 200]])
+    assert_allclose(ac.QP.read(mat(tmp_path, P=[], H=small_integers)).solve().x, 4 / 300)
+
+
+def matlab_object(name, compressed):
+    """An instance of a class, as the MAT format stores it."""
+
+    def element(code, body):
+        return struct.pack("=II", code, len(body)) + body + bytes(-len(body) % 8)
+
+    def array(kind, *parts):
+        return element(14, element(6, struct.pack("=II", kind, 0)) + b"".join(parts))
+
+    handle = element(6, struct.pack("=6I", 0xDD000000, 2, 1, 1, 1, 1))
+    reference = array(13, element(5, struct.pack("=ii", 6, 1)), element(1, b""), handle)
+    whole = array(17, *(element(1, word) for word in (name, b"MCOS", b"table")), reference)
+    packed = zlib.compress(whole)
+    return struct.pack("=II", 15, len(packed)) + packed if compressed else whole
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_an_object_is_ignored_unless_it_stands_for_data(tmp_path, compressed):
+    content = mat(tmp_path).read_bytes()
+    head, arrays, others = content[:128], content[128:], matlab_object(b"options", compressed)
+    others += matlab_object(b"when", compressed)
+    assert_allclose(ac.QP.read(written(tmp_path, head + others + arrays)).solve().x, 4)
+    with pytest.raises(ValueError, match="ub is an object"):
+        ac.QP.read(written(tmp_path, content + matlab_object(b"ub", compressed)))
+
+
+def saved_lines(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_no_name_is_saved_as_a_formula(tmp_path):
+    source = written(
+        tmp_path, TEXT.replace("x", "=1+1").replace("y", "y;@A1").replace("sum", "a-b")
+    )
+    command = [sys.executable, "-m", "admm_core", "solve", source, "--output", tmp_path / "a.csv"]
+    subprocess.run(command, capture_output=True, check=True)
+    assert [line["name"] for line in saved_lines(command[-1])[2:]] == ["'=1+1", "y;'@A1", "a-b"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
+def test_a_signal_saves_the_best_point(tmp_path, number):
+    rng = np.random.default_rng(0)
+    A, q = rng.random((150, 300)) * (rng.random((150, 300)) < 0.05), rng.standard_normal(300)
+    source = mat(tmp_path, P=[], q=q, A=sp.csc_array(A), u=rng.random(150), lb=-1, ub=1)
+    slow = ["--method=admm", "--rtol=1e-15", "--max-iter=100000000", "--verbose"]
+    with subprocess.Popen(
+        [sys.executable, "-u", "-m", "admm_core", "solve", source, *slow, "--output", "a.csv"],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        for _ in range(3):
+            child.stdout.readline()
+        child.send_signal(number)
+        assert child.communicate()[1] == b"a signal ended the solve\n"
+    status, objective, *lines = saved_lines(tmp_path / "a.csv")
+    assert (child.returncode, status["name"], len(lines)) == (1, "stopped", 450)
+    x = [float(line["value"]) for line in lines[:300]]
+    assert float(objective["value"]) == pytest.approx(q @ x)
 
 
 def test_the_command_saves_the_solution_by_name(tmp_path):
@@ -156,8 +302,7 @@ def test_the_command_saves_the_solution_by_name(tmp_path):
     command = [sys.executable, "-m", "admm_core", "solve", source, "--output"]
     assert subprocess.run([*command, source], capture_output=True).returncode == 2
     subprocess.run([*command, output], capture_output=True, check=True)
-    with output.open(encoding="utf-8") as file:
-        status, objective, *lines = csv.DictReader(file)
+    status, objective, *lines = saved_lines(output)
     assert (status["name"], float(objective["value"])) == ("solved", pytest.approx(BEST))
     assert [line["name"] for line in lines] == ["x", "ÿ", "sum"]
     numbers = [[float(line["value"]), float(line["multiplier"])] for line in lines]
