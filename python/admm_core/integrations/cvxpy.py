@@ -1,7 +1,8 @@
-"""A solver for CVXPY 1.8 and later: ``problem.solve(solver=ADMMCore())``."""
+"""A solver for CVXPY 1.8 and later. After this import, ``solver="ADMM_CORE"`` names it."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +10,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from admm_core import QP, Cones, Conic, Result, Status
-from admm_core.conic.cones import linear
 from admm_core.inputs.dense import Array
 from admm_core.integrations.solving_again import NEARLY, Solver
 from admm_core.qp.data import INFINITE
@@ -17,10 +17,9 @@ from admm_core.solving.warning import unwarned
 
 try:
     from cvxpy import settings
-    from cvxpy.constraints import NonNeg, NonPos, Zero
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
-    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers import defines, utilities
     from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS as ConeLayout
 except ImportError as error:
     raise ImportError("this module needs CVXPY: install admm_core's `cvxpy` extra") from error
@@ -35,18 +34,42 @@ _STATUSES = {
     Status.TIME_LIMIT: settings.USER_LIMIT,
     Status.STOPPED: settings.USER_LIMIT,
 }
+# A number this small beside its neighbours is rounding error: that of a sum of a few thousand
+# terms. Neighbours count as _LARGE at most, so that a big-M does not turn ordinary rows to noise.
+_NOISE, _LARGE = 1e-13, 1e4
+_MARGIN = 1e-3  # of a row's terms: a slack that the tolerance cannot blur
 
 
-class _Statement(NamedTuple):
-    kind: type[QP | Conic]
-    arguments: dict[str, Any]
-    rows: Any  # the place of each of CVXPY's rows among ours, as an index
+class _RefusalError(SolverError, ValueError):  # type: ignore[misc]
+    """Bad data, such as an indefinite P. Callers catch SolverError, to try their next solver."""
+
+
+class _Rows(NamedTuple):
+    """What `ADMMCore.apply` has made of CVXPY's rows."""
+
+    count: int
+    kept: Any
+    as_bounds: Any
+    of_bounds: Any  # those rows of A
+
+    def duals(self, result: Result) -> Array:
+        """For each row: its multiplier, its part in a proof of infeasibility, or zero."""
+        y, found = np.zeros(self.count), result.certificate
+        if result.status is Status.DUAL_INFEASIBLE:
+            return y
+        if found is None:
+            found = np.r_[result.y, result.y_bounds] if self.as_bounds.size else result.y
+        y[self.kept] = found[: self.kept.size]
+        if self.as_bounds.size:
+            a = self.of_bounds.data
+            y[self.as_bounds] = np.maximum(found[self.kept.size + self.of_bounds.indices] / a, 0)
+        return y
 
 
 class _Answer(NamedTuple):
     result: Result
     status: str
-    duals: Array | None
+    x: Array
 
 
 class ADMMCore(ConeLayout):  # type: ignore[misc]
@@ -58,7 +81,8 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
     The base class only tells CVXPY how to lay out the rows, which is the same as for SCS.
     """
 
-    BOUNDED_VARIABLES = True
+    # With bounds, CVXPY infers more of them and fails on some models; `_bounds` finds them again.
+    BOUNDED_VARIABLES = False
     REQUIRES_CONSTR = False
 
     def __eq__(self, other: object) -> bool:
@@ -67,12 +91,6 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
 
     def __hash__(self) -> int:
         return hash(type(self))
-
-    def can_solve(self, problem_form: Any) -> bool:
-        """Only a QP gains from bounds. To find them for other atoms, CVXPY takes invalid
-        logarithms and roots, and NumPy warns of those."""
-        self.BOUNDED_VARIABLES = problem_form.cones(quad_obj=True) <= {Zero, NonNeg, NonPos}
-        return bool(super().can_solve(problem_form))
 
     def name(self) -> str:
         return "ADMM_CORE"
@@ -86,77 +104,142 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
     def cite(self, data: Any) -> str:
         return ""
 
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        """CVXPY's data, less the rows that constrain nothing and those that are a QP's bounds."""
+        data, inverse_data = super().apply(problem)
+        dims, A, b = copy.copy(data[self.DIMS]), sp.csr_array(data[settings.A]), data[settings.B]
+        A.eliminate_zeros()
+        place = np.arange(b.size)
+        equation, linear = place < dims.zero, place < dims.zero + dims.nonneg
+        inequality = linear & ~equation
+        kept = ~(linear & _rounding_noise(A, b)) & ~(inequality & (b >= INFINITE))
+        single = kept & inequality & (np.diff(A.indptr) == 1)
+        bounds, taken = (None, None), place[:0]
+        if linear.all() and single.any() and _has_objective(data):
+            bounds, taken = _bounds(A, b, place[single])
+            kept[taken] = False
+        dims.zero, dims.nonneg = (int((kept & kind).sum()) for kind in (equation, inequality))
+        data |= {self.DIMS: dims, settings.A: A if kept.all() else A[kept], settings.B: b[kept]}
+        data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS] = bounds
+        inverse_data[_Rows] = _Rows(b.size, place[kept], taken, A[taken] if taken.size else None)
+        return data, inverse_data
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> _Answer:
-        kind, arguments, rows = _stated(data)
+        kind, arguments = _stated(data)
         cache = {} if solver_cache is None else solver_cache
-        kept = cache.get(self.name())
-        if not (warm_start and isinstance(kept, Solver) and kept.kind is kind):
-            kept = cache[self.name()] = Solver(kind)
+        form, kept = (kind, data[settings.B].size), cache.pop(self.name(), {})
+        solver = kept[form] if warm_start and form in kept else Solver(kind)
         keywords = {k.removeprefix("qp_"): v for k, v in solver_opts.items() if k != "use_quad_obj"}
-        with unwarned():  # CVXPY warns
-            result, error = kept.solve(arguments, {"verbose": verbose, **keywords})
+        try:
+            with unwarned():  # CVXPY warns
+                result, error = solver.solve(arguments, {"verbose": verbose, **keywords})
+        except ValueError as refusal:
+            raise _RefusalError(f"Solver '{self.name()}' failed: {refusal}") from None
+        cache[self.name()] = {form: solver}
         if result.status in _STATUSES:
             status = _STATUSES[result.status]
         elif result.status is Status.STALLED and error <= NEARLY:
             status = settings.OPTIMAL_INACCURATE
         else:
             raise SolverError(f"Solver '{self.name()}' failed as {result.status}: {result.message}")
-        duals = result.y if status in settings.SOLUTION_PRESENT else None
-        duals = result.certificate if status == settings.INFEASIBLE else duals
-        return _Answer(result, status, None if duals is None else duals[rows])
+        if status == settings.OPTIMAL and not _has_objective(data):
+            return _Answer(result, status, _interior(data, result, keywords.get("time_limit")))
+        return _Answer(result, status, result.x)
 
     def invert(self, solution: _Answer, inverse_data: Any) -> Any:
-        result, status, y = solution
+        result, status, x = solution
         stats = {
             settings.SOLVE_TIME: result.seconds,
             settings.NUM_ITERS: result.iterations,
             settings.EXTRA_STATS: result,
         }
-        duals = {}
-        if y is not None:
-            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-            # Before CVXPY 1.9, the solver's class unpacks the semidefinite ones.
-            extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
-            duals = utilities.get_dual_values(y, extract, constraints)
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        # Before CVXPY 1.9, the solver's class unpacks the semidefinite ones.
+        extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
+        duals = utilities.get_dual_values(inverse_data[_Rows].duals(result), extract, constraints)
         if status not in settings.SOLUTION_PRESENT:
             failure = failure_solution(status, stats)
             failure.dual_vars = duals
             return failure
         value = result.objective + inverse_data[settings.OFFSET]
-        return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, duals, stats)
+        return Solution(status, value, {inverse_data[self.VAR_ID]: x}, duals, stats)
 
 
-def _stated(data: Any) -> _Statement:
-    dims, A, b = data[ConeLayout.DIMS], data[settings.A], data[settings.B]
-    cones = Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
-    objective = {"P": data.get(settings.P), "q": data[settings.C]}
-    lo, hi = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
-    crossed = lo is not None and hi is not None and (lo > hi).any()
-    if linear(cones) and not crossed:
-        lower = np.where(np.arange(b.size) < cones.zero, b, -np.inf)
-        limits = {"A": A, "lower": lower, "upper": b, "bounds": (lo, hi)}
-        return _Statement(QP, objective | limits, slice(b.size))
+def _has_objective(data: Any) -> bool:
+    return settings.P in data or bool(data[settings.C].any())
 
-    end = cones.zero + cones.nonneg
-    absent = cones.zero + np.flatnonzero(b[cones.zero : end] >= INFINITE)
-    if absent.size:  # such a row becomes 0 <= 1
-        present, b = np.ones(b.size), b.copy()
-        present[absent], b[absent] = 0, 1
-        A = sp.csc_array(sp.diags(present) @ A)
-    if lo is None and hi is None:
-        return _Statement(Conic, objective | {"A": A, "b": b, "cones": cones}, slice(b.size))
 
-    none = np.full(A.shape[1], np.inf)
-    sides = np.r_[none if lo is None else -lo, none if hi is None else hi]
-    finite, identity = ~(sides >= INFINITE), sp.identity(none.size)
-    more, A = sp.vstack([-identity, identity], format="csr")[finite], sp.csr_array(A)
-    rows = np.arange(b.size)
-    rows[end:] += more.shape[0]
-    arguments = {
-        "A": sp.vstack([A[:end], more, A[end:]], format="csc"),
-        "b": np.r_[b[:end], sides[finite], b[end:]],
-        "cones": replace(cones, nonneg=cones.nonneg + more.shape[0]),
+def _cones(dims: Any) -> Cones:
+    return Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
+
+
+def _stated(data: Any) -> tuple[type[QP | Conic], dict[str, Any]]:
+    """CVXPY takes a P for symmetric by an absolute tolerance, and means its symmetric part."""
+    P, b, dims = data.get(settings.P), data[settings.B], data[ConeLayout.DIMS]
+    shared = {
+        "P": None if P is None else (P + P.T) / 2,
+        "q": data[settings.C],
+        "A": data[settings.A],
     }
-    return _Statement(Conic, objective | arguments, rows)
+    if dims.zero + dims.nonneg < b.size:
+        return Conic, shared | {"b": b, "cones": _cones(dims)}
+    lower = np.where(np.arange(b.size) < dims.zero, b, -np.inf)
+    bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
+    return QP, shared | {"lower": lower, "upper": b, "bounds": bounds}
+
+
+def _rounding_noise(A: Any, b: Array) -> Any:
+    """The rows that would be 0 = 0 or 0 <= 0 in exact arithmetic, as other solvers take them."""
+    sizes, largest = np.abs(A.data), np.zeros(A.shape[1])
+    np.maximum.at(largest, A.indices, sizes)
+    significant = np.cumsum(np.r_[0, ~(sizes <= _NOISE * np.minimum(largest, _LARGE)[A.indices])])
+    limit = np.abs(b).max(initial=0, where=np.abs(b) < INFINITE)
+    return (np.diff(significant[A.indptr]) == 0) & (np.abs(b) <= _NOISE * min(limit, _LARGE))
+
+
+def _bounds(A: Any, b: Array, rows: Any) -> tuple[Any, Any]:
+    """(lo, hi) from rows ``a x[j] <= b``, and those used: each side's tightest, unless lo > hi."""
+    columns, a = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    sides, limits = 2 * columns + (a > 0), b[rows] / np.abs(a)  # -x[j] or x[j] <= limit
+    order = np.argsort(limits, kind="stable")
+    order = order[(np.abs(limits) < INFINITE)[order] & np.isfinite(a[order])]
+    best = order[np.unique(sides[order], return_index=True)[1]]
+    found = np.full((A.shape[1], 2), np.inf)
+    found.flat[sides[best]] = limits[best]
+    crossed = -found[:, 0] > found[:, 1]
+    found[crossed] = np.inf
+    return (0.0 - found[:, 0], found[:, 1]), rows[best[~crossed[columns[best]]]]
+
+
+def _interior(data: Any, result: Result, time_limit: float | None) -> Array:
+    """A feasible point at which the inequalities are slack, where they can be.
+
+    CVXPY's quasiconvex bisection writes strict inequalities as weak ones, and relies on getting
+    an interior point. So tight rows become ``aᵀx + margin t <= b``, and ``‖t - 1‖`` is minimised
+    over ``t >= 0``. The mean of the two points is slack wherever either is.
+    """
+    A, b, cones, x = data[settings.A], data[settings.B], _cones(data[ConeLayout.DIMS]), result.x
+    margins = _MARGIN * (np.abs(b) + abs(A) @ np.full(x.size, np.abs(x).max() or 1.0))
+    end = cones.zero + cones.nonneg
+    tight = cones.zero + np.flatnonzero((b - A @ x < margins)[cones.zero : end])
+    left = None if time_limit is None else time_limit - result.seconds
+    if tight.size == 0 or (left is not None and left <= 0):
+        return x
+    shifts, is_t = sp.diags(margins, format="csc")[:, tight], np.r_[0 * x, np.ones(tight.size)]
+    rows = sp.bmat([[A, shifts], [None, -sp.identity(tight.size)]], format="csr")
+    order = np.r_[:end, b.size : rows.shape[0], end : b.size]
+    limits, cones = np.r_[b, np.zeros(tight.size)], replace(cones, nonneg=cones.nonneg + tight.size)
+    with unwarned():
+        moved = Conic(sp.diags(is_t), -is_t, rows[order], limits[order], cones).solve(
+            time_limit=left
+        )
+    return (x + moved.x[: x.size]) / 2 if moved.status is Status.SOLVED else x
+
+
+# CVXPY looks a name up in these. It comes last in each, so the default choice stays as it is.
+defines.SOLVER_MAP_CONIC[ADMMCore().name()] = ADMMCore()
+for _names in (defines.CONIC_SOLVERS, defines.INSTALLED_CONIC_SOLVERS, defines.INSTALLED_SOLVERS):
+    if ADMMCore().name() not in _names:
+        _names.append(ADMMCore().name())
