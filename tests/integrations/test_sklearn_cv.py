@@ -7,7 +7,9 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose
 from sklearn import covariance, linear_model
-from sklearn.model_selection import GroupKFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.exceptions import UnsetMetadataPassedError
+from sklearn.metrics import get_scorer, make_scorer, recall_score
+from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 
 import admm_core as ac
 from admm_core.integrations import sklearn as ours
@@ -147,3 +149,54 @@ def test_an_iteration_of_a_path_is_as_many_steps_as_one_of_a_fit():
 def test_a_bad_choice_is_named(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(X, 1 * (Y > 5))
+
+
+def fold_scores(library, y, scoring, **parameters):
+    fit = library.LogisticRegressionCV(Cs=[1e-3, 1], cv=2, tol=1e-9, scoring=scoring, **parameters)
+    return list(fit.fit(X, y).scores_.values())
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("labels", [[1, 2], ["no", "yes"], [-1, 1]], ids=str)
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        *("recall", "f1", "jaccard", "neg_brier_score", "roc_auc"),
+        lambda model, X, y: model.score(X, y) - model.C,
+    ],
+)
+def test_scorers_see_the_classes_and_the_model_as_in_scikit_learn(labels, scoring):
+    y = np.array(labels)[1 * (Y > 6)]
+    assert_allclose(fold_scores(ours, y, scoring), fold_scores(linear_model, y, scoring), atol=1e-6)
+
+
+def test_a_scorers_own_positive_class_is_kept():
+    y, first = 1 + (Y > 6), make_scorer(recall_score, pos_label=1)
+    assert_allclose(fold_scores(ours, y, first), fold_scores(ours, y == 1, "recall"))
+    assert first._kwargs == {"pos_label": 1}
+
+
+@pytest.mark.parametrize(
+    "name", ["LassoCV", "ElasticNetCV", "LogisticRegressionCV", "GraphicalLassoCV"]
+)
+def test_routing_leaves_a_generator_of_folds_for_the_fit(name):
+    kind, y = getattr(ours, name), Y > 5
+    with sklearn.config_context(enable_metadata_routing=True):
+        generated = kind(cv=KFold(3).split(X)).fit(X, y)
+    assert generated.alpha_ == kind(cv=KFold(3)).fit(X, y).alpha_
+
+
+def test_routing_drops_no_weights():
+    y, given = Y > 5, {"Cs": 3, "cv": 2, "use_legacy_attributes": False}
+    plain = ours.LogisticRegressionCV(**given).fit(X, y, WEIGHTS)
+    score, lasso = plain.score(X, y, WEIGHTS), ours.LassoCV().fit(X, Y, WEIGHTS)
+    assert score != plain.score(X, y)
+    with sklearn.config_context(enable_metadata_routing=True):
+        for method in (plain.score, ours.LogisticRegressionCV(**given).fit):
+            with pytest.raises(UnsetMetadataPassedError):
+                method(X, y, WEIGHTS)
+        scorer = get_scorer("accuracy").set_score_request(sample_weight=True)
+        routed = ours.LogisticRegressionCV(**given, scoring=scorer).fit(X, y, WEIGHTS)
+        assert routed.score(X, y, WEIGHTS) == score
+        assert_allclose(ours.LassoCV().fit(X, Y, WEIGHTS).mse_path_, lasso.mse_path_)
+    assert_allclose(routed.scores_, plain.scores_)

@@ -20,7 +20,7 @@ import admm_core as ac
 from admm_core import functions as fn
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
-from admm_core.integrations.sklearn.running import SPLIT, run
+from admm_core.integrations.sklearn.running import SPLIT, run, steps
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving import stored
 
@@ -34,8 +34,20 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask.array")
 
 
+def counted(array: Any) -> Any:
+    """A Dask array that has been filtered does not know the lengths of its chunks."""
+    unknown = is_dask(array) and np.isnan(array.shape).any()
+    return array.copy().compute_chunk_sizes() if unknown else array
+
+
 def _dense(matrix: Any) -> Any:
     return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+
+
+def as_sparse(coefficients: Any) -> Any:
+    """In the class that scikit-learn's ``sparse_interface`` asks for."""
+    array = sklearn.get_config().get("sparse_interface") == "sparray"
+    return (sp.csr_array if array else sp.csr_matrix)(np.atleast_2d(_dense(coefficients)))
 
 
 def is_unset(parameter: Any) -> bool:
@@ -70,6 +82,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         found: dict[str, Any] = super().get_params(deep)
         gone = [k for k, (first, last) in self._passing.items() if not first <= VERSION <= last]
         return {name: v for name, v in found.items() if v is not None or name not in gone}
+
+    def set_params(self, **params: Any) -> Any:
+        """Also those that `get_params` leaves out."""
+        for name in params.keys() & self._passing.keys():
+            setattr(self, name, params.pop(name))
+        return super().set_params(**params)
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.stamp(super().__getstate__())
@@ -126,22 +144,26 @@ class LinearModel(Estimator):
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
     def _by_consensus(
-        self, loss: Any, X: Any, y: Any, lam: float, ridge: float, positive: bool = False
+        self, loss: Any, X: Any, y: Any, penalty: fn.Function, unit: float = 1.0
     ) -> tuple[Array, float, int]:
-        """Fit the row chunks of a Dask array where they are, on the current client."""
+        """Fit the row chunks of a Dask array where they are, on the current client.
+
+        The solution, times ``unit``, gives the coefficients and the intercept.
+        """
         import dask.array
         from distributed import get_client
 
         arrays: Any = dask.array
         self.n_features_in_ = cols = X.shape[1]
+        last, size = self._last_fit(cols), cols + bool(self.fit_intercept)
         if self.fit_intercept:
             X = arrays.hstack([X, arrays.ones((X.shape[0], 1), chunks=(X.chunks[0], 1))])
-        penalty = fn.ElasticNet(lam, ridge) + (fn.NonNegative() if positive else fn.Zero())
-        g = fn.SeparableSum([penalty, fn.Zero()], [cols, int(self.fit_intercept)])
-        problem = ac.Consensus(ac.row_blocks(loss, X, y), g)
-        result = run(problem.solve, self.tol, None, SPLIT, cluster=get_client())
-        intercept = float(result.x[-1]) if self.fit_intercept else 0.0
-        return result.x[:cols], intercept, min(result.iterations, self.max_iter)
+        g = fn.SeparableSum([penalty, fn.Zero()], [cols, size - cols])
+        solve, limit = ac.Consensus(ac.row_blocks(loss, X, y), g).solve, steps(self.max_iter)
+        start = last and np.append(last.x, last.intercept)[:size] / unit
+        result = run(solve, self.tol, limit, SPLIT, start=start, cluster=get_client())
+        x = unit * result.x
+        return x[:cols], float(x[cols:].sum()), self._count(result.iterations, last)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -189,7 +211,7 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def sparsify(self) -> Self:
         """Hold ``coef_`` as a sparse matrix."""
         check_is_fitted(self)
-        self.coef_ = sp.csr_matrix(self.coef_)
+        self.coef_ = as_sparse(self.coef_)
         return self
 
     def densify(self) -> Self:

@@ -6,14 +6,13 @@ import numbers
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin
 from sklearn.utils import metadata_routing
 
 from admm_core import functions as fn
 from admm_core import models
 from admm_core.inputs import scalars
-from admm_core.integrations.sklearn.base import Regressor, is_dask, shares
+from admm_core.integrations.sklearn.base import Regressor, as_sparse, counted, is_dask, shares
 from admm_core.integrations.sklearn.paths import enet_path, lasso_problem
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 
@@ -21,7 +20,7 @@ from admm_core.integrations.sklearn.running import linear_problem, run, steps
 class _Sparse(MultiOutputMixin, Regressor):  # type: ignore[misc]
     @property
     def sparse_coef_(self) -> Any:
-        return sp.csr_matrix(np.atleast_2d(self.coef_))
+        return as_sparse(self.coef_)
 
 
 class _Penalised(_Sparse):
@@ -93,9 +92,11 @@ class ElasticNet(_Penalised):
             return self._fit(X, y, sample_weight, lam, ridge, positive=self.positive)
         if sample_weight is not None:
             raise ValueError("sample_weight cannot be used with a Dask array")
-        rows = X.shape[0]
+        X, y = counted(X), counted(y)
+        penalty = X.shape[0] * fn.ElasticNet(lam, ridge)
+        penalty += fn.NonNegative() if self.positive else fn.Zero()
         self.coef_, self.intercept_, self.n_iter_ = self._by_consensus(
-            fn.LeastSquares, X, y, rows * lam, rows * ridge, self.positive
+            fn.LeastSquares, X, y, penalty
         )
         return self
 

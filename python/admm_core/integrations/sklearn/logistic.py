@@ -12,13 +12,23 @@ from admm_core import functions as fn
 from admm_core import models
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
-from admm_core.integrations.sklearn.base import ALWAYS, EVER, Classifier, is_dask, is_unset, shares
+from admm_core.integrations.sklearn.base import (
+    ALWAYS,
+    EVER,
+    Classifier,
+    counted,
+    is_dask,
+    is_unset,
+    shares,
+)
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 from admm_core.regression.linear.problem import LinearProblem, start_at
+from admm_core.solving.result import Result
 from admm_core.solving.warning import user_level
 
 _MULTI_CLASS = ("auto", "ovr", "multinomial")
 _RATIOS = {"l1": 1.0, "l2": 0.0}
+CERTAIN = 40.0  # a lead in score that leaves another class a probability below rounding error
 
 
 def ratio_of(penalty: Any, l1_ratio: Any) -> float:
@@ -32,13 +42,20 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
     return {"lam": lam, "ridge": ridge}
 
 
+def one_class_intercepts(labels: Any, weights: Array, count: int) -> Array | None:
+    """If only one of ``count`` classes has weight, fits tend to zero coefficients and to these."""
+    present = np.flatnonzero(np.bincount(labels, weights))
+    if present.size == 0:
+        raise ValueError("class_weight is zero on every row that has a weight")
+    if present.size > 1:
+        return None
+    leads = CERTAIN * (np.arange(count) == present[0])
+    return np.diff(leads) if count == 2 else leads - leads.mean()
+
+
 class Logistic(Classifier):
     def _problem(self, X: Any, classes: Any, weights: Array) -> LinearProblem:
         """Boolean classes get the logistic loss, and others the multinomial."""
-        if not (is_unset(self.multi_class) or self.multi_class in _MULTI_CLASS):
-            raise ValueError(f"multi_class={self.multi_class!r} is not one of {_MULTI_CLASS}")
-        if np.count_nonzero(np.bincount(classes, weights)) < 2:
-            raise ValueError("only 1 class has a weight; it needs two")
         model = (
             models.logistic_regression if classes.dtype == bool else models.multinomial_regression
         )
@@ -46,6 +63,10 @@ class Logistic(Classifier):
             return linear_problem(
                 model, X, 2 * classes - 1, 0.0, intercept=self.fit_intercept, sample_weight=weights
             )
+
+    def _check_multi_class(self) -> None:
+        if not (is_unset(self.multi_class) or self.multi_class in _MULTI_CLASS):
+            raise ValueError(f"multi_class={self.multi_class!r} is not one of {_MULTI_CLASS}")
 
     def _scores(self, X: Any) -> Any:
         """One column for each class."""
@@ -102,35 +123,41 @@ class LogisticRegression(Logistic):
         self.warm_start, self.n_jobs, self.multi_class = warm_start, n_jobs, multi_class
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        self._check_multi_class()
         self._warn_of_ignored(C := self._inverse_strength())
         ratio = ratio_of(self.penalty, self.l1_ratio)
         penalty = penalties(np.inf if self.penalty is None else C, ratio)
         if is_dask(X):
-            return self._fit_chunks(X, y, sample_weight, **penalty)
+            return self._fit_chunks(counted(X), counted(y), sample_weight, **penalty)
         X, classes, weights, by_class = self._labelled(X, y, sample_weight)
         labellings, count = [self._coded(classes)], self.classes_.size
         if self.multi_class == "ovr" and count > 2:
             labellings = [classes == k for k in range(count)]
-        # Two classes with a vector each: those are opposite, and half of the single one.
-        share = 0.5 if self.multi_class == "multinomial" and count == 2 else 1.0
-        last, results = self._last_fit(1 if count == 2 else count, X.shape[1]), []
+        share, costs = self._share(), weights * by_class[classes]
+        last, fits, counts = self._last_fit(1 if count == 2 else count, X.shape[1]), [], []
         for k, labels in enumerate(labellings):
-            problem = self._problem(X, labels, weights * by_class[classes])
+            problem = self._problem(X, labels, costs)
             problem.update(lam=penalty["lam"], ridge=share * penalty["ridge"])
             own: Any = k if len(labellings) > 1 else ...
             start = last and start_at(last.x[:, own] / share, last.intercept[own] / share)
-            if self.max_iter == 0:
-                start = start or start_at(
-                    np.zeros((X.shape[1], 1 if labels.dtype == bool else count)), 0.0
-                )
-            results.append(run(problem.solve, self.tol, steps(self.max_iter), start=start))
-        self._keep(
-            X,
-            share * np.vstack([r.x.T for r in results]),
-            share * np.hstack([r.intercept for r in results]),
-        )
-        self.n_iter_ = np.array([self._count(r.iterations, last) for r in results], np.int32)
+            zeros = np.zeros((X.shape[1], 1 if labels.dtype == bool else count))
+            limit = one_class_intercepts(labels, costs, max(zeros.shape[1], 2))
+            if self.fit_intercept and limit is not None:
+                fit, taken = start_at(zeros, limit), 0
+            else:
+                start = start or (start_at(zeros, 0.0) if self.max_iter == 0 else None)
+                fit = run(problem.solve, self.tol, steps(self.max_iter), start=start)
+                taken = fit.iterations
+            fits.append(share * packed(fit))
+            counts.append(self._count(taken, last))
+        joined = np.vstack(fits)
+        self._keep(X, joined[:, :-1].copy(), joined[:, -1].copy())
+        self.n_iter_ = np.array(counts, np.int32)
         return self
+
+    def _share(self) -> float:
+        """Two classes with a vector each: those are opposite, and half of the single one."""
+        return 0.5 if self.multi_class == "multinomial" and self.classes_.size == 2 else 1.0
 
     def _inverse_strength(self) -> float:
         alpha = 1.0 if self.alpha is None else scalars.non_negative("alpha", self.alpha)
@@ -155,10 +182,13 @@ class LogisticRegression(Logistic):
         if self.classes_.size > 2 or sample_weight is not None or self.class_weight is not None:
             raise ValueError("a Dask array needs two classes, and no sample_weight or class_weight")
         labels = 2.0 * (y == self.classes_[1]) - 1
-        x, intercept, count = self._by_consensus(fn.Logistic, X, labels, lam, ridge)
-        self.coef_, self.intercept_, self.n_iter_ = (
-            x[None],
-            np.array([intercept]),
-            np.array([count]),
-        )
+        penalty = fn.ElasticNet(lam, self._share() * ridge)
+        x, intercept, count = self._by_consensus(fn.Logistic, X, labels, penalty, self._share())
+        self.coef_, self.intercept_ = x[None], np.array([intercept])
+        self.n_iter_ = np.array([count])
         return self
+
+
+def packed(result: Result) -> Array:
+    """A row for each output, with the intercept last."""
+    return np.column_stack([np.atleast_2d(result.x.T), np.atleast_1d(result.intercept)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import numbers
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -16,12 +17,19 @@ from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
 from admm_core.integrations.sklearn.base import ALWAYS, EVER, VERSION, is_unset
-from admm_core.integrations.sklearn.logistic import Logistic, penalties, ratio_of
+from admm_core.integrations.sklearn.logistic import (
+    CERTAIN,
+    Logistic,
+    LogisticRegression,
+    one_class_intercepts,
+    packed,
+    penalties,
+    ratio_of,
+)
 from admm_core.integrations.sklearn.running import FOLD, quietly, report, run, steps
 from admm_core.regression.linear.problem import start_at
 from admm_core.solving.result import Result
 
-_NEVER = -700.0  # a score whose probability is nil
 _GRID, _WIDEST = 10, 4  # so many default Cs span this power of ten, on either side of 1
 
 
@@ -94,6 +102,7 @@ class LogisticRegressionCV(Logistic):
         self.use_legacy_attributes, self.multi_class = use_legacy_attributes, multi_class
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        self._check_multi_class()
         metadata = splits.routed(self, "fit", sample_weight, params)
         given, classes, weights, by_class = self._labelled(X, y, sample_weight)
         X, y, costs = (
@@ -101,6 +110,8 @@ class LogisticRegressionCV(Logistic):
             self.classes_[classes],
             weights * by_class[classes],
         )
+        if one_class_intercepts(classes, costs, self.classes_.size) is not None:
+            raise ValueError("only 1 class has a weight; choosing C needs two")
         whole = self._problem(X, self._coded(classes), costs)
         if self.multi_class == ("multinomial" if self.classes_.size == 2 else "ovr"):
             raise ValueError(
@@ -140,14 +151,8 @@ class LogisticRegressionCV(Logistic):
         fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
         if self.refit:
             whole.update(**penalties(C, ratio))
-            fit = _packed(
-                run(
-                    whole.solve,
-                    self.tol,
-                    steps(self.max_iter),
-                    start=start_at(fit[:, :-1].T, fit[:, -1]),
-                )
-            )
+            start = start_at(fit[:, :-1].T, fit[:, -1])
+            fit = packed(run(whole.solve, self.tol, steps(self.max_iter), start=start))
         self._keep(given, fit[:, :-1], fit[:, -1])
         self._publish(fits[..., : X.shape[1] + self.fit_intercept], scores, counts, C, ratio)
         return self
@@ -178,16 +183,13 @@ class LogisticRegressionCV(Logistic):
         self, X: Any, classes: Any, weights: Array, ratios: Array, threads: int
     ) -> tuple[Array, Any, list[Result]]:
         """Each fit starts from the last. That measures faster than another fold's at the same C."""
-        present = np.flatnonzero(np.bincount(classes, weights))
         outputs = 1 if self.classes_.size == 2 else self.classes_.size
         rows = np.unique(classes) if outputs > 1 else [0]
         fits = np.zeros((ratios.size, self.Cs_.size, outputs, X.shape[1] + 1))
-        fits[..., -1] = _NEVER  # for a class that this fold lacks
+        fits[..., -1] = -CERTAIN  # for a class that this fold lacks
         counts = np.zeros(fits.shape[:2], np.int32)
-        if present.size == 1:
-            fits[:, :, present[0] if outputs > 1 else 0, -1] = (
-                -_NEVER if present[0] or outputs > 1 else _NEVER
-            )
+        if (limit := one_class_intercepts(classes, weights, self.classes_.size)) is not None:
+            fits[..., -1] = limit
             return fits, counts, []
         problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
         for place in np.ndindex(counts.shape):
@@ -195,7 +197,7 @@ class LogisticRegressionCV(Logistic):
             start = quietly(
                 problem.solve, self.tol, steps(self.max_iter), FOLD, start=start, threads=threads
             )
-            fits[place][rows], counts[place] = _packed(start), self._count(start.iterations)
+            fits[place][rows], counts[place] = packed(start), self._count(start.iterations)
             unfinished += [start] * (start.status != "solved")
         return fits, counts, unfinished
 
@@ -208,11 +210,10 @@ class LogisticRegressionCV(Logistic):
                 by_row = _BY_ROW[name](linear.reshape(len(classes), len(path), -1), classes)
                 scores[k] = np.average(by_row, axis=0, weights=metadata.get("sample_weight"))
             return scores
-        scorer, trial = self._scorer(), copy.copy(self)
-        trial.__dict__.pop("feature_names_in_", None)
-        if name in ("neg_log_loss", "neg_brier_score") and self.classes_.size > 2:
-            scorer._kwargs = scorer._kwargs | {"labels": self.classes_}  # a test set may lack one
+        scorer, trial = self._fold_scorer(), LogisticRegression(multi_class=self.multi_class)
+        trial.classes_ = self.classes_
         for place in np.ndindex(scores.shape):
+            trial.C = self.Cs_[place[1]]
             trial.coef_, trial.intercept_ = fits[place][:, :-1], fits[place][:, -1]
             scores[place] = scorer(trial, X, self.classes_[classes], **metadata)
         return scores
@@ -240,6 +241,19 @@ class LogisticRegressionCV(Logistic):
     def _scorer(self) -> Any:
         return get_scorer("accuracy" if is_unset(self.scoring) else self.scoring)
 
+    def _fold_scorer(self) -> Any:
+        """It knows every class, as a test set may lack one. Of two, the second is the positive."""
+        scorer = self._scorer()
+        takes = (
+            inspect.signature(scorer._score_func).parameters if hasattr(scorer, "_kwargs") else {}
+        )
+        if "labels" in takes:
+            scorer, known = copy.copy(scorer), {"labels": self.classes_}
+            if "pos_label" in takes and self.classes_.size == 2:
+                known["pos_label"] = self.classes_[1]
+            scorer._kwargs = known | scorer._kwargs
+        return scorer
+
     def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
         """By ``scoring``."""
         metadata = splits.routed(self, "score", sample_weight, score_params)
@@ -253,7 +267,3 @@ class LogisticRegressionCV(Logistic):
             MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
         )
         return splits.router(self).add(scorer=self._scorer(), method_mapping=mapping)
-
-
-def _packed(result: Result) -> Array:
-    return np.column_stack([np.atleast_2d(result.x.T), np.atleast_1d(result.intercept)])

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 import sklearn
 from joblib import effective_n_jobs  # type: ignore[import-untyped]
-from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -24,7 +23,7 @@ Fold = tuple[Any, Any]
 def router(estimator: Any) -> Any:
     mapping = MethodMapping().add(caller="fit", callee="split")
     own = MetadataRouter(owner=type(estimator).__name__).add_self_request(estimator)
-    return own.add(splitter=check_cv(estimator.cv), method_mapping=mapping)
+    return own.add(splitter=estimator.cv, method_mapping=mapping)
 
 
 def routed(estimator: Any, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
@@ -36,8 +35,7 @@ def routed(estimator: Any, method: str, sample_weight: Any, params: dict[str, An
                 "is only supported if enable_metadata_routing=True"
             )
         return None
-    wanted = estimator.get_metadata_routing().consumes(method, ["sample_weight"])
-    weights = {"sample_weight": sample_weight} if wanted else {}
+    weights = {} if sample_weight is None else {"sample_weight": sample_weight}
     return process_routing(estimator, method, **weights, **params)
 
 
