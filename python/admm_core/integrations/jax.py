@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from admm_core.inputs.dense import Array
 from admm_core.integrations import layer
-from admm_core.qp.batch import QPBatch
 
 try:
     import jax
@@ -21,92 +17,73 @@ except ImportError as error:
 
 __all__ = ["solve_qp"]
 
-_Keywords = tuple[tuple[str, Any], ...]
 
+class _Keywords(dict[str, Any]):
+    """JAX reuses compiled code for equal ones. A value without a hash equals only itself."""
 
-def _leading(arrays: Sequence[Any], axes: Sequence[int]) -> tuple[int, ...]:
-    shapes = (a.shape[: a.ndim - own] for a, own in zip(arrays, axes, strict=True) if a is not None)
-    return np.broadcast_shapes(*shapes)
+    def _key(self) -> Any:
+        return frozenset((k, type(v), v if type(v).__hash__ else id(v)) for k, v in self.items())
 
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(self._key())
 
-def _batch(arrays: Sequence[Any], lead: tuple[int, ...]) -> QPBatch:
-    """On the host. All leading axes, those that `vmap` adds too, become one."""
-
-    def flat(array: Any, axes: int, may_share: bool) -> Array | None:
-        if array is None:
-            return None
-        own = array.shape[array.ndim - axes :]
-        if may_share and array.size == math.prod(own):
-            return np.asarray(array).reshape(own)
-        return np.broadcast_to(array, lead + own).reshape(math.prod(lead), *own)
-
-    # q is never shared, so that the batch has its full size.
-    return layer.batch_of([flat(a, layer.AXES[k], k != 1) for k, a in enumerate(arrays)])
-
-
-def _solve_on_host(keywords: _Keywords, *arrays: Any) -> tuple[Any, Any]:
-    """x, and the bits of x and y: JAX may have no doubles, and the derivative needs them."""
-    lead = _leading(arrays, layer.AXES)
-    results = layer.solved(_batch(arrays, lead), dict(keywords))
-    bits = np.concatenate([results.x, results.y, results.y_bounds], axis=1).view(np.uint32)
-    return results.x.astype(arrays[1].dtype).reshape(*lead, -1), bits.reshape(*lead, -1)
-
-
-def _adjoint_on_host(threads: int | None, bits: Any, dx: Any, *arrays: Any) -> Any:
-    lead, n = _leading([*arrays, bits, dx], [*layer.AXES, 1, 1]), dx.shape[-1]
-    bits, force = (
-        np.broadcast_to(a, lead + a.shape[-1:]).reshape(-1, a.shape[-1]) for a in (bits, dx)
-    )
-    point = np.ascontiguousarray(bits).view(np.float64)
-    packed = _batch(arrays, lead)._adjoint(point[:, :n], point[:, n:], force, threads)
-    return packed.astype(dx.dtype).reshape(*lead, -1)
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Keywords) and self._key() == other._key()
 
 
 def _forward(keywords: _Keywords, *arrays: Any) -> tuple[Any, Any]:
-    lead, q, A = _leading(arrays, layer.AXES), arrays[1], arrays[2]
+    """JAX may have no doubles, and the derivative needs the point in them. So it keeps the bits."""
+    lead, q, A = layer.leading(arrays), arrays[1], arrays[2]
     n, m = q.shape[-1], 0 if A is None else A.shape[-2]
+
+    def on_host(*given: Any) -> tuple[Any, Any]:
+        point = layer.solve(keywords, jax.tree.map(np.asarray, given))
+        return point[..., :n].astype(given[1].dtype), point.view(np.uint32)
+
     shapes = (
         jax.ShapeDtypeStruct((*lead, n), q.dtype),
         jax.ShapeDtypeStruct((*lead, 2 * (2 * n + m)), jnp.uint32),
     )
-    host = functools.partial(_solve_on_host, keywords)
-    x, bits = jax.pure_callback(host, shapes, *arrays, vmap_method="expand_dims")
+    x, bits = jax.pure_callback(on_host, shapes, *arrays, vmap_method="expand_dims")
     return x, (bits, arrays)
 
 
 def _backward(keywords: _Keywords, saved: Any, dx: Any) -> tuple[Any, ...]:
-    """The formulas of `QPGradient`, left to JAX so that it drops those that nobody needs."""
+    """The compiler drops the derivatives that nobody needs."""
+
+    def on_host(*given: Any) -> Any:
+        bits, dx, *arrays = jax.tree.map(np.asarray, given)
+        point = np.ascontiguousarray(bits).view(np.float64)
+        return layer.adjoint(keywords.get("threads"), point, dx, arrays).astype(dx.dtype)
+
     bits, arrays = saved
-    n, size = dx.shape[-1], bits.shape[-1]
-    m = size // 2 - 2 * n
-    host = functools.partial(_adjoint_on_host, dict(keywords).get("threads"))
-    shape = jax.ShapeDtypeStruct((*dx.shape[:-1], size), dx.dtype)
-    packed = jax.pure_callback(host, shape, bits, dx, *arrays, vmap_method="expand_dims")
-    x, u, y, w = jnp.split(packed, [n, 2 * n, 3 * n + m], axis=-1)
-
-    def outer(left: Any, right: Any) -> Any:
-        return left[..., :, None] * right[..., None, :]
-
-    def summed(value: Any, like: Any) -> Any:
-        shared = tuple(k for k in range(like.ndim) if like.shape[k] != value.shape[k])
-        return value.sum(shared, keepdims=True)
-
-    low, high = jnp.where(y < 0, -w, 0), jnp.where(y < 0, 0, -w)
-    values = (
-        (outer(u, x) + outer(x, u)) / 2,
-        u,
-        outer(y[..., :m], u) + outer(w[..., :m], x),
-        *(low[..., :m], high[..., :m], low[..., m:], high[..., m:]),
+    shape = jax.ShapeDtypeStruct((*dx.shape[:-1], bits.shape[-1]), dx.dtype)
+    packed = jax.pure_callback(on_host, shape, bits, dx, *arrays, vmap_method="expand_dims")
+    return tuple(
+        None if a is None else layer.derivative(jnp, k, packed, arrays)
+        for k, a in enumerate(arrays)
     )
-    return tuple(None if a is None else summed(v, a) for v, a in zip(values, arrays, strict=True))
 
 
-def _primal(keywords: _Keywords, *arrays: Any) -> Any:
-    return _forward(keywords, *arrays)[0]
-
-
-_solution = jax.custom_vjp(_primal, nondiff_argnums=(0,))
+_solution = jax.custom_vjp(lambda *arguments: _forward(*arguments)[0], nondiff_argnums=(0,))
 _solution.defvjp(_forward, _backward)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _compiled(keywords: _Keywords, *given: Any) -> Any:
+    """The solve gets JAX's widest type, so that no argument is rounded to another's."""
+    # JAX's quick dispatch turns a callback's error into a ValueError. An effect switches it off.
+    jax.debug.callback(lambda: None)
+    kind = jnp.promote_types(jnp.result_type(float, *jax.tree.leaves(given)), jnp.float32)
+    arrays = layer.aligned(jax.tree.map(lambda a: a.astype(float), given))
+    return _solution(keywords, *arrays).astype(kind)
+
+
+def _array(name: str, value: Any) -> Any:
+    array = None if value is None else jnp.asarray(value)
+    if jnp.iscomplexobj(array):
+        raise TypeError(f"{name} {layer.COMPLEX}")
+    return array
 
 
 def solve_qp(
@@ -125,23 +102,5 @@ def solve_qp(
     axes. The keywords are those of its ``solve``. It works under ``jit`` and ``vmap``. The solve
     runs on the host in double precision. A problem that is not solved raises a ``RuntimeError``.
     """
-    given = [
-        None if a is None else jnp.asarray(a) for a in layer.in_order(P, q, A, lower, upper, bounds)
-    ]
-    kind = jnp.result_type(float, jnp.float32, *(a for a in given if a is not None))
-    arrays: list[Any] = [None if a is None else a.astype(kind) for a in given]
-    for name, array, axes in zip("PqA", arrays, layer.AXES, strict=False):
-        if (array is not None or name == "q") and np.ndim(array) < axes:
-            raise ValueError(
-                f"{name} has shape {np.shape(array)}; it must have {axes} axes or more"
-            )
-    sizes = [np.shape(arrays[2])[-2] if A is not None else 1] * 2 + [np.shape(arrays[1])[-1]] * 2
-    for k, size in enumerate(sizes, 3):
-        if (limit := arrays[k]) is not None:
-            arrays[k] = jnp.broadcast_to(limit, (*limit.shape[:-1], size))
-    depth = len(_leading(arrays, layer.AXES))
-    aligned = (
-        None if a is None else a.reshape((1,) * (depth + axes - a.ndim) + a.shape)
-        for a, axes in zip(arrays, layer.AXES, strict=True)
-    )
-    return _solution(tuple(keywords.items()), *aligned)
+    arguments = layer.in_order(P, q, A, lower, upper, bounds)
+    return _compiled(_Keywords(keywords), *map(_array, layer.NAMES, arguments))
