@@ -6,6 +6,7 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,15 @@ def python(code):
 def test_import_needs_only_numpy_and_scipy():
     extras = "{'matplotlib', 'sklearn', 'pandas', 'dask', 'mpi4py', 'highspy', 'cvxpy', 'jax'}"
     assert python(f"import admm_core, sys; print({extras} & set(sys.modules))").stdout == "set()\n"
+
+
+def test_the_licence_files_cover_what_is_compiled_in():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    files = (path for pattern in project["license-files"] for path in ROOT.glob(pattern))
+    texts = " ".join(path.read_text("utf-8") for path in files)
+    for words in ("(c) 2016 Wenzel Jakob", "Mozilla Public License Version 2.0", "Apache License"):
+        assert words in texts
+    assert set(project["license"].split(" AND ")) == {"BSD-3-Clause", "MPL-2.0", "Apache-2.0"}
 
 
 @pytest.mark.parametrize(("extra", "module"), USES)

@@ -17,7 +17,8 @@ fresh() {
 }
 
 python -m zipfile -l "$wheel" > contents
-for part in _core_baseline _core_avx2 _core_avx512 py.typed _core.pyi include/Eigen/Core NOTICE; do
+for part in _core_baseline _core_avx2 _core_avx512 py.typed _core.pyi include/Eigen/Core NOTICE \
+  licenses/pybind11.txt licenses/Eigen-MPL-2.0.txt; do
   grep -q "$part" contents || { echo "the wheel lacks $part"; exit 1; }
 done
 
