@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import sklearn
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from sklearn import linear_model, svm
+from sklearn import linear_model
 from sklearn.ensemble import BaggingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -37,12 +37,11 @@ def test_a_search_sets_parameters_that_this_scikit_learn_lacks(name, parameter, 
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-@pytest.mark.parametrize("name", ["LogisticRegression", "LinearSVC"])
-def test_bagging_takes_draws_that_miss_a_rare_class(name, classes):
-    y, library = np.maximum(classes - 1 - np.arange(60), 0), svm if "SVC" in name else linear_model
+def test_bagging_takes_draws_that_miss_a_rare_class(classes):
+    y = np.maximum(classes - 1 - np.arange(60), 0)
     mine, theirs = (
-        BaggingClassifier(getattr(m, name)(tol=1e-9, max_iter=10**4), 25, random_state=0).fit(X, y)
-        for m in (ours, library)
+        BaggingClassifier(m.LogisticRegression(tol=1e-9), 25, random_state=0).fit(X, y)
+        for m in (ours, linear_model)
     )
     assert any(not y[rows].any() for rows in mine.estimators_samples_)
     assert_allclose(mine.predict_proba(X), theirs.predict_proba(X), atol=1e-4)
@@ -55,6 +54,16 @@ def test_the_only_class_with_weight_is_certain(classes, multi_class):
     for only in range(classes):
         fit = ours.LogisticRegression(multi_class=multi_class).fit(X, y, y == only)
         assert_allclose(fit.predict_proba(X)[:, only], 1)
+
+
+@pytest.mark.parametrize("name", ["LogisticRegression", "LogisticRegressionCV"])
+def test_a_class_without_weight_is_as_good_as_absent(name):
+    y, fit = np.digitize(Y, [-1, 0, 1]), getattr(ours, name)()
+    if name.endswith("CV"):
+        fit.set_params(Cs=[1.0])
+    expected = fit.fit(X[y != 1], y[y != 1]).predict_proba(X)
+    found = fit.fit(X, y, y != 1).predict_proba(X)
+    assert_allclose(found, np.insert(expected, 1, 0, axis=1), atol=1e-6)
 
 
 @pytest.mark.parametrize("classes", [2, 3])

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import log_expit, log_softmax, softmax
+from sklearn.utils import assert_all_finite
 
 from admm_core import functions as fn
 from admm_core import models
@@ -42,15 +43,26 @@ def penalties(C: float, ratio: float) -> dict[str, float]:
     return {"lam": lam, "ridge": ridge}
 
 
-def one_class_intercepts(labels: Any, weights: Array, count: int) -> Array | None:
-    """If only one of ``count`` classes has weight, fits tend to zero coefficients and to these."""
-    present = np.flatnonzero(np.bincount(labels, weights))
-    if present.size == 0:
+class Limit(NamedTuple):
+    """A class without weight has no finite intercept. In the limit the others are fitted alone."""
+
+    labels: Any  # of those others
+    outputs: Any  # the rows of ``fit`` that they give; none if one class is left
+    fit: Array  # as `packed`, with the other rows in place
+
+
+def limit_of(labels: Any, weights: Array, count: int, features: int) -> Limit:
+    """Boolean labels have one output, and others ``count``."""
+    present = np.bincount(labels, weights, count) > 0
+    if not present.any():
         raise ValueError("class_weight is zero on every row that has a weight")
-    if present.size > 1:
-        return None
-    leads = CERTAIN * (np.arange(count) == present[0])
-    return np.diff(leads) if count == 2 else leads - leads.mean()
+    binary, intercepts = labels.dtype == bool, np.where(present, 0.0, -CERTAIN)
+    fit = np.zeros((1 if binary else count, features + 1))
+    fit[:, -1] = intercepts[1] - intercepts[0] if binary else intercepts
+    outputs = np.flatnonzero([True] if binary else present)[: 0 if present.sum() == 1 else None]
+    return Limit(
+        labels if binary else np.where(present[labels], labels, present.argmax()), outputs, fit
+    )
 
 
 class Logistic(Classifier):
@@ -135,20 +147,23 @@ class LogisticRegression(Logistic):
             labellings = [classes == k for k in range(count)]
         share, costs = self._share(), weights * by_class[classes]
         last, fits, counts = self._last_fit(1 if count == 2 else count, X.shape[1]), [], []
+        starts = last and np.c_[last.x.T, last.intercept] / share
         for k, labels in enumerate(labellings):
-            problem = self._problem(X, labels, costs)
-            problem.update(lam=penalty["lam"], ridge=share * penalty["ridge"])
-            own: Any = k if len(labellings) > 1 else ...
-            start = last and start_at(last.x[:, own] / share, last.intercept[own] / share)
-            zeros = np.zeros((X.shape[1], 1 if labels.dtype == bool else count))
-            limit = one_class_intercepts(labels, costs, max(zeros.shape[1], 2))
-            if self.fit_intercept and limit is not None:
-                fit, taken = start_at(zeros, limit), 0
+            weighed = costs if self.fit_intercept else np.ones(costs.size)
+            labels, outputs, fit = limit_of(labels, weighed, count, X.shape[1])
+            taken = 0
+            if outputs.size == 0:
+                assert_all_finite(X, input_name="X")
             else:
-                start = start or (start_at(zeros, 0.0) if self.max_iter == 0 else None)
-                fit = run(problem.solve, self.tol, steps(self.max_iter), start=start)
-                taken = fit.iterations
-            fits.append(share * packed(fit))
+                problem = self._problem(X, labels, costs)
+                problem.update(lam=penalty["lam"], ridge=share * penalty["ridge"])
+                first = fit[outputs] if starts is None else starts[k + outputs]
+                start = (
+                    start_at(first[:, :-1].T, first[:, -1]) if last or not self.max_iter else None
+                )
+                result = run(problem.solve, self.tol, steps(self.max_iter), start=start)
+                fit[outputs], taken = packed(result), result.iterations
+            fits.append(share * fit)
             counts.append(self._count(taken, last))
         joined = np.vstack(fits)
         self._keep(X, joined[:, :-1].copy(), joined[:, -1].copy())

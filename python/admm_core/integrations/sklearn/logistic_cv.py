@@ -18,10 +18,9 @@ from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import splits
 from admm_core.integrations.sklearn.base import ALWAYS, EVER, VERSION, is_unset
 from admm_core.integrations.sklearn.logistic import (
-    CERTAIN,
     Logistic,
     LogisticRegression,
-    one_class_intercepts,
+    limit_of,
     packed,
     penalties,
     ratio_of,
@@ -110,9 +109,12 @@ class LogisticRegressionCV(Logistic):
             self.classes_[classes],
             weights * by_class[classes],
         )
-        if one_class_intercepts(classes, costs, self.classes_.size) is not None:
+        labels, outputs, limit = limit_of(
+            self._coded(classes), costs, self.classes_.size, X.shape[1]
+        )
+        if outputs.size == 0:
             raise ValueError("only 1 class has a weight; choosing C needs two")
-        whole = self._problem(X, self._coded(classes), costs)
+        whole = self._problem(X, labels, costs)
         if self.multi_class == ("multinomial" if self.classes_.size == 2 else "ovr"):
             raise ValueError(
                 f"multi_class={self.multi_class!r} is for LogisticRegression, in a GridSearchCV"
@@ -151,8 +153,9 @@ class LogisticRegressionCV(Logistic):
         fit = fits[np.arange(len(folds)), by_ratio, by_C].mean(axis=0)
         if self.refit:
             whole.update(**penalties(C, ratio))
-            start = start_at(fit[:, :-1].T, fit[:, -1])
-            fit = packed(run(whole.solve, self.tol, steps(self.max_iter), start=start))
+            start = start_at(fit[outputs, :-1].T, fit[outputs, -1])
+            limit[outputs] = packed(run(whole.solve, self.tol, steps(self.max_iter), start=start))
+            fit = limit
         self._keep(given, fit[:, :-1], fit[:, -1])
         self._publish(fits[..., : X.shape[1] + self.fit_intercept], scores, counts, C, ratio)
         return self
@@ -183,15 +186,14 @@ class LogisticRegressionCV(Logistic):
         self, X: Any, classes: Any, weights: Array, ratios: Array, threads: int
     ) -> tuple[Array, Any, list[Result]]:
         """Each fit starts from the last. That measures faster than another fold's at the same C."""
-        outputs = 1 if self.classes_.size == 2 else self.classes_.size
-        rows = np.unique(classes) if outputs > 1 else [0]
-        fits = np.zeros((ratios.size, self.Cs_.size, outputs, X.shape[1] + 1))
-        fits[..., -1] = -CERTAIN  # for a class that this fold lacks
+        labels, rows, limit = limit_of(
+            self._coded(classes), weights, self.classes_.size, X.shape[1]
+        )
+        fits = np.tile(limit, (ratios.size, self.Cs_.size, 1, 1))
         counts = np.zeros(fits.shape[:2], np.int32)
-        if (limit := one_class_intercepts(classes, weights, self.classes_.size)) is not None:
-            fits[..., -1] = limit
+        if rows.size == 0:
             return fits, counts, []
-        problem, unfinished, start = self._problem(X, self._coded(classes), weights), [], None
+        problem, unfinished, start = self._problem(X, labels, weights), [], None
         for place in np.ndindex(counts.shape):
             problem.update(**penalties(self.Cs_.item(place[1]), ratios.item(place[0])))
             start = quietly(
