@@ -3,7 +3,8 @@ import pytest
 from hypothesis import settings
 
 from admm_core.qp import dense
-from admm_core.regression.costs import Costs
+from admm_core.regression import data as lasso_data
+from regression import audit
 
 matplotlib.use("Agg")
 pytest.register_assert_rewrite("regression.reference", "qp.reference")
@@ -20,6 +21,17 @@ METHODS = {
 }
 
 
+def pytest_configure(config):
+    """Every `solved` of a lasso or a linear model has to pass the manual's test."""
+    patch = pytest.MonkeyPatch()
+    audit.install(patch)
+    config.add_cleanup(patch.undo)
+
+
+def pytest_runtest_teardown():
+    audit.catch_up()
+
+
 @pytest.fixture(params=METHODS)
 def method(request):
     """The keywords of each way to solve."""
@@ -29,7 +41,7 @@ def method(request):
 @pytest.fixture
 def matrix_free(monkeypatch):
     """Small problems go the way of those whose factor would be too large."""
-    monkeypatch.setattr(Costs, "fits", lambda *_: False)
+    monkeypatch.setattr(lasso_data.TUNING, "factorise", False)
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 
 #include "qp/dense/engine.hpp"
 #include "qp/engine.hpp"
-#include "regression/linear/engine.hpp"
+#include "regression/linear/solver.hpp"
 
 namespace admm::bench {
 namespace {
@@ -51,24 +51,18 @@ void first_barrier_step(benchmark::State& state) {
 }
 
 void logistic(benchmark::State& state) {
-  constexpr int kMostRounds = 100;
   const Matrix x = Matrix::Random(state.range(0), state.range(1));
   const Vector labels = (x.leftCols(20) * Vector::Random(20)).cwiseSign();
   const double lam = (x.transpose() * labels).lpNorm<Eigen::Infinity>() / 40;
   Context context;
   while (state.KeepRunning()) {
-    LinearEngine engine(dense_features(view(x)), logistic_loss(labels, Vector::Ones(x.rows())),
-                        true, 1e9, context);
-    engine.set_penalty(Vector::Constant(x.cols(), lam), Vector(), 0, false);
-    engine.set_point(Matrix::Zero(x.cols(), 1), Vector::Zero(1), context);
-    int rounds = 0;
-    for (; rounds < kMostRounds; ++rounds) {
-      const LinearMeasure measured = engine.check(context);
-      const double excess = measured.gap / (1e-6 * measured.objective);
-      if (excess <= 1) break;
-      engine.run(100, context.work() + 2e9, 0.3 / excess, context);
-    }
-    if (rounds == kMostRounds) state.SkipWithError("not solved");
+    const LossPtr loss = logistic_loss({labels, Vector::Ones(x.rows()), true});
+    LinearModelSolver solver({dense_features(view(x)), loss, true, {}}, 1e9, {}, context);
+    solver.update({Vector::Constant(x.cols(), lam), {}});
+    const Settings settings;
+    solver.begin(settings, nullptr, context);
+    if (run_to_end(solver, settings.max_iter, context).status != Status::kSolved)
+      state.SkipWithError("not solved");
   }
 }
 

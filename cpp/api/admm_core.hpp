@@ -10,7 +10,7 @@
 namespace admm_core {
 
 struct LassoResult {
-  bool solved = false;  // gap <= rtol
+  bool solved = false;  // the termination test has passed, and so gap <= rtol
   std::vector<double> x;
   double objective = 0;
   double gap = 0;  // the duality gap, relative to the objective

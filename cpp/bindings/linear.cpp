@@ -1,125 +1,99 @@
-// Linear models. The matrix is borrowed, and lives as long as the engine.
-
-#include "bindings/bindings.hpp"
+// Linear models. The matrix is borrowed, and lives as long as the solver.
+#include "bindings/solver.hpp"
 #include "bindings/views.hpp"
-#include "regression/linear/engine.hpp"
-#include "regression/linear/hinge_dual.hpp"
+#include "regression/linear/solver.hpp"
 
 namespace admm::bindings {
 namespace {
 
-py::tuple hinge_dual(const Features& transposed, const Vector& labels, const Vector& weights,
-                     double ridge, bool intercept, double tolerance, double work,
-                     const Runner& run) {
-  const HingeDualPoint point = run([&](Context& context) {
-    const Indices all = first_indices(transposed.design(false)->cols());
-    const auto rows = transposed.select(all, Vector::Zero(length(all)), false, context);
-    return ascend_hinge_dual(*rows, labels, weights, ridge, intercept, tolerance, work, context);
+std::unique_ptr<LinearModelSolver> make_linear_solver(
+    std::shared_ptr<Features> features, const std::string& loss, const Matrix& target,
+    const Vector& weights, double parameter, bool intercept, const Contiguous<Index>& labels,
+    Index groups, double bytes, const LinearModelTuning& tuning, const Runner& run) {
+  Indices group_labels(labels.data(), labels.data() + labels.size());
+  return run([&](Context& context) {
+    const LinearModelData data{std::move(features),
+                               make_loss(loss, {target, weights, intercept, parameter}), intercept,
+                               std::move(group_labels), groups};
+    return std::make_unique<LinearModelSolver>(data, bytes, tuning, context);
   });
-  return py::make_tuple(point.coefficients, point.intercept, point.shares, point.converged);
+}
+
+void begin_linear(LinearModelSolver& solver, const Settings& settings, std::optional<Matrix> x,
+                  std::optional<Vector> intercepts, std::optional<Vector> multipliers,
+                  int threads) {
+  const bool given = x.has_value();
+  const LinearPoint start{std::move(x).value_or(Matrix()), std::move(intercepts).value_or(Vector()),
+                          std::move(multipliers).value_or(Vector())};
+  Runner{threads, py::none()}(
+      [&](Context& context) { solver.begin(settings, given ? &start : nullptr, context); });
+}
+
+// Coefficients, intercepts, multipliers, correlations and the rows' slopes.
+auto read_linear(const LinearModelSolver& solver) {
+  LinearSolution solution;
+  solver.read(solution);
+  auto& [point, correlations, row_slopes] = solution;
+  return std::tuple(std::move(point.coefficients), std::move(point.intercepts),
+                    std::move(point.multipliers), std::move(correlations), std::move(row_slopes));
 }
 
 void bind_linear_parts(py::module_& module) {
   py::class_<Features, std::shared_ptr<Features>>(module, "Features", py::module_local())
-      .def("hinge_dual", &hinge_dual, "labels"_a, "weights"_a, "ridge"_a, "intercept"_a,
-           "tolerance"_a, "work"_a, "run"_a)
       .def_static(
           "dense",
           [](const py::array_t<double, 0>& matrix) { return dense_features(view_of(matrix)); },
-          "matrix"_a.noconvert(), py::keep_alive<0, 1>())
+          py::arg("matrix").noconvert(), py::keep_alive<0, 1>())
       .def_static(
           "sparse",
           [](Index rows, const Contiguous<std::int64_t>& starts,
              const Contiguous<std::int32_t>& row_indices, const Contiguous<double>& values) {
             return sparse_features(view_of(rows, starts, row_indices, values));
           },
-          "rows"_a, "starts"_a.noconvert(), "row_indices"_a.noconvert(), "values"_a.noconvert(),
-          py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
-  py::class_<Loss, LossPtr>(module, "Loss", py::module_local())
-      .def_static("squared", &squared_loss, "target"_a, "weights"_a)
-      .def_static("huber", &huber_loss, "target"_a, "weights"_a, "delta"_a)
-      .def_static("logistic", &logistic_loss, "target"_a, "weights"_a)
-      .def_static("multinomial", &multinomial_loss, "target"_a, "weights"_a)
-      .def_static("poisson", &poisson_loss, "target"_a, "weights"_a)
-      .def_static("hinge", &hinge_loss, "target"_a, "weights"_a)
-      .def_static("squared_hinge", &squared_hinge_loss, "target"_a, "weights"_a)
-      .def("multipliers", &Loss::multipliers)
-      .def("set_multipliers", &Loss::set_multipliers, "state"_a);
-  py::class_<LinearMeasure>(module, "LinearMeasure", py::module_local())
-      .def_readonly("objective", &LinearMeasure::objective)
-      .def_readonly("gap", &LinearMeasure::gap)
-      .def_readonly("violation", &LinearMeasure::violation);
+          py::arg("rows"), py::arg("starts").noconvert(), py::arg("row_indices").noconvert(),
+          py::arg("values").noconvert(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(),
+          py::keep_alive<0, 4>());
+  py::class_<LinearModelTuning>(module, "LinearModelTuning", py::module_local())
+      .def(py::init<>())
+      .def_readwrite("row_space", &LinearModelTuning::row_space)
+      .def_readwrite("dual_ascent", &LinearModelTuning::dual_ascent)
+      .def_readwrite("hand_over", &LinearModelTuning::hand_over)
+      .def_readwrite("resist_outliers", &LinearModelTuning::resist_outliers)
+      .def_readwrite("discard_bad_start", &LinearModelTuning::discard_bad_start);
 }
 
 }  // namespace
 
 void bind_linear(py::module_& module) {
   bind_linear_parts(module);
-  using Engine = LinearEngine;
-  py::class_<Engine>(module, "LinearEngine", py::module_local())
-      .def(py::init([](const std::shared_ptr<Features>& features, const LossPtr& loss,
-                       bool intercept, double bytes, const Runner& run) {
-             return run([&](Context& context) {
-               return std::make_unique<Engine>(features, loss, intercept, bytes, context);
-             });
-           }),
-           py::keep_alive<1, 2>(), "features"_a, "loss"_a, "intercept"_a, "bytes"_a, "run"_a)
+  py::class_<LinearModelSolver, Solver>(module, "LinearModelSolver", py::module_local())
+      .def(py::init(&make_linear_solver), "features"_a, "loss"_a, "target"_a, "weights"_a,
+           "parameter"_a, "intercept"_a, "group_labels"_a, "groups"_a, "factor_bytes"_a, "tuning"_a,
+           "run"_a, py::keep_alive<1, 2>())
       .def(
-          "set_groups",
-          [](Engine& engine, const Contiguous<Index>& labels, Index count) {
-            engine.set_groups(Indices(labels.data(), labels.data() + labels.size()), count);
+          "update",
+          [](LinearModelSolver& solver, Vector l1, Vector thresholds, double ridge, bool positive) {
+            solver.update({std::move(l1), std::move(thresholds), ridge, positive});
           },
-          "labels"_a, "count"_a)
-      .def("set_penalty", &Engine::set_penalty, "l1"_a, "thresholds"_a, "ridge"_a, "positive"_a)
+          "l1"_a, "thresholds"_a, "ridge"_a, "positive"_a)
+      .def("begin", &begin_linear, "settings"_a, "x"_a, "intercepts"_a, "multipliers"_a,
+           "threads"_a)
+      .def("read", &read_linear)
       .def(
-          "set_point",
-          [](Engine& engine, const Matrix& coefficients, const Vector& offsets, const Runner& run) {
-            run([&](Context& context) { engine.set_point(coefficients, offsets, context); });
+          "multipliers_for",
+          [](const LinearModelSolver& solver, const Vector& row_slopes) {
+            require(row_slopes.size() == solver.problem().rows(),
+                    "there must be a slope for each row");
+            return solver.problem().loss->multipliers_for(row_slopes);
           },
-          "coefficients"_a, "offsets"_a, "run"_a)
-      .def(
-          "check",
-          [](Engine& engine, const Runner& run) {
-            return run([&](Context& context) { return engine.check(context); });
-          },
-          "run"_a)
-      .def("entry_excess", &Engine::entry_excess, py::call_guard<WithoutGil>(), "share"_a)
-      .def("receding", &Engine::receding, "slack"_a)
-      .def(
-          "run",
-          [](Engine& engine, Index iterations, double work, double reduction, const Runner& run) {
-            return run([&](Context& context) {
-              const Index steps = engine.run(iterations, work, reduction, context);
-              return std::make_pair(steps, context.work() / engine.problem().design->pass_work());
-            });
-          },
-          "iterations"_a, "work"_a, "reduction"_a, "run"_a)
-      .def(
-          "row_gram",
-          [](const Engine& engine, const Runner& run) {
-            Matrix lower(engine.problem().rows(), engine.problem().rows());
-            run([&](Context& context) { engine.problem().design->row_gram(lower, context); });
-            return lower;
-          },
-          "run"_a)
-      .def(
-          "adjoint",
-          [](const Engine& engine, const Matrix& v, const Runner& run) {
-            require(v.rows() == engine.problem().rows(), "a vector does not fit the rows");
-            Matrix out(engine.problem().cols(), v.cols());
-            run([&](Context& context) {
-              for (Index k = 0; k < v.cols(); ++k)
-                engine.problem().design->adjoint(v.col(k), out.col(k), context);
-            });
-            return out;
-          },
-          "v"_a, "run"_a)
-      .def("coefficients", &Engine::coefficients, py::return_value_policy::copy)
-      .def("offsets", &Engine::offsets, py::return_value_policy::copy)
-      .def("pulls", &Engine::pulls, py::return_value_policy::copy)
-      .def("shifts", [](const Engine& engine) { return copy(engine.problem().shifts); })
-      .def("norms", [](const Engine& engine) { return copy(engine.problem().norms); })
-      .def("factorizations", &Engine::factorizations);
+          "row_slopes"_a)
+      .def("levels",
+           [](const LinearModelSolver& solver) {
+             return solver.problem().loss->null_model().levels;
+           })
+      .def("norms", [](const LinearModelSolver& solver) { return solver.problem().norms; })
+      .def("has_no_minimiser", &LinearModelSolver::has_no_minimiser)
+      .def("wants_admm", &LinearModelSolver::wants_admm);
 }
 
 }  // namespace admm::bindings

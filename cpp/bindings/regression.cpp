@@ -1,115 +1,117 @@
-#include "bindings/bindings.hpp"
-#include "regression/lasso/sweep.hpp"
+// The lasso. Its design is borrowed, and lives as long as the solver.
+#include "bindings/solver.hpp"
+#include "regression/lasso/path.hpp"
 
 namespace admm::bindings {
 namespace {
 
-// Binds a burst, whose last argument in C++ is the context and in Python the runner.
-template <class... Arguments, class Method>
-auto burst(Method method) {
-  return [method](LassoEngine& engine, Arguments... arguments, const Runner& run) {
-    return run([&](Context& context) {
-      Progress progress = (engine.*method)(arguments..., context);
-      progress.work = context.work();
-      return progress;
-    });
-  };
+using OptionalVector = std::optional<Vector>;
+
+std::optional<LassoStart> lasso_start(const OptionalVector& x, const OptionalVector& y) {
+  if (!x) return std::nullopt;
+  return LassoStart{*x, y ? &*y : nullptr};
 }
 
-// The arrays have a row for each lam, of which as many are filled as there are records.
-py::tuple sweep_path(LassoEngine& engine, const Vector& lams, const Vector& ridges,
-                     const SweepRule& rule, const Runner& run) {
-  const Index cols = engine.point().size();
-  py::array_t<double> points({lams.size(), cols});
-  py::array_t<double> correlations({lams.size(), cols});
-  auto x = Matrix::Map(points.mutable_data(), cols, lams.size());
-  auto y = Matrix::Map(correlations.mutable_data(), cols, lams.size());
-  py::list records;
-  for (const auto& [measured, iterations, factorizations] :
-       run([&](Context& context) { return sweep(engine, lams, ridges, rule, x, y, context); })) {
-    records.append(py::make_tuple(measured.objective, measured.gap, measured.dual_residual,
-                                  iterations, factorizations));
+void begin_lasso(LassoSolver& solver, const Settings& settings, double lam, double ridge,
+                 const OptionalVector& x, const OptionalVector& y, Index solves_ahead,
+                 int threads) {
+  const auto start = lasso_start(x, y);
+  Runner{threads, py::none()}([&](Context& context) {
+    solver.update({lam, ridge});
+    solver.begin(settings, start ? &*start : nullptr, context, solves_ahead);
+  });
+}
+
+py::dict read_lasso(const LassoSolver& solver) {
+  const Index cols = solver.point().size();
+  py::array_t<double> x(cols);
+  py::array_t<double> z(cols);
+  py::array_t<double> y(cols);
+  auto x_map = Vector::Map(x.mutable_data(), cols);
+  auto z_map = Vector::Map(z.mutable_data(), cols);
+  auto y_map = Vector::Map(y.mutable_data(), cols);
+  LassoSolution solution{z_map, y_map, VectorRef(x_map)};
+  solver.read(solution);
+  return py::dict("x"_a = x, "z"_a = z, "y"_a = y, "intercept"_a = solution.intercept);
+}
+
+struct PathPoint {
+  TimedCheck last;
+  double intercept;
+};
+
+// Fills a column of x and y for each point, and appends to `records` its status, factorisations,
+// intercept and last row of history. So it does for the points before an interruption.
+void solve_path(LassoSolver& solver, const Settings& settings, const Vector& lams,
+                const Vector& ridges, const OptionalVector& first, MatrixRef x, MatrixRef y,
+                py::list& records, const Runner& run) {
+  for (const MatrixRef* out : {&x, &y}) {
+    require(out->rows() == solver.point().size() && out->cols() == lams.size(),
+            "the output does not fit the path");
   }
-  return py::make_tuple(points, correlations, records);
-}
-
-void bind_lasso_records(py::module_& module) {
-  py::class_<Burst>(module, "Burst", py::module_local())
-      .def(py::init<Index, double, double, double, double>(), "iterations"_a, "work"_a,
-           "reduction"_a, "relative_gap"_a, "absolute_gap"_a);
-
-  py::class_<Progress>(module, "Progress", py::module_local())
-      .def_readonly("iterations", &Progress::iterations)
-      .def_readonly("factorizations", &Progress::factorizations)
-      .def_readonly("work", &Progress::work)
-      .def_readonly("primal_residual", &Progress::primal_residual)
-      .def_readonly("dual_residual", &Progress::dual_residual)
-      .def_readonly("primal_scale", &Progress::primal_scale)
-      .def_readonly("dual_scale", &Progress::dual_scale);
-
-  py::class_<AdmmSettings>(module, "AdmmSettings", py::module_local())
-      .def(py::init<double, double, double>(), "rho"_a, "tau"_a, "relax"_a);
-
-  py::class_<SweepRule>(module, "SweepRule", py::module_local())
-      .def(py::init<Burst, double, double, Index, Index, Index, bool>(), "tolerance"_a, "aim"_a,
-           "damping"_a, "least_quota"_a, "largest_support"_a, "rounds"_a, "all_columns"_a);
-
-  py::class_<LassoMeasure>(module, "LassoMeasure", py::module_local())
-      .def_readonly("objective", &LassoMeasure::objective)
-      .def_readonly("gap", &LassoMeasure::gap)
-      .def_readonly("violation", &LassoMeasure::violation)
-      .def_readonly("dual_residual", &LassoMeasure::dual_residual)
-      .def_readonly("noise", &LassoMeasure::noise)
-      .def_readonly("overshoot", &LassoMeasure::overshoot)
-      .def_readonly("support", &LassoMeasure::support);
-
-  py::class_<LassoPlan>(module, "LassoPlan", py::module_local())
-      .def_readonly("size", &LassoPlan::size)
-      .def_readonly("new_violators", &LassoPlan::new_violators)
-      .def_readonly("factor_size", &LassoPlan::factor_size)
-      .def_readonly("gram_work", &LassoPlan::gram_work)
-      .def_readonly("sweep_work", &LassoPlan::sweep_work);
+  const auto start = lasso_start(first, std::nullopt);
+  std::vector<PathPoint> points;
+  const auto hand_over = [&] {
+    for (const auto& [last, intercept] : points) {
+      records.append(py::make_tuple(static_cast<int>(last.check.status), last.check.factorizations,
+                                    intercept, history_row(last.check, last.seconds)));
+    }
+  };
+  try {
+    run([&](Context& context) {
+      Stopwatch watch;
+      follow_path(solver, lams, ridges, settings, start ? &*start : nullptr, context, [&](Index k) {
+        LassoSolution solution{x.col(k), y.col(k)};
+        solver.read(solution);
+        points.push_back(
+            {{solver.check(), std::exchange(watch, {}).seconds()}, solution.intercept});
+      });
+    });
+  } catch (const std::exception&) {
+    hand_over();
+    throw;
+  }
+  hand_over();
 }
 
 }  // namespace
 
 void bind_regression(py::module_& module) {
-  bind_lasso_records(module);
-  py::class_<LassoEngine>(module, "LassoEngine", py::module_local())
-      .def(py::init([](const std::shared_ptr<Design>& design, const ConstVectorRef& response,
-                       const Runner& run) {
+  py::class_<LassoTuning>(module, "LassoTuning", py::module_local())
+      .def(py::init<>())
+      .def_readwrite("continuation", &LassoTuning::continuation)
+      .def_readwrite("factorise", &LassoTuning::factorise)
+      .def_readwrite("complete_gram", &LassoTuning::complete_gram)
+      .def_readwrite("finish_by_cg", &LassoTuning::finish_by_cg)
+      .def_readwrite("discard_bad_start", &LassoTuning::discard_bad_start);
+
+  py::class_<LassoSolver, Solver>(module, "LassoSolver", py::module_local())
+      .def(py::init([](std::shared_ptr<Design> design, Vector b, Vector row_weights, bool intercept,
+                       double bytes, const LassoTuning& tuning, const Runner& run) {
+             LassoData data{std::move(design), std::move(b), std::move(row_weights), intercept};
              return run([&](Context& context) {
-               return std::make_unique<LassoEngine>(design, response, context);
+               return std::make_unique<LassoSolver>(std::move(data), bytes, tuning, context);
              });
            }),
-           py::keep_alive<1, 2>(), "design"_a, "response"_a, "run"_a)
-      .def("set_response", &LassoEngine::set_response, "response"_a)
-      .def("set_penalty", &LassoEngine::set_penalty, "threshold"_a, "ridge"_a, "positive"_a)
-      .def("set_point", &LassoEngine::set_point, "x"_a)
-      .def("set_multiplier", &LassoEngine::set_multiplier, "y"_a)
-      .def("point", [](const LassoEngine& engine) { return copy(engine.point().x); })
-      .def("correlation",
-           [](const LassoEngine& engine) { return copy(engine.point().correlation); })
-      .def("admm_x", [](const LassoEngine& engine) { return copy(engine.admm_x()); })
-      .def("multiplier", [](const LassoEngine& engine) { return copy(engine.multiplier()); })
+           "design"_a, "b"_a, "row_weights"_a, "intercept"_a, "factor_bytes"_a, "tuning"_a, "run"_a,
+           py::keep_alive<1, 2>())
       .def(
-          "check",
-          [](LassoEngine& engine, double relative_gap, const Runner& run) {
-            return run([&](Context& context) { return engine.check(relative_gap, context); });
+          "update",
+          [](LassoSolver& solver, bool positive, Vector weights, OptionalVector b) {
+            solver.update({{}, {}, positive, std::move(weights), std::move(b)});
           },
-          "relative_gap"_a, "run"_a)
-      .def("sweep", &sweep_path, "lams"_a, "ridges"_a, "rule"_a, "run"_a)
-      .def("select", &LassoEngine::select, "stage"_a, "quota"_a)
-      .def("select_all", &LassoEngine::select_all, "stage"_a)
-      .def("completion_work", &LassoEngine::completion_work)
-      .def("newton", burst<double, const Burst&>(&LassoEngine::newton), "damping"_a, "burst"_a,
-           "run"_a)
-      .def("newton_cg", burst<double, const Burst&>(&LassoEngine::newton_cg), "damping"_a,
-           "burst"_a, "run"_a)
-      .def("scaled_admm", burst<const AdmmSettings&, bool, const Burst&>(&LassoEngine::scaled_admm),
-           "settings"_a, "factorise"_a, "burst"_a, "run"_a)
-      .def("plain_admm", burst<const AdmmSettings&, const Burst&>(&LassoEngine::plain_admm),
-           "settings"_a, "burst"_a, "run"_a);
+          "positive"_a, "weights"_a, "b"_a)
+      .def("begin", &begin_lasso, "settings"_a, "lam"_a, "ridge"_a, "x"_a, "y"_a, "solves_ahead"_a,
+           "threads"_a)
+      .def_static(
+          "check_response",
+          [](const ConstVectorRef& b, const Vector& row_weights, bool intercept) {
+            centre_response(b, row_weights, intercept);
+          },
+          "b"_a, "row_weights"_a, "intercept"_a)
+      .def("read", &read_lasso)
+      .def("solve_path", &solve_path, "settings"_a, "lams"_a, "ridges"_a, "start"_a, "x"_a, "y"_a,
+           "records"_a, "run"_a);
 }
 
 }  // namespace admm::bindings

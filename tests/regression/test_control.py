@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 
 import admm_core as ac
 from admm_core import schedules
-from admm_core.regression import rounds
 from admm_core.solving import stopping
 from regression.reference import assert_optimal, objective, problem
 
@@ -73,14 +72,6 @@ def test_atol_is_an_absolute_gap(data):
     result = ac.Lasso(*data).solve(method="admm", rtol=0, atol=0.5)
     assert result.status == "solved"
     assert 1e-6 < result.gap * result.objective <= 0.5
-
-
-def test_admm_is_the_way_back_when_newton_stands_still(data, monkeypatch):
-    monkeypatch.setattr(rounds, "DAMPING", 1e12)  # Newton steps go nowhere
-    monkeypatch.setattr(rounds, "_NEWTON_BUDGET", 10)
-    result = ac.Lasso(*data).solve()
-    assert_optimal(*data, result)
-    assert {"newton", "admm"} <= set(result.history["method"])
 
 
 def test_callback_sees_each_check(data, method):

@@ -59,10 +59,18 @@ void LassoEngine::set_penalty(const ConstVectorRef& threshold, double ridge, boo
 
 void LassoEngine::set_point(const ConstVectorRef& x) {
   require_size(x, point_.size());
+  bool changed = false;
   for (Index j = 0; j < x.size(); ++j) {
     const double value = (point_.positive && x[j] < 0) || point_.norm[j] == 0 ? 0.0 : x[j];
-    if (std::exchange(point_.x[j], value) != value) source_ = Source::kNowhere;
+    changed |= std::exchange(point_.x[j], value) != value;
   }
+  if (changed) source_ = Source::kNowhere;
+  multiplier_.resize(0);
+}
+
+void LassoEngine::clear_point() {
+  if (point_.x.any()) source_ = Source::kNowhere;
+  point_.x.setZero();
   multiplier_.resize(0);
 }
 
@@ -71,7 +79,7 @@ void LassoEngine::set_multiplier(const ConstVectorRef& y) {
   multiplier_ = y;
 }
 
-LassoMeasure LassoEngine::check(double relative_gap, Context& context) {
+LassoMeasure LassoEngine::measure_point(double relative_gap, Context& context) {
   if (source_ != Source::kNowhere) {
     const LassoMeasure measured = measure(point_);
     if (source_ == Source::kData || gram_is_accurate(measured, relative_gap)) return measured;

@@ -1,5 +1,5 @@
-// One lasso with its current point and its caches. The caller strings its steps together:
-// check(), select(), one burst of some iteration, check() again.
+// One lasso with its current point and its caches. LassoSolver strings its steps together:
+// measure_point(), select(), one burst of some iteration, measure_point() again.
 #pragma once
 
 #include <memory>
@@ -28,7 +28,8 @@ class LassoEngine {
 
   void set_response(const ConstVectorRef& response);
   void set_penalty(const ConstVectorRef& threshold, double ridge, bool positive);
-  void set_point(const ConstVectorRef& x);       // made feasible, and zero on zero columns
+  void set_point(const ConstVectorRef& x);  // made feasible, and zero on zero columns
+  void clear_point();
   void set_multiplier(const ConstVectorRef& y);  // for plain_admm()
 
   [[nodiscard]] const LassoPoint& point() const { return point_; }
@@ -37,9 +38,9 @@ class LassoEngine {
 
   // Measures the point on the whole problem. Values that a complete Gram matrix has kept up to date
   // spare the passes over the data if their error is far below `relative_gap`.
-  LassoMeasure check(double relative_gap, Context& context);
+  LassoMeasure measure_point(double relative_gap, Context& context);
 
-  // These follow a check. The next burst solves for `stage` times the thresholds.
+  // These follow a measurement. The next burst solves for `stage` times the thresholds.
   LassoPlan select(double stage, Index quota);
   LassoPlan select_all(double stage);
 
@@ -52,7 +53,7 @@ class LassoEngine {
   Progress scaled_admm(const AdmmSettings& settings, bool factorise, const Burst& burst,
                        Context& context);
 
-  // The textbook iteration on all columns. It follows a check.
+  // The textbook iteration on all columns. It follows a measurement.
   Progress plain_admm(const AdmmSettings& settings, const Burst& burst, Context& context);
 
  private:

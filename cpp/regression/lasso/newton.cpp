@@ -59,7 +59,7 @@ Progress LassoNewton::run(LassoPoint& point, const GramCache& gram, const Burst&
 void LassoNewton::enter_violators(LassoPoint& point, const ConstMatrixRef& gram, double level,
                                   Context& context) {
   const auto violation = [&](Index j) {
-    return (point.pull(j) - point.threshold[j]) / point.norm[j];
+    return (point.steepness(j) - point.threshold[j]) / point.norm[j];
   };
   violators_.clear();
   for (Index j = 0; j < point.size(); ++j) {

@@ -55,7 +55,7 @@ Progress LassoNewtonCg::run(LassoPoint& point, const Burst& burst, Context& cont
 
 void LassoNewtonCg::sweep(LassoPoint& point, double level, bool entering, Context& context) {
   const auto violates = [&](Index j) {
-    return point.pull(j) - point.threshold[j] > level * point.norm[j];
+    return point.steepness(j) - point.threshold[j] > level * point.norm[j];
   };
   for (Index j = 0; j < point.size(); ++j) {
     if (point.x[j] == 0 && !(entering && violates(j))) continue;

@@ -12,8 +12,8 @@ double gap_at_residual(const LassoPoint& point) {
   for (Index j = 0; j < point.size(); ++j) {
     const double c = point.correlation[j];
     const double x = point.x[j];
-    const double excess = soft_threshold(c, point.threshold[j], point.positive);
-    gap += excess * excess / (2 * point.ridge);
+    const double thresholded = soft_threshold(c, point.threshold[j], point.positive);
+    gap += thresholded * thresholded / (2 * point.ridge);
     if (x != 0) gap += point.threshold[j] * std::abs(x) + (0.5 * point.ridge * x - c) * x;
   }
   return std::abs(gap);
@@ -35,16 +35,17 @@ LassoMeasure measure(const LassoPoint& point) {
   double alignment = 0;  // Σ descent(j) x[j]
   double imbalance = 0;  // Σ face_descent(j) x[j]
   for (Index j = 0; j < point.size(); ++j) {
-    const double pull = point.pull(j);
+    const double steepness = point.steepness(j);
     const double threshold = point.threshold[j];
     const double x = point.x[j];
     // Far from the solution half the columns are violators, but few set a record.
-    const double excess = pull - threshold;
+    const double violation = steepness - threshold;
     const double least = std::min(result.dual_residual, result.violation * point.norm[j]);
-    const double record =
-        std::max({excess - least, scale * pull - threshold, pull - result.overshoot * threshold});
+    const double share = std::max(scale, 1 - result.stationarity);
+    const double record = std::max({violation - least, share * steepness - threshold,
+                                    steepness - result.overshoot * threshold});
     if (x == 0 && record <= 0) continue;
-    const double distance = x == 0 ? excess : std::abs(point.face_descent(j));
+    const double distance = x == 0 ? violation : std::abs(point.face_descent(j));
     if (x != 0) {
       ++result.support;
       penalty += threshold * std::abs(x);
@@ -54,10 +55,15 @@ LassoMeasure measure(const LassoPoint& point) {
     }
     result.dual_residual = std::max(result.dual_residual, distance);
     if (distance > result.violation * point.norm[j]) result.violation = distance / point.norm[j];
-    const double limit = threshold + result.noise * point.norm[j];
-    if (scale * pull > limit) scale = limit / pull;
-    if (x == 0 && threshold > 0 && pull > result.overshoot * threshold) {
-      result.overshoot = pull / threshold;
+    const double rounding = result.noise * point.norm[j];
+    const double terms =
+        std::max(std::abs(point.correlation[j]), threshold + point.ridge * std::abs(x));
+    if (distance - rounding > result.stationarity * terms)
+      result.stationarity = (distance - rounding) / terms;
+    const double limit = threshold + rounding;
+    if (scale * steepness > limit) scale = limit / steepness;
+    if (x == 0 && threshold > 0 && steepness > result.overshoot * threshold) {
+      result.overshoot = steepness / threshold;
     }
   }
   result.objective = 0.5 * smooth + penalty;

@@ -29,7 +29,9 @@ struct LassoPoint {
   [[nodiscard]] double descent(Index j) const { return correlation[j] - ridge * x[j]; }
 
   // What the threshold has to balance.
-  [[nodiscard]] double pull(Index j) const { return positive ? descent(j) : std::abs(descent(j)); }
+  [[nodiscard]] double steepness(Index j) const {
+    return positive ? descent(j) : std::abs(descent(j));
+  }
 
   // Minus the derivative of the whole objective, at x[j] != 0.
   [[nodiscard]] double face_descent(Index j) const {
@@ -51,8 +53,9 @@ struct LassoMeasure {
   double gap = 0;            // objective less a lower bound on the optimum
   double violation = 0;      // of the optimality conditions: the largest, for columns of norm one
   double dual_residual = 0;  // the same for the columns as they are
-  double overshoot = 1;      // the largest pull / threshold of a zero coefficient, if above one
-  double noise = 0;          // a violation below this is rounding error
+  double stationarity = 0;   // the same beyond rounding error, each over the largest of its terms
+  double overshoot = 1;  // the largest steepness / threshold of a zero coefficient, if above one
+  double noise = 0;      // a violation below this is rounding error
   Index support = 0;
 
   // The violation at which a zero coefficient may leave zero. A far smaller one than the largest

@@ -17,7 +17,7 @@ constexpr char kMember = 1;
 constexpr char kWantedMember = 2;
 
 double score(const LassoPoint& point, double stage, Index j) {
-  return (point.pull(j) - stage * point.threshold[j]) / point.norm[j];
+  return (point.steepness(j) - stage * point.threshold[j]) / point.norm[j];
 }
 
 }  // namespace
@@ -36,7 +36,8 @@ Index WorkingSet::select(const LassoPoint& point, double stage, Index quota) {
     const double limit = stage * point.threshold[j];
     if (point.x[j] != 0) {
       wanted_.push_back(j);
-    } else if (point.pull(j) > std::max(kNearViolation * limit, limit + least * point.norm[j]) &&
+    } else if (point.steepness(j) >
+                   std::max(kNearViolation * limit, limit + least * point.norm[j]) &&
                point.norm[j] > 0) {
       candidates_.emplace_back(score(point, stage, j), j);
       if (length(candidates_) > 2 * quota) keep_best();

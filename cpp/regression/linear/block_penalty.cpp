@@ -13,10 +13,10 @@ void BlockPenalty::clear(Index coefficients) {
   smooth_ = true;
 }
 
-void BlockPenalty::add(Index coefficient, const EntryPenalty& own) {
+void BlockPenalty::add(Index coefficient, const EntryPenalty& entry) {
   members_.push_back(coefficient);
-  entries_[coefficient] = own;
-  smooth_ = smooth_ && !own.kinked();
+  entries_[coefficient] = entry;
+  smooth_ = smooth_ && !entry.kinked();
 }
 
 void BlockPenalty::close_block(double threshold) {
@@ -71,21 +71,23 @@ double BlockPenalty::straight_length(const Vector& w, const Vector& step) const 
 void BlockPenalty::violations(const Vector& w, const Vector& slope, Vector& out) const {
   out.resize(w.size());
   for (Index b = 0; b < blocks(); ++b) {
-    const Block own = block(b);
-    const double size = own.threshold > 0 ? norm(own, w) : 0.0;
-    const double bend = size > 0 ? own.threshold / size : 0.0;
-    for (const Index c : own) {
+    const Block group = block(b);
+    const double size = group.threshold > 0 ? norm(group, w) : 0.0;
+    const double curvature = size > 0 ? group.threshold / size : 0.0;
+    for (const Index c : group) {
       out[c] = std::abs(w[c] == 0 ? entries_[c].shrunk(-slope[c])
-                                  : slope[c] + entries_[c].slope(w[c]) + bend * w[c]);
+                                  : slope[c] + entries_[c].slope(w[c]) + curvature * w[c]);
     }
-    if (size > 0 || own.threshold == 0) continue;
-    const double pull = norm(own, out);
-    for (const Index c : own) out[c] *= pull > own.threshold ? 1 - own.threshold / pull : 0.0;
+    if (size > 0 || group.threshold == 0) continue;
+    const double size_of_slope = norm(group, out);
+    for (const Index c : group)
+      out[c] *= size_of_slope > group.threshold ? 1 - group.threshold / size_of_slope : 0.0;
   }
 }
 
-// With s the shrunk pulls, w = s r / (curvature r + threshold), where r = ‖w‖ makes the sum of
-// (s / (curvature r + threshold))² one. Newton's method on its inverse root rises to r from zero.
+// With s the soft-thresholded values, w = s r / (curvature r + threshold), where r = ‖w‖ makes the
+// sum of (s / (curvature r + threshold))² one. Newton's method on its inverse root rises to r from
+// zero.
 void BlockPenalty::minimise(const Block& block, const double* curvatures, double* values) const {
   constexpr int kMostSteps = 50;
   constexpr double kSettled = 1e-12;

@@ -20,7 +20,7 @@ class BlockPenalty {
   };
 
   void clear(Index coefficients);
-  void add(Index coefficient, const EntryPenalty& own);
+  void add(Index coefficient, const EntryPenalty& entry);
   void close_block(double threshold);
 
   [[nodiscard]] Index blocks() const { return length(thresholds_); }

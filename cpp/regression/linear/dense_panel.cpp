@@ -61,15 +61,16 @@ class DensePanel final : public Panel {
   [[nodiscard]] double square(Index j, const double* w) const override {
     return with(j, {0, rows()}, [&](const auto& x) { return (x.square() * all(w)).sum(); });
   }
-  [[nodiscard]] double absolute_dot(Index j, const double* v) const override {
-    return with(j, {0, rows()}, [&](const auto& x) { return (x.abs() * all(v)).sum(); });
+  [[nodiscard]] double absolute_dot(Index j, double centre, const double* v,
+                                    double /*total*/) const override {
+    return with(j, {0, rows()}, [&](const auto& x) { return ((x - centre).abs() * all(v)).sum(); });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
     require(w != nullptr, "dense columns need weights");
     with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * x * all(w); });
   }
-  void add_absolute(Index j, double factor, double* v) const override {
-    with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * x.abs(); });
+  void add_absolute(Index j, double shift, double factor, double* v) const override {
+    with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * (x + shift).abs(); });
   }
 
   void multiply(const ConstMatrixRef& coefficients, Matrix& scores, Context& context) override {
@@ -88,10 +89,11 @@ class DensePanel final : public Panel {
     for (const Index j : columns) out.row(j).setZero();
     const auto count = static_cast<double>(length(columns) * v.cols());
     context.parallel(count * work(0), [&](int part, int parts) {
-      const Range own = share(length(columns), part, parts);
+      const Range piece = share(length(columns), part, parts);
       for_blocks({0, rows()}, [&](Range r) {
-        for (Index place = own.begin; place < own.end; ++place) add_dots(columns[place], r, v, out);
-        context.checkpoint(static_cast<double>(own.size() * r.size() * v.cols()));
+        for (Index place = piece.begin; place < piece.end; ++place)
+          add_dots(columns[place], r, v, out);
+        context.checkpoint(static_cast<double>(piece.size() * r.size() * v.cols()));
       });
     });
   }
@@ -172,9 +174,9 @@ class DensePanel final : public Panel {
           j, r, [&](const auto& x) { return (x * Segment(v.data() + r.begin, r.size())).sum(); });
       return;
     }
-    Eigen::Matrix<double, Eigen::Dynamic, 1, 0, 2 * kPanelRows, 1> own(r.size());
-    with(j, r, [&](const auto& x) { own = x; });
-    for_dots(&v(r.begin, 0), v.rows(), v.cols(), own,
+    Eigen::Matrix<double, Eigen::Dynamic, 1, 0, 2 * kPanelRows, 1> column(r.size());
+    with(j, r, [&](const auto& x) { column = x; });
+    for_dots(&v(r.begin, 0), v.rows(), v.cols(), column,
              [&](Index k, double dot) { out(j, k) += dot; });
   }
 
@@ -231,6 +233,14 @@ class DenseFeatures final : public Features {
   [[nodiscard]] bool shiftable(Index /*j*/) const override { return true; }
   [[nodiscard]] std::unique_ptr<Design> design(bool centred) const override {
     return dense_design(view_, {}, centred);
+  }
+  [[nodiscard]] StoredColumn stored(Index j) const override {
+    return {view_.data + j * view_.col_stride, view_.rows, Eigen::InnerStride<>(view_.row_stride)};
+  }
+  [[nodiscard]] bool sparse() const override { return false; }
+  void for_entries(Index j, const std::function<void(Index, double)>& visit) const override {
+    const StoredColumn column = stored(j);
+    for (Index i = 0; i < view_.rows; ++i) visit(i, column[i]);
   }
 
  private:

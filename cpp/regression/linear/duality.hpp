@@ -15,18 +15,24 @@ class Duality {
 
   double gap(const Restriction& point, const Matrix& coefficients, Context& context);
 
-  // Of the last gap(). For each group that is zero: how far its pull exceeds the penalty, for
-  // columns of norm one, and relative to the penalty. Both are negative where it does not.
+  // Of the last gap(). For each group that is zero: how far its correlation exceeds the penalty,
+  // for columns of norm one, and relative to the penalty. Both are negative where it does not.
   [[nodiscard]] const Vector& violations() const { return violations_; }
   [[nodiscard]] const Vector& overshoots() const { return overshoots_; }
-  [[nodiscard]] const Matrix& pulls() const { return pulls_; }  // -Xᵀ dual
+  [[nodiscard]] const Matrix& correlations() const { return correlations_; }  // -Xᵀ dual
   [[nodiscard]] const Curvature& curvature() const { return curvature_; }
+
+  // The most by which the correction has moved the correlation of a column of norm one.
+  [[nodiscard]] double correction() const { return correction_; }
+
+  // LinearProblem::recession() along the correction's Newton step.
+  [[nodiscard]] Indices recession(double slack) const;
 
  private:
   struct GroupSums {
-    double value = 0, along = 0;  // the penalty, and <pull, w>
-    double excess = 0;            // the norm of what the penalty's kinks leave of the pull
-    double scale = 1;             // of the pull, at which they leave nothing
+    double value = 0, along = 0;  // the penalty, and <correlation, w>
+    double thresholded = 0;       // the norm of what the penalty's kinks leave of the correlation
+    double scale = 1;             // of the correlation, at which they leave nothing
   };
 
   bool correct(const Restriction& point, const Matrix& coefficients, Context& context);
@@ -34,9 +40,12 @@ class Duality {
 
   LinearProblem& problem_;
   double bytes_;
-  double noise_ = 0;  // of a pull, for a column of norm one
+  double noise_ = 0;       // of a correlation, for a column of norm one
+  double dual_noise_ = 0;  // the same if the dual point were exact
+  double correction_ = 0;
   Curvature curvature_;
-  Matrix dual_, pulls_, move_;
+  Matrix dual_, correlations_, move_;
+  Matrix newton_step_, newton_move_;  // in the free coefficients, and in the scores
   Vector violations_, overshoots_;
 
   Indices free_columns_;

@@ -23,7 +23,6 @@ constexpr Index kMostSteps = 15;
 constexpr double kMultiplierShare = 0.5;
 constexpr Index kQuickSteps = 3;
 constexpr double kQuickGrowth = 4, kSlowGrowth = 1.5;
-constexpr double kKinkSlack = 10;
 
 }  // namespace
 
@@ -81,11 +80,23 @@ void LinearEngine::set_point(const ConstMatrixRef& coefficients, const ConstVect
   restriction_.start();
   restriction_.refresh(context);
   first_violation_ = 0;
-  multipliers_due_ = false;
+  multipliers_due_ = problem_.loss->multipliers_are_held();
   steps_on_multipliers_ = 0;
 }
 
-LinearMeasure LinearEngine::check(Context& context) {
+Vector LinearEngine::offsets_for(const Matrix& coefficients, const Vector& intercepts) {
+  for (Index j = 0; j < problem_.cols(); ++j) {
+    if (coefficients.row(j).any()) problem_.resist_outliers(j);
+  }
+  return intercepts + coefficients.transpose().lazyProduct(problem_.shifts);
+}
+
+Vector LinearEngine::intercepts() const {
+  return offsets_ - coefficients_.transpose().lazyProduct(problem_.shifts);
+}
+
+LinearMeasure LinearEngine::measure_point(Context& context) {
+  if (restriction_.scores_have_drifted()) restriction_.refresh(context);
   const Loss& loss = *problem_.loss;
   LinearMeasure out;
   out.objective = restriction_.penalty_value() +
@@ -107,14 +118,29 @@ LinearMeasure LinearEngine::check(Context& context) {
   return out;
 }
 
-double LinearEngine::entry_excess(double share) {
-  double worst = restriction_.entry_excess(share, duality_.curvature());
-  Vector outside = duality_.overshoots();
-  outside(restriction_.groups()).setZero();
-  if (outside.size() > 0) worst = std::max(worst, std::min(outside.maxCoeff(), 1.0) / share);
-  if (!problem_.loss->smoothed()) return worst;
-  return std::max(worst,
-                  problem_.loss->smoothing(restriction_.scores()).error / (kKinkSlack * share));
+// A group outside the set passes for sure if it is further from entering than the correction of the
+// dual point has moved it. Any other joins the set, to be tested there.
+double LinearEngine::stationarity(double share, Context& context) {
+  const Indices& inside = restriction_.groups();
+  Indices tested;
+  for (Index g = 0, place = 0; g < problem_.groups(); ++g) {
+    const bool member = place < length(inside) && inside[place] == g;
+    const bool empty = problem_.starts[g] == problem_.starts[g + 1];
+    place += member ? 1 : 0;
+    if (member || (!empty && duality_.violations()[g] > -duality_.correction()))
+      tested.push_back(g);
+  }
+  if (tested.size() > inside.size()) {
+    restriction_.select(tested, coefficients_, offsets_, context);
+    restriction_.evaluate(context);
+  }
+  const Vector whole_intercepts = intercepts() + problem_.loss->null_model().levels;
+  return stationarity_.error(restriction_, duality_.curvature(), whole_intercepts, share, context);
+}
+
+Indices LinearEngine::recession(double slack) const {
+  const Indices found = restriction_.recession(slack);
+  return found.empty() ? duality_.recession(slack) : found;
 }
 
 // The set keeps what is needed or nearly so, and takes in about as many again of the worst
@@ -153,7 +179,7 @@ LinearEngine::Growth LinearEngine::grow(Context& context) {
   return growth;
 }
 
-Index LinearEngine::run(Index iterations, double work, double reduction, Context& context) {
+Index LinearEngine::run(const NewtonBurst& burst, Context& context) {
   Loss& loss = *problem_.loss;
   const Growth growth = grow(context);
   if (std::exchange(multipliers_due_, false)) {
@@ -164,7 +190,7 @@ Index LinearEngine::run(Index iterations, double work, double reduction, Context
   double violation = restriction_.violation();
   first_violation_ = std::max(first_violation_, violation);
   const double target =
-      std::max(violation * std::max(reduction, growth.large ? kGrowingReduction : 0.0),
+      std::max(violation * std::max(burst.reduction, growth.large ? kGrowingReduction : 0.0),
                kLeftOutShare * growth.left_out);
   Index count = 0;
   do {
@@ -185,7 +211,8 @@ Index LinearEngine::run(Index iterations, double work, double reduction, Context
         (step.length == 1 && !(violation < before) && count > 1))
       break;
     if (step.decrease < kFaintGain * restriction_.loss_value()) break;
-  } while (violation > target && count < std::min(iterations, kMostSteps) && context.work() < work);
+  } while (violation > target && count < std::min(burst.iterations, kMostSteps) &&
+           context.work() < burst.work);
   restriction_.write(coefficients_, offsets_);
   return count;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "regression/linear/duality.hpp"
+#include "regression/linear/stationarity.hpp"
 
 namespace admm {
 
@@ -10,6 +11,12 @@ struct LinearMeasure {
   double objective = 0;  // less the least value of the loss
   double gap = 0;        // the objective less a lower bound on the optimum
   double violation = 0;  // of the optimality conditions: the largest, for columns of norm one
+};
+
+struct NewtonBurst {
+  Index iterations = 1;
+  double work = 0;  // on the context's counter
+  double reduction = 0;
 };
 
 class LinearEngine {
@@ -27,21 +34,28 @@ class LinearEngine {
   void set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
                  Context& context);
 
-  LinearMeasure check(Context& context);
+  // From intercepts less the loss's levels to offsets, and back for the current point.
+  Vector offsets_for(const Matrix& coefficients, const Vector& intercepts);
+  [[nodiscard]] Vector intercepts() const;
 
-  // Of the last check: the largest error of a single coefficient, or of a single row at a kink, in
-  // units of `share` of its own terms.
-  double entry_excess(double share);
-  [[nodiscard]] bool receding(double slack) const { return restriction_.receding(slack); }
+  LinearMeasure measure_point(Context& context);
 
-  // Follows a check. Takes Newton steps until the violation has fallen by `reduction`, or groups
-  // outside the set matter more. Returns their number, which is at least one.
-  Index run(Index iterations, double work, double reduction, Context& context);
+  // These follow a measurement. The first is Stationarity::error() on all columns; the second is
+  // LinearProblem::recession() along any direction at hand.
+  double stationarity(double share, Context& context);
+  [[nodiscard]] Indices recession(double slack) const;
+
+  // Takes Newton steps until the violation has fallen by `reduction`, or groups outside the set
+  // matter more. Returns their number, which is at least one.
+  Index run(const NewtonBurst& burst, Context& context);
+
+  void ignore_outliers() { problem_.examined.assign(problem_.cols(), true); }
 
   [[nodiscard]] const LinearProblem& problem() const { return problem_; }
   [[nodiscard]] const Matrix& coefficients() const { return coefficients_; }
   [[nodiscard]] const Vector& offsets() const { return offsets_; }
-  [[nodiscard]] const Matrix& pulls() const { return duality_.pulls(); }
+  [[nodiscard]] const Restriction& restriction() const { return restriction_; }
+  [[nodiscard]] const Matrix& correlations() const { return duality_.correlations(); }
   [[nodiscard]] Index factorizations() const { return restriction_.factorizations(); }
 
  private:
@@ -57,6 +71,7 @@ class LinearEngine {
   LinearProblem problem_;
   Restriction restriction_;
   Duality duality_;
+  Stationarity stationarity_;
   Matrix coefficients_;
   Vector offsets_;
   double first_violation_ = 0;

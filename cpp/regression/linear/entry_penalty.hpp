@@ -13,8 +13,10 @@ struct EntryPenalty {
 
   [[nodiscard]] bool kinked() const { return positive || l1 > 0; }
 
-  // What the kink at zero leaves of a pull.
-  [[nodiscard]] double shrunk(double pull) const { return soft_threshold(pull, l1, positive); }
+  // What the kink at zero leaves of a correlation.
+  [[nodiscard]] double shrunk(double correlation) const {
+    return soft_threshold(correlation, l1, positive);
+  }
 
   [[nodiscard]] double value(double w) const {
     return w == 0 ? 0.0 : l1 * std::abs(w) + ridge * w * w / 2;

@@ -16,8 +16,8 @@ constexpr double kLeastPivot = 1e-12, kWideDiagonalShare = 0.01;
 void add_radial_terms(const Face& face, const Vector& u, double sign, const ConstVectorRef& v,
                       VectorRef out) {
   face.for_blocks([&](Range r) {
-    const auto own = u.segment(r.begin, r.size());
-    out.segment(r.begin, r.size()) += sign * own.dot(v.segment(r.begin, r.size())) * own;
+    const auto block = u.segment(r.begin, r.size());
+    out.segment(r.begin, r.size()) += sign * block.dot(v.segment(r.begin, r.size())) * block;
   });
 }
 
@@ -98,20 +98,21 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
   // scatter that cluster.
   const double share = !grouped && face.size() > model.scores() ? kWideDiagonalShare : 1.0;
   inverse_ = (share * model.diagonal()(face.coefficients) + face.diagonal).cwiseInverse();
-  // A small group's norm bends sharply across it and not at all along it. So the preconditioner
+  // A small group's norm curves sharply across it and not at all along it. So the preconditioner
   // keeps each block's rank-one term, by Sherman and Morrison's formula.
   if (grouped) {
-    eased_radial_ = inverse_.cwiseProduct(face.radial);
+    preconditioned_radial_ = inverse_.cwiseProduct(face.radial);
     face.for_blocks([&](Range r) {
-      auto own = eased_radial_.segment(r.begin, r.size());
-      own /= std::sqrt(std::max(1 - own.dot(face.radial.segment(r.begin, r.size())), kLeastPivot));
+      auto block = preconditioned_radial_.segment(r.begin, r.size());
+      block /=
+          std::sqrt(std::max(1 - block.dot(face.radial.segment(r.begin, r.size())), kLeastPivot));
     });
   }
   allowed_ = tolerance * units(face.coefficients);
   const auto precondition = [&](const ConstVectorRef& residual, VectorRef image) {
     if (stale) return factor_.solve(image = residual, context);
     image = inverse_.cwiseProduct(residual);
-    if (grouped) add_radial_terms(face, eased_radial_, 1, residual, image);
+    if (grouped) add_radial_terms(face, preconditioned_radial_, 1, residual, image);
   };
   const auto apply = [&](const ConstVectorRef& direction, VectorRef image) {
     model.multiply(search_ = direction, image_, context);

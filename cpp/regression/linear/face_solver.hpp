@@ -56,7 +56,7 @@ class FaceSolver {
   Index factorizations_ = 0;
   double usual_steps_ = 0;  // of CG without a factor
   ConjugateGradient cg_;
-  Vector search_, image_, inverse_, eased_radial_, allowed_;
+  Vector search_, image_, inverse_, preconditioned_radial_, allowed_;
 };
 
 }  // namespace admm

@@ -36,7 +36,7 @@ HingeDualPoint ascend_hinge_dual(const Panel& rows, const ConstVectorRef& labels
   const Vector ones = Vector::Ones(rows.rows());
   Vector squares(count);
   for (Index i = 0; i < count; ++i) squares[i] = rows.square(i, ones.data());
-  const double own_square = intercept ? kInterceptShare * squares.mean() : 0.0;
+  const double intercept_square = intercept ? kInterceptShare * squares.mean() : 0.0;
   Indices order = first_indices(count);
   std::uint64_t state = 0;
   double imbalance = 0;  // what the penalty adds to the intercept
@@ -50,28 +50,29 @@ HingeDualPoint ascend_hinge_dual(const Panel& rows, const ConstVectorRef& labels
     double error = 0;
     for (Index place = 0; place < active; ++place) {
       const Index i = order[place];
-      const double share = point.shares[i];
-      const double lack =
+      const double alpha = point.alpha[i];
+      const double deficit =
           1 - labels[i] * (rows.dot(i, point.coefficients.data()) + point.intercept + imbalance);
       spent += rows.work(i);
-      if (weights[i] == 0 || (share == 0 && lack <= 0) || (share == 1 && lack >= 0)) {
-        if (std::abs(lack) > resting_level) std::swap(order[place--], order[--active]);
+      if (weights[i] == 0 || (alpha == 0 && deficit <= 0) || (alpha == 1 && deficit >= 0)) {
+        if (std::abs(deficit) > resting_level) std::swap(order[place--], order[--active]);
         continue;
       }
-      error = std::max(error, std::abs(lack));
-      gap += weights[i] * (std::max(lack, 0.0) - share * lack);
-      const double reach = weights[i] / ridge;
-      point.shares[i] = std::clamp(share + lack / (reach * (squares[i] + own_square)), 0.0, 1.0);
-      const double step = labels[i] * reach * (point.shares[i] - share);
+      error = std::max(error, std::abs(deficit));
+      gap += weights[i] * (std::max(deficit, 0.0) - alpha * deficit);
+      const double bound = weights[i] / ridge;
+      point.alpha[i] =
+          std::clamp(alpha + deficit / (bound * (squares[i] + intercept_square)), 0.0, 1.0);
+      const double step = labels[i] * bound * (point.alpha[i] - alpha);
       rows.add(i, step, nullptr, point.coefficients.data());
-      imbalance += own_square * step;
+      imbalance += intercept_square * step;
       spent += rows.work(i);
     }
     context.spend(spent + kColumnWork);
     point.intercept += imbalance / 2;
     error = std::max(error, std::abs(imbalance));
     if (whole) {
-      const double bound = point.shares.dot(weights) - ridge * point.coefficients.squaredNorm() / 2;
+      const double bound = point.alpha.dot(weights) - ridge * point.coefficients.squaredNorm() / 2;
       const double excess =
           std::max(gap / (kGapAim * std::abs(bound)), error / kMarginSlack) / tolerance;
       point.converged = excess <= 1;

@@ -7,7 +7,7 @@
 namespace admm {
 
 struct HingeDualPoint {
-  Vector coefficients, shares;  // a row's multiplier is its share of the row's weight
+  Vector coefficients, alpha;  // a row's multiplier is alpha times its weight
   double intercept = 0;
   bool converged = false;
 };

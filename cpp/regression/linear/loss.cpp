@@ -1,6 +1,56 @@
 #include "regression/linear/loss.hpp"
 
+#include <algorithm>
+#include <array>
+
 namespace admm {
+
+LossPtr make_loss(std::string_view kind, const LossData& data) {
+  using Entry = std::pair<std::string_view, LossPtr (*)(const LossData&)>;
+  constexpr std::array kLosses{Entry{"squared", squared_loss},
+                               Entry{"huber", huber_loss},
+                               Entry{"logistic", logistic_loss},
+                               Entry{"multinomial", multinomial_loss},
+                               Entry{"poisson", poisson_loss},
+                               Entry{"hinge", hinge_loss},
+                               Entry{"squared_hinge", squared_hinge_loss}};
+  const auto* entry = std::find_if(kLosses.begin(), kLosses.end(),
+                                   [&](const Entry& known) { return known.first == kind; });
+  require(entry != kLosses.end(), "there is no such loss");
+  LossPtr loss = entry->second(data);
+  require(loss->null_model().scale < kInfinity,
+          "the response is so large that the loss overflows; rescale it");
+  return loss;
+}
+
+Loss::Loss(const LossData& data)
+    : target_(data.target),
+      weights_(data.weights),
+      null_{Vector::Zero(outputs()), Vector::Zero(outputs()), weights_.sum()} {
+  require(rows() == weights_.size(), "there must be one weight for each row");
+  require(target_.size() > 0, "a loss needs a row and an output");
+}
+
+Vector Loss::target_means() const {
+  const double total = weights_.sum();
+  return target_.transpose().lazyProduct(weights_) / (total > 0 ? total : 1.0);
+}
+
+void Loss::subtract_medians() {
+  const bool any_weight = weights_.any();
+  std::vector<double> counted;
+  counted.reserve(rows());
+  for (Index k = 0; k < outputs(); ++k) {
+    counted.clear();
+    for (Index i = 0; i < rows(); ++i) {
+      if (weights_[i] > 0 || !any_weight) counted.push_back(target_(i, k));
+    }
+    const auto middle = counted.begin() + length(counted) / 2;
+    std::nth_element(counted.begin(), middle, counted.end());
+    null_.levels[k] = *middle;
+    target_.col(k).array() -= *middle;
+  }
+}
 
 void Curvature::apply(Matrix& scores, Vector& scratch) const {
   if (!coupled()) {
@@ -18,10 +68,11 @@ double Loss::divergence(const Eigen::ArrayXd& a, const Eigen::ArrayXd& log_b) co
   return (weights_.array() * (a.max(0.0) * (a.max(kLeast).log() - log_b - 1) + log_b.exp())).sum();
 }
 
-bool Loss::all_gain(const Eigen::ArrayXd& least, const Eigen::ArrayXd& most, double slack) const {
+bool Loss::all_gain(const Eigen::ArrayXd& least, const Eigen::ArrayXd& most, Slack slack) const {
   const auto counts = weights_.array() > 0;
   const double top = counts.select(most, 0.0).maxCoeff();
-  return top > kRealMove && counts.select(least, 0.0).minCoeff() >= -slack * top;
+  return top > kRealMove &&
+         counts.select(least, 0.0).minCoeff() >= -slack.share * std::min(top, slack.typical_move);
 }
 
 }  // namespace admm

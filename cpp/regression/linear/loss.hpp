@@ -1,8 +1,9 @@
 // A sum over rows of a convex function of each row's scores, of which there is one for each output.
 #pragma once
 
-#include <limits>
 #include <memory>
+#include <optional>
+#include <string_view>
 #include <utility>
 
 #include "runtime/types.hpp"
@@ -20,29 +21,65 @@ struct Curvature {
     return &diagonal(0, coupled() ? output : 0);
   }
 
+  // The Hessians' diagonal entries for one output.
+  [[nodiscard]] Vector entries(Index output) const {
+    if (!coupled()) return diagonal.col(0);
+    return (diagonal.col(output) - coupling.col(output).cwiseAbs2()).cwiseMax(0.0);
+  }
+
   // scores <- Hessian times scores
   void apply(Matrix& scores, Vector& scratch) const;
 };
 
+// Labels are -1 and 1. The multinomial target has a single 1 in each row.
+struct LossData {
+  ConstMatrixRef target;  // a column for each output
+  ConstVectorRef weights;
+  bool intercept = false;
+  double parameter = 0;  // Huber's delta
+};
+
+// The fit with no coefficients.
+struct NullModel {
+  Vector levels;           // taken out of the target, and so a part of the intercepts
+  Vector intercepts;       // the best ones less the levels, or about
+  double scale = 0;        // about its objective
+  double least_value = 0;  // of the loss, which evaluate() leaves out
+  bool absent = false;     // a class, or every count, is missing, so an intercept has no best value
+};
+
+// A row may lose `share` of the largest gain along a move, or of `typical_move` if that is less.
+struct Slack {
+  double share, typical_move;
+};
+
+// loss(s) = Σ max over lower[i] <= θ <= upper[i] of θ (s[i] - kink[i]) - ½ smoothing[i] θ²
+struct BoxConjugate {
+  Vector lower, upper, kink, smoothing;
+};
+
 class Loss {
  public:
-  static constexpr double kOutside = std::numeric_limits<double>::infinity();
+  static constexpr double kOutside = kInfinity;
 
-  Loss(Matrix target, Vector weights) : target_(std::move(target)), weights_(std::move(weights)) {
-    require(target_.rows() == weights_.size(), "there must be one weight for each row");
-  }
+  explicit Loss(const LossData& data);
   virtual ~Loss() = default;
 
   [[nodiscard]] Index rows() const { return target_.rows(); }
   [[nodiscard]] Index outputs() const { return target_.cols(); }
+  [[nodiscard]] const NullModel& null_model() const { return null_; }
 
   // The value, less the least that any scores could give; and the gradient.
   virtual double evaluate(const Matrix& scores, Matrix& gradient) = 0;
 
-  // Where the loss is straight, it may claim the share `caution` of a curvature that bounds it.
-  virtual void curve(const Matrix& scores, const Matrix& gradient, double caution,
+  // Where the loss is straight, it may claim the share `damping_level` of a curvature that bounds
+  // it.
+  virtual void curve(const Matrix& scores, const Matrix& gradient, double damping_level,
                      Curvature& out) const = 0;
   [[nodiscard]] virtual bool quadratic() const { return false; }
+
+  // Whether it stays the same when all scores of a row move alike.
+  [[nodiscard]] virtual bool ignores_common_shift() const { return false; }
 
   // Whether the curvature changes by at most a factor exp(move), as the scores move.
   [[nodiscard]] virtual bool steady() const { return false; }
@@ -51,19 +88,34 @@ class Loss {
   [[nodiscard]] virtual double gap(const Matrix& scores, const Matrix& dual) const = 0;
 
   // Whether the loss falls along this move of the scores from everywhere, and so has no minimum.
-  [[nodiscard]] virtual bool recedes(const Matrix& /*move*/, double /*slack*/) const {
+  // Then recession_cause() says what in the data allows that.
+  [[nodiscard]] virtual bool recedes(const Matrix& /*move*/, Slack /*slack*/) const {
     return false;
   }
+  [[nodiscard]] virtual const char* recession_cause() const { return nullptr; }
+
+  // Where the loss is piecewise quadratic or linear, with one output.
+  [[nodiscard]] virtual std::optional<BoxConjugate> box_conjugate() const { return std::nullopt; }
 
   // A loss with a kink is evaluated as its augmented Lagrangian, around multipliers of its own.
   struct Smoothing {
-    double exact_value, gain, error;  // the true loss, what new multipliers add, and their step
+    double exact_value;      // of the true loss
+    double gain;             // what a step of the multipliers adds to the dual objective
+    double complementarity;  // the largest distance from the kink of a row that should be on it
   };
   [[nodiscard]] virtual bool smoothed() const { return false; }
   [[nodiscard]] virtual Smoothing smoothing(const Matrix& /*scores*/) const { return {}; }
   virtual void step_multipliers(const Matrix& /*scores*/, double /*growth*/) {}
-  [[nodiscard]] virtual Vector multipliers() const { return {}; }  // and then the penalty
+  [[nodiscard]] virtual Vector multipliers() const { return {}; }  // and then ρ
   virtual void set_multipliers(const Vector& /*state*/) {}         // an empty one starts afresh
+
+  // A state with a ρ of zero holds the multipliers: they are the gradient, whatever the scores.
+  // That serves to check a point, and a step of the multipliers ends it.
+  [[nodiscard]] virtual bool multipliers_are_held() const { return false; }
+  [[nodiscard]] virtual Vector multipliers_for(const Vector& /*gradient*/) const { return {}; }
+
+  [[nodiscard]] const Matrix& target() const { return target_; }
+  [[nodiscard]] const Vector& weights() const { return weights_; }
 
  protected:
   static constexpr double kDomainSlack = 1e-12, kRealMove = 0.1;
@@ -85,21 +137,27 @@ class Loss {
 
   // Whether some row gains by the move, and none that counts loses more than `slack` of that.
   [[nodiscard]] bool all_gain(const Eigen::ArrayXd& least, const Eigen::ArrayXd& most,
-                              double slack) const;
+                              Slack slack) const;
+
+  [[nodiscard]] Vector target_means() const;  // weighted
+  void subtract_medians();                    // of the rows that have a weight; they become levels
 
   Matrix target_;
   Vector weights_;
+  NullModel null_;
 };
 
 using LossPtr = std::shared_ptr<Loss>;
 
-// Labels are -1 and 1. The multinomial target has a single 1 in each row.
-LossPtr squared_loss(Matrix target, Vector weights);
-LossPtr huber_loss(Matrix target, Vector weights, double delta);
-LossPtr logistic_loss(Matrix labels, Vector weights);
-LossPtr multinomial_loss(Matrix target, Vector weights);
-LossPtr poisson_loss(Matrix counts, Vector weights);
-LossPtr hinge_loss(Matrix labels, Vector weights);
-LossPtr squared_hinge_loss(Matrix labels, Vector weights);
+// `kind` is the name of a file in losses/.
+LossPtr make_loss(std::string_view kind, const LossData& data);
+
+LossPtr squared_loss(const LossData& data);
+LossPtr huber_loss(const LossData& data);
+LossPtr logistic_loss(const LossData& data);
+LossPtr multinomial_loss(const LossData& data);
+LossPtr poisson_loss(const LossData& data);
+LossPtr hinge_loss(const LossData& data);
+LossPtr squared_hinge_loss(const LossData& data);
 
 }  // namespace admm

@@ -60,16 +60,17 @@ double ModelSolver::sweep(const Task& task) {
       worst = std::max(worst, descend_on_block(task, b));
       continue;
     }
-    const EntryPenalty& own = task.penalty.entry(c);
+    const EntryPenalty& entry = task.penalty.entry(c);
     const double curvature = task.model.diagonal()[c];
     const double now = task.w[c];
-    const double next = own.shrunk(curvature * now - task.model.slope(c)) / (curvature + own.ridge);
+    const double next =
+        entry.shrunk(curvature * now - task.model.slope(c)) / (curvature + entry.ridge);
     work += (next == now ? 1 : 2) * task.model.entry_work(c);
     if (next == now) continue;
     task.model.move(c, next - now);
     task.w[c] = next;
-    face_changed_ = face_changed_ || (own.kinked() && !(now * next > 0));
-    worst = std::max(worst, std::abs(next - now) * (curvature + own.ridge) / task.units[c]);
+    face_changed_ = face_changed_ || (entry.kinked() && !(now * next > 0));
+    worst = std::max(worst, std::abs(next - now) * (curvature + entry.ridge) / task.units[c]);
     if (work > kWorkPerPoll) task.context.spend(std::exchange(work, 0.0));
   }
   task.context.spend(work);
@@ -80,7 +81,7 @@ double ModelSolver::sweep(const Task& task) {
 double ModelSolver::descend_on_block(const Task& task, Index b) {
   const BlockPenalty::Block block = task.penalty.block(b);
   if (slopes_.size() < block.size()) {
-    for (Vector* v : {&pulls_, &curvatures_, &slopes_}) v->resize(block.size());
+    for (Vector* v : {&minimiser_, &curvatures_, &slopes_}) v->resize(block.size());
   }
   for (Index k = 0; k < block.size(); ++k) slopes_[k] = task.model.slope(block.first[k]);
   const double pass = static_cast<double>(block.size()) * task.model.entry_work(*block.first);
@@ -89,14 +90,14 @@ double ModelSolver::descend_on_block(const Task& task, Index b) {
   for (;;) {
     for (Index k = 0; k < block.size(); ++k) {
       curvatures_[k] = stiffness_[b] * task.model.diagonal()[block.first[k]];
-      pulls_[k] = curvatures_[k] * task.w[block.first[k]] - slopes_[k];
+      minimiser_[k] = curvatures_[k] * task.w[block.first[k]] - slopes_[k];
     }
-    task.penalty.minimise(block, curvatures_.data(), pulls_.data());
+    task.penalty.minimise(block, curvatures_.data(), minimiser_.data());
     double assumed = 0;
     double worst = 0;
     for (Index k = 0; k < block.size(); ++k) {
       const Index c = block.first[k];
-      const double step = pulls_[k] - task.w[c];
+      const double step = minimiser_[k] - task.w[c];
       if (step != 0) task.model.move(c, step);
       assumed += curvatures_[k] * step * step;
       worst = std::max(
@@ -105,8 +106,8 @@ double ModelSolver::descend_on_block(const Task& task, Index b) {
     if (assumed == 0) return 0;
     double seen = 0;
     for (Index k = 0; k < block.size(); ++k) {
-      seen +=
-          (task.model.slope(block.first[k]) - slopes_[k]) * (pulls_[k] - task.w[block.first[k]]);
+      seen += (task.model.slope(block.first[k]) - slopes_[k]) *
+              (minimiser_[k] - task.w[block.first[k]]);
     }
     task.context.spend(2 * pass + 200);
     const auto size = static_cast<double>(block.size());  // which bounds the stiffness
@@ -115,9 +116,9 @@ double ModelSolver::descend_on_block(const Task& task, Index b) {
     for (Index k = 0; k < block.size(); ++k) {
       const Index c = block.first[k];
       if (accepted) {
-        task.w[c] = pulls_[k];
-      } else if (pulls_[k] != task.w[c]) {
-        task.model.move(c, task.w[c] - pulls_[k]);
+        task.w[c] = minimiser_[k];
+      } else if (minimiser_[k] != task.w[c]) {
+        task.model.move(c, task.w[c] - minimiser_[k]);
       }
     }
     if (!accepted) continue;
@@ -147,12 +148,13 @@ void ModelSolver::find_descent(const Task& task) {
   face_.for_blocks([&](Range r) {
     const BlockPenalty::Block block = task.penalty.block(face_.blocks[r.begin]);
     const double size = block.threshold > 0 ? BlockPenalty::norm(block, task.w) : 1.0;
-    const double bend = block.threshold / size;
-    const double radial = block.threshold > 0 ? std::sqrt(bend) / size : 0.0;
+    const double norm_curvature = block.threshold / size;
+    const double radial = block.threshold > 0 ? std::sqrt(norm_curvature) / size : 0.0;
     for (Index f = r.begin; f < r.end; ++f) {
       const Index c = face_.coefficients[f];
-      descent_[f] = -(slope_[f] + task.penalty.entry(c).slope(task.w[c]) + bend * task.w[c]);
-      face_.diagonal[f] = task.penalty.entry(c).ridge + bend;
+      descent_[f] =
+          -(slope_[f] + task.penalty.entry(c).slope(task.w[c]) + norm_curvature * task.w[c]);
+      face_.diagonal[f] = task.penalty.entry(c).ridge + norm_curvature;
       face_.radial[f] = radial * task.w[c];
     }
   });

@@ -42,8 +42,8 @@ class ModelSolver {
   FaceSolver faces_;
   Face face_;
   bool face_changed_ = false;
-  Vector stiffness_;                    // of each block: its curvature, over that of its diagonal
-  Vector pulls_, curvatures_, slopes_;  // of one block
+  Vector stiffness_;  // of each block: its curvature, over that of its diagonal
+  Vector minimiser_, curvatures_, slopes_;                     // of one block
   Vector slope_, descent_, direction_, kinks_, step_, image_;  // over the face
   Vector start_, spread_;
   Indices left_;

@@ -1,6 +1,7 @@
 // The columns of a working set, each less its shift, and then a column of ones for an intercept.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "linalg/dense/design.hpp"
@@ -17,14 +18,15 @@ class Panel {
   [[nodiscard]] Index rows() const { return rows_; }
   [[nodiscard]] Index cols() const { return cols_; }
 
-  // With x the column: Σ x v, Σ x w v, Σ w x², Σ |x| v; and v += factor w x, v += factor |x|.
+  // With x the column: Σ x v, Σ x w v, Σ w x², and Σ |x - centre| v where Σ v is `total`.
   [[nodiscard]] virtual double dot(Index j, const double* v) const = 0;
   [[nodiscard]] virtual double dot(Index j, const double* w, const double* v) const = 0;
   [[nodiscard]] virtual double square(Index j, const double* w) const = 0;
-  [[nodiscard]] virtual double absolute_dot(Index j, const double* v) const = 0;
-  // For sparse columns, w may be null in place of ones.
+  [[nodiscard]] virtual double absolute_dot(Index j, double centre, const double* v,
+                                            double total) const = 0;
+  // v += factor w x, where w may be null for ones if x is sparse; and v += factor |x + shift|.
   virtual void add(Index j, double factor, const double* w, double* v) const = 0;
-  virtual void add_absolute(Index j, double factor, double* v) const = 0;
+  virtual void add_absolute(Index j, double shift, double factor, double* v) const = 0;
 
   // scores = X coefficients, which skips zeros; and those rows of Xᵀ v.
   virtual void multiply(const ConstMatrixRef& coefficients, Matrix& scores, Context& context) = 0;
@@ -49,6 +51,9 @@ class Panel {
   Index rows_, cols_;
 };
 
+// The stored entries of a column.
+using StoredColumn = Eigen::Map<const Vector, 0, Eigen::InnerStride<>>;
+
 // The user's matrix, which is borrowed.
 class Features {
  public:
@@ -59,6 +64,14 @@ class Features {
   // Whether a panel can shift this column, which a sparse one with gaps cannot.
   [[nodiscard]] virtual bool shiftable(Index j) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Design> design(bool centred) const = 0;
+  [[nodiscard]] virtual StoredColumn stored(Index j) const = 0;
+  [[nodiscard]] virtual bool sparse() const = 0;
+
+  // Calls visit(row, value) for the stored entries of a column.
+  virtual void for_entries(Index j, const std::function<void(Index, double)>& visit) const = 0;
+
+  // A copy with a column for each row. Null for a dense matrix.
+  [[nodiscard]] virtual std::unique_ptr<Panel> transposed() const { return nullptr; }
 };
 
 std::shared_ptr<Features> dense_features(const DenseView& matrix);

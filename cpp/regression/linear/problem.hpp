@@ -24,13 +24,26 @@ struct LinearProblem {
   }
   [[nodiscard]] EntryPenalty entry(Index j) const { return {l1[j], ridge, positive}; }
 
-  // The squared norms of these columns, and then that of the intercept's.
+  // Call this before a column's coefficient first leaves zero. If a few wild entries, such as codes
+  // for missing values, make up its mean and its norm, the other entries give its shift and its
+  // unit. Else it would be parallel to the intercept's column wherever the loss is flat on those
+  // rows.
+  void resist_outliers(Index j);
+  [[nodiscard]] bool has_outliers(Index j) const { return units[j] < norms[j]; }
+
+  // The squared units of these columns, and then that of the intercept's.
   [[nodiscard]] Vector squares(const Indices& columns) const {
     Vector all =
         Vector::Constant(length(columns) + (intercept ? 1 : 0), static_cast<double>(rows()));
-    all.head(length(columns)) = norms(columns).cwiseAbs2();
+    all.head(length(columns)) = units(columns).cwiseAbs2();
     return all;
   }
+
+  // If the loss falls without end as these columns' coefficients, and then the intercepts, follow
+  // `direction`, which moves the scores by `move`: the columns that matter, with -1 for an
+  // intercept. `opposed` is the largest part of the move that a penalty or a bound opposes.
+  [[nodiscard]] Indices recession(const Indices& columns, const ConstMatrixRef& direction,
+                                  const Matrix& move, double opposed, double slack) const;
 
   // Calls visit(j) for the group's columns, less those that are zero once shifted.
   template <class Visit>
@@ -43,6 +56,8 @@ struct LinearProblem {
   LossPtr loss;
   bool intercept;
   Vector shifts, norms;
+  Vector units;                // the norms, without outliers
+  std::vector<bool> examined;  // by resist_outliers()
 
   Indices members, starts;
   Vector l1, thresholds;

@@ -41,9 +41,7 @@ void QuadraticModel::set_curvature(Panel& panel, const Curvature& curvature, Ind
     diagonal_.head(gram_.rows()) = gram_.diagonal();
   }
   for (Index k = 0; k < distinct && !has_gram_; ++k) {
-    scratch_ = curvature.diagonal.col(k);
-    if (curvature.coupled())
-      scratch_ = (scratch_ - curvature.coupling.col(k).cwiseAbs2()).cwiseMax(0.0);
+    scratch_ = curvature.entries(k);
     for (Index j = 0; j < cols_; ++j) diagonal_[k * cols_ + j] = panel.square(j, scratch_.data());
     context.spend(pass / static_cast<double>(2 * outputs));
   }
@@ -96,9 +94,10 @@ double QuadraticModel::slope(Index c) const {
   if (has_gram_) return slope_[c] + damped;
   const Index k = output(c);
   const Index j = c - k * cols_;
-  const double own = damped + panel_->dot(j, &rows_(0, k));
-  return curvature_->coupled() ? own - panel_->dot(j, &curvature_->coupling(0, k), shared_.data())
-                               : own;
+  const double uncoupled = damped + panel_->dot(j, &rows_(0, k));
+  return curvature_->coupled()
+             ? uncoupled - panel_->dot(j, &curvature_->coupling(0, k), shared_.data())
+             : uncoupled;
 }
 
 void QuadraticModel::move(Index c, double step) {
@@ -170,18 +169,18 @@ void QuadraticModel::assemble(MatrixRef lower, Context& context) {
   if (!has_gram_) form_gram(face_columns_, face_gram_, context);
   const Matrix& source = has_gram_ ? gram_ : face_gram_;
   const Index size = has_gram_ ? cols_ : length(face_columns_);
-  Indices lines(face.size());
+  Indices indices(face.size());
   Indices parts(face.size());  // coefficients in different parts do not meet
   for (Index f = 0; f < length(face); ++f) {
     const Index k = output(face[f]);
     const Index j = face[f] - k * cols_;
-    lines[f] = (has_gram_ ? j : places_[j]) + (curvature_->coupled() ? k * size : 0);
+    indices[f] = (has_gram_ ? j : places_[j]) + (curvature_->coupled() ? k * size : 0);
     parts[f] = curvature_->coupled() ? 0 : k;
   }
   for (Index g = 0; g < length(face); ++g) {
-    const double* line = &source(0, lines[g]);
+    const double* column = &source(0, indices[g]);
     for (Index f = g; f < length(face); ++f)
-      lower(f, g) = parts[f] == parts[g] ? line[lines[f]] : 0.0;
+      lower(f, g) = parts[f] == parts[g] ? column[indices[f]] : 0.0;
     lower(g, g) += damping_[face[g]];
     context.spend(2 * static_cast<double>(length(face) - g));
   }

@@ -10,16 +10,16 @@ namespace {
 constexpr int kMostTrials = 40;
 constexpr double kFlatEnough = 0.25;  // of the first slope along a step
 constexpr double kLongestStep = 8;
-constexpr double kValueNoise = 1e-14, kScoreNoise = 1e-14;
-constexpr double kNoTerms = 1e-3;
+constexpr double kValueNoise = 1e-14;
+constexpr double kLongestTravel = 1e3;  // of the scores' own size: their rounding errors add up
 constexpr double kStaleMove = 0.3;  // scores that have moved less keep the curvature that they had
-constexpr double kLeastCaution = 1e-10, kLargestCaution = 1e4, kLargestRise = 100;
+constexpr double kLeastDampingLevel = 1e-10, kLargestDampingLevel = 1e4, kLargestRise = 100;
 constexpr double kEvaluationWork = 30;  // for each score
 
 }  // namespace
 
 void Restriction::start() {
-  caution_ = 1;
+  damping_level_ = 1;
   drift_ = kStaleMove;
   solver_.faces().start();
   step_.resize(0);
@@ -30,6 +30,7 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
   if (!panel_ || groups != groups_) {
     Indices columns;
     for (const Index g : groups) problem_.for_columns(g, [&](Index j) { columns.push_back(j); });
+    for (const Index j : columns) problem_.resist_outliers(j);
     panel_ = problem_.features->select(columns, problem_.shifts, problem_.intercept, context);
     groups_ = groups;
     columns_.swap(columns);
@@ -57,9 +58,9 @@ void Restriction::write(Matrix& coefficients, Vector& offsets) const {
 void Restriction::load_penalty() {
   penalty_.clear(w_.size());
   Index place = 0;
-  const auto add_column = [&](const EntryPenalty& own, bool alone) {
+  const auto add_column = [&](const EntryPenalty& entry, bool alone) {
     for (Index c = place++; c < w_.size(); c += panel_->cols()) {
-      penalty_.add(c, own);
+      penalty_.add(c, entry);
       if (alone) penalty_.close_block(0);
     }
   };
@@ -73,7 +74,20 @@ void Restriction::load_penalty() {
 
 void Restriction::refresh(Context& context) {
   panel_->multiply(by_output(w_), scores_, context);
+  travel_ = 0;
   evaluate(context);
+}
+
+bool Restriction::scores_have_drifted() const {
+  return travel_ > kLongestTravel * units_.dot(w_.cwiseAbs());
+}
+
+void Restriction::correlate_outlying(const Matrix& dual, Matrix& correlations) const {
+  for (Index place = 0; place < length(columns_); ++place) {
+    if (!problem_.has_outliers(columns_[place])) continue;
+    for (Index k = 0; k < dual.cols(); ++k)
+      correlations(columns_[place], k) = -panel_->dot(place, &dual(0, k));
+  }
 }
 
 void Restriction::evaluate(Context& context) {
@@ -92,31 +106,6 @@ double Restriction::violation() {
   return nan_unless_finite(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
 }
 
-// The terms of a slope are its column times the gradient. The scores' rounding error adds to them.
-double Restriction::entry_excess(double share, const Curvature& curvature) {
-  penalty_.violations(w_, slope_, violations_);
-  const Index cols = panel_->cols();
-  trial_.setZero(problem_.rows(), problem_.outputs());
-  for (Index c = 0; c < w_.size(); ++c) {
-    if (w_[c] != 0) panel_->add_absolute(c % cols, std::abs(w_[c]), &trial_(0, c / cols));
-  }
-  for (Index k = 0; k < trial_.cols(); ++k) {
-    const auto bend = Vector::Map(curvature.of(k), trial_.rows());
-    trial_.col(k) =
-        share * gradient_.col(k).cwiseAbs() + kScoreNoise * bend.cwiseProduct(trial_.col(k));
-  }
-  const double largest = w_.size() > 0 ? w_.cwiseAbs().maxCoeff() : 0.0;
-  double worst = 0;
-  for (Index c = 0; c < w_.size(); ++c) {
-    if (violations_[c] == 0) continue;
-    double allowed = panel_->absolute_dot(c % cols, &trial_(0, c / cols));
-    // A column that meets no slope at all has only the ridge, and the other coefficients' size.
-    if (allowed < kNoTerms * share * violations_[c]) allowed = share * problem_.ridge * largest;
-    worst = std::max(worst, violations_[c] / allowed);
-  }
-  return worst;
-}
-
 NewtonStep Restriction::step(double tolerance, Context& context) {
   Loss& loss = *problem_.loss;
   if (w_.size() == 0) return {};
@@ -124,7 +113,7 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
       !(loss.quadratic() || (loss.steady() && drift_ < kStaleMove && rate_ < kFlatEnough))) {
     drift_ = 0;
     model_is_current_ = false;
-    loss.curve(scores_, gradient_, caution_, curvature_);
+    loss.curve(scores_, gradient_, damping_level_, curvature_);
     model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_, !penalty_.smooth(),
                          bytes_, context);
     model_is_current_ = true;
@@ -141,9 +130,12 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
   const double change = length > 0.7   ? 0.1
                         : length > 0.2 ? 1.0
                                        : std::min(1 / length, kLargestRise);
-  caution_ = std::clamp(change * caution_, kLeastCaution, kLargestCaution);
+  damping_level_ = std::clamp(change * damping_level_, kLeastDampingLevel, kLargestDampingLevel);
   if (length == 0) return {};
   w_ = length == 1 ? target_ : w_ + length * step_;
+  travel_ +=
+      length * problem_.norms(columns_).dot(
+                   by_output(step_).topRows(admm::length(columns_)).cwiseAbs().rowwise().sum());
   drift_ += length * move_.cwiseAbs().maxCoeff();
   rate_ =
       drift_ > length * move_.cwiseAbs().maxCoeff() ? std::sqrt(first_slope / last_slope_) : 0.0;
@@ -157,8 +149,9 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
 // On the loss and the ridge, plus the chord of the other penalties, whose slope is in `kinks`. It
 // goes by slopes, which keep their digits where a large value has lost them.
 double Restriction::search(double first_slope, double kinks, Context& context) {
-  double bend = 0;
-  for (Index c = 0; c < w_.size(); ++c) bend += penalty_.entry(c).ridge * step_[c] * step_[c];
+  double ridge_curvature = 0;
+  for (Index c = 0; c < w_.size(); ++c)
+    ridge_curvature += penalty_.entry(c).ridge * step_[c] * step_[c];
   const double longest = std::min(penalty_.straight_length(w_, step_), kLongestStep);
   double low = 0;
   double low_slope = first_slope;
@@ -169,8 +162,9 @@ double Restriction::search(double first_slope, double kinks, Context& context) {
     trial_ = scores_ + length * move_;
     const double value = problem_.loss->evaluate(trial_, trial_gradient_);
     context.spend(kEvaluationWork * static_cast<double>(trial_.size()));
-    const double slope = trial_gradient_.cwiseProduct(move_).sum() + kinks + length * bend;
-    const double rise = value - value_ + length * (kinks + length * bend / 2);
+    const double slope =
+        trial_gradient_.cwiseProduct(move_).sum() + kinks + length * ridge_curvature;
+    const double rise = value - value_ + length * (kinks + length * ridge_curvature / 2);
     const bool far_enough =
         slope >= kFlatEnough * first_slope || length >= longest || count > kMostTrials / 2;
     const bool lower = rise <= kValueNoise * std::abs(value) && slope < -first_slope;
@@ -193,23 +187,28 @@ double Restriction::search(double first_slope, double kinks, Context& context) {
   return 0;
 }
 
-bool Restriction::unpenalised(const Vector& move, double slack) const {
-  const double least = slack * move.cwiseProduct(units_).cwiseAbs().maxCoeff();
+// The most that a coefficient moves the scores along this direction against its penalty or bound.
+double Restriction::opposed_move(const Vector& direction) const {
+  double most = 0;
   for (Index b = 0; b < penalty_.blocks(); ++b) {
     for (const Index c : penalty_.block(b)) {
-      const EntryPenalty& own = penalty_.entry(c);
-      const bool held =
-          own.l1 + own.ridge + penalty_.block(b).threshold > 0 || (own.positive && move[c] < 0);
-      if (held && std::abs(move[c]) * units_[c] > least) return false;
+      const EntryPenalty& entry = penalty_.entry(c);
+      const bool opposed = entry.l1 + entry.ridge + penalty_.block(b).threshold > 0 ||
+                           (entry.positive && direction[c] < 0);
+      if (opposed)
+        most =
+            std::max(most, std::abs(direction[c]) * problem_.norms[columns_[c % panel_->cols()]]);
     }
   }
-  return true;
+  return most;
 }
 
-bool Restriction::receding(double slack) const {
-  const Loss& loss = *problem_.loss;
-  return step_.size() > 0 && ((unpenalised(step_, slack) && loss.recedes(move_, slack)) ||
-                              (unpenalised(w_, slack) && loss.recedes(scores_, slack)));
+Indices Restriction::recession(double slack) const {
+  if (step_.size() == 0) return {};
+  const Indices found =
+      problem_.recession(columns_, by_output(step_), move_, opposed_move(step_), slack);
+  if (!found.empty()) return found;
+  return problem_.recession(columns_, by_output(w_), scores_, opposed_move(w_), slack);
 }
 
 }  // namespace admm

@@ -28,7 +28,15 @@ class Restriction {
   void evaluate(Context& context);
 
   NewtonStep step(double tolerance, Context& context);
-  [[nodiscard]] bool receding(double slack) const;  // along the last step, or the point itself
+
+  // LinearProblem::recession() along the last step, or along the point itself.
+  [[nodiscard]] Indices recession(double slack) const;
+
+  // Steps update the scores. Whether that may have cost them digits, which refresh() restores.
+  [[nodiscard]] bool scores_have_drifted() const;
+
+  // The rows of -Xᵀ dual for the set's columns with outliers, whose means would spoil them.
+  void correlate_outlying(const Matrix& dual, Matrix& correlations) const;
 
   [[nodiscard]] const Indices& groups() const { return groups_; }
   [[nodiscard]] const Matrix& scores() const { return scores_; }
@@ -37,11 +45,12 @@ class Restriction {
   [[nodiscard]] double penalty_value() const { return penalty_.value(w_); }
   [[nodiscard]] Index factorizations() const { return solver_.faces().factorizations(); }
 
-  // The largest violation: for columns of norm one, and in units of `share` of its own terms.
+  // The largest violation of the optimality conditions, for columns of norm one.
   double violation();
-  double entry_excess(double share, const Curvature& curvature);
 
  private:
+  friend class Stationarity;
+
   // A vector of the restricted problem, with a column for each output.
   template <class Entries>
   [[nodiscard]] auto by_output(Entries& v) const {
@@ -51,7 +60,7 @@ class Restriction {
   void load_penalty();
   void find_slope(Context& context);
   double search(double first_slope, double kinks, Context& context);
-  [[nodiscard]] bool unpenalised(const Vector& move, double slack) const;
+  [[nodiscard]] double opposed_move(const Vector& direction) const;
 
   LinearProblem& problem_;
   double bytes_;
@@ -68,8 +77,9 @@ class Restriction {
   QuadraticModel model_;
   ModelSolver solver_;
   bool model_is_current_ = false;
-  double caution_ = 1;
+  double damping_level_ = 1;
   double drift_ = 0;                  // of the scores since the model was made
+  double travel_ = 0;                 // Σ ‖column‖ |step| since the scores were computed afresh
   double rate_ = 0, last_slope_ = 0;  // of the steps on that model
   Vector step_, target_;
   Matrix move_, trial_, trial_gradient_;

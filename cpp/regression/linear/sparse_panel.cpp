@@ -46,13 +46,14 @@ class SparsePanel final : public Panel {
       const std::int64_t begin = view.starts[j];
       Entries c{view.row_indices + begin, view.values + begin, view.starts[j + 1] - begin};
       if (shifts[j] != 0)
-        c.values = own_.emplace_back(Vector::Map(c.values, c.size).array() - shifts[j]).data();
+        c.values =
+            copied_values_.emplace_back(Vector::Map(c.values, c.size).array() - shifts[j]).data();
       columns_.push_back(c);
     }
     std::iota(every_row_.begin(), every_row_.end(), 0);
     if (ones)
       columns_.push_back(
-          {every_row_.data(), own_.emplace_back(Vector::Ones(rows())).data(), rows()});
+          {every_row_.data(), copied_values_.emplace_back(Vector::Ones(rows())).data(), rows()});
   }
 
   [[nodiscard]] double dot(Index j, const double* v) const override {
@@ -64,15 +65,19 @@ class SparsePanel final : public Panel {
   [[nodiscard]] double square(Index j, const double* w) const override {
     return sum(columns_[j], [&](Index i, double x) { return x * x * w[i]; });
   }
-  [[nodiscard]] double absolute_dot(Index j, const double* v) const override {
-    return sum(columns_[j], [&](Index i, double x) { return std::abs(x) * v[i]; });
+  [[nodiscard]] double absolute_dot(Index j, double centre, const double* v,
+                                    double total) const override {
+    const double gaps = columns_[j].size < rows() ? std::abs(centre) : 0.0;  // |0 - centre|
+    return gaps * total + sum(columns_[j], [&](Index i, double x) {
+             return (std::abs(x - centre) - gaps) * v[i];
+           });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
     if (!w) return sparse_add(columns_[j].rows, columns_[j].values, columns_[j].size, factor, v);
     each(j, [&](Index i, double x) { v[i] += factor * x * w[i]; });
   }
-  void add_absolute(Index j, double factor, double* v) const override {
-    each(j, [&](Index i, double x) { v[i] += factor * std::abs(x); });
+  void add_absolute(Index j, double shift, double factor, double* v) const override {
+    each(j, [&](Index i, double x) { v[i] += factor * std::abs(x + shift); });
   }
 
   void multiply(const ConstMatrixRef& coefficients, Matrix& scores, Context& context) override {
@@ -134,14 +139,14 @@ class SparsePanel final : public Panel {
     places_.resize(starts_.back());
     filed_.resize(starts_.back());
     for (Index place = length(columns) - 1; place >= 0; --place) {
-      double* line = out.col(place).data();
-      std::fill(line + place, line + length(columns), 0.0);
+      double* products = out.col(place).data();
+      std::fill(products + place, products + length(columns), 0.0);
       Index met = 0;
       each(columns[place], [&](Index i, double x) {
         if (!(w[i] > 0)) return;
         places_[ends_[i]] = static_cast<std::int32_t>(place);
         filed_[ends_[i]++] = w[i] * x;
-        for (Index k = starts_[i]; k < ends_[i]; ++k) line[places_[k]] += x * filed_[k];
+        for (Index k = starts_[i]; k < ends_[i]; ++k) products[places_[k]] += x * filed_[k];
         met += ends_[i] - starts_[i];
       });
       context.spend(kSparseEntryWork * static_cast<double>(met) + 4 * work(columns[place]));
@@ -159,6 +164,18 @@ class SparsePanel final : public Panel {
     return 3 * entries *
                (2 * kSparseEntryWork + share * (kSparseEntryWork * row_length + kColumnWork)) +
            3 * count * count;
+  }
+
+  // The copy by rows moves into the new panel.
+  std::unique_ptr<Panel> transposed() && {
+    copy_by_rows();
+    const std::vector<std::int64_t> starts(row_starts_.begin(), row_starts_.end());
+    const SparseView view{cols(), rows(), starts.data(), row_places_.data(), row_values_.data()};
+    auto panel =
+        std::make_unique<SparsePanel>(view, first_indices(rows()), Vector::Zero(rows()), false);
+    panel->copied_rows_ = std::move(row_places_);
+    panel->copied_values_.push_back(std::move(row_values_));
+    return panel;
   }
 
  private:
@@ -183,8 +200,8 @@ class SparsePanel final : public Panel {
   Vector row_values_;
 
   std::vector<Entries> columns_;
-  std::vector<std::int32_t> every_row_, places_;
-  std::vector<Vector> own_;
+  std::vector<std::int32_t> every_row_, copied_rows_, places_;
+  std::vector<Vector> copied_values_;
   std::vector<double> filed_;
   Indices starts_, ends_;
 };
@@ -206,6 +223,20 @@ class SparseFeatures final : public Features {
     bool any = false;
     for (Index j = 0; centred && !any && j < view_.cols; ++j) any = shiftable(j);
     return sparse_design(view_, {}, any);
+  }
+
+  [[nodiscard]] StoredColumn stored(Index j) const override {
+    return {view_.values + view_.starts[j], view_.starts[j + 1] - view_.starts[j],
+            Eigen::InnerStride<>(1)};
+  }
+  [[nodiscard]] bool sparse() const override { return true; }
+  void for_entries(Index j, const std::function<void(Index, double)>& visit) const override {
+    for (auto k = view_.starts[j]; k < view_.starts[j + 1]; ++k)
+      visit(view_.row_indices[k], view_.values[k]);
+  }
+  [[nodiscard]] std::unique_ptr<Panel> transposed() const override {
+    return SparsePanel(view_, first_indices(view_.cols), Vector::Zero(view_.cols), false)
+        .transposed();
   }
 
  private:

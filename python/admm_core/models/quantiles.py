@@ -48,8 +48,9 @@ def _quantiles(
         return loss(result.y) + float(limits @ np.abs(result.y))
 
     def show(result: Result) -> dict[str, Any]:
-        fields = {"y": result.x.copy(), "y_bounds": None, "objective": objective(result)}
-        return {**columns.show(result.y, level), **fields}
+        x, beta = columns.parts(result.y)
+        fit = {"x": x.copy(), "z": x.copy(), "intercept": level + float(beta)}
+        return fit | {"y": result.x.copy(), "y_bounds": None, "objective": objective(result)}
 
     def gap(result: Result) -> float:
         value = objective(result)

@@ -1,4 +1,4 @@
-"""A lasso's arguments, checked, and the engine built from them."""
+"""A lasso's arguments, checked, and the solver built from them."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from admm_core.inputs import dense, design, groups, memory, scalars, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.groups import Groups
 from admm_core.inputs.running import ONE_THREAD
-from admm_core.regression.driver import Workspace
 from admm_core.regression.linear.data import Loss, Penalty, Rows
 from admm_core.regression.linear.problem import LinearProblem
 
-_BYTES_PER_COLUMN = 150.0  # the vectors of the engine and of a result
+_BYTES_PER_COLUMN = 150.0  # the vectors of the solver and of a result
 _BYTES_PER_ROW = 80.0
-_SMALLEST_SQUARE = 1e-280  # below this, the squares that make up a gap underflow
+_ALL_ONES = np.empty(0)  # as the core takes weights
+TUNING = _core.LassoTuning()
 
 
 class LassoData(NamedTuple):
@@ -38,32 +38,12 @@ class LassoData(NamedTuple):
         A = self.A.to_scipy() if isinstance(self.A, sparse.Compressed) else self.A
         return {**self._asdict(), "A": A, "groups": self.groups and self.groups.raw()}
 
-    def thresholds(self, lam: float) -> Array:
-        """Of the columns. Groups come here only without rows, where any positive ones will do."""
-        return (
-            np.full(self.A.shape[1], lam)
-            if self.weights is None or self.groups
-            else lam * self.weights
-        )
+    def row_weights(self) -> Array:
+        return _ALL_ONES if self.sample_weight is None else self.sample_weight
 
-    def response(self) -> tuple[Array, float, float]:
-        """b weighted and centred as the design is, its mean, and half its squared norm."""
-        b, weights, mean = self.b, self.sample_weight, 0.0
-        with np.errstate(over="ignore", invalid="ignore"):
-            if self.intercept:
-                # Relative to one of its own entries, a constant b centres to exact zeros.
-                pivot = b[0 if weights is None else np.argmax(weights)]
-                b = b - pivot
-                offset = np.average(b, weights=weights)
-                b, mean = b - offset, float(pivot + offset)
-            if weights is not None:
-                b = np.sqrt(weights) * b
-            square = float(np.square(b).sum())
-        if not square < math.inf:
-            raise ValueError("b is so large that its squared norm overflows; rescale it")
-        if square < _SMALLEST_SQUARE and b.any():
-            raise ValueError("b is so small that its squared norm underflows; rescale it")
-        return b, mean, square / 2
+    def column_weights(self) -> Array:
+        """Groups come here only without rows, where any positive weights will do."""
+        return _ALL_ONES if self.weights is None or self.groups else self.weights
 
 
 def checked(given: Mapping[str, Any], old: LassoData | None = None) -> LassoData:
@@ -109,20 +89,22 @@ def _checked_argument(name: str, value: Any, rows: int, cols: int) -> Any:
     return weights
 
 
-def build_workspace(data: LassoData) -> Workspace:
+def build_solver(data: LassoData) -> _core.LassoSolver:
     """Make the first pass over A, which also finds entries that are not finite."""
     rows, cols = data.A.shape
     size = _BYTES_PER_ROW * rows + _BYTES_PER_COLUMN * cols
     memory.require(size, f"a lasso with A of shape {data.A.shape}")
-    response, mean, zero_objective = data.response()
-    matrix = design.build(data.A, data.sample_weight, data.intercept)
-    engine = _core.LassoEngine(matrix, response, ONE_THREAD)
+    matrix, room = design.build(data.A, data.sample_weight, data.intercept), memory.factor_budget()
+    solver = _core.LassoSolver(
+        matrix, data.b, data.row_weights(), data.intercept, room, TUNING, ONE_THREAD
+    )
     design.require_finite("A", data.A, matrix.squared_norms)
-    return Workspace(matrix, engine, (rows, cols), data.intercept, mean, zero_objective)
+    solver.update(data.positive, data.column_weights(), None)
+    return solver
 
 
 def build_grouped(data: LassoData) -> LinearProblem:
-    data.response()  # refuses a b of extreme size
+    _core.LassoSolver.check_response(data.b, data.row_weights(), data.intercept)
     weights = np.ones(data.b.size) if data.sample_weight is None else data.sample_weight
     return LinearProblem(
         Rows(data.A, weights, data.intercept, "A"),

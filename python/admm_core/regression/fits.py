@@ -1,31 +1,73 @@
-"""The points of a path as arrays, for callers that have no use for a `Result` of each."""
+"""Many points of a lasso's path in one call into the core."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import contextlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from admm_core import _core
 from admm_core.inputs.dense import Array
-from admm_core.regression.sweep import Swept
-from admm_core.solving.result import Result
+from admm_core.solving import native
+from admm_core.solving.history import History
+from admm_core.solving.options import Options
+from admm_core.solving.result import Result, Status
+from admm_core.solving.stopping import ADVICE, OutOfTimeError
+
+
+class PathPoints:
+    """One solve for each of ``lams``, or for those before an interruption."""
+
+    def __init__(
+        self, solver: _core.LassoSolver, lams: Array, ridges: Array, start: Array, options: Options
+    ) -> None:
+        self.x, self._y = np.empty((lams.size, start.size)), np.empty((lams.size, start.size))
+        self.records: list[Any] = []  # status, factorisations, intercept, last row of the history
+        settings, run = native.settings(options), _core.Runner(options.threads, options.clock.poll)
+        with contextlib.suppress(OutOfTimeError, _core.NumericalError):
+            options.clock.poll()
+            solver.solve_path(settings, lams, ridges, start, self.x.T, self._y.T, self.records, run)
+
+    def result(self, k: int) -> Result:
+        code, factorizations, intercept, row = self.records[k]
+        status, history = native.VERDICTS[code] or Status.MAX_ITER, History()
+        history.extend([row])
+        return Result(
+            status=status,
+            x=self.x[k],
+            z=self.x[k].copy(),
+            y=self._y[k],
+            objective=row[3],
+            gap=row[4],
+            primal_residual=row[5],
+            dual_residual=row[6],
+            iterations=row[0],
+            factorizations=factorizations,
+            seconds=row[1],
+            history=history,
+            intercept=intercept,
+            message=ADVICE.get(status, ""),
+        )
 
 
 class Fits(NamedTuple):
+    """A path as arrays, for callers that have no use for a `Result` of each point."""
+
     coefficients: Array
     intercepts: Array
     gaps: Array  # absolute
     steps: list[int]
-    results: Sequence[Result]  # of the last points; the others are solved
+    results: Sequence[Result]  # of some points; the others are solved
 
     @staticmethod
-    def joined(swept: Swept | None, results: Sequence[Result]) -> Fits:
-        def rows() -> Iterator[tuple[Any, ...]]:
-            if swept:
-                _, gaps, _, steps, _ = zip(*swept.records, strict=True)
-                yield from zip(swept.points, swept.intercepts, gaps, steps, strict=True)
-            yield from ((r.x, r.intercept, r.gap * r.objective, r.iterations) for r in results)
-
-        x, intercepts, gaps, steps = zip(*rows(), strict=True)
+    def joined(first: PathPoints | None, results: Sequence[Result]) -> Fits:
+        rows = [(r.x, r.intercept, r.gap * r.objective, r.iterations) for r in results]
+        if first:
+            pairs = zip(first.x, first.records, strict=False)
+            rows[:0] = [(x, beta, row[4] * row[3], row[0]) for x, (_, _, beta, row) in pairs]
+            verdicts = enumerate(native.VERDICTS[record[0]] for record in first.records)
+            results = [*(first.result(k) for k, v in verdicts if v is not Status.SOLVED), *results]
+        x, intercepts, gaps, steps = zip(*rows, strict=True)
         return Fits(np.array(x), np.array(intercepts), np.array(gaps), list(steps), results)

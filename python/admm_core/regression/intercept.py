@@ -27,8 +27,7 @@ class WithIntercept:
                 pivots + offsets,
             )
 
-    def show(self, both: Array, offset: float) -> dict[str, Any]:
-        """A result's fields, for a fit to the response less ``offset``."""
-        x = both[: self.cols].copy()
-        intercept = offset + float(both[-1] - self._means @ x) if self.wanted else 0.0
-        return {"x": x, "z": x.copy(), "intercept": intercept}
+    def parts(self, both: Array) -> tuple[Array, Any]:
+        """The coefficients and the intercept. A matrix has a column for each output."""
+        x = both[: self.cols]
+        return x, both[-1] - self._means @ x if self.wanted else np.zeros(both.shape[1:])

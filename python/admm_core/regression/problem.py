@@ -10,25 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_core import _core
-from admm_core.inputs import dense
+from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
 from admm_core.regression import data as lasso_data
 from admm_core.regression import path as paths
-from admm_core.regression import sweep
 from admm_core.regression.data import LassoData
-from admm_core.regression.driver import PlainDriver, Workspace
-from admm_core.regression.fits import Fits
+from admm_core.regression.fits import Fits, PathPoints
 from admm_core.regression.linear.problem import LinearProblem
 from admm_core.regression.path import LassoPath
-from admm_core.regression.rounds import RoundsDriver
-from admm_core.solving import loop, options
+from admm_core.solving import loop, native, options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
 from admm_core.solving.warning import warn_if_unfinished
 
 _DESIGN_ARGUMENTS = frozenset({"A", "intercept", "sample_weight"})
-
+_LONG_PATH = 10  # values of lam; a shorter path keeps the whole history of each solve
 
 Start = Result | Array
 
@@ -36,7 +33,7 @@ Start = Result | Array
 @dataclass
 class _State:
     given: LassoData
-    workspace: Workspace | None  # or else:
+    solver: _core.LassoSolver | None  # or else:
     grouped: LinearProblem | None = None
     on_path: tuple[float, int] | None = None  # the lam being solved, and how many follow it
 
@@ -99,29 +96,31 @@ class Lasso(Problem[_State, Start]):
         if data.groups and data.A.shape[0]:
             kept = old and given.keys() <= {"lam", "ridge"} and old.grouped
             return _State(data, None, kept or lasso_data.build_grouped(data))
-        if not (old and old.workspace and _DESIGN_ARGUMENTS.isdisjoint(given)):
-            return _State(data, lasso_data.build_workspace(data))
-        if "b" in given:
-            response, old.workspace.response_mean, old.workspace.zero_objective = data.response()
-            old.workspace.engine.set_response(response)
-        return _State(data, old.workspace)
+        if not (old and old.solver and _DESIGN_ARGUMENTS.isdisjoint(given)):
+            return _State(data, lasso_data.build_solver(data))
+        if given.keys() - {"lam", "ridge"}:  # each solve passes those two
+            old.solver.update(
+                data.positive, data.column_weights(), data.b if "b" in given else None
+            )
+        return _State(data, old.solver)
 
     def _carried(self, warm: Start, data: _State, given: Mapping[str, Any]) -> Start | None:
         return warm if data.given.A.shape[1] == self._data.given.A.shape[1] else None
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
-        """Solve until the relative duality gap is at most ``rtol``, from the last solution if any.
+        """Solve from the last solution, if any, until the relative duality gap is at most ``rtol``.
 
         Parameters
         ----------
         method : {"auto", "admm", "alm"}
-            All work on a growing set of columns. ``"alm"`` takes proximal Newton steps there, and
-            ``"auto"`` adds ADMM as the way back if those stop making progress.
+            All work on a growing set of columns. ``"auto"`` and ``"alm"`` take proximal Newton
+            steps there.
         plain : bool
             Run textbook ADMM on all columns, from zero or ``start``.
         rtol, atol : float
             Stop at ``objective - lower bound <= rtol * objective + atol``; by default 1e-6 and 0.
-            Here the objective counts as at least 1e-8 of its value at ``x = 0``.
+            Here the objective counts as at least 1e-8 of its value at ``x = 0``. Unless ``atol``
+            alone is met, each coefficient's optimality condition must also hold to ``√rtol``.
         rho : float or schedule, optional
             None adapts and a number is held fixed. See `admm_core.schedules`.
         tau, relax : float, optional
@@ -161,18 +160,13 @@ class Lasso(Problem[_State, Start]):
         with self._exclusive:
             state, grid = self._data, paths.grid(lams, lambda: self._lam_max(settings.threads))
             lasso_data.require_finite_thresholds(state.given, float(grid.max(initial=0)))
-
             paths.require_room(grid.size, 24.0 * state.given.A.shape[1])
-            swept = self._sweep(
-                np.sort(grid)[::-1], np.full(grid.size, state.given.ridge), settings
-            )
-            known = (
-                sweep.results(swept, state.workspace, settings) if swept and state.workspace else []
-            )
+            ridges = np.full(grid.size, state.given.ridge)
+            known = self._path_points(np.sort(grid)[::-1], ridges, settings)
 
             def solve(lam: float, ahead: int) -> Result:
-                if (done := grid.size - 1 - ahead) < len(known):
-                    return known[done]
+                if known and (done := grid.size - 1 - ahead) < len(known.records):
+                    return known.result(done)
                 state.on_path = lam, ahead
                 return self._run(settings)
 
@@ -183,26 +177,28 @@ class Lasso(Problem[_State, Start]):
 
     def _fits(self, lams: Array, ridges: Array, **keywords: Any) -> Fits:
         """A path along which the ridge may change too, as arrays. The lams must be falling."""
-        swept = self._sweep(lams, ridges, self._options(keywords))
-        rest: list[Result] = []
-        for k in range(len(swept.records) if swept else 0, lams.size):
+        known, rest = self._path_points(lams, ridges, self._options(keywords)), []
+        for k in range(len(known.records) if known else 0, lams.size):
             self.update(lam=lams[k], ridge=ridges[k])
             self._data.on_path = lams[k], lams.size - k - 1
             try:
-                rest.append(self._solve(keywords))
+                rest.append(self._solve(keywords if k == 0 else keywords | {"start": None}))
             finally:
                 self._data.on_path = None
-            keywords.pop("start", None)
-        return Fits.joined(swept, rest)
+        return Fits.joined(known, rest)
 
-    def _sweep(self, lams: Array, ridges: Array, settings: Options) -> sweep.Swept | None:
-        state = self._data
-        if state.workspace is None:
+    def _path_points(self, lams: Array, ridges: Array, settings: Options) -> PathPoints | None:
+        """None where Python has to see each solve."""
+        watched = settings.callback is not None or settings.verbose or settings.rho is not None
+        if watched or settings.plain or lams.size < _LONG_PATH or not self._data.solver:
             return None
-        swept = sweep.follow(state.given, state.workspace, lams, ridges, settings)
-        if swept:
-            self._warm = swept.points[-1].copy()
-        return swept
+        start = self._warm if settings.start is None else self._start(settings.start)
+        start = np.zeros(self._data.given.A.shape[1]) if start is None else start
+        x = start.z if isinstance(start, Result) else start
+        points = PathPoints(self._data.solver, lams, ridges, x, settings)
+        if points.records:
+            self._warm = points.x[len(points.records) - 1].copy()
+        return points
 
     def lam_max(self) -> float:
         """The smallest ``lam`` at which every coefficient with a positive weight is zero."""
@@ -210,24 +206,23 @@ class Lasso(Problem[_State, Start]):
             return self._lam_max(self._options({}).threads)
 
     def _lam_max(self, threads: int) -> float:
-        data, workspace = self._data.given, self._data.workspace
+        data, solver = self._data.given, self._data.solver
         if self._data.grouped:
             self._data.grouped.update(ridge=data.ridge)
             return self._data.grouped._lam_max(threads)
-        assert workspace is not None
-        weights = data.thresholds(1.0)
-        penalised = weights > 0
+        assert solver is not None
+        weights = data.column_weights() if data.column_weights().size else np.ones(data.A.shape[1])
+        penalised, settings = weights > 0, Options(threads=threads)
         if not penalised.any():
             return 0.0
-        # No correlation exceeds ‖column‖ ‖b‖, so these thresholds leave only the free columns.
-        ceiling = 2 * np.sqrt(workspace.design.squared_norms) * workspace.zero_objective**0.5
-        workspace.engine.set_penalty(ceiling * penalised, data.ridge, data.positive)
-        workspace.engine.set_point(np.zeros(weights.size))
-        settings = Options(threads=threads)
-        result = loop.solve(RoundsDriver(workspace, settings, 0), settings)
+        solver.update(data.positive, np.where(penalised, np.inf, 0), None)
+        try:
+            result = loop.solve(self._driver(settings, None), settings)
+        finally:
+            solver.update(data.positive, data.column_weights(), None)
         warn_if_unfinished(result)
-        pull = result.y if data.positive else np.abs(result.y)
-        return float((pull[penalised] / weights[penalised]).max(initial=0))
+        slopes = result.y if data.positive else np.abs(result.y)
+        return float((slopes[penalised] / weights[penalised]).max(initial=0))
 
     def _options(self, keywords: Mapping[str, Any]) -> Options:
         settings = super()._options(keywords)
@@ -257,25 +252,19 @@ class Lasso(Problem[_State, Start]):
         return state.grouped._iterate(settings, start)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
-        data, workspace = self._data.given, self._data.workspace
-        assert workspace is not None
-        lam, solves_ahead = self._data.on_path or (data.lam, 0)
-        engine, zero = workspace.engine, np.zeros(data.A.shape[1])
-        driver = (
-            PlainDriver(workspace, settings)
-            if settings.plain
-            else RoundsDriver(workspace, settings, solves_ahead)
-        )
-        engine.set_penalty(data.thresholds(lam), data.ridge, data.positive)
-        engine.set_point(zero if start is None else start.z if isinstance(start, Result) else start)
-        if settings.plain and isinstance(start, Result):
-            engine.set_multiplier(start.y)
-        if start is not None and not settings.plain:
-            # A start that is worse than zero says nothing about the solution.
-            measured = engine.check(settings.rtol, _core.Runner(settings.threads, None))
-            if not measured.objective < workspace.zero_objective:
-                engine.set_point(zero)
-        return driver
+        data, solver = self._data.given, self._data.solver
+        assert solver is not None
+        if settings.plain:
+            order = min(data.A.shape)
+            memory.require(
+                16.0 * order**2,
+                f"plain=True, with its dense {order} x {order} Gram matrix and factor,",
+                "without plain=True no such matrix is formed",
+            )
+        lam, ahead = self._data.on_path or (data.lam, 0)
+        x, y = (start.z, start.y) if isinstance(start, Result) else (start, None)
+        solver.begin(native.settings(settings), lam, data.ridge, x, y, ahead, settings.threads)
+        return native.NativeDriver(solver, settings, lambda _: solver.read())
 
     def __repr__(self) -> str:
         rows, cols = self._data.given.A.shape

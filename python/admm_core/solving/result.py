@@ -53,6 +53,8 @@ class Result:
         One array for each quantity, with one entry for each check.
     y_bounds
         The multipliers of the bounds on ``x``, for a QP or an NLP.
+    y_rows
+        For the hinge loss: each row's multiplier, which is the slope of its loss in its score.
     certificate
         The proof of infeasibility, for the statuses that claim it.
     intercept
@@ -76,6 +78,7 @@ class Result:
     seconds: float
     history: LazyColumns = LazyColumns()  # noqa: RUF009 - a descriptor, not a default
     y_bounds: Array | None = None
+    y_rows: Array | None = None
     certificate: Array | None = None
     intercept: Any = None
     message: str = ""

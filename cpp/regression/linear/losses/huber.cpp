@@ -8,8 +8,10 @@ namespace {
 
 class HuberLoss final : public Loss {
  public:
-  HuberLoss(Matrix target, Vector weights, double delta)
-      : Loss(std::move(target), std::move(weights)), delta_(delta) {}
+  explicit HuberLoss(const LossData& data) : Loss(data), delta_(data.parameter) {
+    if (data.intercept) subtract_medians();
+    null_.scale = (weights_.array() * y().abs() * (y().abs() / 2).min(delta_)).sum();
+  }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
     const auto r = scores.col(0).array() - y();
@@ -18,11 +20,11 @@ class HuberLoss final : public Loss {
     return (gradient.col(0).array() * (r - slope / 2)).sum();
   }
 
-  void curve(const Matrix& scores, const Matrix& /*gradient*/, double caution,
+  void curve(const Matrix& scores, const Matrix& /*gradient*/, double damping_level,
              Curvature& out) const override {
     const auto size = (scores.col(0).array() - y()).abs();
-    out.diagonal =
-        weights_.array() * (size <= delta_).select(1.0, std::min(caution, 1.0) * delta_ / size);
+    out.diagonal = weights_.array() *
+                   (size <= delta_).select(1.0, std::min(damping_level, 1.0) * delta_ / size);
   }
 
   [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
@@ -34,14 +36,16 @@ class HuberLoss final : public Loss {
     return (weights_.array() * miss * (r - slope + miss / 2)).sum();
   }
 
+  [[nodiscard]] std::optional<BoxConjugate> box_conjugate() const override {
+    return BoxConjugate{-delta_ * weights_, delta_ * weights_, y(), weights_.cwiseInverse()};
+  }
+
  private:
   double delta_;
 };
 
 }  // namespace
 
-LossPtr huber_loss(Matrix target, Vector weights, double delta) {
-  return std::make_shared<HuberLoss>(std::move(target), std::move(weights), delta);
-}
+LossPtr huber_loss(const LossData& data) { return std::make_shared<HuberLoss>(data); }
 
 }  // namespace admm

@@ -6,7 +6,13 @@ namespace {
 
 class LogisticLoss final : public Loss {
  public:
-  using Loss::Loss;
+  explicit LogisticLoss(const LossData& data) : Loss(data) {
+    const double mean = target_means()[0];
+    const bool both =
+        (weights_.array() * y()).maxCoeff() > 0 && (weights_.array() * y()).minCoeff() < 0;
+    null_.absent = data.intercept && !both;
+    if (both && std::abs(mean) < 1) null_.intercepts[0] = std::log((1 + mean) / (1 - mean));
+  }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
     const auto margin = y() * scores.col(0).array();
@@ -16,10 +22,10 @@ class LogisticLoss final : public Loss {
     return (weights_.array() * ((-margin).max(0.0) + log_one_plus(small_))).sum();
   }
 
-  void curve(const Matrix& /*scores*/, const Matrix& gradient, double /*caution*/,
+  void curve(const Matrix& /*scores*/, const Matrix& gradient, double /*damping_level*/,
              Curvature& out) const override {
-    const auto pull = gradient.col(0).array().abs();
-    out.diagonal = pull * (1 - pull / weights_.array().max(1 / kSteep)).max(kLeastBend);
+    const auto slope = gradient.col(0).array().abs();
+    out.diagonal = slope * (1 - slope / weights_.array().max(1 / kSteep)).max(kLeastCurvature);
   }
   [[nodiscard]] bool steady() const override { return true; }
 
@@ -35,20 +41,19 @@ class LogisticLoss final : public Loss {
         .sum();
   }
 
-  [[nodiscard]] bool recedes(const Matrix& move, double slack) const override {
+  [[nodiscard]] bool recedes(const Matrix& move, Slack slack) const override {
     const Eigen::ArrayXd gain = y() * move.col(0).array();
     return all_gain(gain, gain, slack);
   }
+  [[nodiscard]] const char* recession_cause() const override { return "the classes are separable"; }
 
  private:
-  static constexpr double kFarthest = -300, kSteep = 1e300, kLeastBend = 1e-8;
+  static constexpr double kFarthest = -300, kSteep = 1e300, kLeastCurvature = 1e-8;
   Eigen::ArrayXd small_;
 };
 
 }  // namespace
 
-LossPtr logistic_loss(Matrix labels, Vector weights) {
-  return std::make_shared<LogisticLoss>(std::move(labels), std::move(weights));
-}
+LossPtr logistic_loss(const LossData& data) { return std::make_shared<LogisticLoss>(data); }
 
 }  // namespace admm

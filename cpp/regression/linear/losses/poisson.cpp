@@ -6,8 +6,14 @@ namespace {
 
 class PoissonLoss final : public Loss {
  public:
-  PoissonLoss(Matrix counts, Vector weights)
-      : Loss(std::move(counts), std::move(weights)), log_counts_(y().max(1e-300).log()) {}
+  explicit PoissonLoss(const LossData& data) : Loss(data), log_counts_(y().max(1e-300).log()) {
+    const double rate = target_means()[0];
+    null_.least_value = (weights_.array() * y() * (1 - log_counts_)).sum();
+    null_.absent = data.intercept && rate == 0;
+    if (rate == 0) return;
+    null_.intercepts[0] = std::log(rate);
+    null_.scale *= rate;
+  }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
     const auto z = scores.col(0).array();
@@ -16,7 +22,7 @@ class PoissonLoss final : public Loss {
         .sum();
   }
 
-  void curve(const Matrix& scores, const Matrix& /*gradient*/, double /*caution*/,
+  void curve(const Matrix& scores, const Matrix& /*gradient*/, double /*damping_level*/,
              Curvature& out) const override {
     out.diagonal = weights_.array() * scores.col(0).array().min(kLargest).max(-kLargest).exp();
   }
@@ -26,9 +32,12 @@ class PoissonLoss final : public Loss {
     return divergence(y() + unweighted(dual), scores.col(0).array().min(kLargest));
   }
 
-  [[nodiscard]] bool recedes(const Matrix& move, double slack) const override {
+  [[nodiscard]] bool recedes(const Matrix& move, Slack slack) const override {
     const Eigen::ArrayXd gain = (y() > 0).select(-move.col(0).array().abs(), -move.col(0).array());
     return all_gain(gain, gain, slack);
+  }
+  [[nodiscard]] const char* recession_cause() const override {
+    return "some columns are non-zero only where the count is 0";
   }
 
  private:
@@ -38,8 +47,6 @@ class PoissonLoss final : public Loss {
 
 }  // namespace
 
-LossPtr poisson_loss(Matrix counts, Vector weights) {
-  return std::make_shared<PoissonLoss>(std::move(counts), std::move(weights));
-}
+LossPtr poisson_loss(const LossData& data) { return std::make_shared<PoissonLoss>(data); }
 
 }  // namespace admm

@@ -6,14 +6,17 @@ namespace {
 
 class SquaredLoss final : public Loss {
  public:
-  using Loss::Loss;
+  explicit SquaredLoss(const LossData& data) : Loss(data) {
+    if (data.intercept) subtract_medians();
+    null_.scale = (target_.array().square().colwise() * weights_.array()).sum() / 2;
+  }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
     gradient = (scores - target_).array().colwise() * weights_.array();
     return gradient.cwiseProduct(scores - target_).sum() / 2;
   }
 
-  void curve(const Matrix& /*scores*/, const Matrix& /*gradient*/, double /*caution*/,
+  void curve(const Matrix& /*scores*/, const Matrix& /*gradient*/, double /*damping_level*/,
              Curvature& out) const override {
     out.diagonal = weights_;
   }
@@ -31,8 +34,6 @@ class SquaredLoss final : public Loss {
 
 }  // namespace
 
-LossPtr squared_loss(Matrix target, Vector weights) {
-  return std::make_shared<SquaredLoss>(std::move(target), std::move(weights));
-}
+LossPtr squared_loss(const LossData& data) { return std::make_shared<SquaredLoss>(data); }
 
 }  // namespace admm

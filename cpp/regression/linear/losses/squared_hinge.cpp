@@ -9,22 +9,28 @@ class SquaredHingeLoss final : public Loss {
   using Loss::Loss;
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
-    const auto lack = (1 - y() * scores.col(0).array()).max(0.0);
-    gradient = -2 * weights_.array() * y() * lack;
-    return (weights_.array() * lack.square()).sum();
+    const auto deficit = (1 - y() * scores.col(0).array()).max(0.0);
+    gradient = -2 * weights_.array() * y() * deficit;
+    return (weights_.array() * deficit.square()).sum();
   }
 
-  void curve(const Matrix& scores, const Matrix& /*gradient*/, double caution,
+  void curve(const Matrix& scores, const Matrix& /*gradient*/, double damping_level,
              Curvature& out) const override {
     out.diagonal = (y() * scores.col(0).array() < 1).select(2 * weights_.array(), 0.0);
-    out.damping = kDamping * caution * weights_.mean();
+    out.damping = kDamping * damping_level * weights_.mean();
   }
 
   [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
-    const Eigen::ArrayXd pull = -y() * unweighted(dual);
-    if (!(pull >= -kDomainSlack).all()) return kOutside;
-    const auto lack = 1 - y() * scores.col(0).array();
-    return (weights_.array() * ((lack.max(0.0) - pull / 2).square() - pull * lack.min(0.0))).sum();
+    const Eigen::ArrayXd alpha = -y() * unweighted(dual);
+    if (!(alpha >= -kDomainSlack).all()) return kOutside;
+    const auto deficit = 1 - y() * scores.col(0).array();
+    return (weights_.array() * ((deficit.max(0.0) - alpha / 2).square() - alpha * deficit.min(0.0)))
+        .sum();
+  }
+
+  [[nodiscard]] std::optional<BoxConjugate> box_conjugate() const override {
+    const Eigen::ArrayXd end = (weights_.array() > 0).select(-kInfinity * y(), 0.0);
+    return BoxConjugate{end.min(0.0), end.max(0.0), y(), (2 * weights_).cwiseInverse()};
   }
 
  private:
@@ -33,8 +39,8 @@ class SquaredHingeLoss final : public Loss {
 
 }  // namespace
 
-LossPtr squared_hinge_loss(Matrix labels, Vector weights) {
-  return std::make_shared<SquaredHingeLoss>(std::move(labels), std::move(weights));
+LossPtr squared_hinge_loss(const LossData& data) {
+  return std::make_shared<SquaredHingeLoss>(data);
 }
 
 }  // namespace admm

@@ -1,4 +1,4 @@
-"""A linear model's arguments, checked, and the engine built from them."""
+"""A linear model's arguments, checked, and the solver built from them."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from admm_core.inputs.groups import Groups
 from admm_core.inputs.running import ONE_THREAD
 
 _BYTES_PER_COEFFICIENT, _BYTES_PER_SCORE = 150.0, 150.0
+TUNING = _core.LinearModelTuning()
 
 
 class Rows(NamedTuple):
@@ -44,11 +45,6 @@ class Rows(NamedTuple):
 
     def entries(self) -> Any:
         return self.X.to_scipy() if isinstance(self.X, sparse.Compressed) else self.X
-
-    def mean(self, values: Array) -> Array:
-        return np.asarray(
-            (self.weights[:, None] * values).sum(axis=0) / (self.weights.sum() or 1.0)
-        )
 
 
 class Penalty(NamedTuple):
@@ -106,75 +102,33 @@ class Loss(NamedTuple):
     delta: float = 0.0
     matrix: bool = False
 
+    def fields(self, x: Array, intercepts: Array, y: Array) -> dict[str, Any]:
+        """Of a result, from matrices with a column for each output."""
+        if self.matrix:
+            return {"x": x.copy(), "z": x.copy(), "y": y.copy(), "intercept": intercepts.copy()}
+        x, y = x[:, 0], y[:, 0]
+        return {"x": x.copy(), "z": x.copy(), "y": y.copy(), "intercept": intercepts.item()}
 
-def features(X: design.Matrix) -> _core.Features:
-    if isinstance(X, sparse.Compressed):
-        return _core.Features.sparse(X.shape[0], X.starts, X.row_indices, X.values)
-    return _core.Features.dense(X)
 
-
-class Workspace:
-    """The engine, and what its driver needs to know about the data."""
-
-    def __init__(self, rows: Rows, loss: Loss, penalty: Penalty) -> None:
-        self.rows, self.loss = rows, loss
-        (count, self.cols), self.outputs = rows.X.shape, loss.target.shape[1]
-        size = self.outputs * (_BYTES_PER_SCORE * count + _BYTES_PER_COEFFICIENT * self.cols)
-        memory.require(
-            size, f"a model with {rows.name} of shape {rows.X.shape} and {self.outputs} output(s)"
-        )
-        self.levels = np.zeros(self.outputs)  # taken out of the target
-        self.first_offsets = np.zeros(self.outputs)  # the best intercepts for x = 0, or about
-        self.absent = (
-            False  # whether a class, or every count, is missing from a fit with an intercept
-        )
-        self.constant = 0.0  # the least value of the loss
-        self.scale = float(rows.weights.sum())  # about the objective at x = 0
-        with np.errstate(over="ignore", invalid="ignore"):
-            self._survey_target()
-        if not self.scale < math.inf:
-            raise ValueError("the response is so large that the loss overflows; rescale it")
-        more = [loss.delta] * (loss.kind == "huber")
-        self.core_loss: _core.Loss = getattr(_core.Loss, loss.kind)(
-            loss.target - self.levels, rows.weights, *more
-        )
-        self.engine = self.engine_on(rows.X)
-        design.require_finite(rows.name, rows.X, self.engine.norms())
-        self.shifts = self.engine.shifts()
-        self.row_root: Array | None = None  # of the rows' Gram matrix, once a solve has needed it
-        if penalty.groups:
-            self.engine.set_groups(penalty.groups.labels(self.cols), penalty.groups.total)
-
-    def engine_on(self, X: design.Matrix) -> _core.LinearEngine:
-        return _core.LinearEngine(
-            features(X), self.core_loss, self.rows.intercept, memory.factor_budget(), ONE_THREAD
-        )
-
-    def _survey_target(self) -> None:
-        rows, (kind, target, delta, _) = self.rows, self.loss
-        if kind in ("squared", "huber"):
-            if rows.intercept:
-                counted = (
-                    target
-                    if rows.weights.all() or not rows.weights.any()
-                    else target[rows.weights > 0]
-                )
-                self.levels = np.partition(counted, len(counted) // 2, axis=0)[len(counted) // 2]
-            sizes = np.abs(target - self.levels)
-            self.scale *= float(rows.mean(sizes * np.minimum(sizes / 2, delta or math.inf)).sum())
-        elif kind == "poisson":
-            self.constant = self.scale * rows.mean(target * (1 - np.log(target + 1e-300))).item()
-            rate = rows.mean(target)
-            self.absent = rows.intercept and not rate.any()
-            self.first_offsets, self.scale = (
-                np.log(rate + (rate == 0)),
-                self.scale * (rate.item() or 1.0),
-            )
-        elif kind in ("logistic", "multinomial"):
-            mean = rows.mean(target)
-            shares = mean if kind == "multinomial" else np.append(1 + mean, 1 - mean)
-            self.absent = rows.intercept and not shares.all()
-            logs = np.log(shares) if shares.min() > 0 else np.zeros(shares.size)
-            self.first_offsets = (
-                logs - logs.mean() if kind == "multinomial" else logs[:1] - logs[1:]
-            )
+def build_solver(rows: Rows, loss: Loss, penalty: Penalty) -> _core.LinearModelSolver:
+    """Make the first pass over X, which also finds entries that are not finite."""
+    X, outputs, found = rows.X, loss.target.shape[1], penalty.groups
+    size = outputs * (_BYTES_PER_SCORE * X.shape[0] + _BYTES_PER_COEFFICIENT * X.shape[1])
+    memory.require(size, f"a model with {rows.name} of shape {X.shape} and {outputs} output(s)")
+    solver = _core.LinearModelSolver(
+        _core.Features.sparse(X.shape[0], X.starts, X.row_indices, X.values)
+        if isinstance(X, sparse.Compressed)
+        else _core.Features.dense(X),
+        loss.kind,
+        loss.target,
+        rows.weights,
+        loss.delta,
+        rows.intercept,
+        found.labels(X.shape[1]) if found else np.empty(0, np.int64),
+        found.total if found else 0,
+        memory.factor_budget(),
+        TUNING,
+        ONE_THREAD,
+    )
+    design.require_finite(rows.name, X, solver.norms())
+    return solver

@@ -11,10 +11,9 @@ import numpy as np
 
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
-from admm_core.regression.linear.data import Loss, Penalty, Rows, Workspace
-from admm_core.regression.linear.driver import LinearDriver, Point
+from admm_core.regression.linear.data import Loss, Penalty, Rows, build_solver
 from admm_core.regression.linear.split import SplitForm
-from admm_core.solving import loop, options
+from admm_core.solving import loop, native, options
 from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result, Status
@@ -38,7 +37,9 @@ class LinearProblem(Problem[Penalty, Start]):
     _ARGUMENTS, _KEYWORDS = ("lam", "ridge"), SplitKeywords
 
     def __init__(self, rows: Rows, loss: Loss, penalty: Penalty) -> None:
-        self._data, self._workspace = penalty, Workspace(rows, loss, penalty)
+        self._rows, self._loss, self._data = rows, loss, penalty
+        self._shape = rows.X.shape[1], loss.target.shape[1]  # of the coefficients
+        self._solver = build_solver(rows, loss, penalty)
         self._create({"lam": penalty.lam})
 
     def solve(self, **keywords: Any) -> Result:
@@ -46,13 +47,16 @@ class LinearProblem(Problem[Penalty, Start]):
 
     @cached_property
     def _split(self) -> SplitForm:
-        return SplitForm(self._workspace)
+        return SplitForm(self._rows, self._loss, self._solver)
 
     def _checked(self, given: Mapping[str, Any], old: Penalty | None) -> Penalty:
         numbers: dict[str, Any] = {n: scalars.non_negative(n, value) for n, value in given.items()}
         penalty = self._data._replace(**numbers)
-        penalty.thresholds(self._workspace.cols)
+        self._set_penalty(penalty)
         return penalty
+
+    def _set_penalty(self, penalty: Penalty) -> None:
+        self._solver.update(*penalty.thresholds(self._shape[0]), penalty.ridge, penalty.positive)
 
     def _carried(self, warm: Start, data: Penalty, given: Mapping[str, Any]) -> None:
         return None
@@ -70,67 +74,69 @@ class LinearProblem(Problem[Penalty, Start]):
         return settings
 
     def _start(self, given: Any) -> Start:
-        workspace = self._workspace
-        x = given.x if isinstance(given, Result) else given
-        sizes = (
-            workspace.outputs * (workspace.cols + more) for more in (0, workspace.rows.intercept)
-        )
+        x, (cols, outputs) = given.x if isinstance(given, Result) else given, self._shape
+        sizes = outputs * cols, outputs * (cols + self._rows.intercept)
         if np.size(x) not in sizes or not np.isfinite(x).all():
             raise ValueError(
-                f"start.x has shape {np.shape(x)}; it must be finite, with {workspace.cols} rows"
+                f"start.x has shape {np.shape(x)}; it must be finite, with {cols} rows"
             )
         start: Start = given
         return start
 
     def _iterate(self, settings: Options, start: Start | None) -> Result:
-        tuned = settings.rho or settings.tau or settings.relax or settings.keep_iterates
-        if settings.plain or settings.method == "admm" or tuned:
+        tuned = settings.rho or settings.tau or settings.plain or settings.keep_iterates
+        if settings.chosen_method == "admm" or tuned:
             return self._split.solve(self._data, settings, start)
-        first = None if start is None else self._point(start)
-        driver = LinearDriver(self._workspace, self._data, settings, first)
-        result = loop.solve(driver, settings)
-        if not driver.outdone:
+        result = loop.solve(self._driver(settings, start), settings)
+        if not self._solver.wants_admm():
             return result
         left = replace(settings, max_iter=settings.max_iter - result.iterations)
         rest = self._split.solve(self._data, left, None)
         rest.iterations += result.iterations
         rest.factorizations += result.factorizations
-        return (
-            rest
-            if rest.status is Status.SOLVED or rest.objective < result.objective
-            else replace(
-                result,
-                status=rest.status,
-                message=rest.message,
-                iterations=rest.iterations,
-                seconds=rest.seconds,
-            )
-        )
+        if rest.status is Status.SOLVED or rest.objective < result.objective:
+            return rest
+        ending = {n: getattr(rest, n) for n in ("status", "message", "iterations", "seconds")}
+        return replace(result, **ending)
 
-    def _point(self, start: Start) -> Point:
+    def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
+        self._solver.begin(native.settings(settings), *self._point(start), settings.threads)
+        return native.NativeDriver(self._solver, settings, self._read)
+
+    def _point(self, start: Start | None) -> tuple[Any, Any, Any]:
         """A result of the two-block form has no intercept of its own, but a last row for it."""
-        workspace = self._workspace
-        result = start if isinstance(start, Result) else None
-        x = np.asarray(result.x if result else start).reshape(-1, workspace.outputs)[
-            : workspace.cols
-        ]
+        (cols, outputs), result = self._shape, start if isinstance(start, Result) else None
+        state = (result and result._state) or {}
+        if start is None or state.get("runaway"):
+            return None, None, None
+        x = np.asarray(result.x if result else start).reshape(-1, outputs)[:cols]
         if result is None or result.intercept is None:
-            return Point(x, workspace.first_offsets)
-        offsets = result.intercept - workspace.levels + (workspace.shifts[:, None] * x).sum(axis=0)
-        return Point(x, offsets, (result._state or {}).get("multipliers", np.empty(0)))
+            return x, None, None
+        return x, np.zeros(outputs) + result.intercept, state.get("multipliers")
+
+    def _read(self, status: Status) -> dict[str, Any]:
+        x, intercepts, multipliers, y, row_slopes = self._solver.read()
+        fields = self._loss.fields(x, intercepts, y)
+        if multipliers.size:
+            fields |= {"y_rows": row_slopes, "_state": {"multipliers": multipliers}}
+        if self._solver.has_no_minimiser():  # from so far out, the next solve could not see that
+            fields["_state"] = {"runaway": True}
+        return fields
 
     def _lam_max(self, threads: int) -> float:
-        workspace, penalty = self._workspace, self._data
-        factors, cols = penalty.factors(workspace.cols), workspace.cols
-        settings = Options(rtol=_LAM_MAX_RTOL, threads=threads)
-        frozen = penalty._replace(lam=_BEYOND, weights=np.sign(factors))
-        result = loop.solve(LinearDriver(workspace, frozen, settings, None), settings)
+        penalty, cols = self._data, self._shape[0]
+        factors, settings = penalty.factors(cols), Options(rtol=_LAM_MAX_RTOL, threads=threads)
+        self._set_penalty(penalty._replace(lam=_BEYOND, weights=np.sign(factors)))
+        try:
+            result = loop.solve(self._driver(settings, None), settings)
+        finally:
+            self._set_penalty(penalty)
         warn_if_unfinished(result)
-        y = result.y.reshape(cols, workspace.outputs)
-        pulls = np.maximum((y if penalty.positive else np.abs(y)) - penalty.l1, 0)
+        y = result.y.reshape(self._shape)
+        slopes = np.maximum((y if penalty.positive else np.abs(y)) - penalty.l1, 0)
         if penalty.groups:
-            squares = np.bincount(
-                penalty.groups.labels(cols) + 1, (pulls**2).sum(axis=1), factors.size + 1
+            labels = penalty.groups.labels(cols) + 1
+            slopes = np.sqrt(
+                np.bincount(labels, (slopes**2).sum(axis=1), factors.size + 1)[1:, None]
             )
-            pulls = np.sqrt(squares[1:, None])
-        return _ABOVE * float((pulls[factors > 0] / factors[factors > 0, None]).max(initial=0))
+        return _ABOVE * float((slopes[factors > 0] / factors[factors > 0, None]).max(initial=0))

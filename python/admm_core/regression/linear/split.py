@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from admm_core import _core
 from admm_core import functions as fn
 from admm_core.inputs.dense import Array
-from admm_core.inputs.running import ONE_THREAD
 from admm_core.regression.intercept import WithIntercept
-from admm_core.regression.linear.data import Penalty, Workspace
-from admm_core.regression.linear.driver import shown
+from admm_core.regression.linear.data import Loss, Penalty, Rows
+from admm_core.solving import native
 from admm_core.solving.options import Options
 from admm_core.solving.restated import Restated, inner_result
-from admm_core.solving.result import Result
-from admm_core.solving.stopping import GapRule
+from admm_core.solving.result import Result, Status
 from admm_core.splitting.certified import CertifiedTwoBlock
 from admm_core.splitting.interfaces import Point
 from admm_core.splitting.problem import TwoBlock
@@ -65,92 +65,91 @@ def _squared_hinge(labels: Array, weights: Array) -> fn.Function:
 
 
 class SplitForm:
-    """The intercept is a last, unpenalised row of the variable, which is flattened in C order."""
+    """The intercept is a last, unpenalised row of the variable, which is flattened in C order.
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace, rows = workspace, workspace.rows
-        self._columns = WithIntercept(
-            rows.entries(), rows.intercept, rows.weights if rows.weights.any() else None
-        )
-        self._mapped = workspace.loss.kind in ("multinomial", "squared_hinge")
+    ``solver`` holds the penalty, and judges the points by the test that it has for its own.
+    """
+
+    def __init__(self, rows: Rows, loss: Loss, solver: _core.LinearModelSolver) -> None:
+        self._rows, self._loss, self._solver, self._levels = rows, loss, solver, solver.levels()
+        self._cols, self._outputs = rows.X.shape[1], loss.target.shape[1]
+        weights = rows.weights if rows.weights.any() else None
+        self._columns = WithIntercept(rows.entries(), rows.intercept, weights)
+        self._on_scores = loss.kind in ("multinomial", "hinge", "squared_hinge")  # z is the scores
         self._problem: TwoBlock | None = None
         self._penalty: Penalty
+        self._settings: _core.Settings
 
     def solve(self, penalty: Penalty, settings: Options, start: Result | Array | None) -> Result:
-        workspace, mapped = self._workspace, self._mapped
         if self._problem is None:
             self._problem = self._build(self._penalty_function(penalty))
         elif (penalty.lam, penalty.ridge) != (self._penalty.lam, self._penalty.ridge):
-            self._problem.update(**{"f" if mapped else "g": self._penalty_function(penalty)})
-        self._penalty = penalty
-        own = isinstance(start, Result) and "key" in (start._state or ())
-        inner = start if own and isinstance(start, Result) else inner_result(start)
-        size, first = self._columns.matrix.shape[1] * workspace.outputs, inner
+            side = "f" if self._on_scores else "g"
+            self._problem.update(**{side: self._penalty_function(penalty)})
+        self._penalty, self._settings = penalty, native.settings(replace(settings, plain=True))
+        two_block = isinstance(start, Result) and "key" in (start._state or ())
+        inner = start if two_block and isinstance(start, Result) else inner_result(start)
+        size, first = self._columns.matrix.shape[1] * self._outputs, inner
         if start is not None and not (inner and inner.x.size == size):
             x = np.ravel(start.x if isinstance(start, Result) else start)
             first = np.append(x, np.zeros(size - x.size))  # type: ignore[assignment]
-        sparse = "x" if mapped or workspace.loss.kind == "squared" else "z"
-        return Restated(self._problem, lambda result: self._show(result, sparse)).solve(
-            settings, first
-        )
+        judged = replace(settings, accepts=self._passes)
+        return Restated(self._problem, self._show).solve(judged, first)
 
     def _build(self, penalty: fn.Function) -> TwoBlock:
-        workspace, A = self._workspace, self._columns.matrix
-        (kind, target, delta, _), weights = workspace.loss, workspace.rows.weights
-        if workspace.outputs > 1:
-            A = sp.kron(sp.csr_array(A), sp.eye(workspace.outputs), "csc")
-        y = (target - workspace.levels).ravel()
+        A, (kind, target, delta, _), weights = self._columns.matrix, self._loss, self._rows.weights
+        if self._outputs > 1:
+            A = sp.kron(sp.csr_array(A), sp.eye(self._outputs), "csc")
+        y = (target - self._levels).ravel()
         if kind == "squared":
-            loss = fn.LeastSquares(A, y, weights=np.repeat(weights, workspace.outputs))
+            loss = fn.LeastSquares(A, y, weights=np.repeat(weights, self._outputs))
             return CertifiedTwoBlock(self._certify, loss, penalty)
         if kind == "multinomial":
             return TwoBlock(penalty, _softmax_loss(target, weights), A)
         if kind == "squared_hinge":
             return TwoBlock(penalty, _squared_hinge(y, weights), A)
+        if kind == "hinge":
+            return TwoBlock(penalty, fn.Hinge(None, y, weights=weights), A)
         if kind == "huber":
             return TwoBlock(fn.Huber(A, y, delta, weights=weights), penalty)
-        make: Any = {"logistic": fn.Logistic, "poisson": fn.Poisson, "hinge": fn.Hinge}[kind]
+        make: Any = {"logistic": fn.Logistic, "poisson": fn.Poisson}[kind]
         return TwoBlock(make(A, y, weights=weights), penalty)
 
     def _penalty_function(self, penalty: Penalty) -> fn.Function:
-        cols, outputs = self._workspace.cols, self._workspace.outputs
+        cols, outputs = self._cols, self._outputs
         l1, thresholds = penalty.thresholds(cols)
-        own: fn.Function = fn.L1(1.0, np.repeat(l1, outputs))
+        total: fn.Function = fn.L1(1.0, np.repeat(l1, outputs))
         if penalty.groups:
             labels = penalty.groups.labels(cols)
             used = thresholds[np.unique(labels[labels >= 0])]
-            own = fn.GroupNorm(1.0, np.repeat(labels, outputs), used, l1=penalty.l1)
-        own += fn.SquaredL2(penalty.ridge)
-        own = own + fn.NonNegative() if penalty.positive else own
-        return fn.SeparableSum([own, fn.Zero()], [cols * outputs, self._columns.wanted * outputs])
+            total = fn.GroupNorm(1.0, np.repeat(labels, outputs), used, l1=penalty.l1)
+        total += fn.SquaredL2(penalty.ridge)
+        total = total + fn.NonNegative() if penalty.positive else total
+        return fn.SeparableSum([total, fn.Zero()], [cols * outputs, self._columns.wanted * outputs])
 
-    def _parts(self, both: Array) -> tuple[Array, Array]:
-        """The coefficients, and the intercepts for the target less its levels."""
-        both = both.reshape(-1, self._workspace.outputs).copy()
-        if self._penalty.positive:  # of a norm's copy and the bound's, only one can be exact
-            both[: self._workspace.cols] = both[: self._workspace.cols].clip(0)
-        fits = [self._columns.show(own, 0.0) for own in both.T]
-        return np.column_stack([fit["x"] for fit in fits]), np.array(
-            [fit["intercept"] for fit in fits]
-        )
+    def _judge(self, both: Array, row_slopes: Array | None = None) -> _core.Check:
+        """Of a norm's copy and the bound's only one can be exact, so the solver clips the point."""
+        x, intercepts = self._columns.parts(both.reshape(-1, self._outputs))
+        multipliers = None if row_slopes is None else self._solver.multipliers_for(row_slopes)
+        self._solver.begin(self._settings, x, intercepts + self._levels, multipliers, 1)
+        return self._solver.check()
+
+    def _judge_result(self, result: Result) -> _core.Check:
+        sparse = result.x if self._on_scores or self._loss.kind == "squared" else result.z
+        return self._judge(sparse, result.y if self._loss.kind == "hinge" else None)
+
+    def _passes(self, result: Result) -> bool:
+        return native.VERDICTS[self._judge_result(result).status] is Status.SOLVED
 
     def _certify(self, point: Point) -> tuple[float, float]:
-        workspace, penalty = self._workspace, self._penalty
-        x, intercepts = self._parts(point.x)
-        workspace.engine.set_penalty(
-            *penalty.thresholds(workspace.cols), penalty.ridge, penalty.positive
-        )
-        workspace.engine.set_point(x, intercepts + workspace.shifts @ x, ONE_THREAD)
-        measured = workspace.engine.check(ONE_THREAD)
-        rule = GapRule(0.0, 0.0, workspace.scale)  # only its measure is used
-        return measured.objective, rule.relative(measured.gap, measured.objective)
+        check = native.as_check(self._judge(point.x))
+        return check.objective, check.gap
 
-    def _show(self, result: Result, sparse: str) -> dict[str, Any]:
-        workspace = self._workspace
-        x, intercepts = self._parts(getattr(result, sparse))
-        y = result.y.reshape(-1, workspace.outputs)
-        if self._mapped:
-            y = -(self._columns.matrix.T @ y)
-        return shown(
-            workspace, self._penalty, x, intercepts + workspace.levels, y[: workspace.cols].copy()
-        )
+    def _show(self, result: Result) -> dict[str, Any]:
+        check = native.as_check(self._judge_result(result))
+        x, intercepts, _, _, row_slopes = self._solver.read()
+        y = result.y.reshape(-1, self._outputs)
+        y = -(self._columns.matrix.T @ y) if self._on_scores else y
+        fields = self._loss.fields(x, intercepts, y[: self._cols])
+        fields["y_rows"] = row_slopes if row_slopes.size else None
+        return fields | {"objective": check.objective, "gap": check.gap}

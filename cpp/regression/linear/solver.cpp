@@ -1,0 +1,293 @@
+#include "regression/linear/solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/dense/cholesky.hpp"
+#include "regression/linear/hinge_dual.hpp"
+
+namespace admm {
+namespace {
+
+// The tolerances of a coefficient's slope and of a row's distance from a kink, over rtol.
+constexpr double kSlopeSlack = 10, kKinkSlack = 100;
+constexpr double kLeastRtol = 1e-14;
+
+}  // namespace
+
+LinearModelSolver::LinearModelSolver(const LinearModelData& data, double bytes,
+                                     const LinearModelTuning& tuning, Context& context)
+    : tuning_(tuning),
+      bytes_(bytes),
+      engine_(data.features, data.loss, data.intercept, bytes, context) {
+  if (!data.group_labels.empty()) engine_.set_groups(data.group_labels, data.groups);
+  if (!tuning.resist_outliers) engine_.ignore_outliers();
+}
+
+void LinearModelSolver::update(const LinearPenalty& penalty) {
+  engine_.set_penalty(penalty.l1, penalty.thresholds, penalty.ridge, penalty.positive);
+}
+
+void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start,
+                              Context& context) {
+  const NullModel& null = problem().loss->null_model();
+  settings_ = settings;
+  tolerance_ = GapTolerance(settings, null.scale);
+  watch_ = StallWatch();
+  best_.clear();
+  check_ = {};
+  next_phase_ = first_phase();
+  passes_ = 0;
+  suspicions_ = 0;
+  receding_columns_.clear();
+  wants_admm_ = false;
+
+  if (!start) {
+    move_to(null_iterate(), context);
+  } else if (start->intercepts.size() == 0) {
+    move_to({start->coefficients, null.intercepts, start->multipliers}, context);
+  } else {
+    require(start->intercepts.size() == problem().outputs(), "a start has the wrong size");
+    adopt(start->coefficients, start->intercepts - null.levels, start->multipliers, context);
+  }
+  const double worst = LinearModelTuning::kBadStart * null.scale + tolerance_.allowed(0);
+  if (start && tuning_.discard_bad_start && !settings.plain && !(measured_.objective < worst))
+    move_to(null_iterate(), context);
+  record_check(context);
+}
+
+bool LinearModelSolver::only_ridge() const {
+  const LinearProblem& p = problem();
+  return p.ridge > 0 && !p.positive && !p.l1.any() && !p.thresholds.any();
+}
+
+LinearModelSolver::Phase LinearModelSolver::first_phase() const {
+  const LinearProblem& p = problem();
+  if (!only_ridge()) return Phase::kNewton;
+  if (p.features->sparse())
+    return tuning_.dual_ascent && p.loss->smoothed() ? Phase::kDualAscent : Phase::kNewton;
+  const bool wide =
+      LinearModelTuning::kWide * p.rows() < p.cols() && p.rows() <= LinearModelTuning::kMostRows;
+  return tuning_.row_space && wide ? Phase::kRowSpace : Phase::kNewton;
+}
+
+LinearModelSolver::Iterate LinearModelSolver::null_iterate() const {
+  const LinearProblem& p = problem();
+  return {Matrix::Zero(p.cols(), p.outputs()), p.loss->null_model().intercepts, {}};
+}
+
+void LinearModelSolver::move_to(const Iterate& iterate, Context& context) {
+  is_measured_ = false;
+  problem().loss->set_multipliers(iterate.multipliers);
+  engine_.set_point(iterate.coefficients, iterate.offsets, context);
+  measured_ = engine_.measure_point(context);
+  is_measured_ = true;
+}
+
+// The intercepts are less the loss's levels.
+void LinearModelSolver::adopt(const Matrix& coefficients, const Vector& intercepts,
+                              const Vector& multipliers, Context& context) {
+  require(coefficients.rows() == problem().cols() && coefficients.cols() == problem().outputs(),
+          "a start has the wrong size");
+  move_to({coefficients, engine_.offsets_for(coefficients, intercepts), multipliers}, context);
+}
+
+void LinearModelSolver::advance(Index limit, std::optional<double> /*rho*/, Context& context) {
+  is_measured_ = false;
+  const Phase phase = std::exchange(next_phase_, Phase::kNewton);
+  if (phase == Phase::kDualAscent) {
+    run_dual_ascent(context);
+  } else if (phase != Phase::kRowSpace || !run_in_row_space(limit, context)) {
+    run_newton(limit, context);
+  }
+  record_check(context);
+}
+
+void LinearModelSolver::run_newton(Index limit, Context& context) {
+  const double start = context.work();
+  const Index factorizations = engine_.factorizations();
+  check_.phase = "newton";
+  check_.iteration +=
+      engine_.run({limit, start + kBurstWork, LinearModelTuning::kAim / error_}, context);
+  check_.factorizations += engine_.factorizations() - factorizations;
+  passes_ += (context.work() - start) / problem().design->pass_work();
+  measured_ = engine_.measure_point(context);
+  is_measured_ = true;
+}
+
+// If it converges, a ρ of zero leaves its multipliers as they are for the check.
+void LinearModelSolver::run_dual_ascent(Context& context) {
+  const LinearProblem& p = problem();
+  const auto rows = p.features->transposed();
+  double pass = 0;
+  for (Index i = 0; i < p.rows(); ++i) pass += rows->work(i);
+  const HingeDualPoint found = ascend_hinge_dual(
+      *rows, p.loss->target().col(0), p.loss->weights(), p.ridge, p.intercept, settings_.rtol,
+      context.work() + LinearModelTuning::kDualPasses * pass, context);
+  Vector multipliers(p.rows() + 1);
+  multipliers << found.alpha, found.converged ? 0.0 : LinearModelTuning::kRhoAfterDual;
+  check_.phase = "dual";
+  ++check_.iteration;
+  adopt(found.coefficients, Vector::Constant(1, found.intercept), multipliers, context);
+}
+
+bool LinearModelSolver::factorise_rows(Context& context) {
+  constexpr double kShift = 1e-13;  // of the trace: centring makes X Xᵀ singular
+  const Index rows = problem().rows();
+  if (row_root_.size() > 0) return true;
+  Cholesky factor;
+  factor.reserve(rows);
+  MatrixRef gram = factor.next_rows(rows);
+  problem().design->row_gram(gram, context);
+  gram.diagonal().array() += kShift * gram.trace();
+  ++check_.factorizations;
+  if (!factor.extend(rows, context)) return false;
+  row_root_ = gram.triangularView<Eigen::Lower>();  // it was factorised in place
+  return true;
+}
+
+// Under a ridge alone, W combines the rows of X. With X Xᵀ = L Lᵀ, the fit V to the matrix L has
+// the same scores and the same norm as W = Xᵀ L⁻ᵀ V.
+bool LinearModelSolver::run_in_row_space(Index limit, Context& context) {
+  if (!factorise_rows(context)) return false;
+  const LinearProblem& p = problem();
+  const Index rows = p.rows();
+  const Matrix& root = row_root_;
+  LinearModelTuning tuning = tuning_;
+  tuning.hand_over = false;
+  LinearModelSolver reduced(
+      {dense_features({root.data(), rows, rows, 1, rows}), p.loss, p.intercept, {}}, bytes_, tuning,
+      context);
+  reduced.update({Vector::Zero(rows), {}, p.ridge});
+  Settings settings = settings_;
+  settings.rtol *= LinearModelTuning::kAim;
+  reduced.begin(settings, nullptr, context);
+  const Check& last = run_to_end(reduced, limit, context);
+  check_.phase = "row-space";
+  check_.iteration += std::max<Index>(last.iteration, 1);
+  check_.factorizations += last.factorizations;
+
+  Matrix coefficients(p.cols(), p.outputs());
+  for (Index k = 0; k < p.outputs(); ++k) {
+    Vector v = reduced.engine_.coefficients().col(k);
+    for (Index i = rows - 1; i >= 0; --i)
+      v[i] = (v[i] - root.col(i).tail(rows - 1 - i).dot(v.tail(rows - 1 - i))) / root(i, i);
+    p.design->adjoint(v, coefficients.col(k), context);
+  }
+  const Vector centring = coefficients.transpose().lazyProduct(p.design->means());
+  adopt(coefficients, reduced.engine_.intercepts() - centring, p.loss->multipliers(), context);
+  return true;
+}
+
+void LinearModelSolver::describe_point() {
+  check_.objective = measured_.objective + problem().loss->null_model().least_value;
+  check_.gap = tolerance_.relative(measured_.gap, measured_.objective);
+  check_.dual_residual = measured_.violation;
+}
+
+void LinearModelSolver::record_check(Context& context) {
+  const Loss& loss = *problem().loss;
+  describe_point();
+  // The test may enlarge the working set, which forgets the last step.
+  const bool near = measured_.gap <= tolerance_.allowed(loss.null_model().scale) ||
+                    watch_.idle() >= LinearModelTuning::kPatience;
+  Indices suspects;
+  if (near && loss.recession_cause())
+    suspects = engine_.recession(LinearModelTuning::kSuspectSlack);
+  error_ = suspects.empty() ? termination_error(context) : 1 / LinearModelTuning::kSuspectSlack;
+  watch_.record(measured_.objective, error_, measured_.violation);
+  check_.status = verdict(suspects);
+  if (check_.status != Status::kSolved && !(measured_.objective > best_.error())) {
+    best_.offer({engine_.coefficients(), engine_.offsets(), loss.multipliers()},
+                measured_.objective);
+  }
+}
+
+double LinearModelSolver::kink_error() const {
+  const Loss& loss = *problem().loss;
+  if (!loss.smoothed()) return 0;
+  return loss.smoothing(engine_.restriction().scores()).complementarity /
+         (kKinkSlack * std::max(settings_.rtol, kLeastRtol));
+}
+
+// The gap is tested first, as it costs nothing more.
+double LinearModelSolver::termination_error(Context& context) {
+  const double gap = measured_.gap;
+  if (tolerance_.suffices(gap)) return 0;
+  const double ratio = gap == 0 ? 0.0 : gap / tolerance_.allowed(measured_.objective);
+  if (!(ratio <= 1)) return only_ridge() ? std::sqrt(ratio) : ratio;  // in proportion to the slopes
+  const double share = kSlopeSlack * std::max(settings_.rtol, kLeastRtol);
+  return std::max(engine_.stationarity(share, context), kink_error());
+}
+
+Status LinearModelSolver::verdict(const Indices& suspects) {
+  if (std::isnan(error_)) return Status::kNumericalError;
+  const bool stalled = watch_.idle() > LinearModelTuning::kPatience;
+  if (!suspects.empty()) {
+    if (++suspicions_ <= LinearModelTuning::kPatience && !stalled &&
+        engine_.recession(LinearModelTuning::kCertainSlack).empty()) {
+      return Status::kRunning;
+    }
+    receding_columns_ = suspects;
+    return Status::kStalled;
+  }
+  if (error_ <= 1) return Status::kSolved;
+  wants_admm_ = newton_is_stuck(stalled);
+  const bool creeping =
+      problem().loss->smoothed() && watch_.idle() <= LinearModelTuning::kKinkPatience;
+  return (stalled && !creeping) || wants_admm_ ? Status::kStalled : Status::kRunning;
+}
+
+// A loss that is linear on most rows has a singular model once the support outnumbers the others.
+// Newton's steps are then expensive and short.
+bool LinearModelSolver::newton_is_stuck(bool stalled) const {
+  if (!tuning_.hand_over || settings_.method != Method::kAuto ||
+      !(check_.gap > LinearModelTuning::kFarGap)) {
+    return false;
+  }
+  const bool crowded = passes_ >= LinearModelTuning::kCrowdedPasses &&
+                       static_cast<double>((engine_.coefficients().array() != 0).count()) >
+                           LinearModelTuning::kCrowded * static_cast<double>(problem().rows());
+  return (stalled || crowded) && problem().loss->box_conjugate();
+}
+
+void LinearModelSolver::rewind(bool /*failed*/, Context& context) {
+  if (is_measured_ && measured_.objective <= best_.error()) return;
+  move_to(best_.error() < kInfinity ? best_.point() : null_iterate(), context);
+  describe_point();
+}
+
+std::string LinearModelSolver::advice() const {
+  constexpr Index kMostNamed = 10;
+  if (receding_columns_.empty()) return {};
+  const Loss& loss = *problem().loss;
+  std::string text = "there is no minimiser: ";
+  if (loss.null_model().absent) {
+    return text +
+           "a class has no weight, or no count is above 0, so an intercept falls without end. "
+           "Leave that class out, or pass intercept=False";
+  }
+  text += loss.recession_cause();
+  text += ". Give ridge or lam a positive value, or drop those columns";
+  for (Index k = 0; k < length(receding_columns_) && receding_columns_[k] >= 0; ++k) {
+    if (k == kMostNamed) return text + ", ...";
+    text += (k == 0 ? ": " : ", ") + std::to_string(receding_columns_[k]);
+  }
+  return text;
+}
+
+void LinearModelSolver::read(LinearSolution& solution) const {
+  const LinearProblem& p = problem();
+  LinearPoint& point = solution.point;
+  point = {engine_.coefficients(), engine_.intercepts() + p.loss->null_model().levels,
+           p.loss->multipliers()};
+  solution.correlations = engine_.correlations();
+  solution.row_slopes = p.loss->smoothed() ? Vector(engine_.restriction().gradient()) : Vector();
+  if (!p.loss->ignores_common_shift()) return;
+  point.intercepts.array() -= point.intercepts.mean();
+  if (p.ridge == 0 && !p.positive && !p.l1.any() && !p.thresholds.any())
+    point.coefficients.colwise() -= Vector(point.coefficients.rowwise().mean());
+}
+
+}  // namespace admm

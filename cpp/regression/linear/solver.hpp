@@ -1,0 +1,116 @@
+// min loss(X W + intercepts) + Σ l1[j] |W[j, k]| + Σ thresholds[g] ‖W[group g]‖ + ½ ridge ‖W‖²
+//
+// Proximal Newton steps on a working set (Lee, Sun and Saunders, 2014). Some problems first get a
+// better start from another phase. One termination test judges the point, whatever found it.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "regression/gap_tolerance.hpp"
+#include "regression/linear/engine.hpp"
+#include "regression/linear/tuning.hpp"
+#include "solving/best_iterate.hpp"
+#include "solving/solver.hpp"
+#include "solving/stall_watch.hpp"
+
+namespace admm {
+
+struct LinearModelData {
+  std::shared_ptr<Features> features;
+  LossPtr loss;
+  bool intercept = false;  // as the loss was told
+  Indices group_labels;    // a group or -1 for each column; empty without groups
+  Index groups = 0;
+};
+
+struct LinearPenalty {
+  Vector l1, thresholds;  // for each column, and for each group
+  double ridge = 0;
+  bool positive = false;
+};
+
+// Matrices have a column for each output.
+struct LinearPoint {
+  Matrix coefficients;
+  Vector intercepts;   // in a start, empty if they are not known
+  Vector multipliers;  // Loss::multipliers()
+};
+
+struct LinearSolution {
+  LinearPoint point;
+  Matrix correlations;  // -Xᵀθ, for the dual point θ before it is scaled
+  Vector row_slopes;    // of a loss with a kink: the subgradient that the multipliers choose
+};
+
+class LinearModelSolver final : public Solver {
+ public:
+  // Makes the first pass over the data. A Gram matrix or a factor may take `bytes`.
+  LinearModelSolver(const LinearModelData& data, double bytes, const LinearModelTuning& tuning,
+                    Context& context);
+
+  void update(const LinearPenalty& penalty);
+
+  // A null start is zero. The check of any point at all is that of a solve begun there.
+  void begin(const Settings& settings, const LinearPoint* start, Context& context);
+  void advance(Index limit, std::optional<double> rho, Context& context) override;
+  void rewind(bool failed, Context& context) override;
+
+  [[nodiscard]] const Check& check() const override { return check_; }
+  [[nodiscard]] std::string advice() const override;
+  void read(LinearSolution& solution) const;
+
+  [[nodiscard]] const LinearProblem& problem() const { return engine_.problem(); }
+  [[nodiscard]] bool has_no_minimiser() const { return !receding_columns_.empty(); }
+  [[nodiscard]] bool wants_admm() const { return wants_admm_; }
+
+ private:
+  enum class Phase : char { kNewton, kRowSpace, kDualAscent };
+
+  // As the engine holds it.
+  struct Iterate {
+    Matrix coefficients;
+    Vector offsets, multipliers;
+  };
+
+  [[nodiscard]] bool only_ridge() const;
+  [[nodiscard]] Phase first_phase() const;
+  [[nodiscard]] Iterate null_iterate() const;
+  void move_to(const Iterate& iterate, Context& context);
+  void adopt(const Matrix& coefficients, const Vector& intercepts, const Vector& multipliers,
+             Context& context);
+
+  void run_newton(Index limit, Context& context);
+  void run_dual_ascent(Context& context);
+  bool run_in_row_space(Index limit, Context& context);
+  bool factorise_rows(Context& context);
+
+  void describe_point();
+  void record_check(Context& context);
+  [[nodiscard]] double kink_error() const;
+  double termination_error(Context& context);
+  Status verdict(const Indices& suspects);
+  [[nodiscard]] bool newton_is_stuck(bool stalled) const;
+
+  LinearModelTuning tuning_;
+  double bytes_;
+  LinearEngine engine_;
+  Matrix row_root_;  // the Cholesky factor of the centred X Xᵀ, once a solve has needed it
+
+  // Of one solve.
+  Settings settings_;
+  GapTolerance tolerance_;
+  StallWatch watch_;
+  BestIterate<Iterate> best_;
+  LinearMeasure measured_;
+  bool is_measured_ = false;  // false after an interrupted burst
+  Check check_;
+  Phase next_phase_ = Phase::kNewton;
+  double error_ = kInfinity;  // the termination test's largest error, over its tolerance
+  double passes_ = 0;         // the work of Newton's steps, in passes over the data
+  Index suspicions_ = 0;
+  Indices receding_columns_;
+  bool wants_admm_ = false;
+};
+
+}  // namespace admm

@@ -1,0 +1,284 @@
+"""The section on the lasso and linear models of docs/termination.md, in NumPy.
+
+Each function returns what is wrong with a `solved` point, or None. This arithmetic has rounding
+errors of its own, so the manual's terms for those count twice, and a gap may differ by 2%.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import expit, logsumexp, softmax, xlogy
+
+ROUNDING, GAP_SLACK = 2e-14, 1.02
+
+
+class Model(NamedTuple):
+    """y has a column for each output. A column's group is -1 if it has none."""
+
+    loss: str
+    X: Any
+    y: np.ndarray
+    w: np.ndarray
+    intercept: bool
+    t: np.ndarray
+    group: np.ndarray
+    tau: np.ndarray
+    ridge: float
+    positive: bool
+    delta: float = 0.0
+
+
+class Centred:
+    """A matrix less a number for each column, which stays sparse if it is."""
+
+    def __init__(self, X, centres):
+        self.rows, self.cols = X.shape
+        if not sp.issparse(X):
+            self.entries, self.left = X - centres, np.zeros(self.cols)
+            return
+        self.entries = sp.csc_array(X, copy=True)
+        counts = np.diff(self.entries.indptr)
+        self.entries.data -= np.repeat(centres * (counts == self.rows), counts)
+        self.left, self.column = (
+            centres * (counts < self.rows),
+            np.repeat(np.arange(self.cols), counts),
+        )
+
+    def times(self, x):
+        return self.entries @ x - self.left @ x
+
+    def adjoint(self, v):
+        return self.entries.T @ v - np.multiply.outer(self.left, v.sum(axis=0))
+
+    def sums(self, f, v):
+        """Σᵢ f(entry) vᵢ for each column."""
+        if not sp.issparse(self.entries):
+            return v @ f(self.entries)
+        left = self.left[self.column]
+        stored = (f(self.entries.data - left) - f(-left)) * v[self.entries.indices]
+        return np.maximum(np.bincount(self.column, stored, self.cols) + f(-self.left) * v.sum(), 0)
+
+
+def means(X, weights):
+    """In two passes, for columns far from zero."""
+    total = weights.sum() or np.inf
+    first = X.T @ weights / total
+    return first + Centred(X, first).adjoint(weights) / total
+
+
+def ratio(above, below):
+    return np.divide(above, below, out=np.ones(np.shape(below)), where=below > above)
+
+
+def signed(v, positive):
+    return v if positive else np.abs(v)
+
+
+def gap_fault(G, P, P0, rounding, rtol, atol):
+    allowed = rtol * max(P, 1e-8 * P0) + atol
+    return None if min(G, P) <= GAP_SLACK * allowed + rounding else f"gap {G} over {allowed}"
+
+
+def slope_fault(d, allowed):
+    wrong = ~(d <= allowed)
+    return f"slopes {d[wrong][:3]} over {allowed[wrong][:3]}" if wrong.any() else None
+
+
+def lasso(A, b, s, intercept, t, ridge, positive, x, beta, rtol, atol):
+    centres = means(A, s) if intercept else np.zeros(x.size)
+    level = means(b[:, None], s)[0] if intercept else 0.0
+    a, b = Centred(A, centres), b - level
+    r, squares = b - a.times(x), a.sums(np.square, s)
+    ar, rr, bb = a.adjoint(s * r), s @ r**2, s @ b**2
+    before = squares + s.sum() * a.left**2
+    kappa = np.sqrt((before[squares > 0] / squares[squares > 0]).max(initial=1))
+    nu, c = np.sqrt(squares + ridge), ar - ridge * x
+    e = ROUNDING * kappa * nu * (np.sqrt(bb) + nu @ np.abs(x))
+    penalty = t[x != 0] @ np.abs(x[x != 0])
+    P = (rr + ridge * x @ x) / 2 + penalty
+    sigma = ratio(t + e, signed(c, positive)).min(initial=1)
+    G = (1 - sigma) ** 2 * (rr + ridge * x @ x) / 2 + abs(penalty - sigma * c @ x)
+    if ridge:
+        beyond = np.maximum(signed(ar, positive) - t, 0)
+        G = min(G, abs(penalty + ridge * x @ x / 2 - x @ ar + beyond @ beyond / (2 * ridge)))
+    if abs(beta - (level - centres @ x)) > 1e-12 * (abs(level) + (np.abs(centres) + nu) @ abs(x)):
+        return f"the intercept is {beta}"
+    if positive and (x < 0).any():
+        return "x is negative"
+    d = np.where(x == 0, np.maximum(signed(c, positive) - t, 0), np.abs(c - np.copysign(t, x)))
+    allowed = np.sqrt(rtol) * np.maximum(np.abs(ar), t + ridge * np.abs(x)) + e
+    waived = atol > 0 and min(G, P) <= GAP_SLACK * atol
+    fault = gap_fault(G, P, bb / 2, e @ np.abs(x), rtol, atol)
+    return fault or (None if waived else slope_fault(d, allowed))
+
+
+def row_losses(m, s):
+    """The loss of each row at unit weight, less its least value; its slope; its curvature."""
+    y, r, lack = m.y, s - m.y, 1 - m.y * s
+    match m.loss:
+        case "squared":
+            return r**2 / 2, r, np.ones(s.shape)
+        case "huber":
+            slope = r.clip(-m.delta, m.delta)
+            return slope * (r - slope / 2), slope, 1.0 * (np.abs(r) <= m.delta)
+        case "logistic":
+            return np.logaddexp(0, -y * s), -y * expit(-y * s), expit(s) * expit(-s)
+        case "poisson":
+            mu = np.exp(s.clip(None, 300))
+            return mu - y * s - y + xlogy(y, y), mu - y, mu
+        case "multinomial":
+            p, s = softmax(s, axis=1), s - (y * s).sum(axis=1, keepdims=True)
+            others = (p * (1 - y)).sum(axis=1, keepdims=True)
+            return (
+                logsumexp(s, axis=1, keepdims=True),
+                np.where(y == 1, -others, p),
+                p * np.where(y == 1, others, 1 - p),
+            )
+        case "squared_hinge":
+            return lack.clip(0) ** 2, -2 * y * lack.clip(0), 2.0 * (lack > 0)
+    return lack.clip(0), None, np.zeros(s.shape)
+
+
+def conjugates(m, u):
+    """Of those losses. Outside its domain by more than rounding error, one is infinite."""
+    y, a = m.y, -m.y * u
+    match m.loss:
+        case "squared":
+            value, outside = u * (u / 2 + y), 0 * u
+        case "huber":
+            value, outside = u * (u / 2 + y), np.abs(u) / m.delta - 1
+        case "logistic":
+            value, outside = (
+                xlogy(a, np.abs(a)) + xlogy(1 - a, np.abs(1 - a)),
+                np.abs(a - 0.5) - 0.5,
+            )
+        case "poisson":
+            value, outside = xlogy(u + y, np.abs(u + y)) - u - xlogy(y, y), -u - y
+        case "multinomial":
+            value, outside = xlogy(u + y, np.abs(u + y)), -u - y
+        case "squared_hinge":
+            value, outside = a * (a / 4 - 1), -a
+        case "hinge":
+            value, outside = -a, np.abs(a - 0.5) - 0.5
+    return np.where(outside > 1e-10, np.inf, value)
+
+
+def scale(m):
+    counted = m.y[m.w > 0] if m.w.any() else m.y
+    if m.loss in ("squared", "huber"):
+        medians = np.sort(counted, axis=0)[len(counted) // 2] * m.intercept
+        return m.w @ row_losses(m, medians + 0 * m.y)[0].sum(axis=1)
+    return (m.loss == "poisson" and m.w @ m.y[:, 0]) or m.w.sum()
+
+
+def dual_point(m, g, h, free, noise):
+    """None if there is none. `free` says which coefficients have their column in Z."""
+    used = free.any(axis=1)
+    Z = m.X[:, np.flatnonzero(used)]
+    Z, free = Z.toarray() if sp.issparse(Z) else Z, free[used]
+    if m.intercept:
+        Z = np.c_[Z - means(Z, h.sum(axis=1) + 1e-300), np.ones(len(Z))]
+        free = np.r_[free, np.ones((1, g.shape[1]), bool)]
+    if not free.any():
+        return g
+    outputs = np.eye(g.shape[1])
+    H = h[:, :, None] * outputs
+    if m.loss == "multinomial":
+        p = g + m.y * m.w[:, None]
+        H -= p[:, :, None] * p[:, None, :] * (1 - outputs) / m.w.clip(1e-300)[:, None, None]
+    blocks = [
+        [Z.T @ (H[:, k, n, None] * Z) for n in range(len(outputs))] for k in range(len(outputs))
+    ]
+    chosen = free.T.ravel()
+    hessian, slope = np.block(blocks)[chosen][:, chosen], (g.T @ Z).ravel()[chosen]
+    norms = np.tile(np.linalg.norm(Z, axis=0), len(outputs))[chosen] + 1e-300
+    if np.abs(slope / norms).max() <= 1e-14 * np.linalg.norm(g):
+        return g
+    unit, step = np.sqrt(hessian.diagonal().clip(1e-200)), np.zeros(chosen.size)
+    step[chosen] = np.linalg.lstsq(hessian / unit / unit[:, None], slope / unit, 1e-14)[0] / unit
+    theta = g - np.einsum("ikn,in->ik", H, Z @ step.reshape(len(outputs), -1).T)
+    left = (theta.T @ Z).ravel()[chosen] / norms
+    return theta if np.abs(left).max() <= 1e-3 * np.abs(slope / norms).max() + noise else None
+
+
+def group_norms(m, v):
+    """For each coefficient: the norm of v over its group, or its own size if it has none."""
+    squares = np.bincount(m.group + 1, (v**2).sum(axis=1), m.tau.size + 1)
+    return np.where(taus(m) > 0, np.sqrt(squares[m.group + 1, None]), np.abs(v))
+
+
+def taus(m):
+    return np.append(m.tau, 0.0)[m.group, None]
+
+
+def penalty_value(m, x):
+    size = group_norms(m, x)
+    share = np.divide(x**2, size, out=np.zeros(x.shape), where=size > 0)
+    return (m.t[:, None] * np.abs(x) + taus(m) * share + m.ridge * x**2 / 2).sum()
+
+
+def linear_gap(m, x, s, g, h, curved, S):
+    """G, and its rounding error."""
+    t, tau, w = m.t[:, None], taus(m), m.w[:, None]
+    noise = ROUNDING * (np.linalg.norm(g) + np.linalg.norm(h * S))
+    free = (t + tau + m.ridge == 0) & ((x > 0) | (not m.positive))
+    if (theta := dual_point(m, g, curved, free, noise)) is None:
+        return np.inf, 0.0
+    v = -Centred(m.X, means(m.X, np.abs(g).sum(axis=1)) * m.intercept).adjoint(theta)
+    e = noise * np.sqrt(Centred(m.X, np.zeros(len(x))).sums(np.square, np.ones(len(s))))[:, None]
+    reduced = signed(v, m.positive) - np.where((x != 0) & (m.ridge > 0), 0, e)
+    beyond = np.maximum(reduced - t, 0)
+    u, sigma, conjugate = group_norms(m, beyond), 1.0, 0.0
+    if m.ridge:
+        conjugate = ((beyond * (1 - ratio(tau + 0 * u, u))) ** 2).sum() / (2 * m.ridge)
+    else:
+        limits = np.where(tau > 0, ratio(tau + 0 * u, u), ratio(t + 0 * u, reduced))
+        sigma = limits[~free].min(initial=1)
+    unit_dual = np.divide(sigma * theta, w, out=np.zeros(s.shape), where=w > 0)
+    terms = [w * row_losses(m, s)[0], w * conjugates(m, unit_dual), -sigma * theta * s]
+    G = sum(map(np.sum, terms)) + abs(penalty_value(m, x) - sigma * (v * x).sum() + conjugate)
+    sizes = sum(np.abs(term[np.isfinite(term)]).sum() for term in terms) + (np.abs(g) * S).sum()
+    return G, ROUNDING * sizes + np.abs(x * e).sum() / 10
+
+
+def linear_slopes(m, x, g, h, S, eps):
+    """d and its bound, with a last row for the intercept."""
+    slope, T, rounding = np.zeros((3, *x.shape))
+    for k in range(x.shape[1]):
+        X = Centred(m.X, means(m.X, np.abs(g[:, k])) * m.intercept)
+        slope[:, k], T[:, k] = X.adjoint(g[:, k]), X.sums(np.abs, np.abs(g[:, k]))
+        rounding[:, k] = X.sums(np.abs, h[:, k] * S[:, k])
+    t, tau, size = m.t[:, None], taus(m), group_norms(m, x)
+    smooth = slope + m.ridge * x + tau * np.divide(x, size, out=np.zeros(x.shape), where=size > 0)
+    d = np.where(x == 0, (signed(-slope, m.positive) - t).clip(0), np.abs(smooth + t * np.sign(x)))
+    d *= np.where(size == 0, 1 - ratio(tau + 0 * d, group_norms(m, d)), 1)
+    sizes = np.asarray(abs(m.X).sum(axis=0)).reshape(-1, 1) / len(g) * m.intercept
+    centring = ROUNDING * sizes * np.abs(g).sum(axis=0)
+    allowed = 10 * eps * (T + (d / 1000 + centring > T) * m.ridge * np.abs(x).max(initial=0))
+    allowed += ROUNDING * (rounding + T) + centring
+    if not m.intercept:
+        return d, allowed
+    last = (10 * eps + ROUNDING) * np.abs(g).sum(axis=0) + ROUNDING * (h * S).sum(axis=0)
+    return np.r_[d, np.abs(g.sum(axis=0))[None]], np.r_[allowed, last[None]]
+
+
+def linear_model(m, x, beta, y_rows, rtol, atol):
+    w, eps = m.w[:, None], max(rtol, 1e-14)
+    s, S = m.X @ x + beta, abs(m.X) @ np.abs(x) + np.abs(beta)
+    values, slopes, curvatures = row_losses(m, s)
+    h = curved = w * curvatures
+    g, fault = y_rows[:, None] if slopes is None else w * slopes, None
+    if m.loss == "hinge":
+        alpha, lack = np.divide(-m.y * g, w, out=np.zeros(s.shape), where=w > 0), 1 - m.y * s
+        curved = w * ((alpha > 0) & (alpha < 1))
+        off = np.maximum(lack * (alpha < 1), -lack * (alpha > 0)) * (w > 0)
+        fault = slope_fault(off, 100 * eps + ROUNDING * S)
+    if m.positive and (x < 0).any():
+        return "x is negative"
+    P = (w * values).sum() + penalty_value(m, x)
+    G, rounding = linear_gap(m, x, s, g, h, curved, S)
+    if atol > 0 and min(G, P) <= GAP_SLACK * atol:
+        return None
+    fault = fault or gap_fault(G, P, scale(m), rounding, rtol, atol)
+    return fault or slope_fault(*linear_slopes(m, x, g, h, S, eps))
