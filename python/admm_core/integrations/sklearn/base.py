@@ -77,6 +77,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     # For parameters that came or went: the first and the last version with each. None is unset.
     _passing: ClassVar[dict[str, tuple[Version, Version]]] = {}
 
+    def _store_parameters(self, arguments: dict[str, Any]) -> None:
+        """A constructor's ``locals()``, each unchanged under its own name, as `clone` requires."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Less those that this scikit-learn lacks, unless set: its classes take all the others."""
         found: dict[str, Any] = super().get_params(deep)

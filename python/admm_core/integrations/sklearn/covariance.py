@@ -62,9 +62,8 @@ class GraphicalLasso(_SparsePrecision):
         eps: float = 0.0,
         assume_centered: bool = False,
     ) -> None:
-        super().__init__(assume_centered=assume_centered)
-        self.alpha, self.mode, self.covariance, self.tol = alpha, mode, covariance, tol
-        self.enet_tol, self.max_iter, self.verbose, self.eps = enet_tol, max_iter, verbose, eps
+        super().__init__()
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any = None) -> Self:
         if self.covariance not in (None, "precomputed"):
@@ -94,10 +93,8 @@ class GraphicalLassoCV(_SparsePrecision):
         eps: float = 0.0,
         assume_centered: bool = False,
     ) -> None:
-        super().__init__(assume_centered=assume_centered)
-        self.alphas, self.n_refinements, self.cv, self.tol = alphas, n_refinements, cv, tol
-        self.enet_tol, self.max_iter, self.mode = enet_tol, max_iter, mode
-        self.n_jobs, self.verbose, self.eps = n_jobs, verbose, eps
+        super().__init__()
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         metadata = splits.routed(self, "fit", None, params)

@@ -81,10 +81,7 @@ class ElasticNet(_Penalised):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
-        self.precompute, self.max_iter, self.copy_X, self.tol = precompute, max_iter, copy_X, tol
-        self.warm_start, self.positive = warm_start, positive
-        self.random_state, self.selection = random_state, selection
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         lam, ridge = shares(scalars.non_negative("alpha", self.alpha), self.l1_ratio)
@@ -118,19 +115,8 @@ class Lasso(ElasticNet):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        super().__init__(
-            alpha,
-            l1_ratio=1.0,
-            fit_intercept=fit_intercept,
-            precompute=precompute,
-            max_iter=max_iter,
-            copy_X=copy_X,
-            tol=tol,
-            warm_start=warm_start,
-            positive=positive,
-            random_state=random_state,
-            selection=selection,
-        )
+        self._store_parameters(locals())
+        self.l1_ratio = 1.0
 
 
 class GroupLasso(_Penalised):
@@ -150,9 +136,7 @@ class GroupLasso(_Penalised):
         tol: float = 1e-4,
         warm_start: bool = False,
     ) -> None:
-        self.groups, self.alpha, self.weights = groups, alpha, weights
-        self.fit_intercept, self.max_iter = fit_intercept, max_iter
-        self.tol, self.warm_start = tol, warm_start
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         alpha = scalars.non_negative("alpha", self.alpha)
@@ -177,9 +161,7 @@ class MultiTaskElasticNet(_Sparse):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
-        self.copy_X, self.max_iter, self.tol, self.warm_start = copy_X, max_iter, tol, warm_start
-        self.random_state, self.selection = random_state, selection
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, multi_output=True, y_numeric=True)
@@ -227,14 +209,5 @@ class MultiTaskLasso(MultiTaskElasticNet):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        super().__init__(
-            alpha,
-            l1_ratio=1.0,
-            fit_intercept=fit_intercept,
-            copy_X=copy_X,
-            max_iter=max_iter,
-            tol=tol,
-            warm_start=warm_start,
-            random_state=random_state,
-            selection=selection,
-        )
+        self._store_parameters(locals())
+        self.l1_ratio = 1.0

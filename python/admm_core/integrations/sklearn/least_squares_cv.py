@@ -106,15 +106,7 @@ class LassoCV(_AlongPaths):
         selection: str = "cyclic",
         n_alphas: Any = None,
     ) -> None:
-        self.eps, self.alphas, self.n_alphas, self.fit_intercept = (
-            eps,
-            alphas,
-            n_alphas,
-            fit_intercept,
-        )
-        self.precompute, self.max_iter, self.tol, self.copy_X = precompute, max_iter, tol, copy_X
-        self.cv, self.verbose, self.n_jobs, self.positive = cv, verbose, n_jobs, positive
-        self.random_state, self.selection = random_state, selection
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         self._choose(X, y, sample_weight, [1.0], params)
@@ -145,10 +137,7 @@ class ElasticNetCV(_AlongPaths):
         random_state: Any = None,
         selection: str = "cyclic",
     ) -> None:
-        self.l1_ratio, self.eps, self.alphas, self.n_alphas = l1_ratio, eps, alphas, n_alphas
-        self.fit_intercept, self.precompute, self.max_iter = fit_intercept, precompute, max_iter
-        self.tol, self.cv, self.copy_X, self.verbose, self.n_jobs = tol, cv, copy_X, verbose, n_jobs
-        self.positive, self.random_state, self.selection = positive, random_state, selection
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         self.l1_ratio_ = self._choose(X, y, sample_weight, np.atleast_1d(self.l1_ratio), params)

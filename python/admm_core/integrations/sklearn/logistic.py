@@ -127,12 +127,7 @@ class LogisticRegression(Logistic):
         multi_class: str | None = None,
         alpha: float | None = None,
     ) -> None:
-        self.alpha = alpha
-        self.penalty, self.C, self.l1_ratio, self.dual, self.tol = penalty, C, l1_ratio, dual, tol
-        self.fit_intercept, self.intercept_scaling = fit_intercept, intercept_scaling
-        self.class_weight, self.random_state, self.solver = class_weight, random_state, solver
-        self.max_iter, self.verbose = max_iter, verbose
-        self.warm_start, self.n_jobs, self.multi_class = warm_start, n_jobs, multi_class
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         self._check_multi_class()
@@ -147,7 +142,7 @@ class LogisticRegression(Logistic):
             labellings = [classes == k for k in range(count)]
         share, costs = self._share(), weights * by_class[classes]
         last, fits, counts = self._last_fit(1 if count == 2 else count, X.shape[1]), [], []
-        starts = last and np.c_[last.x.T, last.intercept] / share
+        starts = None if last is None else np.c_[last.x.T, last.intercept] / share
         for k, labels in enumerate(labellings):
             weighed = costs if self.fit_intercept else np.ones(costs.size)
             labels, outputs, fit = limit_of(labels, weighed, count, X.shape[1])

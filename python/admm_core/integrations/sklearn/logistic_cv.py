@@ -92,13 +92,7 @@ class LogisticRegressionCV(Logistic):
         multi_class: str | None = None,
         alphas: Any = None,
     ) -> None:
-        self.alphas = alphas
-        self.Cs, self.l1_ratios, self.fit_intercept, self.cv = Cs, l1_ratios, fit_intercept, cv
-        self.dual, self.penalty, self.scoring, self.solver = dual, penalty, scoring, solver
-        self.tol, self.max_iter, self.class_weight = tol, max_iter, class_weight
-        self.n_jobs, self.verbose, self.refit = n_jobs, verbose, refit
-        self.intercept_scaling, self.random_state = intercept_scaling, random_state
-        self.use_legacy_attributes, self.multi_class = use_legacy_attributes, multi_class
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         self._check_multi_class()

@@ -30,8 +30,7 @@ class QuantileRegressor(Regressor):
         solver: str = "highs",
         solver_options: Any = None,
     ) -> None:
-        self.quantile, self.alpha, self.fit_intercept = quantile, alpha, fit_intercept
-        self.solver, self.solver_options = solver, solver_options
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
@@ -62,8 +61,7 @@ class HuberRegressor(Regressor):
         fit_intercept: bool = True,
         tol: float = 1e-5,
     ) -> None:
-        self.epsilon, self.max_iter, self.alpha = epsilon, max_iter, alpha
-        self.warm_start, self.fit_intercept, self.tol = warm_start, fit_intercept, tol
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         if scalars.positive("epsilon", self.epsilon) < 1:
@@ -120,9 +118,7 @@ class PoissonRegressor(Regressor):
         verbose: int = 0,
         l1_ratio: float | None = None,
     ) -> None:
-        self.alpha, self.l1_ratio = alpha, l1_ratio
-        self.fit_intercept, self.solver = fit_intercept, solver
-        self.max_iter, self.tol, self.warm_start, self.verbose = max_iter, tol, warm_start, verbose
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)

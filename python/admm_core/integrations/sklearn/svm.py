@@ -44,10 +44,7 @@ class LinearSVC(Classifier):
         random_state: Any = None,
         max_iter: int = 1000,
     ) -> None:
-        self.penalty, self.loss, self.dual, self.tol, self.C = penalty, loss, dual, tol, C
-        self.multi_class, self.fit_intercept = multi_class, fit_intercept
-        self.intercept_scaling, self.class_weight = intercept_scaling, class_weight
-        self.verbose, self.random_state, self.max_iter = verbose, random_state, max_iter
+        self._store_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         for name, choices in _CHOICES.items():
