@@ -160,7 +160,9 @@ def test_an_old_highs_is_refused(tmp_path, monkeypatch):
         ac.QP.read(written(tmp_path, LP))
 
 
-@pytest.mark.parametrize("row", ["2 (x + y)", "x/2 + y", "\u2013x + y", "x + 2×y", "x² + y"])
+@pytest.mark.parametrize(
+    "row", ["2 (x + y)", "x/2 + y", "\u2013x + y", "x + 2×y", "x² + y", "2,5x", "x＋y", "２x"]
+)
 def test_arithmetic_that_reads_as_a_name_draws_a_warning(tmp_path, row):
     with pytest.warns(UserWarning, match="is read as a name"):
         ac.QP.read(written(tmp_path, LP.replace("x + y", row)))
@@ -176,7 +178,7 @@ SAVED = {
     "no-break space": lambda text: text.replace(" ", "\u00a0"),
     "Windows-1252": lambda text: text.replace(" ", "\u00a0").encode("cp1252"),
     "thin space": lambda text: text.replace(" ", "\u202f").encode("utf-16"),
-    "zero width": lambda text: text.replace(" y ", " y\u200b ", 1).replace("\n", "\n\ufeff"),
+    "zero width": lambda text: text.replace(" y ", " y\u200b\u00ad ", 1).replace("\n", "\n\ufeff"),
     "minus sign": lambda text: text.replace("-", "\u2212"),
 }
 

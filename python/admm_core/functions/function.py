@@ -270,7 +270,8 @@ class _Sum(Function):
     @functools.cached_property
     def _functions(self) -> list[Function]:
         """The terms, in order. A factor that underflows stays positive, so that a set stays one."""
-        found, pending = [], [(1.0, self._tree)]
+        found: list[Function] = []
+        pending: list[tuple[float, Any]] = [(1.0, self._tree)]
         while pending:
             factor, node = pending.pop()
             if isinstance(node, Function):

@@ -47,14 +47,14 @@ class _RefusalError(SolverError, ValueError):  # type: ignore[misc]
 class _Rows(NamedTuple):
     """What `ADMMCore.apply` has made of CVXPY's rows."""
 
-    count: int
+    total: int
     kept: Any
     as_bounds: Any
     of_bounds: Any  # those rows of A
 
     def duals(self, result: Result) -> Array:
         """For each row: its multiplier, its part in a proof of infeasibility, or zero."""
-        y, found = np.zeros(self.count), result.certificate
+        y, found = np.zeros(self.total), result.certificate
         if result.status is Status.DUAL_INFEASIBLE:
             return y
         if found is None:
@@ -213,7 +213,7 @@ def _bounds(A: Any, b: Array, rows: Any) -> tuple[Any, Any]:
     return (0.0 - found[:, 0], found[:, 1]), rows[best[~crossed[columns[best]]]]
 
 
-def _interior(data: Any, result: Result, time_limit: float | None) -> Array:
+def _interior(data: Any, result: Result, time_limit: float | None) -> Any:
     """A feasible point at which the inequalities are slack, where they can be.
 
     CVXPY's quasiconvex bisection writes strict inequalities as weak ones, and relies on getting
@@ -228,7 +228,8 @@ def _interior(data: Any, result: Result, time_limit: float | None) -> Array:
     if tight.size == 0 or (left is not None and left <= 0):
         return x
     shifts, is_t = sp.diags(margins, format="csc")[:, tight], np.r_[0 * x, np.ones(tight.size)]
-    rows = sp.bmat([[A, shifts], [None, -sp.identity(tight.size)]], format="csr")
+    blocks: Any = [[A, shifts], [None, -sp.identity(tight.size)]]
+    rows = sp.bmat(blocks, format="csr")
     order = np.r_[:end, b.size : rows.shape[0], end : b.size]
     limits, cones = np.r_[b, np.zeros(tight.size)], replace(cones, nonneg=cones.nonneg + tight.size)
     with unwarned():

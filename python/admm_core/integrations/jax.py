@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ class _Keywords(dict[str, Any]):
     """JAX reuses compiled code for equal ones. A value without a hash equals only itself."""
 
     def _key(self) -> Any:
-        return frozenset((k, type(v), v if type(v).__hash__ else id(v)) for k, v in self.items())
+        return frozenset(
+            (k, type(v), v if isinstance(v, Hashable) else id(v)) for k, v in self.items()
+        )
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(self._key())

@@ -21,8 +21,8 @@ _USUAL = (
 )
 _OLDEST = 1, 16  # earlier ones misread, in silence, a constant on the left of a row
 _ENDS = re.compile(r"^[ \t]*end[ \t]*(\\.*)?$", re.I | re.M)
-# The format allows these in a name, so 2 (x + y), x/2 and 3 ×x declare new variables.
-_ARITHMETIC = re.compile(r"^[^(]*\)|\([^)]*$|/[0-9.]+$|[×·⋅∗÷²³≤≥]|^[\u2010-\u2015]")
+# The format allows these in a name, so 2 (x + y), x/2, 2,5x and 3 ×x declare new variables.
+_ARITHMETIC = re.compile(r"/[0-9.]+$|[×·⋅∗÷²³≤≥＋－＊]|^[,０-９\u2010-\u2015]")
 
 
 def read(given: Text) -> Content:
@@ -60,7 +60,8 @@ def read(given: Text) -> Content:
         f"{names[k]!r} is in no row and not in the objective; is its name mistyped?"
         for k in np.flatnonzero(~used)[:1]
     ]
-    if odd := next(filter(_ARITHMETIC.search, names), None):
+    unpaired = (name for name in names if name.count("(") != name.count(")"))
+    if odd := next(filter(_ARITHMETIC.search, names), None) or next(unpaired, None):
         warnings.append(
             f"{odd!r} is read as a name; write each term as a sign, a number and a name"
         )

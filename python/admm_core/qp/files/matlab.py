@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import io
 import math
@@ -77,18 +78,16 @@ def _symmetric_part(H: Any, warnings: list[str]) -> Any:
 
 def _variables(content: bytes) -> Iterator[tuple[str, tuple[int, ...], str]]:
     """The name, shape and class of each. SciPy cannot list a file that holds an object."""
-    from scipy.io import matlab
-
+    matlab: Any = importlib.import_module("scipy.io.matlab")  # a slow import
     if matlab.matfile_version(io.BytesIO(content))[0] != 1:
         yield from matlab.whosmat(io.BytesIO(content))
         return
     for name, variable in matlab.varmats_from_mat(io.BytesIO(content)):
-        if name == "None":  # an object's own name is the first of its parts
-            parts = matlab.loadmat(variable)["None"]
-            if isinstance(parts, matlab.MatlabOpaque):
-                yield parts[0][0].decode("latin-1"), (1, 1), "object"
-                continue
-        yield from matlab.whosmat(variable)
+        try:
+            yield from matlab.whosmat(variable)
+        except TypeError:  # an object has no shape, and its name is the first of its parts
+            own = matlab.loadmat(variable)[name][0][0].decode() if name == "None" else name
+            yield own, (1, 1), "object"
 
 
 def _fields(content: bytes) -> tuple[dict[str, Field], list[str]]:
