@@ -229,7 +229,7 @@ def _interior(data: Any, result: Result, time_limit: float | None) -> Any:
         return x
     shifts, is_t = sp.diags(margins, format="csc")[:, tight], np.r_[0 * x, np.ones(tight.size)]
     blocks: Any = [[A, shifts], [None, -sp.identity(tight.size)]]
-    rows = sp.bmat(blocks, format="csr")
+    rows = sp.csr_array(sp.bmat(blocks))
     order = np.r_[:end, b.size : rows.shape[0], end : b.size]
     limits, cones = np.r_[b, np.zeros(tight.size)], replace(cones, nonneg=cones.nonneg + tight.size)
     with unwarned():

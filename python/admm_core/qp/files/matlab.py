@@ -22,6 +22,7 @@ _KNOWN = ("P", "q", "r", "A", "l", "u", "lb", "ub", "Aeq", "beq", *_SYNONYMS)
 _FOREIGN = ("G", "h", "intcon", "vtype", "sense", "modelsense")  # they would change the problem
 _NEAR = {name.lower(): name for name in _KNOWN} | {"q": "P"}
 _BYTES_PER_LINE = 1000.0
+_HEADER = 128  # bytes, in versions 5 to 7
 
 
 class Field(NamedTuple):
@@ -82,12 +83,16 @@ def _variables(content: bytes) -> Iterator[tuple[str, tuple[int, ...], str]]:
     if matlab.matfile_version(io.BytesIO(content))[0] != 1:
         yield from matlab.whosmat(io.BytesIO(content))
         return
-    for name, variable in matlab.varmats_from_mat(io.BytesIO(content)):
+    header, start = content[:_HEADER], _HEADER
+    order: Any = "little" if header.endswith(b"IM") else "big"
+    while start < len(content):  # each begins with its type and its length, in 4 bytes each
+        end = start + 8 + int.from_bytes(content[start + 4 : start + 8], order)
+        alone, start = header + content[start:end], end
         try:
-            yield from matlab.whosmat(variable)
+            yield from matlab.whosmat(io.BytesIO(alone))
         except TypeError:  # an object has no shape, and its name is the first of its parts
-            own = matlab.loadmat(variable)[name][0][0].decode() if name == "None" else name
-            yield own, (1, 1), "object"
+            name, parts = matlab.loadmat(io.BytesIO(alone)).popitem()
+            yield parts[0][0].decode() if name == "None" else name, (1, 1), "object"
 
 
 def _fields(content: bytes) -> tuple[dict[str, Field], list[str]]:
