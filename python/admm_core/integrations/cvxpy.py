@@ -44,25 +44,34 @@ class _RefusalError(SolverError, ValueError):  # type: ignore[misc]
     """Bad data, such as an indefinite P. Callers catch SolverError, to try their next solver."""
 
 
+class _Entries(NamedTuple):
+    """Nonzeros of A. SciPy's own indexing costs more than a small solve."""
+
+    rows: Any
+    columns: Any
+    values: Array
+
+    def at(self, places: Any) -> _Entries:
+        return _Entries(*(part[places] for part in self))
+
+
 class _Rows(NamedTuple):
     """What `ADMMCore.apply` has made of CVXPY's rows."""
 
     total: int
     kept: Any
-    as_bounds: Any
-    of_bounds: Any  # those rows of A
+    as_bounds: _Entries  # rows of one entry
 
     def duals(self, result: Result) -> Array:
         """For each row: its multiplier, its part in a proof of infeasibility, or zero."""
         y, found = np.zeros(self.total), result.certificate
         if result.status is Status.DUAL_INFEASIBLE:
             return y
+        rows, columns, a = self.as_bounds
         if found is None:
-            found = np.r_[result.y, result.y_bounds] if self.as_bounds.size else result.y
+            found = np.append(result.y, result.y_bounds) if rows.size else result.y
         y[self.kept] = found[: self.kept.size]
-        if self.as_bounds.size:
-            a = self.of_bounds.data
-            y[self.as_bounds] = np.maximum(found[self.kept.size + self.of_bounds.indices] / a, 0)
+        y[rows] = np.maximum(found[self.kept.size + columns] / a, 0)
         return y
 
 
@@ -107,21 +116,22 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
     def apply(self, problem: Any) -> tuple[Any, Any]:
         """CVXPY's data, less the rows that constrain nothing and those that are a QP's bounds."""
         data, inverse_data = super().apply(problem)
-        dims, A, b = copy.copy(data[self.DIMS]), sp.csr_array(data[settings.A]), data[settings.B]
-        A.eliminate_zeros()
-        place = np.arange(b.size)
+        dims, A, b = copy.copy(data[self.DIMS]), data[settings.A].tocsc(), data[settings.B]
+        place, cols = np.arange(b.size), A.shape[1]
+        entries = _Entries(A.indices, np.arange(cols).repeat(np.diff(A.indptr)), A.data)
+        entries = entries.at(A.data != 0)
         equation, linear = place < dims.zero, place < dims.zero + dims.nonneg
         inequality = linear & ~equation
-        kept = ~(linear & _rounding_noise(A, b)) & ~(inequality & (b >= INFINITE))
-        single = kept & inequality & (np.diff(A.indptr) == 1)
-        bounds, taken = (None, None), place[:0]
-        if linear.all() and single.any() and _has_objective(data):
-            bounds, taken = _bounds(A, b, place[single])
-            kept[taken] = False
+        kept = ~(linear & _rounding_noise(entries, b, cols)) & ~(inequality & (b >= INFINITE))
+        bounds, taken = (None, None), entries.at(place[:0])
+        if linear.all() and _has_objective(data):
+            single = kept & inequality & (np.bincount(entries.rows, minlength=b.size) == 1)
+            bounds, taken = _bounds(entries.at(single[entries.rows]), b, cols)
+            kept[taken.rows] = False
         dims.zero, dims.nonneg = (int((kept & kind).sum()) for kind in (equation, inequality))
         data |= {self.DIMS: dims, settings.A: A if kept.all() else A[kept], settings.B: b[kept]}
         data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS] = bounds
-        inverse_data[_Rows] = _Rows(b.size, place[kept], taken, A[taken] if taken.size else None)
+        inverse_data[_Rows] = _Rows(b.size, place[kept], taken)
         return data, inverse_data
 
     def solve_via_data(
@@ -190,27 +200,28 @@ def _stated(data: Any) -> tuple[type[QP | Conic], dict[str, Any]]:
     return QP, shared | {"lower": lower, "upper": b, "bounds": bounds}
 
 
-def _rounding_noise(A: Any, b: Array) -> Any:
+def _rounding_noise(entries: _Entries, b: Array, cols: int) -> Any:
     """The rows that would be 0 = 0 or 0 <= 0 in exact arithmetic, as other solvers take them."""
-    sizes, largest = np.abs(A.data), np.zeros(A.shape[1])
-    np.maximum.at(largest, A.indices, sizes)
-    significant = np.cumsum(np.r_[0, ~(sizes <= _NOISE * np.minimum(largest, _LARGE)[A.indices])])
-    limit = np.abs(b).max(initial=0, where=np.abs(b) < INFINITE)
-    return (np.diff(significant[A.indptr]) == 0) & (np.abs(b) <= _NOISE * min(limit, _LARGE))
+    sizes, largest, limits = np.abs(entries.values), np.zeros(cols), np.abs(b)
+    np.maximum.at(largest, entries.columns, sizes)
+    faint = sizes <= _NOISE * np.minimum(largest, _LARGE)[entries.columns]
+    noise = limits <= _NOISE * min(limits[limits < INFINITE].max(initial=0), _LARGE)
+    noise[entries.rows[~faint]] = False
+    return noise
 
 
-def _bounds(A: Any, b: Array, rows: Any) -> tuple[Any, Any]:
+def _bounds(single: _Entries, b: Array, cols: int) -> tuple[Any, _Entries]:
     """(lo, hi) from rows ``a x[j] <= b``, and those used: each side's tightest, unless lo > hi."""
-    columns, a = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+    rows, columns, a = single
     sides, limits = 2 * columns + (a > 0), b[rows] / np.abs(a)  # -x[j] or x[j] <= limit
     order = np.argsort(limits, kind="stable")
-    order = order[(np.abs(limits) < INFINITE)[order] & np.isfinite(a[order])]
+    order = order[((np.abs(limits) < INFINITE) & np.isfinite(a))[order]]
     best = order[np.unique(sides[order], return_index=True)[1]]
-    found = np.full((A.shape[1], 2), np.inf)
+    found = np.full((cols, 2), np.inf)
     found.flat[sides[best]] = limits[best]
     crossed = -found[:, 0] > found[:, 1]
     found[crossed] = np.inf
-    return (0.0 - found[:, 0], found[:, 1]), rows[best[~crossed[columns[best]]]]
+    return (0.0 - found[:, 0], found[:, 1].copy()), single.at(best[~crossed[columns[best]]])
 
 
 def _interior(data: Any, result: Result, time_limit: float | None) -> Any:
