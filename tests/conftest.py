@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from admm_core.qp import dense
+from admm_core import _core
 from admm_core.regression import data as lasso_data
 from regression import audit
 
@@ -45,10 +45,26 @@ def matrix_free(monkeypatch):
 
 
 @pytest.fixture
-def general_engine(monkeypatch):
+def switched_off(monkeypatch):
+    """Called with a native solver's name and switches of its tuning, for all later problems."""
+
+    def switch_off(kind, *switches):
+        class Tuned(getattr(_core, kind)):
+            def __init__(self):
+                super().__init__()
+                for name in switches:
+                    setattr(self.tuning, name, False)
+
+        monkeypatch.setattr(_core, kind, Tuned)
+
+    return switch_off
+
+
+@pytest.fixture
+def general_engine(monkeypatch, switched_off):
     """Small QPs go the way of large sparse ones."""
-    monkeypatch.setattr(dense, "SMALL", 0.0)
-    monkeypatch.setattr(dense, "suits", lambda *_: False)
+    switched_off("QpSolver", "dense")
+    monkeypatch.setattr(_core.DenseBatch, "suits", lambda *_: False)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-// Whole cone solves by barrier steps, with no Python.
+// Whole, checked cone solves, with no Python.
 #include <benchmark/benchmark.h>
 
 #include "../../tests/cpp/random_cones.hpp"
@@ -7,18 +7,15 @@ namespace admm::bench {
 namespace {
 
 void solve(benchmark::State& state, const ConeSizes& sizes, Index rows, Index cols) {
-  constexpr int kMostSteps = 60;
   const test::RandomCones program(sizes, rows, cols);
   Context context;
   while (state.KeepRunning()) {
-    ConicEngine engine;
-    program.load(engine, context);
-    engine.prepare_barrier(1e15, context);
-    engine.start_barrier(false, context);
-    int steps = 1;
-    while (engine.barrier(test::kConeStep, context).mu > 1e-7 && steps < kMostSteps) ++steps;
-    if (steps == kMostSteps) state.SkipWithError("not solved");
-    state.counters["steps"] = steps;
+    ConicSolver solver;
+    solver.update(program.update(), context);
+    solver.begin({}, nullptr, context);
+    const Check& check = run_to_end(solver, Settings().max_iter, context);
+    if (check.status != Status::kSolved) state.SkipWithError("not solved");
+    state.counters["iterations"] = static_cast<double>(check.iteration);
   }
 }
 

@@ -1,8 +1,7 @@
 // The engines of QPs and of linear models, with no Python.
 #include <benchmark/benchmark.h>
 
-#include "qp/dense/engine.hpp"
-#include "qp/engine.hpp"
+#include "qp/solver.hpp"
 #include "regression/linear/solver.hpp"
 
 namespace admm::bench {
@@ -23,31 +22,41 @@ struct RandomQp {
   Vector q, upper, lower;
 };
 
-void dense_qp(benchmark::State& state) {
-  const RandomQp qp(state.range(0));
-  const DenseTolerance tolerance{1e-6, 1e-13, 1e-14};
+void solve(benchmark::State& state, const QpUpdate& qp) {
   Context context;
   while (state.KeepRunning()) {
-    DenseQpEngine engine(qp.a.cols(), qp.a.rows());
-    engine.set_hessian(view(qp.p), context);
-    engine.set_rows(view(qp.a));
-    engine.set_vectors(qp.q.data(), qp.lower.data(), qp.upper.data());
-    engine.open(tolerance, context);
-    if (engine.run(tolerance, 10000, context) != DenseOutcome::kSolved)
-      state.SkipWithError("not solved");
+    QpSolver solver;
+    solver.update(qp, context);
+    solver.begin({}, nullptr, context);
+    const Check& check = run_to_end(solver, Settings().max_iter, context);
+    if (check.status != Status::kSolved) state.SkipWithError("not solved");
+    state.counters["iterations"] = static_cast<double>(check.iteration);
   }
 }
 
-void first_barrier_step(benchmark::State& state) {
+void dense_qp(benchmark::State& state) {
   const RandomQp qp(state.range(0));
-  Context context;
-  while (state.KeepRunning()) {
-    QpEngine engine;
-    engine.set_matrices(*dense_operator(view(qp.p)), *dense_operator(view(qp.a)), qp.q, 1e9, false,
-                        context);
-    engine.set_vectors(qp.q, qp.lower, qp.upper);
-    engine.barrier({1e-8, 1e-8, 1e-6, 0.995, {}, 2}, true, context);
+  solve(state, {qp.a.cols(), qp.a.rows(), view(qp.p), view(qp.a), qp.q.data(), qp.lower.data(),
+                qp.upper.data(), 0.0, std::nullopt});
+}
+
+// The nearest signal to noise whose steps are within ±0.1.
+void sparse_qp(benchmark::State& state) {
+  const Index n = state.range(0);
+  ColumnBuilder identity, steps;
+  for (Index j = 0; j < n; ++j) {
+    identity.put(j, 1);
+    identity.end_column();
+    if (j > 0) steps.put(j - 1, 1);
+    if (j + 1 < n) steps.put(j, -1);
+    steps.end_column();
   }
+  const Vector q = Vector::Random(n);
+  Vector upper = Vector::Constant(2 * n - 1, kInfinity);
+  upper.head(n - 1).setConstant(0.1);
+  const Vector lower = -upper;
+  solve(state, {n, n - 1, identity.view(n), steps.view(n - 1), q.data(), lower.data(), upper.data(),
+                0.0, std::nullopt});
 }
 
 void logistic(benchmark::State& state) {
@@ -68,7 +77,7 @@ void logistic(benchmark::State& state) {
 
 // NOLINTBEGIN(bugprone-throwing-static-initialization): how Google Benchmark registers
 BENCHMARK(dense_qp)->Arg(10)->Arg(30)->Arg(100)->Unit(benchmark::kMicrosecond);
-BENCHMARK(first_barrier_step)->Arg(300)->Unit(benchmark::kMillisecond);
+BENCHMARK(sparse_qp)->Arg(1000)->Arg(30000)->Unit(benchmark::kMillisecond);
 BENCHMARK(logistic)->Args({200, 5000})->Args({5000, 200})->Unit(benchmark::kMillisecond);
 // NOLINTEND(bugprone-throwing-static-initialization)
 

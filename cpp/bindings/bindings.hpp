@@ -57,7 +57,6 @@ void bind_operators(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_qp(py::module_& module);
-void bind_dense_qp(py::module_& module);
 void bind_dense_batch(py::module_& module);
 void bind_mps(py::module_& module);
 void bind_conic(py::module_& module);

@@ -1,7 +1,9 @@
 // A batch of dense QPs, whose arrays stay Python's.
-#include "bindings/plain_qp.hpp"
+#include "bindings/bindings.hpp"
 #include "bindings/views.hpp"
 #include "qp/dense/batch.hpp"
+#include "qp/dense/budget.hpp"
+#include "solving/settings.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -58,7 +60,7 @@ struct HeldBatch {
 
 using Points = std::pair<Contiguous<double>, Contiguous<double>>;
 
-void solve_held(const HeldBatch& held, const DenseRule& rule, const std::optional<Points>& start,
+void solve_held(const HeldBatch& held, const Settings& settings, const std::optional<Points>& start,
                 bool stale, std::array<Contiguous<double>, 6> out,
                 Contiguous<std::int64_t> iterations, Contiguous<signed char> outcomes,
                 const Runner& run) {
@@ -71,12 +73,13 @@ void solve_held(const HeldBatch& held, const DenseRule& rule, const std::optiona
                              output(out[4], count, 4),          output(out[5], count, m + n),
                              output(iterations, count, 1).data, held.outcomes(outcomes)};
   run([&](Context& context) {
-    solve_batch(held.batch, starts, stale, rule.tolerance, rule.max_iterations, answers, context);
+    solve_batch(held.batch, starts, stale, QpTolerance::of(settings.rtol, settings.atol),
+                settings.max_iter, answers, context);
   });
 }
 
-void differentiate_held(const HeldBatch& held, const DenseRule& rule, const Points& point,
-                        const Contiguous<double>& dx, Contiguous<double> u, Contiguous<double> w,
+void differentiate_held(const HeldBatch& held, const Points& point, const Contiguous<double>& dx,
+                        Contiguous<double> u, Contiguous<double> w,
                         Contiguous<signed char> outcomes, const Runner& run) {
   const DenseBatch& batch = held.batch;
   const BatchPoints solutions = held.points(point.first, point.second);
@@ -85,8 +88,7 @@ void differentiate_held(const HeldBatch& held, const DenseRule& rule, const Poin
   const Stack<double> own_w = output(w, batch.count, batch.rows + batch.cols);
   DenseOutcome* own_outcomes = held.outcomes(outcomes);
   run([&](Context& context) {
-    differentiate_batch(batch, solutions, rule.tolerance, forces, own_u, own_w, own_outcomes,
-                        context);
+    differentiate_batch(batch, solutions, forces, own_u, own_w, own_outcomes, context);
   });
 }
 
@@ -98,10 +100,16 @@ void bind_dense_batch(py::module_& module) {
       .def(py::init<Index, const std::optional<Contiguous<double>>&, Numbers, Numbers, Numbers,
                     Numbers>(),
            "count"_a, "p"_a, "q"_a, "a"_a, "lower"_a, "upper"_a)
-      .def("solve", &solve_held, "rule"_a, "start"_a, "stale"_a, "out"_a, "iterations"_a,
+      .def_static(
+          "suits",
+          [](Index cols, Index rows, Index nonzeros) {
+            return suits_dense_method(cols, rows, [=] { return nonzeros; });
+          },
+          "cols"_a, "rows"_a, "nonzeros"_a)
+      .def("solve", &solve_held, "settings"_a, "start"_a, "stale"_a, "out"_a, "iterations"_a,
            "outcomes"_a, "run"_a)
-      .def("differentiate", &differentiate_held, "rule"_a, "point"_a, "dx"_a, "u"_a, "w"_a,
-           "outcomes"_a, "run"_a)
+      .def("differentiate", &differentiate_held, "point"_a, "dx"_a, "u"_a, "w"_a, "outcomes"_a,
+           "run"_a)
       .def_static(
           "refused_hessians",
           [](Numbers p, const Runner& run) {

@@ -24,7 +24,6 @@ PYBIND11_MODULE(ADMM_CORE_MODULE, module) {
   admm::bindings::bind_functions(module);
   admm::bindings::bind_splitting(module);
   admm::bindings::bind_qp(module);
-  admm::bindings::bind_dense_qp(module);
   admm::bindings::bind_dense_batch(module);
   admm::bindings::bind_mps(module);
   admm::bindings::bind_conic(module);

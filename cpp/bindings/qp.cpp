@@ -1,124 +1,283 @@
-#include "bindings/programs.hpp"
+#include "bindings/request.hpp"
 #include "bindings/views.hpp"
-#include "qp/engine.hpp"
+#include "qp/solver.hpp"
+#include "solving/too_large.hpp"
 
 namespace admm::bindings {
 namespace {
 
-void bind_records(py::module_& module) {
-  py::class_<QpMeasure>(module, "QpMeasure", py::module_local())
-      .def_readonly("objective", &QpMeasure::objective)
-      .def_readonly("primal", &QpMeasure::primal)
-      .def_readonly("primal_scale", &QpMeasure::primal_scale)
-      .def_readonly("dual", &QpMeasure::dual)
-      .def_readonly("dual_scale", &QpMeasure::dual_scale)
-      .def_readonly("gap", &QpMeasure::gap)
-      .def_readonly("gap_scale", &QpMeasure::gap_scale)
-      .def_readonly("extent", &QpMeasure::extent)
-      .def_readonly("largest_term", &QpMeasure::largest_term)
-      .def_readonly("largest_pull", &QpMeasure::largest_pull)
-      .def_readonly("by_row", &QpMeasure::by_row);
+// The solver, with what only Python cares about: the form in which each limit was given.
+class BoundQp final : public QpSolver {
+ public:
+  // The order of the constructor's arguments. A null handle keeps what there is.
+  enum Argument : unsigned char { kP, kQ, kA, kLower, kUpper, kBounds, kConstant, kArguments };
+  using Given = std::array<py::handle, kArguments>;
+  enum Form : unsigned char { kAbsent, kNumber, kVector };
+  using Forms = std::array<int, 4>;  // of lower, upper and the two bounds
+
+  // Returns false, and changes nothing, unless all of it is native and valid.
+  bool take(const Given& given, bool whole);
+
+  [[nodiscard]] bool small() const { return is_small(data().cols(), data().rows()); }
+
+  Forms forms{};
+
+ private:
+  static bool is_small(Index cols, Index rows) { return cols * (cols + rows) <= 4096; }
+  static bool read_limits(py::handle value, double side, Index size, double* out, int& form);
+  bool read_all_limits(const Given& given, bool whole, Forms& new_forms, QpUpdate& update);
+
+  Vector q_, lower_, upper_;  // where new vectors wait until all arguments have passed
+};
+
+// `side` is -1 for lower limits, and 1 for upper ones.
+bool BoundQp::read_limits(py::handle value, double side, Index size, double* out, int& form) {
+  if (!value) return true;
+  if (value.is_none()) {
+    std::fill_n(out, size, side * kInfinity);
+    form = kAbsent;
+    return true;
+  }
+  form = kVector;
+  if (copy_native_vector(value, size, out)) return size > 0;
+  const std::optional<double> number = native_number(value);
+  if (number) std::fill_n(out, size, *number);
+  form = kNumber;
+  return number && size > 0;
 }
 
-py::tuple read(const QpEngine& engine) {
-  const Index n = engine.problem().cols();
-  const Index m = engine.problem().rows();
-  std::array<py::array_t<double>, 4> out = {py::array_t<double>(n), py::array_t<double>(m),
-                                            py::array_t<double>(m), py::array_t<double>(n)};
-  const auto map = [&](int k) { return Vector::Map(out[k].mutable_data(), out[k].size()); };
-  engine.read(map(0), map(1), map(2), map(3));
-  return py::make_tuple(out[0], out[1], out[2], out[3]);
+bool BoundQp::read_all_limits(const Given& given, bool whole, Forms& new_forms, QpUpdate& update) {
+  const Index n = update.cols, m = update.rows;
+  if (whole) {
+    lower_.resize(m + n);
+    upper_.resize(m + n);
+  } else {
+    lower_ = data().lower;
+    upper_ = data().upper;
+  }
+  py::handle lo = given[kBounds], hi = lo;
+  if (lo && !lo.is_none()) {
+    if (!PyTuple_CheckExact(lo.ptr()) || PyTuple_GET_SIZE(lo.ptr()) != 2) return false;
+    hi = PyTuple_GET_ITEM(lo.ptr(), 1);
+    lo = PyTuple_GET_ITEM(lo.ptr(), 0);
+  }
+  update.lower = lower_.data();
+  update.upper = upper_.data();
+  return read_limits(given[kLower], -1, m, lower_.data(), new_forms[0]) &&
+         read_limits(given[kUpper], 1, m, upper_.data(), new_forms[1]) &&
+         read_limits(lo, -1, n, lower_.data() + m, new_forms[2]) &&
+         read_limits(hi, 1, n, upper_.data() + m, new_forms[3]);
 }
 
-py::tuple costs(const QpEngine& engine) {
-  const QpProblem& qp = engine.problem();
-  const FactorCosts& factor = qp.system.costs();
-  return py::make_tuple(qp.system.iterative(), factor.bytes, factor.factor_work, factor.solve_work,
-                        qp.cost, qp.p_size, qp.unevenness);
+bool BoundQp::take(const Given& given, bool whole) {
+  NativeMatrix p, a;
+  if (given[kP] && !given[kP].is_none() && !p.take(given[kP])) return false;
+  if (given[kA] && !given[kA].is_none() && !a.take(given[kA])) return false;
+  QpUpdate update;
+  const Index n = update.cols = whole ? native_size(given[kQ]) : data().cols();
+  const Index m = update.rows = whole ? a.view.rows : data().rows();
+  if (n <= 0 || (given[kA] && a.view.rows != m)) return false;
+  if (given[kP]) update.p = given[kP].is_none() ? MatrixView(n, n) : p.view;
+  if (given[kA]) update.a = given[kA].is_none() ? MatrixView(0, n) : a.view;
+  if (given[kQ]) {
+    q_.resize(n);
+    if (!copy_native_vector(given[kQ], n, q_.data())) return false;
+    update.q = q_.data();
+  }
+  Forms new_forms = forms;
+  const bool new_limits = given[kLower] || given[kUpper] || given[kBounds];
+  if (new_limits && !read_all_limits(given, whole, new_forms, update)) return false;
+  if (given[kConstant] && !(update.constant = native_number(given[kConstant]))) return false;
+  try {
+    run_briefly(is_small(n, m) || !update.p, 1,
+                [&](Context& context) { this->update(update, context); });
+  } catch (const std::invalid_argument&) {
+    return false;
+  }
+  forms = new_forms;
+  return true;
 }
 
-py::tuple barrier(QpEngine& engine, double sigma, double delta, double accuracy, double to_boundary,
-                  double least_sigma, double least_delta, int correctors, bool first,
-                  const Runner& run) {
-  return as_tuple(run([&](Context& context) {
-    return engine.barrier(
-        {sigma, delta, accuracy, to_boundary, {least_sigma, least_delta}, correctors}, first,
-        context);
-  }));
+bool update_natively(BoundQp& qp, const py::dict& arguments) {
+  static const auto kNames =
+      interned<BoundQp::kArguments>({"P", "q", "A", "lower", "upper", "bounds", "constant"});
+  BoundQp::Given given;
+  return sort_keywords(arguments, kNames, given) && qp.take(given, false);
 }
 
-Index active_set(QpEngine& engine, double sigma, double rho, Index bold_steps, double accuracy,
-                 Index iterations, double work, const Runner& run) {
-  return run([&](Context& context) {
-    return engine.active_set({sigma, rho, bold_steps, accuracy}, iterations, work, context)
-        .iterations;
-  });
+// `matrices` has those that change, by their names.
+void load_checked(BoundQp& qp, const std::map<std::string, OperatorPtr>& matrices,
+                  double indefiniteness, const Contiguous<double>& q,
+                  const Contiguous<double>& lower, const Contiguous<double>& upper, double constant,
+                  const BoundQp::Forms& forms) {
+  require(lower.size() == upper.size() && lower.size() >= q.size(), "the limits do not fit q");
+  const Index n = q.size(), m = lower.size() - n;
+  QpUpdate update{n, m, {}, {}, q.data(), lower.data(), upper.data(), constant, indefiniteness};
+  if (matrices.count("P") != 0) update.p = view_of(matrices.at("P").get(), n, n);
+  if (matrices.count("A") != 0) update.a = view_of(matrices.at("A").get(), m, n);
+  Context context;
+  qp.update(update, context);
+  qp.forms = forms;
 }
 
-void bind_qp_steps(py::class_<QpEngine>& bound) {
+void read_point(const BoundQp& qp, const py::dict& fields) {
+  static const auto kNames = interned<4>({"x", "z", "y", "y_bounds"});
+  const Index n = qp.data().cols(), m = qp.data().rows();
+  std::array<py::array_t<double>, 4> out = {new_vector(n), new_vector(m), new_vector(m),
+                                            new_vector(n)};
+  qp.read(
+      {out[0].mutable_data(), out[1].mutable_data(), out[2].mutable_data(), out[3].mutable_data()});
+  for (std::size_t k = 0; k < out.size(); ++k) fields[kNames[k]] = out[k];
+  const Status status = qp.check().status;
+  if (status == Status::kPrimalInfeasible || status == Status::kDualInfeasible) {
+    fields["certificate"] = copy(qp.certificate());
+  }
+}
+
+py::object solve_qp(BoundQp& qp, const Request& request) {
+  int threads = 1;
+  const bool dense = qp.starts_densely(request.settings);
+  if (!dense)
+    std::tie(threads, qp.factor_bytes) = request.resources().cast<std::pair<int, double>>();
+  return solve_request(
+      qp, request, dense && qp.small(), threads,
+      [&](Context& context) { qp.begin(request.settings, nullptr, context); },
+      [&](const py::dict& fields) { read_point(qp, fields); });
+}
+
+// One array: x, u, and then y and w over all limits. None unless the vectors are native and finite,
+// and solve the problem.
+std::optional<py::array_t<double>> differentiate_qp(BoundQp& qp, py::handle x, py::handle y,
+                                                    py::handle y_bounds, py::handle dx) {
+  const Index n = qp.data().cols(), m = qp.data().rows();
+  py::array_t<double> all = new_vector(2 * (2 * n + m));
+  double *own_x = all.mutable_data(), *u = own_x + n, *own_y = u + n;
+  const bool done = copy_native_vector(x, n, own_x) && copy_native_vector(dx, n, u) &&
+                    copy_native_vector(y, m, own_y) && copy_native_vector(y_bounds, n, own_y + m) &&
+                    Vector::Map(own_x, 3 * n + m).allFinite() &&
+                    run_briefly(qp.small(), 1, [&](Context& context) {
+                      return qp.differentiate(own_x, own_y, u, u, own_y + m + n, context);
+                    });
+  return done ? std::optional(all) : std::nullopt;
+}
+
+using GivenPoint = std::optional<std::pair<Vector, Vector>>;
+
+std::optional<QpPoint> as_point(const GivenPoint& given) {
+  return given ? std::optional(QpPoint{given->first, given->second}) : std::nullopt;
+}
+
+void bind_qp_data(py::class_<BoundQp, Solver>& bound) {
   bound
-      .def("barrier", &barrier, "sigma"_a, "delta"_a, "accuracy"_a, "to_boundary"_a,
-           "least_sigma"_a, "least_delta"_a, "correctors"_a, "first"_a, "run"_a)
       .def(
-          "start_admm",
-          [](QpEngine& engine, int memory, const Runner& /*run*/) { engine.start_admm(memory); },
-          "memory"_a, "run"_a)
-      .def("start_active_set", &QpEngine::start_active_set, "weight"_a)
-      .def("active_set", &active_set, "sigma"_a, "rho"_a, "bold_steps"_a, "accuracy"_a,
-           "iterations"_a, "work"_a, "run"_a);
+          "take",
+          [](BoundQp& qp, const py::tuple& values) {
+            require(values.size() == BoundQp::kArguments, "a QP has seven arguments");
+            BoundQp::Given given;
+            std::copy(values.begin(), values.end(), given.begin());
+            return qp.take(given, true);
+          },
+          "values"_a)
+      .def("update", &update_natively, "arguments"_a)
+      .def("load", &load_checked, "matrices"_a, "indefiniteness"_a, "q"_a, "lower"_a, "upper"_a,
+           "constant"_a, "forms"_a)
+      .def_property(
+          "sense", [](const BoundQp& qp) { return qp.data().sense; }, &BoundQp::set_sense)
+      .def("layout",
+           [](const BoundQp& qp) {
+             const auto [lower, upper, lo, hi] = qp.forms;
+             return std::tuple(qp.data().cols(), !qp.data().p.view().absent(), lower, upper, lo,
+                               hi);
+           })
+      .def("shape", [](const BoundQp& qp) { return std::pair(qp.data().rows(), qp.data().cols()); })
+      .def("is_sparse",
+           [](const BoundQp& qp) {
+             const auto sparse = [](const StoredMatrix& matrix) {
+               return !matrix.given_dense() && !matrix.view().absent();
+             };
+             return sparse(qp.data().p) || sparse(qp.data().a);
+           })
+      .def(
+          "matrix",
+          [](const BoundQp& qp, const std::string& name) {
+            return as_given(name == "P" ? qp.data().p : qp.data().a);
+          },
+          "name"_a)
+      .def("vectors",
+           [](const BoundQp& qp) {
+             const QpData& data = qp.data();
+             return std::tuple(copy(data.q), copy(data.lower), copy(data.upper), data.constant);
+           })
+      .def_static("tidy_limits", &tidy_limits, "lower"_a, "upper"_a, "infinite"_a);
+}
+
+void bind_qp_solving(py::class_<BoundQp, Solver>& bound) {
+  bound.def("solve", &solve_qp, "request"_a)
+      .def(
+          "begin",
+          [](BoundQp& qp, const Settings& settings, const GivenPoint& start, const Runner& run) {
+            const std::optional<QpPoint> point = as_point(start);
+            run([&](Context& context) { qp.begin(settings, point ? &*point : nullptr, context); });
+          },
+          "settings"_a, "start"_a, "run"_a)
+      .def(
+          "follow",
+          [](BoundQp& qp, const Vector& x, const Vector& y, const Runner& run) {
+            require(x.size() == qp.data().cols() && y.size() == qp.data().lower.size(),
+                    "an iterate has the wrong size");
+            run([&](Context& context) { qp.follow({x, y}, context); });
+          },
+          "x"_a, "y"_a, "run"_a)
+      .def("read",
+           [](const BoundQp& qp) {
+             const py::dict fields;
+             read_point(qp, fields);
+             return fields;
+           })
+      .def("next_start",
+           [](const BoundQp& qp) {
+             const JudgedPoint* point = qp.next_start();
+             return point ? std::optional(std::pair(copy(point->x), copy(point->y))) : std::nullopt;
+           })
+      .def(
+          "set_start",
+          [](BoundQp& qp, const GivenPoint& start) {
+            const std::optional<QpPoint> point = as_point(start);
+            qp.set_start(point ? &*point : nullptr);
+          },
+          "start"_a)
+      .def("differentiate", &differentiate_qp, "x"_a, "y"_a, "y_bounds"_a, "dx"_a)
+      .def_readwrite("tuning", &BoundQp::tuning)
+      .def_readwrite("factor_bytes", &BoundQp::factor_bytes);
 }
 
 }  // namespace
 
 void bind_qp(py::module_& module) {
-  bind_records(module);
-  auto bound = bind_program_engine<QpEngine>(module, "QpEngine");
-  bound
-      .def(
-          "set_matrices",
-          [](QpEngine& engine, const Operator& p, const Operator& a, const Vector& q, double bytes,
-             bool geometric, const Runner& run) {
-            run([&](Context& context) { engine.set_matrices(p, a, q, bytes, geometric, context); });
-          },
-          "p"_a, "a"_a, "q"_a, "bytes"_a, "geometric"_a, "run"_a)
-      .def(
-          "set_vectors",
-          [](QpEngine& engine, const Contiguous<double>& q, const Contiguous<double>& lower,
-             const Contiguous<double>& upper) {
-            return engine.set_vectors(flat(q), flat(lower), flat(upper));
-          },
-          "q"_a, "lower"_a, "upper"_a)
-      .def_static("tidy_limits", &tidy_limits, "lower"_a, "upper"_a, "infinite"_a)
-      .def("set_point", &QpEngine::set_point, "x"_a, "y"_a)
-      .def("move_to", &QpEngine::move_to, "x"_a, "y"_a)
-      .def("point",
-           [](const QpEngine& engine) {
-             const QpProblem& qp = engine.problem();
-             const QpPoint& point = engine.scaled_point();
-             return py::make_tuple(copy(point.x.cwiseProduct(qp.col_scale)),
-                                   copy(point.y.cwiseProduct(qp.row_scale) / qp.cost));
-           })
-      .def("factorizations",
-           [](const QpEngine& engine) { return engine.problem().system.factorizations(); })
-      .def("costs", &costs)
-      .def(
-          "examine",
-          [](QpEngine& engine, double share, double noise, double dust, double absolute,
-             double indefiniteness, double ceiling) {
-            return engine.examine({share, noise, dust, absolute, indefiniteness, ceiling});
-          },
-          "share"_a, "noise"_a, "dust"_a, "absolute"_a, "indefiniteness"_a, "ceiling"_a)
-      .def("measure_tidy", &QpEngine::measure_tidy)
-      .def("read", &read)
-      .def(
-          "differentiate",
-          [](QpEngine& engine, const Vector& dx, const Runner& run) {
-            const QpPoint out =
-                run([&](Context& context) { return engine.differentiate(dx, context); });
-            return py::make_tuple(copy(out.x), copy(out.y));
-          },
-          "dx"_a, "run"_a);
-  bind_qp_steps(bound);
+  py::register_local_exception<FactorTooLarge>(module, "FactorTooLarge", PyExc_MemoryError);
+  py::class_<Request>(module, "Request", py::module_local())
+      .def(py::init([](const Settings& settings, const py::object& resources,
+                       const py::type& result_type, const py::dict& fields,
+                       const py::tuple& statuses) {
+             return Request{settings, resources, result_type, fields, statuses};
+           }),
+           "settings"_a, "resources"_a, "result_type"_a, "default_fields"_a, "statuses"_a);
+  py::class_<QpTuning>(module, "QpTuning", py::module_local())
+      .def_readwrite("dense", &QpTuning::dense)
+      .def_readwrite("warm_active_set", &QpTuning::warm_active_set)
+      .def_readwrite("admm_trial", &QpTuning::admm_trial)
+      .def_readwrite("feasibility", &QpTuning::feasibility)
+      .def_readwrite("rescaling", &QpTuning::rescaling)
+      .def_readwrite("last_admm", &QpTuning::last_admm)
+      .def_readwrite("ray_probe", &QpTuning::ray_probe)
+      .def_readwrite("polishing", &QpTuning::polishing)
+      .def_readwrite("admm_polishing", &QpTuning::admm_polishing)
+      .def_readwrite("absorbs_rounding", &QpTuning::absorbs_rounding)
+      .def_readwrite("geometric_if_uneven", &QpTuning::geometric_if_uneven);
+  py::class_<BoundQp, Solver> bound(module, "QpSolver", py::module_local());
+  bound.def(py::init<>());
+  bind_qp_data(bound);
+  bind_qp_solving(bound);
 }
 
 }  // namespace admm::bindings

@@ -1,115 +1,113 @@
 #include "conic/engine.hpp"
 
+#include <utility>
+
 namespace admm {
 
-void ConicEngine::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q,
-                               const ConeSizes& sizes, bool geometric, Context& context) {
-  barrier_.reset();
-  admm_prepared_ = has_change_ = false;
-  problem_.set_matrices(p, a, q, sizes, geometric, context);
-  judge_.resize(problem_);
+ConicEngine::ConicEngine(const ConicData& data, bool geometric, Context& context)
+    : point_(data.zero_point()) {
+  problem_.set_matrices(*data.p.view().as_operator(), *data.a.view().as_operator(), data.q,
+                        data.cones, geometric, context);
   prover_.resize(problem_);
+  load_vectors(data);
 }
 
-void ConicEngine::set_vectors(const ConstVectorRef& q, const ConstVectorRef& b) {
-  if (!problem_.set_vectors(q, b)) return;
-  barrier_.reset();
+void ConicEngine::load_vectors(const ConicData& data) {
+  if (!problem_.set_vectors(data.q, data.b)) return;
+  interior_point_.reset();
   admm_prepared_ = false;
 }
 
-void ConicEngine::set_point(const ConicPoint& point, bool trusted, Context& context) {
-  require(point.x.size() == problem_.n() && point.s.size() == problem_.m() &&
-              point.y.size() == problem_.m(),
-          "a point has the wrong size");
+void ConicEngine::set_point(const ConicPoint& point) {
   has_change_ = false;
-  ConicPoint own{point.x.cwiseQuotient(problem_.x_unit), point.s.cwiseQuotient(problem_.s_unit),
-                 point.y.cwiseQuotient(problem_.y_unit)};
-  const Vector none = Vector::Zero(trusted ? 0 : problem_.m());
-  Vector polar = none;
-  for (Index k = 0; k < length(problem_.layout.cones) && !trusted; ++k) {
-    Cone& cone = *problem_.layout.cones[k];
-    if (!cone.holds(&own.s[cone.first], none.data(), false, context))
-      cone.project(&own.s[cone.first], context);
-    if (cone.holds(&own.y[cone.first], none.data(), true, context)) continue;
-    cone.project_on_dual(own.y.segment(cone.first, cone.size), polar.head(cone.size), context);
-  }
-  point_ = std::move(own);
+  point_.x = point.x.cwiseQuotient(problem_.x_unit);
+  point_.s = point.s.cwiseQuotient(problem_.s_unit);
+  point_.y = point.y.cwiseQuotient(problem_.y_unit);
 }
 
-void ConicEngine::move_to(const ConicPoint& point, Context& context) {
+void ConicEngine::move_to(const ConicPoint& point) {
   const ConicPoint before = point_;
-  set_point(point, false, context);
+  set_point(point);
   change_ = {point_.x - before.x, point_.y - before.y};
   has_change_ = true;
 }
 
-ConicPoint ConicEngine::read() const {
-  const auto& [x, s, y] = judge_.point();
-  return {x.cwiseProduct(problem_.x_unit), s.cwiseProduct(problem_.s_unit),
-          y.cwiseProduct(problem_.y_unit)};
+void ConicEngine::read(ConicPoint& out) const {
+  out.x = point_.x.cwiseProduct(problem_.x_unit);
+  out.s = point_.s.cwiseProduct(problem_.s_unit);
+  out.y = point_.y.cwiseProduct(problem_.y_unit);
 }
 
-std::optional<Vector> ConicEngine::infeasibility_certificate(Context& context) {
+bool ConicEngine::find_dual_ray(Vector& ray, Context& context) {
   const auto proves = [&](const Vector& y) {
     return prover_.proves_infeasible(problem_, y.head(problem_.m()), context);
   };
-  if (!(has_change_ && proves(change_.y)) && !proves(point_.y)) return std::nullopt;
-  const Vector ray = prover_.multipliers().cwiseProduct(problem_.y_unit);
-  return ray / largest(ray);
+  if (!(has_change_ && proves(change_.y)) && !proves(point_.y)) return false;
+  ray = prover_.multipliers().cwiseProduct(problem_.y_unit);
+  return true;
 }
 
-std::optional<Vector> ConicEngine::unboundedness_certificate(double indefiniteness,
-                                                             Context& context) {
+bool ConicEngine::find_primal_ray(double indefiniteness, Vector& ray, Context& context) {
   const auto proves = [&](const Vector& x) {
     return prover_.proves_unbounded(problem_, x, indefiniteness, context);
   };
-  if (!(has_change_ && proves(change_.x)) && !proves(point_.x)) return std::nullopt;
-  const Vector ray = prover_.direction().cwiseProduct(problem_.x_unit);
-  return ray / largest(ray);
+  if (!(has_change_ && proves(change_.x)) && !proves(point_.x)) return false;
+  ray = prover_.direction().cwiseProduct(problem_.x_unit);
+  return true;
 }
 
-FactorCosts ConicEngine::prepare_barrier(double most_work, Context& context) {
-  if (!barrier_) barrier_ = std::make_unique<ConicBarrier>(problem_, most_work, context);
-  return barrier_->costs();
+ConicInteriorPoint& ConicEngine::interior_point(double most_work, Context& context) {
+  if (!interior_point_) {
+    interior_point_ = std::make_unique<ConicInteriorPoint>(problem_, most_work, context);
+  }
+  return *interior_point_;
 }
 
-void ConicEngine::start_barrier(bool warm, Context& context) {
-  require(barrier_ != nullptr, "the barrier method is not prepared");
-  barrier_->start(point_, warm, context);
+void ConicEngine::start_interior_point(bool warm, const Settings& settings,
+                                       const ConicTuning& tuning, Context& context) {
+  interior_point_->start(point_, warm, settings, tuning.embedding, context);
 }
 
-BarrierProgress ConicEngine::barrier(const BarrierSettings& settings, Context& context) {
-  require(barrier_ != nullptr, "the barrier method is not prepared");
+void ConicEngine::interior_point_step(std::optional<double> rho, bool centring, Context& context) {
   has_change_ = false;
   ++steps_;
-  return barrier_->step(settings, point_, context);
+  interior_point_->step(rho, centring, point_, context);
 }
 
-void ConicEngine::prepare_admm(double bytes, Context& context) {
+void ConicEngine::start_admm(double bytes, const Settings& settings, const ConicTuning& tuning,
+                             Context& context) {
   if (!admm_prepared_) problem_.make_system(bytes, context);
   admm_prepared_ = true;
-}
-
-void ConicEngine::start_admm(int memory, Context& context) {
-  require(admm_prepared_, "ADMM is not prepared");
   split_point_ = {point_.x, Vector::Zero(problem_.limits())};
   split_point_.y.head(problem_.m()) = point_.y;
   change_ = split_point_;
   has_change_ = false;
-  admm_.start(problem_, split_point_, memory, context);
+
+  // All rows of a curved cone share their penalty. So do all others, if a factor is expensive.
+  using Row = AdaptiveAdmm::Row;
+  const ConeSizes& sizes = problem_.sizes;
+  std::vector<Row> rows(problem_.limits(), Row::kFree);
+  std::fill_n(rows.begin(), problem_.m(), Row::kShared);
+  std::fill_n(rows.begin(), sizes.zero, Row::kEquation);
+  if (problem_.system.costs().price() < tuning.admm.most_price) {
+    std::fill_n(rows.begin() + sizes.zero, sizes.nonnegative, Row::kAdapting);
+  }
+  admm_.start(problem_, split_point_, std::move(rows), settings, tuning.admm, context);
 }
 
-QpAdmmProgress ConicEngine::admm(const QpAdmmSettings& settings, Index iterations, double work,
-                                 Context& context) {
-  require(admm_prepared_, "ADMM is not prepared");
+Index ConicEngine::admm_burst(Index limit, std::optional<double> rho, Context& context) {
   has_change_ = false;
-  const QpAdmmProgress progress =
-      admm_.run(problem_, settings, iterations, work, split_point_, change_, context);
+  const Index iterations = admm_.run(problem_, limit, rho, split_point_, change_, context);
   has_change_ = true;
   point_.x = split_point_.x;
   point_.s = problem_.b - admm_.z().head(problem_.m());
   point_.y = split_point_.y.head(problem_.m());
-  return progress;
+  return iterations;
+}
+
+Index ConicEngine::take_factorizations() {
+  const Index total = steps_ + problem_.system.factorizations();
+  return total - std::exchange(counted_, total);
 }
 
 }  // namespace admm

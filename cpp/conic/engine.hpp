@@ -1,62 +1,54 @@
-// A cone program, its current point, and the two methods that move it.
+// An equilibrated cone program, its current point, and the two methods that move it.
 #pragma once
 
-#include <optional>
-
-#include "conic/barrier.hpp"
 #include "conic/certificate.hpp"
-#include "conic/measure.hpp"
-#include "qp/admm.hpp"
+#include "conic/data.hpp"
+#include "conic/interior_point.hpp"
+#include "qp/adaptive_admm.hpp"
 
 namespace admm {
 
-// Arguments and results are in the user's units.
+// Arguments and results are in the units of the data that it was given.
 class ConicEngine {
  public:
-  // The vectors have to be set next, and then the point.
-  void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q,
-                    const ConeSizes& sizes, bool geometric, Context& context);
-  void set_vectors(const ConstVectorRef& q, const ConstVectorRef& b);
+  // With Ruiz's scaling, or if it is `geometric` with Curtis and Reid's. The point is zero.
+  ConicEngine(const ConicData& data, bool geometric, Context& context);
 
-  // s and y are projected on their cones, unless they are `trusted` to be there.
-  void set_point(const ConicPoint& point, bool trusted, Context& context);
-  void move_to(const ConicPoint& point, Context& context);  // as an iteration would
-  void keep() { kept_ = point_; }
-  void restore() { point_ = kept_; }
+  // The point has to be set next.
+  void load_vectors(const ConicData& data);
 
-  QpMeasure measure() { return judge_.measure(problem_, point_); }
+  void set_point(const ConicPoint& point);  // whose s and y are in their cones
+  void move_to(const ConicPoint& point);    // as an iteration would
+  void read(ConicPoint& out) const;
 
-  // Of the last measured point.
-  double examine(double rtol, double atol) { return judge_.examine(problem_, rtol, atol); }
-  [[nodiscard]] ConicPoint read() const;
+  // Each method orders its KKT matrix when it is first asked for.
+  ConicInteriorPoint& interior_point(double most_work, Context& context);
+  [[nodiscard]] ConicInteriorPoint& interior_point() const { return *interior_point_; }
+  void start_interior_point(bool warm, const Settings& settings, const ConicTuning& tuning,
+                            Context& context);
+  void interior_point_step(std::optional<double> rho, bool centring, Context& context);
 
-  // From ADMM's last change, or from the point itself; scaled to a largest entry of one.
-  std::optional<Vector> infeasibility_certificate(Context& context);
-  std::optional<Vector> unboundedness_certificate(double indefiniteness, Context& context);
+  void start_admm(double bytes, const Settings& settings, const ConicTuning& tuning,
+                  Context& context);
+  Index admm_burst(Index limit, std::optional<double> rho, Context& context);
+  AdaptiveAdmm& admm() { return admm_; }
 
-  // Each method is prepared before it starts. That orders its matrix, once.
-  FactorCosts prepare_barrier(double most_work, Context& context);
-  void start_barrier(bool warm, Context& context);
-  BarrierProgress barrier(const BarrierSettings& settings, Context& context);
-
-  void prepare_admm(double bytes, Context& context);
-  void start_admm(int memory, Context& context);
-  void set_penalty(const ConstVectorRef& rho) { admm_.set_penalty(rho); }
-  QpAdmmProgress admm(const QpAdmmSettings& settings, Index iterations, double work,
-                      Context& context);
+  // From ADMM's last change, or from the point itself.
+  bool find_dual_ray(Vector& ray, Context& context);
+  bool find_primal_ray(double indefiniteness, Vector& ray, Context& context);
 
   [[nodiscard]] const ConicProblem& problem() const { return problem_; }
-  [[nodiscard]] const ConicPoint& scaled_point() const { return point_; }
-  [[nodiscard]] Index factorizations() const { return steps_ + problem_.system.factorizations(); }
+
+  // Those since the last call.
+  Index take_factorizations();
 
  private:
   ConicProblem problem_;
-  ConicJudge judge_;
   ConicProver prover_;
-  ConicPoint point_, kept_;
-  std::unique_ptr<ConicBarrier> barrier_;
-  Index steps_ = 0;
-  QpAdmm admm_;
+  ConicPoint point_;
+  std::unique_ptr<ConicInteriorPoint> interior_point_;
+  Index steps_ = 0, counted_ = 0;
+  AdaptiveAdmm admm_;
   QpPoint split_point_, change_;  // ADMM's, with a multiplier of zero for each variable
   bool admm_prepared_ = false, has_change_ = false;
 };

@@ -147,6 +147,34 @@ std::vector<Range> ConeSizes::curved() const {
   return ranges;
 }
 
+Index ConeSizes::rows() const {
+  Index count = std::accumulate(second_order.begin(), second_order.end(), linear());
+  for (const Index order : semidefinite) count += order * (order + 1) / 2;
+  return count + 3 * (exponential + length(power));
+}
+
+bool ConeSizes::operator==(const ConeSizes& other) const {
+  const auto fields = [](const ConeSizes& s) {
+    return std::tie(s.zero, s.nonnegative, s.second_order, s.semidefinite, s.exponential, s.power);
+  };
+  return fields(*this) == fields(other);
+}
+
+std::vector<ConePtr> bare_cones(const ConeSizes& sizes) {
+  std::vector<ConePtr> cones;
+  const auto next = [&](Index size) {
+    return Cone::Place{cones.empty() ? 0 : cones.back()->first + cones.back()->size, size, false};
+  };
+  if (sizes.zero > 0) cones.push_back(zero_rows(0, sizes.zero));
+  if (sizes.nonnegative > 0) cones.push_back(nonnegative_rows(next(sizes.nonnegative)));
+  for (const Index size : sizes.second_order) cones.push_back(second_order_rows(next(size)));
+  for (const Index order : sizes.semidefinite)
+    cones.push_back(std::make_unique<SemidefiniteRows>(next(0).first, order, false));
+  for (Index k = 0; k < sizes.exponential; ++k) cones.push_back(exponential_rows(next(3)));
+  for (const double exponent : sizes.power) cones.push_back(power_rows(next(3), exponent));
+  return cones;
+}
+
 ConeLayout::ConeLayout(const ConeSizes& sizes, const SparseMatrix& upper, const CompactMatrix& a,
                        Context& context) {
   const std::vector<Range> curved = sizes.curved();

@@ -15,8 +15,14 @@ struct ConeSizes {
   Index exponential = 0;
   std::vector<double> power;
 
+  [[nodiscard]] Index linear() const { return zero + nonnegative; }
   [[nodiscard]] std::vector<Range> curved() const;  // the rows of each cone after the linear ones
+  [[nodiscard]] Index rows() const;
+  bool operator==(const ConeSizes& other) const;
 };
+
+// For projections and tests of membership, with no place in a Newton system.
+std::vector<ConePtr> bare_cones(const ConeSizes& sizes);
 
 // A semidefinite cone enters the Newton system as a dense Schur complement.
 //

@@ -5,6 +5,8 @@
 #include <limits>
 #include <numeric>
 
+#include "qp/parts.hpp"
+
 namespace admm {
 namespace {
 
@@ -23,26 +25,6 @@ CompactMatrix compact(Index rows, Index cols, const ForEntries& for_entries) {
     out.innerIndexPtr()[next[j]] = static_cast<int>(i);
     out.valuePtr()[next[j]++] = value;
   });
-  return out;
-}
-
-// Each part's median of the nonzero sizes that for_sizes(put) lists by put(part, size), or zero.
-template <class ForSizes>
-Vector medians(Index parts, const ForSizes& for_sizes) {
-  Indices ends(parts + 1, 0);
-  for_sizes([&](Index part, double size) { ends[part + 1] += size > 0; });
-  std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  std::vector<double> sizes(ends.back());
-  for_sizes([&](Index part, double size) {
-    if (size > 0) sizes[ends[part]++] = size;
-  });
-  Vector out = Vector::Zero(parts);
-  for (Index k = 0, begin = 0; k < parts; begin = ends[k++]) {
-    if (begin == ends[k]) continue;
-    const auto middle = sizes.begin() + (begin + ends[k] - 1) / 2;
-    std::nth_element(sizes.begin() + begin, middle, sizes.begin() + ends[k]);
-    out[k] = *middle;
-  }
   return out;
 }
 
@@ -110,7 +92,10 @@ void ConicProblem::set_matrices(const Operator& user_p, const Operator& user_a,
                          geometric ? geometric_scaling(upper, user_q, context) : Vector::Ones(cols),
                          curved, context);
   line_sizes_ = line_sizes(upper, cols);
-  parts.assign(number_parts(upper, cols, curved, part_of), Part{});
+  Parts found;
+  found.find(MatrixView::of(user_p), MatrixView::of(user_a), curved);
+  parts.assign(found.count, Part{});
+  part_of = std::move(found.of);
   context.spend(pass);
   a = compact(rows, cols, [&](const auto& put) {
     for (Index i = 0; i < rows; ++i) {
@@ -119,11 +104,6 @@ void ConicProblem::set_matrices(const Operator& user_p, const Operator& user_a,
     }
   });
   layout = ConeLayout(sizes, upper, a, context);
-  for (const ConePtr& cone : layout.cones) {
-    const Index count = cone->form == Cone::kDiagonal ? cone->degree : 1;
-    for (Index k = 0; k < count; ++k)
-      parts[row_part(cone->first + k)].degree += cone->degree / count;
-  }
 }
 
 bool ConicProblem::rescale_parts() {
@@ -150,9 +130,7 @@ bool ConicProblem::rescale_parts() {
     const double free_length = slopes[k] > 0 && curvatures[k] > 0 ? slopes[k] / curvatures[k] : 1.0;
     follow(part.length, lengths[k] > 0 ? lengths[k] : free_length);
     const double slope = std::max(slopes[k], curvatures[k] * part.length);
-    part.aimless = slope == 0;
-    part.conical = lengths[k] == 0 && curvatures[k] == 0;
-    follow(part.cost, part.aimless ? 1.0 : slope * part.length);
+    follow(part.cost, slope == 0 ? 1.0 : slope * part.length);
   }
   return changed;
 }

@@ -44,9 +44,6 @@ struct ConicProblem final : ProjectedProgram {
   // own scale, in which the usual entries of its b and its cost are about one.
   struct Part {
     double length = 0, cost = 0;  // the units of x and of the objective; 0 before the first
-    bool aimless = false;         // it has no objective
-    bool conical = false;         // it has neither b nor P, so zero is a solution if any point is
-    Index degree = 0;
   };
   std::vector<Part> parts;
   Indices part_of;  // rows first

@@ -100,12 +100,12 @@ ActiveSetProgress QpActiveSet::run(QpProblem& qp, const ActiveSetSettings& setti
   const double start = context.work();
   ActiveSetProgress progress;
   double last_change = std::numeric_limits<double>::infinity();
-  if (steps_ > settings.bold_steps) choose_set(qp, settings.rho);
+  if (steps_ > settings.full_steps) choose_set(qp, settings.rho);
   do {
     ++progress.iterations;
     find_direction(qp, settings, context);
     if (!std::isfinite(dx_.sum() + dy_.sum())) break;
-    const double t = steps_++ < settings.bold_steps ? 1.0 : search_line(qp, settings);
+    const double t = steps_++ < settings.full_steps ? 1.0 : search_line(qp, settings);
     x_ += t * dx_;
     image_ += t * along_;
     point.y = (y_ + dy_).cwiseProduct(side_).cwiseMax(0.0).cwiseProduct(side_);
@@ -121,7 +121,7 @@ ActiveSetProgress QpActiveSet::run(QpProblem& qp, const ActiveSetSettings& setti
                                    settings.sigma * largest(x_ - centre_) / largest(gradient_));
     y_ = point.y;
     centre_ = x_;
-    if (steps_ >= settings.bold_steps) choose_set(qp, settings.rho);  // as the line search sees it
+    if (steps_ >= settings.full_steps) choose_set(qp, settings.rho);  // as the line search sees it
     progress.settled =
         !(change > settings.accuracy) || change > std::exchange(last_change, change) / 2;
   } while (!progress.settled && progress.iterations < iterations && context.work() - start < work);

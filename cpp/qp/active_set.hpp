@@ -14,7 +14,7 @@ namespace admm {
 
 struct ActiveSetSettings {
   double sigma, rho;
-  Index bold_steps;  // these are full steps, which are quick but can cycle; later ones search the
+  Index full_steps;  // these are full steps, which are quick but can cycle; later ones search the
                      // line
   double accuracy;   // stop at this relative change, on an unchanged set
 };

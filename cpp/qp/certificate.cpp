@@ -78,8 +78,7 @@ void QpProver::correct_multipliers(QpProblem& qp, Context& context) {
 }
 
 // Cᵀw = 0 and sup wᵀz < 0.
-bool QpProver::proves_infeasible(QpProblem& qp, const Vector& direction, const Vector& x,
-                                 Context& context) {
+bool QpProver::proves_infeasible(QpProblem& qp, const Vector& direction, Context& context) {
   const Index m = qp.rows();
   const double size = largest(direction.head(m));
   if (!(size > 0 && std::isfinite(size))) return false;
@@ -94,13 +93,7 @@ bool QpProver::proves_infeasible(QpProblem& qp, const Vector& direction, const V
     const auto [value, value_terms] = qp.support(ray_);
     if (!(value < -kRayMargin * value_terms)) return false;
     qp.system.add_column_terms(ray_, terms_.setZero());
-    if ((residual_.array().abs() <= kRayError * terms_.array()).all()) {
-      // A conflict this faint is rounding error in the limits, and a point can pass the tolerance.
-      const double faint =
-          kRayError * std::min(largest(x.cwiseProduct(qp.col_scale)), 1.0) *
-          ray_.cwiseProduct(qp.row_scale).head(m).cwiseAbs().dot(qp.user_row_sizes);
-      return value < -std::max(faint, kRayReach * residual_.cwiseAbs().dot(x.cwiseAbs()));
-    }
+    if ((residual_.array().abs() <= kRayError * terms_.array()).all()) return true;
     if (round > kCorrections) return false;
     if (round == 0 && prune(qp)) continue;
     correct_multipliers(qp, context);

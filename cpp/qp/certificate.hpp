@@ -13,9 +13,9 @@ class QpProver {
  public:
   void resize(const QpProblem& qp);
 
-  // Whether this direction, once made into ray(), is a proof. The point tells the size of
-  // solutions.
-  bool proves_infeasible(QpProblem& qp, const Vector& direction, const Vector& x, Context& context);
+  // Whether this direction, once made into ray(), is a proof. One of infeasibility has yet to pass
+  // QpTermination. y tells the size of multipliers.
+  bool proves_infeasible(QpProblem& qp, const Vector& direction, Context& context);
   bool proves_unbounded(QpProblem& qp, const Vector& direction, const Vector& y,
                         double indefiniteness, Context& context);
   [[nodiscard]] const Vector& ray() const { return ray_; }

@@ -1,79 +1,78 @@
-// A QP, its current point, and the methods that move it. All of them share one factor.
+// The equilibrated QP, its current point, and the methods that move it. They share one KKT matrix.
 #pragma once
 
-#include <array>
-#include <optional>
-
 #include "qp/active_set.hpp"
-#include "qp/admm.hpp"
-#include "qp/barrier.hpp"
+#include "qp/adaptive_admm.hpp"
 #include "qp/certificate.hpp"
-#include "qp/measure.hpp"
+#include "qp/data.hpp"
+#include "qp/interior_point.hpp"
+#include "qp/purification.hpp"
 
 namespace admm {
 
 // Arguments and results are in the user's units. Vectors over limits have the rows of A first.
 class QpEngine {
  public:
-  // Keeps the ordering if the pattern is the same. The vectors have to be set next.
-  void set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& q, double bytes,
-                    bool geometric, Context& context);
+  // What an active-set run may take. Its first steps are full ones.
+  struct Budget {
+    Index full_steps, steps;
+    double work;
+  };
+
+  // Keeps the ordering if the pattern is the same. CG replaces a factor of more than `bytes`.
+  void load(const QpView& qp, double bytes, bool geometric, Context& context);
 
   // Returns the size of the scaled cost, which is about one for the q that the scaling was made
   // for.
-  double set_vectors(const ConstVectorRef& q, const ConstVectorRef& lower,
-                     const ConstVectorRef& upper);
+  double load_vectors(const QpView& qp);
 
-  void set_point(const ConstVectorRef& x, const ConstVectorRef& y);
-  void move_to(const ConstVectorRef& x, const ConstVectorRef& y);  // as an iteration would
-  QpMeasure measure() { return judge_.measure(qp_, point_); }
+  void set_point(const Vector& x, const Vector& y);
+  void move_to(const Vector& x, const Vector& y);  // as an iteration would
+  void read(Vector& x, Vector& y) const;
 
-  // Of the last measured point, once tidied. measure_tidy() makes that the last measured one.
-  double examine(const LineTolerance& tolerance) { return judge_.examine(qp_, tolerance); }
-  QpMeasure measure_tidy() { return judge_.measure(qp_, judge_.tidy()); }
+  void start_interior_point(const Settings& settings, const QpTuning& tuning, double least_sigma);
+  void interior_point_step(std::optional<double> rho, Context& context);
+  InteriorPoint& interior_point() { return interior_point_; }
+  [[nodiscard]] const InteriorPoint& interior_point() const { return interior_point_; }
 
-  // Of the last measured point. z is Ax, moved into its limits.
-  void read(VectorRef x, VectorRef z, VectorRef y, VectorRef y_bounds) const;
-
-  void keep() { kept_ = point_; }
-  void restore() { point_ = kept_; }
-
-  // From the last change of the point, or from the point itself; scaled to a largest entry of one.
-  std::optional<Vector> infeasibility_certificate(Context& context);
-  std::optional<Vector> unboundedness_certificate(double indefiniteness, Context& context);
-
-  BarrierProgress barrier(const BarrierSettings& settings, bool first, Context& context);
-
-  void start_admm(int memory) {
-    Context context;
-    admm_.start(qp_, point_, memory, context);
+  void start_admm(const Settings& settings, const QpTuning& tuning, Context& context);
+  Index admm_burst(Index limit, std::optional<double> rho, Context& context) {
+    return admm_.run(qp_, limit, rho, point_, change_, context);
   }
-  void set_penalty(const ConstVectorRef& rho) { admm_.set_penalty(rho); }
-  QpAdmmProgress admm(const QpAdmmSettings& settings, Index iterations, double work,
-                      Context& context) {
-    return admm_.run(qp_, settings, iterations, work, point_, change_, context);
-  }
+  AdaptiveAdmm& admm() { return admm_; }
+  [[nodiscard]] const AdaptiveAdmm& admm() const { return admm_; }
 
-  void start_active_set(double weight) { active_set_.start(qp_, point_, weight); }
-  ActiveSetProgress active_set(const ActiveSetSettings& settings, Index iterations, double work,
-                               Context& context) {
-    return active_set_.run(qp_, settings, iterations, work, point_, context);
-  }
+  // Newton steps from the point's active set, to this share of the terms. Returns their number. The
+  // penalty is in units of the point's own ‖y‖ / ‖x‖, if it is `balanced`.
+  Index active_set(const Budget& budget, double share, bool balanced, Context& context);
+  [[nodiscard]] double active_set_rho() const { return active_set_rho_; }
 
-  // The (u, w) of qp/sensitivity.hpp, at the current point.
-  QpPoint differentiate(const ConstVectorRef& dx, Context& context);
+  // Candidate 0 is the last change of the point, and 1 the point itself.
+  bool find_dual_ray(int candidate, Vector& ray, Context& context);
+
+  // From both candidates. Parts have different scales, so each is tried with its largest part
+  // alone.
+  bool find_primal_ray(const Parts& parts, double indefiniteness, Vector& ray, Context& context);
+
+  // The (u, w) of qp/sensitivity.hpp, for a solution with these multipliers.
+  void differentiate(const ConstVectorRef& y, const ConstVectorRef& dx, VectorRef u, VectorRef w,
+                     Context& context);
 
   [[nodiscard]] const QpProblem& problem() const { return qp_; }
-  [[nodiscard]] const QpPoint& scaled_point() const { return point_; }
+  [[nodiscard]] const FactorCosts& costs() const { return qp_.system.costs(); }
+  [[nodiscard]] bool iterative() const { return qp_.system.iterative(); }
+  [[nodiscard]] bool geometric() const { return geometric_; }
 
  private:
   QpProblem qp_;
-  QpJudge judge_;
   QpProver prover_;
-  QpPoint point_, change_, kept_;
-  QpBarrier barrier_;
-  QpAdmm admm_;
+  QpPoint point_, change_;
+  Vector direction_;
+  InteriorPoint interior_point_;
+  AdaptiveAdmm admm_;
   QpActiveSet active_set_;
+  double active_set_rho_ = kUnknown;
+  bool geometric_ = false;
 };
 
 }  // namespace admm

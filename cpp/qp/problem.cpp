@@ -29,32 +29,6 @@ double uneven(const SparseMatrix& upper, Index cols) {
 
 }  // namespace
 
-Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
-                   Indices& part_of) {
-  const Index size = upper.cols();
-  Indices parent = first_indices(size);
-  for (const Range range : tied)
-    std::fill_n(parent.begin() + cols + range.begin, range.size(), cols + range.begin);
-  const auto root = [&](Index i) {
-    while (parent[i] != i) i = parent[i] = parent[parent[i]];
-    return i;
-  };
-  for (Index j = 0; j < size; ++j) {
-    Index own = root(j);
-    for (SparseMatrix::InnerIterator entry(upper, j); entry; ++entry) {
-      const Index other = entry.value() != 0 ? root(entry.row()) : own;
-      parent[std::max(own, other)] = std::min(own, other);
-      own = std::min(own, other);
-    }
-  }
-  const auto limit = [&](Index j) { return j < cols ? size - cols + j : j - cols; };
-  Index count = 0;
-  part_of.resize(size);
-  for (Index j = 0; j < size; ++j)
-    part_of[limit(j)] = root(j) == j ? count++ : part_of[limit(root(j))];
-  return count;
-}
-
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
   require(lower.size() == upper.size(), "limits come in pairs");
   constexpr double kNone = std::numeric_limits<double>::infinity();
@@ -75,23 +49,17 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
   SparseMatrix matrix = saddle_point_matrix(p, a);
   const double pass = kFreshWork * static_cast<double>(matrix.nonZeros());
   context.spend(pass);
-  Vector given_sizes = line_sizes(matrix, n).a_rows;
   const Scaling scaling = equilibrate(
       matrix, user_q, geometric ? geometric_scaling(matrix, user_q, context) : Vector::Ones(n), {},
       context);
   context.spend(pass);
   LineSizes scaled_sizes = line_sizes(matrix, n);
   const double found_unevenness = uneven(matrix, n);
-  Indices found_parts;
-  const Index part_count = number_parts(matrix, n, {}, found_parts);
   context.spend(pass);
   system.set_matrix(matrix, n, bytes, geometric, context);
 
-  part_of = std::move(found_parts);
   unevenness = found_unevenness;
-  parts.resize(part_count);
   sizes = std::move(scaled_sizes);
-  user_row_sizes = std::move(given_sizes);
   p_size = largest(sizes.p);
   cost = scaling.cost;
   col_scale = scaling.cols;
@@ -110,30 +78,10 @@ void QpProblem::set_vectors(const ConstVectorRef& user_q, const ConstVectorRef& 
   lower = row_scale.cwiseProduct(user_lower);
   upper = row_scale.cwiseProduct(user_upper);
   for (Index i = 0; i < rows(); ++i) {
-    if (user_row_sizes[i] > 0) continue;
+    if (sizes.a_rows[i] > 0) continue;
     if (lower[i] < kEmptyRowSlack) lower[i] = std::min(lower[i], 0.0);
     if (upper[i] > -kEmptyRowSlack) upper[i] = std::max(upper[i], 0.0);
   }
-  double least = std::numeric_limits<double>::infinity();
-  for (Index i = 0; i < limits(); ++i) {
-    const double size = i < rows() ? user_row_sizes[i] : 1.0;
-    for (const double limit : {std::abs(user_lower[i]), std::abs(user_upper[i])}) {
-      if (limit > 0 && limit < least * size) least = limit / size;
-    }
-  }
-  if (p_size > 0 && q.any()) least = std::min(least, largest(q.cwiseProduct(col_scale)) / p_size);
-  least_extent = std::isinf(least) ? 0.0 : least;
-
-  std::fill(parts.begin(), parts.end(), Part{});
-  for (Index i = 0; i < limits(); ++i) {
-    Part& part = parts[part_of[i]];
-    take_least(part.least_x, lower[i]);
-    take_least(part.least_x, upper[i]);
-    if (i < rows()) continue;
-    take_least(part.least_cost, q[i - rows()]);
-    part.curvature = std::max(part.curvature, sizes.p[i - rows()]);
-  }
-  for (Part& part : parts) take_least(part.least_x, part.least_cost / part.curvature);
 }
 
 void QpProblem::project(const ConstVectorRef& v, Vector& z, Context& /*context*/) {

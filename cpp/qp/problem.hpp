@@ -9,8 +9,7 @@
 
 namespace admm {
 
-// An empty row has no size to be judged by, and a computed limit of zero can miss by rounding
-// error.
+// An empty row has no size to be judged by, and a computed limit of zero can miss by rounding.
 constexpr double kEmptyRowSlack = 1e-9;
 
 // Makes limits of size `infinite` or more infinite. Returns whether each pair has a number between.
@@ -19,11 +18,6 @@ bool tidy_limits(VectorRef lower, VectorRef upper, double infinite);
 struct QpPoint {
   Vector x, y;
 };
-
-// Numbers the connected components of the saddle-point matrix, whose columns come before its rows;
-// in `part_of` they come after. Each range of `tied` rows is in one. Returns their number.
-Index number_parts(const SparseMatrix& upper, Index cols, const std::vector<Range>& tied,
-                   Indices& part_of);
 
 // min ½xᵀPx + qᵀx with Cx in a convex set: all that ADMM needs to know.
 struct ProjectedProgram {
@@ -65,19 +59,8 @@ struct QpProblem final : ProjectedProgram {
   Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
   double cost = 1;
   LineSizes sizes;
-  Vector user_row_sizes;    // the largest entry of each of the user's rows
-  double unevenness = 1;    // the largest ratio of two scaled entries of A, or of the diagonal of P
-  double p_size = 0;        // the largest entry of P
-  double least_extent = 0;  // the least size that the data gives to the user's x, or 0
-
-  // Rows and columns that no chain of entries links are in different parts, and lend each other no
-  // size.
-  struct Part {
-    double curvature = 0, least_cost = 0;  // the largest entry of P; and the least of q, or 0
-    double least_x = 0;                    // the least size that its data gives to x, or 0
-  };
-  Indices part_of;  // for each limit
-  std::vector<Part> parts;
+  double unevenness = 1;  // the largest ratio of two scaled entries of A, or of the diagonal of P
+  double p_size = 0;      // the largest entry of P
 };
 
 }  // namespace admm

@@ -29,6 +29,10 @@ struct Diagonals {
 
 struct FactorCosts {
   double bytes = 0, factor_work = 0, solve_work = 0;
+
+  [[nodiscard]] double price() const {
+    return factor_work / std::max(solve_work, 1.0);
+  }  // in solves
 };
 
 class SaddlePoint {

@@ -10,6 +10,8 @@
 
 namespace admm {
 
+constexpr double kRecognised = 1e-4;  // a point that passes the norms at this rtol is of this data
+
 struct AdjointStep {
   double moved, size;  // of u in this step, and of all of (u, w), in scaled units
 };

@@ -103,6 +103,6 @@ def test_a_conflict_without_a_certificate_stalls_after_every_method():
     with pytest.warns(ac.ConvergenceWarning):
         result = problem.solve(max_iter=3000)
     methods = result.history["method"].tolist()
-    assert (methods.count("start"), methods[-1]) == (2, "admm")
+    assert ("rescaling" in methods, methods[-1]) == (True, "admm")
     assert result.factorizations >= methods.count("alm")
     assert np.isfinite(result.x).all()

@@ -26,15 +26,15 @@ def dominating(M, **more):
     return {"P": None, "q": np.ones(ORDER), "A": A, "b": -pack(M), "cones": cones} | more
 
 
-def was_split(problem):
-    return problem._by_cliques._inner is not None and not problem._workspace.engine.factorizations()
+def was_split(result):
+    return set(result.history["method"]) - {"feasibility"} == {"start", "cliques"}
 
 
 def test_the_largest_cut_of_an_odd_cycle():
     arguments = dominating(-cycle())
     problem = ac.Conic(**arguments)
     result = problem.solve()
-    assert was_split(problem)
+    assert was_split(result)
     assert_optimal(result, **arguments)
     assert_allclose(result.x, 2 * np.cos(np.pi / ORDER), atol=1e-4)
     assert_allclose(np.diag(unpack(result.y)), 1, atol=1e-6)
@@ -52,7 +52,7 @@ def test_beside_other_cones_and_a_quadratic_objective():
     }
     problem = ac.Conic(**arguments)
     result = problem.solve()
-    assert was_split(problem)
+    assert was_split(result)
     assert_optimal(result, **arguments)
     assert_allclose(result.x, ac.Conic(**arguments).solve(start=np.zeros(ORDER)).x, atol=1e-3)
 
@@ -89,13 +89,13 @@ def test_certificates_hold_on_the_whole_program():
     cones = ac.Cones(nonneg=1, psd=[ORDER])
     problem = ac.Conic(None, whole["q"], A, b, cones)
     result = problem.solve()
-    assert (result.status, was_split(problem)) == ("primal_infeasible", True)
+    assert (result.status, was_split(result)) == ("primal_infeasible", True)
     assert in_cones(cones, result.certificate, dual=True, share=1e-8)
     assert b @ result.certificate < -1e-3
     assert_allclose(A.T @ result.certificate, 0, atol=1e-8)
 
     problem = ac.Conic(**whole | {"q": np.r_[-1, np.ones(ORDER - 1)]})
     result = problem.solve()
-    assert (result.status, was_split(problem)) == ("dual_infeasible", True)
+    assert (result.status, was_split(result)) == ("dual_infeasible", True)
     assert result.certificate.min() >= 0
     assert result.certificate[0] > result.certificate[1:].sum()

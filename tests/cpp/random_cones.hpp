@@ -3,12 +3,10 @@
 
 #include <utility>
 
-#include "conic/engine.hpp"
+#include "conic/solver.hpp"
 #include "linalg/dense/design.hpp"
 
 namespace admm::test {
-
-const BarrierSettings kConeStep{1e-10, 1e-10, 0, 0.95, {1e-9, 1e-9}, 0};
 
 // P is the identity, and x = 0 is inside every cone. There are no equations.
 class RandomCones {
@@ -31,14 +29,17 @@ class RandomCones {
       b_.segment(row, 3) << 0.5, 1, k < sizes_.exponential ? 2.0 : 0.0;
   }
 
-  void load(ConicEngine& engine, Context& context) const {
+  [[nodiscard]] ConicUpdate update() const {
     const Index rows = a_.rows();
     const Index cols = a_.cols();
-    engine.set_matrices(*dense_operator({p_.data(), cols, cols, 1, cols}),
-                        *dense_operator({a_.data(), rows, cols, 1, rows}), q_, sizes_, false,
-                        context);
-    engine.set_vectors(q_, b_);
-    engine.set_point({Vector::Zero(cols), Vector::Zero(rows), Vector::Zero(rows)}, true, context);
+    return {cols,
+            rows,
+            DenseView{p_.data(), cols, cols, 1, cols},
+            DenseView{a_.data(), rows, cols, 1, rows},
+            q_.data(),
+            b_.data(),
+            &sizes_,
+            0.0};
   }
 
  private:

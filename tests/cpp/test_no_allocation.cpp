@@ -10,8 +10,7 @@
 #include "linalg/selection.hpp"
 #include "prox/catalogue.hpp"
 #include "prox/quadratic.hpp"
-#include "qp/dense/engine.hpp"
-#include "qp/engine.hpp"
+#include "qp/solver.hpp"
 #include "random_cones.hpp"
 #include "regression/lasso/admm.hpp"
 #include "regression/lasso/newton.hpp"
@@ -173,59 +172,60 @@ void spectral_maps() {
          "the last eigenvectors are refined");
 }
 
+// Once a method has started, and checked a point or two.
+void expect_quiet_bursts(Solver& solver, const char* claim) {
+  Context context;
+  for (int k = 0; k < 2; ++k) solver.advance(10, std::nullopt, context);
+  const long before = allocations;
+  const Index iteration = solver.check().iteration;
+  solver.advance(10, std::nullopt, context);
+  expect(allocations == before && solver.check().iteration > iteration, claim);
+}
+
 void qp_bursts() {
   constexpr Index kSize = 80;
   Context context;
   const Matrix a = Matrix::Random(kSize, kSize);
   const Matrix p = a.transpose() * a;
-  const Vector q = 100 * Vector::Random(kSize);
-  QpEngine engine;
-  engine.set_matrices(*dense_operator({p.data(), kSize, kSize, 1, kSize}),
-                      *dense_operator({a.data(), kSize, kSize, 1, kSize}), q, 1e9, false, context);
-  engine.set_vectors(q, -Vector::Ones(2 * kSize), Vector::Ones(2 * kSize));
-  const BarrierSettings settings{1e-8, 1e-8, 1e-6, 0.995, {}, 2};
-  engine.barrier(settings, true, context);
-  engine.start_admm(10);
-  engine.start_active_set(1);
-  const long before = allocations;
-  expect(engine.barrier(settings, false, context).primal_step > 0 && allocations == before,
-         "barrier");
-  expect(engine.admm({1e-6, 1, 1.6}, 30, 1e12, context).iterations == 30 && allocations == before,
-         "the QP's ADMM");
-  expect(engine.active_set({1e-7, 1e7, 1, 1e-9}, 30, 1e12, context).iterations > 1 &&
-             allocations == before,
-         "active set");
+  Vector q = 100 * Vector::Random(kSize);
+  const Vector upper = Vector::Ones(2 * kSize), lower = -upper;
+  QpSolver solver;
+  solver.update(
+      {kSize, kSize, DenseView{p.data(), kSize, kSize, 1, kSize},
+       DenseView{a.data(), kSize, kSize, 1, kSize}, q.data(), lower.data(), upper.data(), 0.0, 0.0},
+      context);
+  solver.tuning.admm_polishing = false;
+  for (const Method method : {Method::kAlm, Method::kAdmm}) {
+    Settings settings;
+    settings.method = method;
+    solver.set_start(nullptr);
+    solver.begin(settings, nullptr, context);
+    expect_quiet_bursts(solver, method == Method::kAlm ? "interior point" : "the QP's ADMM");
+  }
 
-  DenseQpEngine dense(kSize, kSize);
-  const Vector upper = Vector::Ones(2 * kSize);
-  const Vector lower = -upper;
-  dense.set_hessian({p.data(), kSize, kSize, 1, kSize}, context);
-  dense.set_rows({a.data(), kSize, kSize, 1, kSize});
-  dense.set_vectors(q.data(), lower.data(), upper.data());
-  dense.open({1e-6, 1e-13, 1e-14}, context);
-  const long loaded = allocations;
-  expect(dense.run({1e-6, 1e-13, 1e-14}, 1000, context) == DenseOutcome::kSolved &&
-             allocations == loaded,
-         "dense active set");
+  // A whole step of a control loop, by the dense method.
+  long before = 0;
+  for (int step = 0; step < 3; ++step) {
+    before = allocations;
+    q[step] += 10;
+    solver.update({kSize, kSize, {}, {}, q.data(), nullptr, nullptr, {}, {}}, context);
+    solver.begin({}, nullptr, context);
+    expect(run_to_end(solver, 1000, context).status == Status::kSolved, "the step is solved");
+  }
+  expect(allocations == before, "update and solve");
 }
 
 void cone_bursts() {
   Context context;
-  ConicEngine engine;
-  RandomCones({0, 10, {4, 40}, {20}, 3, {0.3}}, 276, 30).load(engine, context);
-  engine.prepare_barrier(1e15, context);
-  engine.start_barrier(false, context);
-  const double mu = engine.barrier(kConeStep, context).mu;
-  long before = allocations;
-  expect(engine.barrier(kConeStep, context).mu < mu && allocations == before, "the cones' barrier");
-
-  engine.prepare_admm(1e9, context);
-  engine.start_admm(10, context);
-  engine.set_penalty(Vector::Ones(306));
-  engine.admm({1e-6, 1, 1.6}, 1, 1e12, context);
-  before = allocations;
-  expect(engine.admm({1e-6, 1, 1.6}, 30, 1e12, context).iterations == 30 && allocations == before,
-         "the cones' ADMM");
+  ConicSolver solver;
+  solver.update(RandomCones({0, 10, {4, 40}, {20}, 3, {0.3}}, 276, 30).update(), context);
+  for (const Method method : {Method::kAlm, Method::kAdmm}) {
+    Settings settings;
+    settings.method = method;
+    solver.set_start(nullptr);
+    solver.begin(settings, nullptr, context);
+    expect_quiet_bursts(solver, method == Method::kAlm ? "the cones' barrier" : "the cones' ADMM");
+  }
 }
 
 }  // namespace

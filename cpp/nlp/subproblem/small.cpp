@@ -13,7 +13,7 @@ constexpr Index kFewRows = 12;  // so many more than variables all take part
 constexpr double kSemidefinite = 1e-14;
 
 // A step is small beside its terms, so the norms mean nothing. Each line is held to its own terms.
-constexpr DenseTolerance kStepTolerance{1e100, 1e-10, 1e-14};
+constexpr QpTolerance kStepTolerance{1e100, 0, 1e-10};
 
 Matrix dense_hessian(const Model& model, const Rows& jacobian) {
   const Index n = jacobian.cols;
@@ -74,7 +74,7 @@ bool SmallSolver::solve_chosen(const StepQp& qp, const Matrix& hessian, Step& st
   const Index n = qp.cols();
   const Index k = length(chosen_);
   if (n + k > kMostUnknowns) return false;
-  if (!engine_ || engine_->problem().m != k) engine_.emplace(n + k, k);
+  if (!engine_ || engine_->view().rows() != k) engine_.emplace(n + k, k);
 
   Matrix p = Matrix::Identity(n + k, n + k);
   p.topLeftCorner(n, n) = hessian;
@@ -98,7 +98,7 @@ bool SmallSolver::solve_chosen(const StepQp& qp, const Matrix& hessian, Step& st
   }
   engine_->set_rows({rows.data(), k, n + k, n + k, 1});
   Vector x = Vector::Zero(n + k);
-  engine_->set_start(x.data(), y.data(), true);
+  engine_->set_start(x.data(), y.data());
   x.head(n) = qp.g;
   engine_->set_vectors(x.data(), lower.data(), upper.data());
   const auto outcome = engine_->run(kStepTolerance, Eigen::NumTraits<Index>::highest(), context);

@@ -50,20 +50,24 @@ void for_members(const DenseBatch& batch, DenseOutcome* outcomes, Context& conte
 }  // namespace
 
 void solve_batch(const DenseBatch& batch, const BatchPoints& starts, bool stale,
-                 const DenseTolerance& tolerance, Index max_iterations, const BatchAnswers& out,
+                 const QpTolerance& tolerance, Index max_iterations, const BatchAnswers& out,
                  Context& context) {
   for_members(batch, out.outcomes, context, [&](DenseQpEngine& engine, Index k, Context& own) {
     DenseOutcome outcome = DenseOutcome::kOpen;
     if (starts.x.data) {
-      engine.set_start(starts.x[k], starts.y[k], stale);
-      if (!stale) outcome = engine.open(tolerance, own);
+      engine.set_start(starts.x[k], starts.y[k]);
+      if (!stale) outcome = engine.open(tolerance);
     }
-    if (outcome == DenseOutcome::kOpen) outcome = engine.run(tolerance, max_iterations, own);
-    if (outcome == DenseOutcome::kAbandoned) return outcome;
+    if (outcome == DenseOutcome::kOpen)
+      outcome = engine.run(dense_aim(tolerance), max_iterations, own);
+    const bool doubtful =
+        outcome == DenseOutcome::kSolved && engine.may_hide_conflict(tolerance.rtol);
+    if (outcome == DenseOutcome::kAbandoned || doubtful) return DenseOutcome::kAbandoned;
     engine.read(out.x[k], out.z[k], out.y[k], out.y_bounds[k]);
-    const DenseMeasure& measure = engine.measure();
-    Eigen::Vector4d::Map(out.measures[k]) << measure.objective, measure.gap, measure.primal,
-        measure.dual;
+    Check check;
+    engine.residuals().with_floors(1, 1, 1).describe(check);
+    Eigen::Vector4d::Map(out.measures[k]) << check.objective, check.gap, check.primal_residual,
+        check.dual_residual;
     out.iterations[k] = engine.iterations();
     if (outcome == DenseOutcome::kInfeasible) {
       std::copy_n(engine.certificate().data(), batch.rows + batch.cols, out.certificates[k]);
@@ -73,10 +77,10 @@ void solve_batch(const DenseBatch& batch, const BatchPoints& starts, bool stale,
 }
 
 void differentiate_batch(const DenseBatch& batch, const BatchPoints& solutions,
-                         const DenseTolerance& tolerance, Stack<const double> dx, Stack<double> u,
-                         Stack<double> w, DenseOutcome* outcomes, Context& context) {
+                         Stack<const double> dx, Stack<double> u, Stack<double> w,
+                         DenseOutcome* outcomes, Context& context) {
   for_members(batch, outcomes, context, [&](DenseQpEngine& engine, Index k, Context& own) {
-    return engine.differentiate(tolerance, solutions.x[k], solutions.y[k], dx[k], u[k], w[k], own)
+    return engine.differentiate(solutions.x[k], solutions.y[k], dx[k], u[k], w[k], own)
                ? DenseOutcome::kSolved
                : DenseOutcome::kOpen;
   });

@@ -36,14 +36,14 @@ struct BatchAnswers {
 
 // `starts` may hold null.
 void solve_batch(const DenseBatch& batch, const BatchPoints& starts, bool stale,
-                 const DenseTolerance& tolerance, Index max_iterations, const BatchAnswers& out,
+                 const QpTolerance& tolerance, Index max_iterations, const BatchAnswers& out,
                  Context& context);
 
 // An outcome is kSolved, kAbandoned for a P that the engine refuses, or kOpen for a point that is
 // no solution.
 void differentiate_batch(const DenseBatch& batch, const BatchPoints& solutions,
-                         const DenseTolerance& tolerance, Stack<const double> dx, Stack<double> u,
-                         Stack<double> w, DenseOutcome* outcomes, Context& context);
+                         Stack<const double> dx, Stack<double> u, Stack<double> w,
+                         DenseOutcome* outcomes, Context& context);
 
 // The members whose P the engine would refuse.
 Indices refused_hessians(Stack<const double> p, Index count, Index size, Context& context);

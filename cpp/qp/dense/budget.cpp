@@ -30,6 +30,20 @@ double barrier_work(const DenseQp& qp) {
 
 }  // namespace
 
+bool suits_dense_method(Index cols, Index rows, const std::function<Index()>& nonzeros) {
+  constexpr double kSmall = 4e6;       // of n²(n + m): loading costs little beside any other solve
+  constexpr Index kFewVariables = 64;  // beside which P is small, whether it is full or not
+  // From here blocked products beat steps that stream the whole basis; many rows cost them more.
+  constexpr Index kMostVariables = 400, kMostIfTall = 600;
+  constexpr double kMostEntries = 2e7, kFullShare = 0.25;
+  const auto n = static_cast<double>(cols), m = static_cast<double>(rows);
+  if (cols == 0 || cols > (rows > cols ? kMostIfTall : kMostVariables) || n * m > kMostEntries) {
+    return false;
+  }
+  const double stored = n * (cols <= kFewVariables ? m : n + m);
+  return n * n * (n + m) <= kSmall || static_cast<double>(nonzeros()) >= kFullShare * stored;
+}
+
 Index affordable_changes(const DenseQp& qp, const Metric& metric, bool cold) {
   const Index patience = kChangesPerVariable * qp.n + kFurtherChanges;
   if (qp.n <= kAlwaysWorthIt) return patience;

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "qp/dense/budget.hpp"
-#include "qp/sensitivity.hpp"
+#include "qp/problem.hpp"
 
 namespace admm {
 namespace {
@@ -13,7 +13,8 @@ constexpr int kRefinements = 8, kProximalPasses = 50;
 // A violation must exceed the members' own errors by this factor, or wait for the next pass.
 constexpr double kAboveNoise = 8;
 
-constexpr double kPlainViolation = 1e-6;  // not worth asking the judge about
+constexpr double kPricingNoise = 1e-14;   // of the largest terms that a row could have
+constexpr double kPlainViolation = 1e-6;  // of a limit: no rounding error explains it
 
 // Rows are priced in rounds. A round ends when its best row has shrunk to this share of its least.
 constexpr double kStillWorthwhile = 0.5;
@@ -24,13 +25,15 @@ DenseQpEngine::DenseQpEngine(Index cols, Index rows)
     : qp_(cols, rows),
       metric_(cols),
       working_(qp_),
-      judge_(qp_),
       x_(qp_.width),
       y_(qp_.limits()),
       gradient_(qp_.width),
       ray_(qp_.limits()),
       start_x_(Vector::Zero(qp_.width)),
       start_y_(Vector::Zero(qp_.limits())),
+      image_(qp_.limits()),
+      curved_(qp_.width),
+      pulled_(qp_.width),
       outside_(qp_.limits() + 1) {
   require(cols > 0, "a dense QP needs a variable");
   candidates_.reserve(qp_.limits());
@@ -48,29 +51,27 @@ bool DenseQpEngine::set_hessian(const DenseView& p, Context& context) {
   if (!metric_.factorise(spare_p_, context)) return false;
   qp_.p.swap(spare_p_);
   qp_.diagonal = metric_.diagonal();
-  factorised_ = new_factor_ = stale_ = true;
+  factorised_ = new_factor_ = true;
   start_solves_ = false;
-  judge_.forget_pattern();
+  termination_.forget_matrices();
   return true;
 }
 
 void DenseQpEngine::set_rows(const DenseView& a) {
   qp_.set_rows(a);
   fitted_ = start_solves_ = false;
-  stale_ = true;
-  judge_.forget_pattern();
+  termination_.forget_matrices();
 }
 
 void DenseQpEngine::set_vectors(const double* q, const double* lower, const double* upper) {
   std::copy_n(q, qp_.n, qp_.q.data());
   std::copy_n(lower, qp_.limits(), qp_.lower.data());
   std::copy_n(upper, qp_.limits(), qp_.upper.data());
-  stale_ = true;
+  given_lower_.resize(0);
   start_solves_ = false;
 }
 
-void DenseQpEngine::set_start(const double* x, const double* y, bool stale) {
-  stale_ = stale;
+void DenseQpEngine::set_start(const double* x, const double* y) {
   if (x && warm_ && std::equal(x, x + qp_.n, start_x_.data()) &&
       std::equal(y, y + qp_.limits(), start_y_.data())) {
     return;
@@ -87,7 +88,7 @@ void DenseQpEngine::set_start(const double* x, const double* y, bool stale) {
 }
 
 void DenseQpEngine::forget_history() {
-  set_start(nullptr, nullptr, false);
+  set_start(nullptr, nullptr);
   fitted_ = fitted_ && !metric_.has_flat_variables();
 }
 
@@ -111,37 +112,25 @@ void DenseQpEngine::prepare_members(const double* y, Context& context) {
   working_.prepare(qp_, metric_, context);
 }
 
-void DenseQpEngine::examine(const DenseTolerance& tolerance) {
-  y_.setZero();
-  for (Index k = 0; k < working_.size(); ++k)
-    y_[working_.members()[k].row] = working_.multiplier(k);
-  measure_ = judge_.examine(at(tolerance));
-}
-
 void DenseQpEngine::keep_solution() {
   start_x_ = x_;
   start_y_ = y_;
   warm_ = start_solves_ = true;
-  stale_ = false;
 }
 
-DenseOutcome DenseQpEngine::open(const DenseTolerance& tolerance, Context& context) {
-  prepare_metric(context);
+DenseOutcome DenseQpEngine::open(const QpTolerance& tolerance) {
   iterations_ = factorizations_ = 0;
   x_ = start_x_;
   for (Index i = 0; i < qp_.limits(); ++i) {
     y_[i] = std::isinf(qp_.limit(i, start_y_[i])) ? 0.0 : start_y_[i];
   }
-  judge_.look(at(tolerance));
-  measure_ = judge_.examine(at(tolerance));
-  if (measure_.passes()) {
-    keep_solution();
-    return DenseOutcome::kSolved;
-  }
-  if (!warm_ || !measure_.norms_hold) return DenseOutcome::kOpen;
-  const DenseOutcome outcome = run(tolerance, Eigen::NumTraits<Index>::highest(), context);
-  iterations_ = factorizations_ = 0;
-  return outcome;
+  qp_.multiply(x_, image_);
+  measure();
+  // Zero is seldom near, and is not worth the sizes that the whole test needs.
+  const double near = residuals_.with_floors(1, 1, 1).error_over_tolerance(kPlainViolation, 0);
+  if ((!warm_ && near > 1) || !passes(tolerance)) return DenseOutcome::kOpen;
+  keep_solution();
+  return DenseOutcome::kSolved;
 }
 
 // Adds Px and the members' pushes to the gradient.
@@ -154,7 +143,7 @@ void DenseQpEngine::add_forces() {
 
 // The solve on the members, from the residuals of the point. A first pass has no multipliers, and
 // unless there is a proximal term, no use for a point either.
-void DenseQpEngine::correct(const DenseTolerance& tolerance, bool first) {
+void DenseQpEngine::correct(bool first) {
   const bool from_zero = first && !(warm_ && metric_.proximal());
   gradient_ = qp_.q;
   if (from_zero) {
@@ -162,12 +151,12 @@ void DenseQpEngine::correct(const DenseTolerance& tolerance, bool first) {
   } else {
     if (first) {
       x_ = start_x_;
-      judge_.look(at(tolerance));
+      qp_.multiply(x_, image_);
     }
     add_forces();
   }
   working_.correct(metric_, gradient_, [&](Member member) {
-    return qp_.limit(member.row, member.sign) - (from_zero ? 0.0 : judge_.image()[member.row]);
+    return qp_.limit(member.row, member.sign) - (from_zero ? 0.0 : image_[member.row]);
   });
   working_.release(qp_);
 }
@@ -187,12 +176,26 @@ double DenseQpEngine::settle() {
   return noise;
 }
 
+// Whether row i misses this limit by no more than rounding error. A limit of zero leaves the row no
+// size but that of x, which is found when it is first needed.
+bool DenseQpEngine::is_rounding_error(Index i, double limit, double error, double& x_size) const {
+  if (error <= share_ * std::abs(image_[i])) return true;
+  if (qp_.singles[i].column >= 0 && qp_.singles[i].value == 0) return error < kEmptyRowSlack;
+  if (limit != 0 && error > kPlainViolation * std::abs(limit)) return false;
+  const double own = share_ * qp_.row_terms(i, x_);
+  if (error <= own || limit != 0) return error <= own;
+  for (Index j = 0, end = x_size < 0 ? qp_.n : 0; j < end; ++j) {
+    x_size = std::max(x_size, std::abs(x_[j]) * metric_.scale(j));
+  }
+  return error <= own + kPricingNoise * std::sqrt(metric_.squared_row_size(i)) * x_size;
+}
+
 // Lists the violated rows. Returns the size of the members' errors, in the metric.
-double DenseQpEngine::price(const DenseTolerance& tolerance) {
+double DenseQpEngine::price() {
   double noise = settle();
-  const DenseJudge::Case here = at(tolerance);
-  judge_.look(here);
-  const double* image = judge_.image().data();
+  double x_size = -1;
+  qp_.multiply(x_, image_);
+  const double* image = image_.data();
   candidates_.clear();
   const double* upper = qp_.upper.data();
   const double* lower = qp_.lower.data();
@@ -208,7 +211,7 @@ double DenseQpEngine::price(const DenseTolerance& tolerance) {
     const double sign = std::copysign(1.0, above);
     const double limit = qp_.limit(i, sign);
     const bool plain = limit != 0 && violation > kPlainViolation * (1 + std::abs(limit));
-    if (!plain && judge_.excuses(here, i, limit, 2 * violation)) continue;
+    if (!plain && is_rounding_error(i, limit, 2 * violation, x_size)) continue;
     candidates_.push_back(
         {{i, sign}, violation, violation * violation / metric_.squared_row_size(i)});
   }
@@ -216,20 +219,19 @@ double DenseQpEngine::price(const DenseTolerance& tolerance) {
   for (const auto [row, sign] : working_.members()) {
     const double limit = qp_.limit(row, sign);
     const double error = std::abs(image[row] - limit);
-    if (error > tolerance.noise * std::abs(limit))
+    if (error > kPricingNoise * std::abs(limit))
       noise = std::max(noise, error / working_.norm(row));
   }
   return noise;
 }
 
 // A product with all of A costs as much as several steps, so each one supplies several rows.
-DenseQpEngine::Progress DenseQpEngine::restore_feasibility(const DenseTolerance& tolerance,
-                                                           Index last_change, Context& context) {
+DenseQpEngine::Progress DenseQpEngine::restore_feasibility(Index last_change, Context& context) {
   const double pricing = qp_.product_work() + metric_.work();
   const double entry = metric_.work() + 8 * static_cast<double>(qp_.width);
   const auto wanted = std::min(3 + static_cast<Index>(2 * pricing / entry), 4 * qp_.n);
   while (true) {
-    const double least = kAboveNoise * price(tolerance);
+    const double least = kAboveNoise * price();
     context.spend(pricing);
     const bool crowded = length(candidates_) > wanted;
     if (crowded) {
@@ -270,28 +272,25 @@ DenseQpEngine::Progress DenseQpEngine::restore_feasibility(const DenseTolerance&
   }
 }
 
-DenseOutcome DenseQpEngine::iterate(const DenseTolerance& tolerance, Index max_changes,
+DenseOutcome DenseQpEngine::iterate(const QpTolerance& tolerance, Index max_changes,
                                     Context& context) {
+  share_ = tolerance.share;
   const Index last_change = working_.changes() + max_changes;
   const int passes = metric_.proximal() ? kProximalPasses : kRefinements;
   int blocks = 0;
   for (int pass = 0; pass < passes; ++pass) {
-    correct(tolerance, pass == 0);
-    const Progress progress = restore_feasibility(tolerance, last_change, context);
+    correct(pass == 0);
+    const Progress progress = restore_feasibility(last_change, context);
     if (progress == Progress::kOutOfSteps || working_.changes() > last_change) break;
     if (progress == Progress::kBlocked) {
-      working_.blocking_ray(blocked_, ray_);
-      settle();
-      judge_.look(at(tolerance));
-      if (judge_.proves_infeasible(at(tolerance), ray_)) {
-        examine(tolerance);
-        return DenseOutcome::kInfeasible;
-      }
-      if (++blocks > 2) break;
+      const Proof proof = try_blocking_ray();
+      if (proof == Proof::kSound) return DenseOutcome::kInfeasible;
+      if (proof == Proof::kNone && ++blocks > 2) break;
     } else {
-      examine(tolerance);
-      if (measure_.passes()) return DenseOutcome::kSolved;
-      if (!std::isfinite(measure_.objective)) break;
+      gather_multipliers();
+      measure();
+      if (passes_once_pure(tolerance)) return DenseOutcome::kSolved;
+      if (!std::isfinite(residuals_.objective)) break;
     }
     // Removals leave rounding error in the basis.
     if (working_.removals() > qp_.n || progress == Progress::kBlocked) {
@@ -302,7 +301,7 @@ DenseOutcome DenseQpEngine::iterate(const DenseTolerance& tolerance, Index max_c
   return DenseOutcome::kAbandoned;
 }
 
-DenseOutcome DenseQpEngine::run(const DenseTolerance& tolerance, Index max_iterations,
+DenseOutcome DenseQpEngine::run(const QpTolerance& tolerance, Index max_iterations,
                                 Context& context) {
   prepare_metric(context);
   const Index patience = affordable_changes(qp_, metric_, !warm_);
@@ -318,76 +317,9 @@ DenseOutcome DenseQpEngine::run(const DenseTolerance& tolerance, Index max_itera
     members_fit_start_ = true;
   } else {
     fitted_ = !metric_.has_flat_variables();  // their scales may no longer suit the vectors
-    if (outcome == DenseOutcome::kInfeasible) set_start(nullptr, nullptr, false);
+    if (outcome == DenseOutcome::kInfeasible) set_start(nullptr, nullptr);
   }
   return outcome;
-}
-
-void DenseQpEngine::read(double* x, double* z, double* y, double* y_bounds) const {
-  std::copy_n(x_.data(), qp_.n, x);
-  const double* image = judge_.image().data();
-  for (Index i = 0; i < qp_.m; ++i) z[i] = std::min(std::max(image[i], qp_.lower[i]), qp_.upper[i]);
-  std::copy_n(y_.data(), qp_.m, y);
-  std::copy_n(y_.data() + qp_.m, qp_.n, y_bounds);
-}
-
-bool DenseQpEngine::differentiate(const DenseTolerance& tolerance, const double* x, const double* y,
-                                  const double* dx, double* u, double* w, Context& context) {
-  const Index n = qp_.n;
-  prepare_metric(context);
-  const bool own = start_solves_ && std::equal(x, x + n, start_x_.data()) &&
-                   std::equal(y, y + qp_.limits(), start_y_.data());
-  if (!own) {
-    std::copy_n(x, n, x_.setZero().data());
-    std::copy_n(y, qp_.limits(), y_.data());
-    judge_.look(at(tolerance));
-    if (!judge_.examine(at(tolerance)).norms_hold) return false;
-  }
-
-  // The solve's own basis serves, unless the point is degenerate.
-  bool same = own && members_fit_start_;
-  Index held = 0;
-  for (Index i = 0; same && i < qp_.limits(); ++i) {
-    const bool member = y[i] != 0 || qp_.equation(i);
-    same = !member || working_.holds(i);
-    held += member;
-  }
-  same = same && held == working_.size();
-  prepare_members(same ? nullptr : y, context);
-  members_fit_start_ = same;
-
-  auto force = ray_.head(n);
-  auto moved = y_.head(n);
-  force = Vector::Map(dx, n);
-  x_.setZero();
-  bool first = true;
-  const auto step = [&] {
-    gradient_.setZero().head(n) = force;
-    if (!first) add_forces();
-    working_.correct(metric_, gradient_,
-                     [&](Member member) { return first ? 0.0 : -qp_.row_product(member.row, x_); });
-    first = false;
-    working_.hand_over(metric_, gradient_.setZero());
-    x_ += gradient_;
-    moved = gradient_.head(n);
-    AdjointStep sizes{0, 0};
-    for (Index j = 0; j < n; ++j) {
-      const double inverse = metric_.squared_row_size(qp_.m + j);
-      sizes.moved = std::max(sizes.moved, moved[j] * moved[j] / inverse);
-      sizes.size = std::max({sizes.size, x_[j] * x_[j] / inverse, dx[j] * dx[j] * inverse});
-    }
-    return AdjointStep{std::sqrt(sizes.moved), std::sqrt(sizes.size)};
-  };
-  solve_adjoint(step, [&] {
-    for (Index j = 0; j < n; ++j) force[j] += metric_.weight(qp_, j) * moved[j];
-    x_.setZero();
-    first = true;
-    working_.prepare(qp_, metric_, context);
-  });
-  std::copy_n(x_.data(), n, u);
-  std::fill_n(w, qp_.limits(), 0.0);
-  for (Index k = 0; k < working_.size(); ++k) w[working_.members()[k].row] = working_.multiplier(k);
-  return true;
 }
 
 }  // namespace admm

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,25 +10,18 @@ from numpy.typing import ArrayLike
 
 from admm_core import _core
 from admm_core.conic import data as conic_data
-from admm_core.conic.by_cliques import ByCliques
-from admm_core.conic.cones import Cones, linear
-from admm_core.conic.data import ConicData, Point
-from admm_core.conic.driver import ConicDriver
-from admm_core.conic.linear import LinearCones
-from admm_core.conic.plain import PlainDriver
-from admm_core.conic.workspace import Workspace
+from admm_core.conic.cones import Cones
+from admm_core.conic.textbook import ConicTextbook, Point
 from admm_core.inputs import dense
-from admm_core.inputs.running import SET_UP_POLL
-from admm_core.qp.data import INFINITE
-from admm_core.qp.problem import QP
-from admm_core.solving import loop
+from admm_core.qp.data import held_matrix
+from admm_core.qp.program import Program
+from admm_core.solving.native import NativeDriver
 from admm_core.solving.options import Options, SolveKeywords
-from admm_core.solving.problem import Problem
-from admm_core.solving.result import Result, Status
-from admm_core.solving.stopping import PAUSED, OutOfTimeError
+from admm_core.solving.problem import Exclusive
+from admm_core.solving.result import Result
 
 
-class Conic(Problem[ConicData, Point]):
+class Conic(Program[Point]):
     """Minimise ``½ xᵀPx + qᵀx`` subject to ``Ax + s = b``, with ``s`` in a product of cones.
 
     Parameters
@@ -58,11 +49,11 @@ class Conic(Problem[ConicData, Point]):
     """
 
     _ARGUMENTS = conic_data.ARGUMENTS
-    _last_driver: ConicDriver | None = None  # kept if it can go on
-    _is_split = False  # its cones are the cliques of another program
+    _solver: _core.ConicSolver
 
     def __init__(self, P: Any, q: ArrayLike, A: Any, b: ArrayLike, cones: Cones) -> None:
-        self._create({"P": P, "q": q, "A": A, "b": b, "cones": cones})
+        self._solver, self._exclusive = _core.ConicSolver(), Exclusive()
+        self.update(P=P, q=q, A=A, b=b, cones=cones)
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
         """Solve until both residuals and the duality gap pass, from the last solution if any.
@@ -70,7 +61,7 @@ class Conic(Problem[ConicData, Point]):
         Parameters
         ----------
         method : {"auto", "admm", "alm"}
-            ``"alm"`` is the proximal method of multipliers with barrier steps. ``"auto"`` chooses
+            ``"alm"`` is a proximal interior-point method. ``"auto"`` chooses between that and ADMM
             from the cost of each method's iteration, and from progress.
         plain : bool
             Run textbook ADMM or ALM on ``Ax + s = b``, from zero or ``start``.
@@ -81,110 +72,40 @@ class Conic(Problem[ConicData, Point]):
         """
         return self._solve(keywords)
 
-    @functools.cached_property
-    def _workspace(self) -> Workspace:
-        return Workspace()
+    def _create(self, arguments: Mapping[str, Any], warm: Point | None = None) -> None:
+        Conic.__init__(self, **arguments)
+        self._solver.set_start(warm)
 
-    @functools.cached_property
-    def _by_cliques(self) -> ByCliques:
-        return ByCliques(self._workspace, self._split)
+    def _load(self, given: Mapping[str, Any]) -> None:
+        conic_data.load(self._solver, given)
 
-    @functools.cached_property
-    def _linear(self) -> LinearCones:
-        return LinearCones()
-
-    def _create(self, arguments: Mapping[str, Any], warm: Any = None) -> None:
-        super()._create(arguments, warm and Point(*warm))
-
-    def _checked(self, given: Mapping[str, Any], old: ConicData | None) -> ConicData:
-        return conic_data.checked(given, old)
-
-    def _carried(self, warm: Point, data: ConicData, given: Mapping[str, Any]) -> Point | None:
-        return warm if data.q.size == warm.x.size and data.cones == self._data.cones else None
-
-    def _options(self, keywords: Mapping[str, Any]) -> Options:
-        return QP._parsed(keywords)
-
-    def _iterate(self, settings: Options, start: Point | None) -> Result:
-        # A QP takes a huge limit for none.
-        if linear(self._data.cones) and np.abs(self._data.b).max(initial=0) < INFINITE:
-            return self._linear.solve(self._data, settings, start)
-        try:
-            with loop.setting_up(settings):
-                split = self._goes_by_cliques(settings, start)
-        except OutOfTimeError:
-            return loop.unstarted(settings, self._unstarted(start))
-        if not split:
-            return super()._iterate(settings, start)
-        first = self._by_cliques.solve(settings)
-        if first.status not in (Status.STALLED, Status.NUMERICAL_ERROR):
-            return first
-        rest = replace(settings, max_iter=settings.max_iter - first.iterations)
-        result = super()._iterate(rest, None)
-        result.iterations += first.iterations
-        result.factorizations += first.factorizations
-        return result
-
-    def _goes_by_cliques(self, settings: Options, start: Point | None) -> bool:
-        """A start that the cliques know nothing of may be the solution already."""
-        run = _core.Runner(settings.threads, SET_UP_POLL.get())
-        if (
-            self._is_split
-            or self._last_driver
-            or not self._by_cliques.suits(self._data, settings, run)
-        ):
-            return False
-        if start is None or self._by_cliques.has_start:
-            return True
-        self._workspace.engine.set_point(*start, False, run)
-        judge = ConicDriver(self._workspace, settings, warm=True)
-        judge.check()
-        return not judge.passes
-
-    @staticmethod
-    def _split(**arguments: Any) -> Conic:
-        problem = Conic(**arguments)
-        problem._is_split = True
-        return problem
-
-    def _driver(self, settings: Options, start: Point | None) -> loop.Driver:
-        data, workspace = self._data, self._workspace
-        last, self._last_driver = self._last_driver, None
-        if last and data is workspace.data and settings.start is None and last.resume(settings):
-            self._last_driver = last
-            return last
-        run = _core.Runner(settings.threads, SET_UP_POLL.get())
-        workspace.load(data, run)
-        workspace.engine.set_point(*start or Point.zero(data), start is None, run)
-        if settings.plain:
-            return PlainDriver(workspace, settings, start)
-        self._last_driver = ConicDriver(workspace, settings, start is not None)
-        return self._last_driver
-
-    def _forget(self) -> None:
-        self._last_driver = None
+    def _textbook(
+        self, judge: NativeDriver, settings: Options, start: Point | None
+    ) -> ConicTextbook:
+        return ConicTextbook(self._solver, judge, settings, start)
 
     def _unstarted(self, start: Point | None) -> dict[str, Any]:
-        return {k: v.copy() for k, v in zip("xzy", start or Point.zero(self._data), strict=True)}
-
-    def _remembered(self, result: Result) -> Point:
-        if result.status not in PAUSED:
-            self._forget()
-        return Point(result.x.copy(), result.z.copy(), result.y.copy())
+        q, b = self._solver.vectors()
+        point = start or self._solver.next_start() or (0 * q, 0 * b, 0 * b)
+        return {name: v.copy() for name, v in zip("xzy", point, strict=True)}
 
     def _start(self, start: Any) -> Point:
-        data = self._data
+        q, b = self._solver.vectors()
         if not isinstance(start, Result):
-            x = dense.vector("start", start, data.q.size, "variable")
-            return Point(x, data.b - data.A.multiply(x), np.zeros(data.b.size))
-        return Point(
-            dense.vector("start.x", start.x, data.q.size, "variable"),
-            dense.vector("start.z", start.z, data.b.size, "row of A"),
-            dense.vector("start.y", start.y, data.b.size, "row of A"),
+            x, A = dense.vector("start", start, q.size, "variable"), held_matrix(self._solver, "A")
+            return x, b if A is None else b - A @ x, np.zeros(b.size)
+        return (
+            dense.vector("start.x", start.x, q.size, "variable"),
+            dense.vector("start.z", start.z, b.size, "row of A"),
+            dense.vector("start.y", start.y, b.size, "row of A"),
         )
 
     def __repr__(self) -> str:
-        return f"Conic(<{self._data.q.size} variables>, {self._data.cones!r})"
+        cols = self._solver.vectors()[0].size
+        return f"Conic(<{cols} variables>, {conic_data.held_cones(self._solver)!r})"
 
     def _stored(self) -> dict[str, Any]:
-        return {"arguments": self._data.arguments(), "warm": self._warm and tuple(self._warm)}
+        solver = self._solver
+        (q, b), (P, A) = solver.vectors(), (held_matrix(solver, name) for name in "PA")
+        arguments = {"P": P, "q": q, "A": A, "b": b, "cones": conic_data.held_cones(solver)}
+        return {"arguments": arguments, "warm": solver.next_start()}

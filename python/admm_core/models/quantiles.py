@@ -25,7 +25,9 @@ _EXACT_FIT = 1e-3  # of the loss at zero: the gap is relative to at least this
 class _Interior(QP):
     """Barrier steps end in the middle of a tie, so the median of an even count is the usual one."""
 
-    _driver = QP._general_driver
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._solver.tuning.dense = False
 
 
 def _quantiles(

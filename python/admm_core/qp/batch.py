@@ -16,21 +16,21 @@ from admm_core import _core
 from admm_core.inputs import dense as arrays
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
-from admm_core.qp import batch_data, dense
+from admm_core.qp import batch_data, program
 from admm_core.qp import data as qp_data
 from admm_core.qp.batch_data import BatchData
 from admm_core.qp.batch_result import MEASURES, POINT, BatchResult
 from admm_core.qp.gradient import NOT_THIS_DATA, QPGradient, require_solved
-from admm_core.qp.holder import Start
-from admm_core.qp.problem import QP, as_start
-from admm_core.solving import options, stored
+from admm_core.qp.problem import QP, Start, as_start
+from admm_core.solving import native, options, stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import ConvergenceWarning, Result, Status
 from admm_core.solving.stopping import ADVICE, NO_START, OutOfTimeError
 from admm_core.solving.warning import user_level
 
-# By the dense engine's outcome. A problem that never gets its turn keeps the first.
+_OPEN, _SOLVED, _INFEASIBLE, _ABANDONED = range(4)  # the dense method's outcomes
+# By that outcome. A problem that never gets its turn keeps the first.
 _STATUSES = np.array(
     [Status.TIME_LIMIT, Status.SOLVED, Status.PRIMAL_INFEASIBLE, Status.TIME_LIMIT]
 )
@@ -101,7 +101,7 @@ class QPBatch:
         **keywords
             The others are those of `QP.solve`, and apply to each problem.
         """
-        settings = QP._parsed(keywords)
+        settings = program.parse(keywords)
         with self._exclusive:
             start = None if settings.plain else self._warm
             if settings.start is not None:
@@ -128,19 +128,20 @@ class QPBatch:
 
     def _solve_densely(self, settings: Options, start: Start | None) -> tuple[BatchResult, Any]:
         """Also returns the problems that are left to the general engine."""
-        data, rule = self._data, dense.rule_for(settings)
+        data = self._data
         size, m, n = data.size, data.rows, data.cols
         out = [np.empty((size, width)) for width in (n, m, m, n, len(MEASURES), m + n)]
-        iterations, outcomes = np.zeros(size, np.int64), np.full(size, dense.ABANDONED, np.int8)
-        if rule and (engine := _engine(data)):
-            outcomes[:] = dense.OPEN
+        iterations, outcomes = np.zeros(size, np.int64), np.full(size, _ABANDONED, np.int8)
+        if settings.max_iter and not settings.method_chosen and (engine := _engine(data)):
+            outcomes[:] = _OPEN
             run = _core.Runner(settings.threads, settings.clock.poll)
             stale = self._stale and settings.start is None
             with contextlib.suppress(OutOfTimeError):
                 settings.clock.poll()
-                engine.solve(rule, start, stale, out, iterations, outcomes, run)
+                steering = native.settings(settings)
+                engine.solve(steering, start, stale, out, iterations, outcomes, run)
         x, z, y, y_bounds, measures, certificates = out
-        left = np.flatnonzero((outcomes == dense.OPEN) | (outcomes == dense.ABANDONED))
+        left = np.flatnonzero((outcomes == _OPEN) | (outcomes == _ABANDONED))
         if left.size:
             lower, upper = (
                 np.broadcast_to(v, (size, m + n))[left, m:] for v in (data.lower, data.upper)
@@ -149,7 +150,7 @@ class QPBatch:
             y[left], y_bounds[left] = (start[1][left, :m], start[1][left, m:]) if start else (0, 0)
             z[left] = measures[left] = np.nan
         measures[:, 0] += data.given["constant"]
-        infeasible = np.flatnonzero(outcomes == dense.INFEASIBLE).tolist()
+        infeasible = np.flatnonzero(outcomes == _INFEASIBLE).tolist()
         results = BatchResult(
             status=_STATUSES[outcomes],
             **dict(zip(POINT, out, strict=False)),
@@ -172,8 +173,7 @@ class QPBatch:
                 return
             warm = start and start[0][k].any() | start[1][k].any()
             problem = self._member(k)
-            problem._warm = (start[0][k], start[1][k]) if start and warm else None
-            problem._gone_general = True
+            problem._solver.set_start((start[0][k], start[1][k]) if start and warm else None)
             fresh = own
             if own.plain and start:
                 y, y_bounds = np.split(start[1][k], [self._data.rows])
@@ -232,20 +232,23 @@ class QPBatch:
 
     def _adjoint(self, x: Array, y: Array, dx: Array, threads: int | None) -> Array:
         """What `QPGradient` packs."""
-        threads = QP._parsed({"threads": threads}).threads
+        threads = program.parse({"threads": threads}).threads
         u, w = np.zeros(x.shape), np.zeros(y.shape)
-        outcomes = np.full(len(self), dense.ABANDONED, np.int8)
+        outcomes = np.full(len(self), _ABANDONED, np.int8)
         if engine := _engine(self._data):
             run = _core.Runner(threads, None)
-            engine.differentiate(dense.RECOGNITION, (x, y), dx, u, w, outcomes, run)
+            engine.differentiate((x, y), dx, u, w, outcomes, run)
         packed = np.concatenate([x, u, y, w], axis=1)
 
         def differentiate(k: int) -> None:
-            if (own := self._member(k)._adjoint((x[k], y[k]), dx[k])) is None:
+            multipliers = np.split(y[k], [self._data.rows])
+            if (
+                own := self._member(k)._adjoint(x[k], multipliers[0], multipliers[1], dx[k])
+            ) is None:
                 raise ValueError(f"results[{k}] {NOT_THIS_DATA}")
             packed[k] = own
 
-        left = np.flatnonzero(dx.any(axis=1) & (outcomes != dense.SOLVED))
+        left = np.flatnonzero(dx.any(axis=1) & (outcomes != _SOLVED))
         self._for_each(differentiate, left.tolist(), threads, lambda: None)
         return packed
 
@@ -261,17 +264,21 @@ class QPBatch:
 
 
 def _engine(data: BatchData) -> _core.DenseBatch | None:
-    if not dense.suits(data.cols, data.rows, data.sample("P"), data.sample("A")):
+    samples = (matrix.raw() for name in "PA" if (matrix := data.sample(name)))
+    counts = (np.count_nonzero(M != 0) if isinstance(M, np.ndarray) else M.nnz for M in samples)
+    if not _core.DenseBatch.suits(data.cols, data.rows, sum(map(int, counts))):
         return None
 
-    def stack(name: str) -> Array | None:
-        value = data.given[name]
-        shared = dense.entries(value) if isinstance(value, Map) else None
-        return np.ascontiguousarray(shared)[None] if shared is not None else value
+    def stack(value: Any) -> Any:
+        if not isinstance(value, Map):
+            return value
+        shared = value.raw()
+        entries = shared if isinstance(shared, np.ndarray) else shared.toarray()
+        return np.ascontiguousarray(entries)[None]
 
-    A = stack("A") if data.rows else np.empty((1, 0, data.cols))
+    A = stack(data.given["A"]) if data.rows else np.empty((1, 0, data.cols))
     q = np.atleast_2d(data.given["q"])
-    return _core.DenseBatch(data.size, stack("P"), q, A, data.lower, data.upper)
+    return _core.DenseBatch(data.size, stack(data.given["P"]), q, A, data.lower, data.upper)
 
 
 def _each(name: str, value: Any, data: BatchData, width: int, finite: bool = True) -> Array:

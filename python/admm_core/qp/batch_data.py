@@ -94,9 +94,11 @@ def _copy(name: str, value: Any) -> Any:
             value = [item.toarray() if hasattr(item, "toarray") else item for item in value]
         is_array = not (sp.issparse(value) or hasattr(value, "matvec"))
         if not is_array or (value := dense.real_array(name, value)).ndim == 2:
-            return (
+            shared = (
                 qp_data.checked_hessian(value)[0] if name == "P" else qp_data.checked_matrix(value)
             )
+            borrowed = isinstance(shared, operator.Dense)
+            return operator.Dense(shared.raw().copy(order="K")) if shared and borrowed else shared
     array, axes = dense.real_array(name, value), _SHARED_AXES[name]
     if array.ndim > axes + 1 or (array.ndim < axes and name not in _LIMITS):
         raise ValueError(
@@ -166,7 +168,7 @@ def _limits(given: Mapping[str, Any], rows: int, cols: int) -> tuple[Array, Arra
             )
         out[:] = (-np.inf, np.inf)[k % 2] if value is None else value
     lower, upper = both
-    if not _core.QpEngine.tidy_limits(lower.reshape(-1), upper.reshape(-1), qp_data.INFINITE):
+    if not _core.QpSolver.tidy_limits(lower.reshape(-1), upper.reshape(-1), qp_data.INFINITE):
         k = int(np.argmin(((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)))
         low, high, lo, hi = (
             f"{name}[{k}]" if _is_stacked(name, given[name]) else name for name in _LIMITS

@@ -63,12 +63,14 @@ class BatchResult:
             raise IndexError(f"there is no problem {k} in a batch of {len(self)}")
         status, seconds = Status(self.status[k]), self.seconds / len(self)
         measures = {name: float(getattr(self, name)[k]) for name in MEASURES}
+        iterations = int(self.iterations[k])
+        method = "active-set" if iterations else "start"
         fields = {
             **{name: getattr(self, name)[k].copy() for name in POINT},
             **measures,
-            "iterations": int(self.iterations[k]),
+            "iterations": iterations,
             "factorizations": int(self.factorizations[k]),
-            "history": (seconds, (int(self.iterations[k]), *measures.values())),
+            "history": [(iterations, seconds, method, *measures.values(), np.nan)],
             "message": ADVICE.get(status, ""),
             **self._more.get(k % len(self), {}),
         }

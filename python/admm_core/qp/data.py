@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from admm_core import _core
-from admm_core.inputs import dense, hessian, memory, operator, scalars
+from admm_core.inputs import dense, hessian, memory, operator, scalars, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 from admm_core.solving.warning import user_level
@@ -18,103 +18,82 @@ from admm_core.solving.warning import user_level
 INFINITE = 1e19  # a limit of this size or more is no limit
 ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
 ABSENT, NUMBER, VECTOR = range(3)
-_BYTES_PER_LINE = 1000.0  # the vectors of all three methods, for a row or a column
+_BYTES_PER_ROW = 1000.0  # the vectors of all three methods, for a row or a column
 
 
-class QpData(NamedTuple):
-    P: Map | None
-    q: Array
-    A: Map | None
-    lower: Array  # of the rows, and then of the variables
-    upper: Array
-    constant: float
-    indefiniteness: float = 0.0  # of P
-    forms: tuple[int, ...] = (VECTOR,) * 4  # in which lower, upper and the two bounds were given
+class Held(NamedTuple):
+    """Stands for a matrix that the solver has, and keeps."""
 
-    def vectors(self) -> dict[str, Any]:
-        """The arguments of the constructor other than the matrices."""
-        rows = self.lower.size - self.q.size
-        limits = self.lower[:rows], self.upper[:rows], self.lower[rows:], self.upper[rows:]
-        lower, upper, lo, hi = (
-            None if form == ABSENT else float(own[0]) if form == NUMBER and own.size else own
-            for form, own in zip(self.forms, limits, strict=True)
-        )
-        return {
-            "q": self.q,
-            "lower": lower,
-            "upper": upper,
-            "bounds": (lo, hi),
-            "constant": self.constant,
-        }
-
-    def arguments(self) -> dict[str, Any]:
-        """All arguments of the constructor, in NumPy's and SciPy's own types."""
-        return {"P": self.P and self.P.raw(), "A": self.A and self.A.raw(), **self.vectors()}
+    rows: int
+    cols: int
 
 
-def checked(given: Mapping[str, Any], old: QpData | None = None) -> QpData:
-    """The data of ``old``, with the ``given`` arguments in place of its own."""
-    if old is None:
-        return _from_scratch(given)
-    if "P" in given or "A" in given or ("q" in given and not (old.P or old.A)):
-        return _from_scratch(_kept(old, given))
-    P, q, A, lower, upper, constant, indefiniteness, forms = old
-    if "q" in given:
-        q = dense.vector("q", given["q"], q.size, "variable")
-    if "lower" in given or "upper" in given or "bounds" in given:
-        lower, upper = lower.copy(), upper.copy()
-        forms = _set_limits(given, lower, upper, lower.size - q.size, forms)
-    constant = _constant(given.get("constant", constant))
-    return QpData(P, q, A, lower, upper, constant, indefiniteness, forms)
+def changed(**matrices: Map | Held | None) -> dict[str, Any]:
+    """What a solver's ``load`` takes."""
+    return {name: M and M.core() for name, M in matrices.items() if not isinstance(M, Held)}
 
 
-def _kept(old: QpData, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Limits that are numbers, or all infinite, fit any new size."""
-    P = old.P and hessian.Hessian(old.P, old.indefiniteness)
-    kept = {**old.vectors(), "P": P, "A": old.A}
+def held_matrix(solver: _core.QpSolver | _core.ConicSolver, name: str) -> Any:
+    """A copy in NumPy's or SciPy's own type, or None."""
+    held = solver.matrix(name)
+    return sparse.Compressed(*held).to_scipy() if type(held) is tuple else held
+
+
+def held_vectors(solver: _core.QpSolver) -> dict[str, Any]:
+    """The arguments of the constructor other than the matrices, each in the form that it had."""
+    q, lower, upper, constant = solver.vectors()
+    rows = lower.size - q.size
+    limits = lower[:rows], upper[:rows], lower[rows:], upper[rows:]
+    low, high, lo, hi = (
+        None if form == ABSENT else float(given[0]) if form == NUMBER and given.size else given
+        for form, given in zip(solver.layout()[2:], limits, strict=True)
+    )
+    return {"q": q, "lower": low, "upper": high, "bounds": (lo, hi), "constant": constant}
+
+
+def load(solver: _core.QpSolver, given: Mapping[str, Any]) -> None:
+    """Give the solver these arguments in place of its own, unless one is refused."""
+    held_rows, held_cols = solver.shape()
+    P: Map | Held | None = Held(held_cols, held_cols) if solver.layout()[1] else None
+    A: Map | Held | None = Held(held_rows, held_cols) if held_rows else None
+    indefiniteness = 0.0
+    if "P" in given:
+        P, indefiniteness = checked_hessian(given["P"])
     if "A" in given:
-        kept["A"] = checked_matrix(given["A"])
-    rows, cols = kept["A"].rows if kept["A"] else 0, np.size(given.get("q", old.q))
-
-    def fitting(limits: Any, size: int) -> Any:
-        stays = limits is None or (size and np.size(limits) == size) or np.isfinite(limits).any()
-        return limits if stays or (size and np.ndim(limits) == 0) else None
-
-    kept |= {name: fitting(kept[name], rows) for name in ("lower", "upper")}
-    kept["bounds"] = tuple(fitting(limits, cols) for limits in kept["bounds"])
-    return {**kept, **given, "A": kept["A"]}
-
-
-def _from_scratch(given: Mapping[str, Any]) -> QpData:
-    (P, indefiniteness), A = checked_hessian(given["P"]), checked_matrix(given["A"])
+        A = checked_matrix(given["A"])
+    held = held_vectors(solver)
     cols = P.cols if P else A.cols if A else None
-    q = dense.vector("q", given["q"], cols, "column of P" if P else "column of A")
+    unit = "variable" if given.keys().isdisjoint("PA") else "column of P" if P else "column of A"
+    q = dense.vector("q", given.get("q", held["q"]), cols, unit)
     if A and A.cols != q.size:
         raise ValueError(f"A has shape {(A.rows, A.cols)}; it must have {q.size} columns, as P has")
     rows = A.rows if A else 0
     memory.require(
-        _BYTES_PER_LINE * (rows + q.size), f"a QP with {q.size} variables and {rows} rows"
+        _BYTES_PER_ROW * (rows + q.size), f"a QP with {q.size} variables and {rows} rows"
     )
-    if A is None and any(
-        given[name] is not None and np.size(given[name]) for name in ("lower", "upper")
-    ):
+
+    kept = {name: _fitting(held[name], rows) for name in ("lower", "upper")}
+    limits = {**kept, "bounds": tuple(_fitting(side, q.size) for side in held["bounds"]), **given}
+    if A is None and any(limits[name] is not None and np.size(limits[name]) for name in kept):
         raise ValueError("lower and upper limit the rows of A, and A is None; use bounds=(lo, hi)")
-    lower, upper = np.empty(rows + q.size), np.empty(rows + q.size)
-    forms = _set_limits(given, lower, upper, rows, (ABSENT,) * 4)
-    return QpData(P, q, A, lower, upper, _constant(given["constant"]), indefiniteness, forms)
+    lower, upper = np.empty((2, rows + q.size))
+    forms = _set_limits(limits, lower, upper, rows)
+    constant = _constant(given.get("constant", held["constant"]))
+    solver.load(changed(P=P, A=A), indefiniteness, q, lower, upper, constant, forms)
+
+
+def _fitting(limits: Any, size: int) -> Any:
+    """Limits that are numbers, or all infinite, fit any new size."""
+    stays = limits is None or (size and np.size(limits) == size) or np.isfinite(limits).any()
+    return limits if stays or (size and np.ndim(limits) == 0) else None
 
 
 def checked_hessian(value: Any) -> tuple[Map | None, float]:
-    if value is None or isinstance(value, hessian.Hessian):
-        return value or (None, 0.0)
-    P, indefiniteness = hessian.checked("P", _entries("P", value))
-    return _copied(P), indefiniteness
+    return (None, 0.0) if value is None else hessian.checked("P", _entries("P", value))
 
 
 def checked_matrix(value: Any) -> Map | None:
-    if value is None or isinstance(value, Map):
-        return value
-    return _copied(operator.matrix("A", _entries("A", value)))
+    return None if value is None else operator.matrix("A", _entries("A", value))
 
 
 def _entries(name: str, value: Any) -> Any:
@@ -123,37 +102,28 @@ def _entries(name: str, value: Any) -> Any:
     return value
 
 
-def _copied(matrix: Map) -> Map:
-    borrowed = isinstance(matrix, operator.Dense)
-    return operator.Dense(matrix.raw().copy(order="K")) if borrowed else matrix
-
-
 def _constant(value: Any) -> float:
     if not math.isfinite(number := scalars.real("constant", value)):
         raise ValueError(f"constant={number} must be finite")
     return number
 
 
-def _set_limits(
-    given: Mapping[str, Any], lower: Array, upper: Array, rows: int, old_forms: tuple[int, ...]
-) -> tuple[int, ...]:
-    """Write the given limits into ``lower`` and ``upper``, and return the forms."""
-    forms = list(old_forms)
-    if "lower" in given:
-        forms[0] = _fill(lower[:rows], "lower", given["lower"], -math.inf, "row of A")
-    if "upper" in given:
-        forms[1] = _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A")
-    if "bounds" in given:
-        lo, hi = pair(given["bounds"], lower.size - rows)
-        forms[2] = _fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable")
-        forms[3] = _fill(upper[rows:], "bounds[1]", hi, math.inf, "variable")
-    if not _core.QpEngine.tidy_limits(lower, upper, INFINITE):
+def _set_limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int) -> list[int]:
+    """Write the limits into ``lower`` and ``upper``, and return their forms."""
+    forms = [
+        _fill(lower[:rows], "lower", given["lower"], -math.inf, "row of A"),
+        _fill(upper[:rows], "upper", given["upper"], math.inf, "row of A"),
+    ]
+    lo, hi = pair(given["bounds"], lower.size - rows)
+    forms.append(_fill(lower[rows:], "bounds[0]", lo, -math.inf, "variable"))
+    forms.append(_fill(upper[rows:], "bounds[1]", hi, math.inf, "variable"))
+    if not _core.QpSolver.tidy_limits(lower, upper, INFINITE):
         parts = {("lower", "upper"): slice(rows), ("bounds[0]", "bounds[1]"): slice(rows, None)}
         for names, own in parts.items():
             for name, limits in zip(names, (lower[own], upper[own]), strict=True):
                 dense.require_all(name, limits, ~np.isnan(limits), "a number")
             dense.require_ordered(names[0], lower[own], names[1], upper[own])
-    return tuple(forms)
+    return forms
 
 
 def pair(bounds: Any, cols: int) -> tuple[Any, Any]:

@@ -12,30 +12,26 @@ from numpy.typing import ArrayLike
 
 from admm_core import _core
 from admm_core.inputs import dense as arrays
-from admm_core.inputs import memory
+from admm_core.inputs import memory, operator, sparse
 from admm_core.inputs.dense import Array
-from admm_core.inputs.running import ONE_THREAD, SET_UP_POLL
 from admm_core.qp import data as qp_data
-from admm_core.qp import dense, files
-from admm_core.qp.driver import QpDriver
+from admm_core.qp import files
 from admm_core.qp.files.content import Content
 from admm_core.qp.gradient import NOT_THIS_DATA, QPGradient, require_solved
-from admm_core.qp.holder import NEW_A, NEW_P, QpHolder, Start
-from admm_core.qp.plain import PlainDriver
-from admm_core.qp.rule import QpRule
-from admm_core.solving import loop, options
-from admm_core.solving.check import Check
+from admm_core.qp.program import Program
+from admm_core.qp.textbook import QpTextbook
+from admm_core.solving.native import NativeDriver
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import Result, Status
-from admm_core.solving.stopping import PAUSED
 from admm_core.solving.warning import user_level
 
-_adopt = _core.DenseQp.adopt
+Start = tuple[Array, Array]  # x, and the multipliers of the rows and then the variables
+
 _SOLVED = Status.SOLVED
 
 
-class QP(QpHolder):
+class QP(Program[Start]):
     """Minimise ``½ xᵀPx + qᵀx + constant`` subject to ``lower <= Ax <= upper``, ``lo <= x <= hi``.
 
     Parameters
@@ -61,7 +57,8 @@ class QP(QpHolder):
     array([0.75, 0.25])
     """
 
-    _last_driver: QpDriver | None = None  # kept if it can go on
+    _ARGUMENTS = qp_data.ARGUMENTS
+    _solver: _core.QpSolver
 
     def __init__(
         self,
@@ -74,13 +71,20 @@ class QP(QpHolder):
         bounds: Any = None,
         constant: float = 0.0,
     ) -> None:
-        self._dense = _adopt(P, q, A, lower, upper, bounds, constant, dense.SMALL)
-        if self._dense is None:
-            values = P, q, A, lower, upper, bounds, constant
-            self._dense = dense.adopt_large(*values)
-            if self._dense is None:
-                self._create(dict(zip(qp_data.ARGUMENTS, values, strict=True)))
-        self._exclusive = Exclusive()
+        values = P, q, A, lower, upper, bounds, constant
+        self._solver, self._exclusive = _core.QpSolver(), Exclusive()
+        if not self._solver.take(values):
+            self._load(dict(zip(qp_data.ARGUMENTS, values, strict=True)))
+
+    def _create(
+        self, arguments: Mapping[str, Any], warm: Start | None = None, sense: float = 1.0
+    ) -> None:
+        QP.__init__(self, **arguments)
+        self._solver.sense = sense
+        self._solver.set_start(warm)
+
+    def _load(self, given: Mapping[str, Any]) -> None:
+        qp_data.load(self._solver, given)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> QP:
@@ -111,9 +115,9 @@ class QP(QpHolder):
         Parameters
         ----------
         method : {"auto", "admm", "alm"}
-            ``"alm"`` is the proximal method of multipliers with barrier steps. ``"auto"`` gives
-            a small or dense problem to a dual active-set method, and otherwise chooses from the
-            factor's cost and from progress. All try a start's active set first.
+            ``"alm"`` is a proximal interior-point method. ``"auto"`` gives a small or dense problem
+            to a dual active-set method, and otherwise chooses from the factor's cost and from
+            progress. All try a start's active set first.
         plain : bool
             Run textbook ADMM or ALM on ``Ax - z = 0``, from zero or ``start``.
         rho : float or schedule, optional
@@ -121,16 +125,6 @@ class QP(QpHolder):
         **keywords
             The others are those of `Lasso.solve`.
         """
-        rule = dense.quick_rule_for(keywords) if keywords else dense.DEFAULT_RULE
-        engine, lock = self._dense, self._exclusive.lock
-        if rule is None or engine is None or self._gone_general or not lock.acquire(False):
-            return self._solve(keywords)
-        try:
-            if (result := engine.solve(rule)) is not None:
-                return result
-            self._gone_general = True
-        finally:
-            lock.release()
         return self._solve(keywords)
 
     def backward(self, result: Result, dx: ArrayLike) -> QPGradient:
@@ -160,102 +154,40 @@ class QP(QpHolder):
         if result.status is not _SOLVED:
             require_solved("result", result.status)
         with self._exclusive:
-            engine, held, behind = self._dense, self._held, self._behind
-            packed = None
-            if engine is not None:
-                rule = dense.RECOGNITION
-                packed = engine.differentiate(rule, result.x, result.y, result.y_bounds, dx)
+            solver = self._solver
+            packed = self._adjoint(result.x, result.y, result.y_bounds, dx)
             if packed is None:
-                packed = self._adjoint(self._start(result, "result"), dx)
+                x, y = self._start(result, "result")
+                dx = arrays.vector("dx", dx, x.size, "variable")
+                packed = self._adjoint(x, y[: y.size - x.size], y[y.size - x.size :], dx)
             if packed is None:
                 raise ValueError(f"result {NOT_THIS_DATA}")
-            if held is None:
-                assert engine is not None
-                return QPGradient(packed, engine.layout(), (None, None))
-            layout = engine.layout() if engine else (held.q.size, bool(held.P), *held.forms)
-            P, A = None if behind & NEW_P else held.P, None if behind & NEW_A else held.A
-            return QPGradient(packed, layout, (P, A))
+            P, A = map(self._pattern, "PA") if solver.is_sparse() else (None, None)
+            return QPGradient(packed, solver.layout(), (P, A))
 
-    def _adjoint(self, point: Start, given: Any) -> Array | None:
-        """What `QPGradient` packs, or None if the point belongs to other data."""
-        (x, y), workspace = point, self._workspace
-        dx = arrays.vector("dx", given, x.size, "variable")
-        if self._dense:
-            rows = y.size - x.size
-            packed = self._dense.differentiate(dense.RECOGNITION, x, y[:rows], y[rows:], dx)
-            if packed is not None:
-                return packed
-        self._forget()
-        workspace.load(self._data, ONE_THREAD)
-        if workspace.costs.iterative:
-            raise memory.TooLargeError(
-                f"backward needs a factor of {workspace.costs.factor_bytes / 1e9:.2g} GB, "
-                "which is too large or too slow to make"
-            )
-        workspace.engine.set_point(x, y)
-        rule = QpRule(Options(rtol=dense.RECOGNISED), workspace)
-        if not rule.judge(workspace.engine.measure(), Check()) <= 1:
-            return None
-        u, w = workspace.engine.differentiate(dx, ONE_THREAD)
-        return np.concatenate([x, u, y, w])
+    def _adjoint(self, x: Any, y: Any, y_bounds: Any, dx: Any) -> Array | None:
+        """What `QPGradient` packs. None unless these are float64 vectors, and of this data."""
+        try:
+            return self._solver.differentiate(x, y, y_bounds, dx)
+        except MemoryError as error:
+            raise self._explained(error) from None
 
-    @classmethod
-    def _parsed(cls, keywords: Mapping[str, Any]) -> Options:
-        settings = options.parse(keywords, cls._METHODS)
-        if settings.method == "alm":
-            options.refuse(settings, *(("relax",) if settings.plain else ("tau", "relax")))
-        return settings
+    def _pattern(self, name: str) -> operator.Map | None:
+        held = self._solver.matrix(name)
+        return operator.Sparse(sparse.Compressed(*held)) if type(held) is tuple else None
 
-    def _options(self, keywords: Mapping[str, Any]) -> Options:
-        return self._parsed(keywords)
-
-    def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
-        engine, rule = self._dense, dense.rule_for(settings)
-        if engine is None or rule is None or self._gone_general:
-            return self._general_driver(settings, start)
-        if settings.start is not None:
-            engine.set_start(start, False)
-        return dense.DenseDriver(
-            engine, rule, lambda: self._general_driver(settings, start), settings
-        )
-
-    def _resumed(self, settings: Options, result: Result) -> loop.Driver:
-        return self._general_driver(settings, self._start(result))
-
-    def _general_driver(self, settings: Options, start: Start | None) -> loop.Driver:
-        self._gone_general = True
-        data, workspace = self._data, self._workspace
-        last, self._last_driver = self._last_driver, None
-        if last and data is workspace.data and settings.start is None and last.resume(settings):
-            self._last_driver = last
-            return last
-        moved = workspace.load(data, _core.Runner(settings.threads, SET_UP_POLL.get()))
-        workspace.engine.set_point(*start or (np.zeros(data.q.size), np.zeros(data.lower.size)))
-        if settings.plain:
-            return PlainDriver(data, workspace, settings, start)
-        stale = moved and settings.start is None
-        self._last_driver = QpDriver(workspace, settings, start is not None, stale)
-        return self._last_driver
-
-    def _forget(self) -> None:
-        self._last_driver = None
+    def _textbook(self, judge: NativeDriver, settings: Options, start: Start | None) -> QpTextbook:
+        return QpTextbook(self._solver, judge, settings, start)
 
     def _unstarted(self, start: Start | None) -> dict[str, Any]:
-        data, cols = self._data, self._data.q.size
-        rows = data.lower.size - cols
-        x, y = start or (np.zeros(cols), np.zeros(rows + cols))
-        x = x.clip(data.lower[rows:], data.upper[rows:])
-        z = np.clip(data.A.multiply(x) if data.A else 0.0, data.lower[:rows], data.upper[:rows])
+        (rows, cols), (_, lower, upper, _) = self._solver.shape(), self._solver.vectors()
+        x, y = start or self._solver.next_start() or (np.zeros(cols), np.zeros(rows + cols))
+        x, A = x.clip(lower[rows:], upper[rows:]), qp_data.held_matrix(self._solver, "A")
+        z = np.clip(0.0 if A is None else A @ x, lower[:rows], upper[:rows])
         return {"x": x, "z": z, "y": y[:rows].copy(), "y_bounds": y[rows:].copy()}
 
-    def _remembered(self, result: Result) -> Start | None:
-        if result.status not in PAUSED:
-            self._forget()
-        return self._workspace.engine.point() if self._gone_general else self._warm
-
     def _start(self, start: Any, name: str = "start") -> Start:
-        cols = self._data.q.size
-        rows = self._data.lower.size - cols
+        rows, cols = self._solver.shape()
         if not isinstance(start, Result):
             return arrays.vector(name, start, cols, "variable"), np.zeros(rows + cols)
         x = arrays.vector(f"{name}.x", start.x, cols, "variable")
@@ -265,12 +197,14 @@ class QP(QpHolder):
         )
 
     def __repr__(self) -> str:
-        cols = self._data.q.size
-        return f"QP(<{cols} variables>, <{self._data.lower.size - cols} rows>)"
+        rows, cols = self._solver.shape()
+        return f"QP(<{cols} variables>, <{rows} rows>)"
 
     def _stored(self) -> dict[str, Any]:
-        arguments = self._data.arguments()
-        return {"arguments": arguments, "sense": self._sense, "warm": self._warm}
+        solver = self._solver
+        matrices = {name: qp_data.held_matrix(solver, name) for name in "PA"}
+        arguments = matrices | qp_data.held_vectors(solver)
+        return {"arguments": arguments, "sense": solver.sense, "warm": solver.next_start()}
 
 
 def as_start(x: Array, y: Array, y_bounds: Array) -> Result:

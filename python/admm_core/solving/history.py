@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,8 @@ Row = tuple[int, float, str, float, float, float, float, float]
 
 
 class History:
-    def __init__(self) -> None:
-        self._rows: list[Row] = []
+    def __init__(self, rows: list[Row] | None = None) -> None:
+        self._rows = rows or []
         self._more: list[dict[str, Any]] = []  # the columns that only some methods have
 
     def __len__(self) -> int:
@@ -64,39 +63,20 @@ class History:
         return columns
 
 
-def plain_check(iteration: int, objective: float, gap: float, primal: float, dual: float) -> Check:
-    """A check of the dense QP engine."""
-    return Check(
-        iteration=iteration,
-        method="active-set" if iteration else "start",
-        objective=objective,
-        gap=gap,
-        primal_residual=primal,
-        dual_residual=dual,
-        rho=math.nan,
-    )
-
-
 class LazyColumns:
-    """A field that is given a `History`, and reads as its columns. They cost as much to build as a
-    small re-solve does, and most are never read. A solve that was one native call gives a tuple:
-    its seconds, and then the arguments of `plain_check` for each check."""
+    """A field that is given a `History` or a list of its rows, and reads as its columns. They cost
+    as much to build as a small re-solve does, and most are never read."""
 
     def __get__(self, owner: Any, kind: type | None = None) -> dict[str, NDArray[Any]]:
         if owner is None:
             raise AttributeError("the field has no default")
         fields = vars(owner)
-        if type(fields["history"]) is tuple:
-            (seconds, *rows), history = fields["history"], History()
-            for row in rows:
-                history.record(plain_check(*row), seconds)
-            fields["history"] = history
+        if type(fields["history"]) is list:
+            fields["history"] = History(fields["history"])
         if isinstance(fields["history"], History):
             fields["history"] = fields["history"].columns()
         columns: dict[str, NDArray[Any]] = fields["history"]
         return columns
 
-    def __set__(
-        self, owner: Any, value: History | tuple[Any, ...] | dict[str, NDArray[Any]]
-    ) -> None:
+    def __set__(self, owner: Any, value: History | list[Row] | dict[str, NDArray[Any]]) -> None:
         vars(owner)["history"] = value

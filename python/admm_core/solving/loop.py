@@ -76,7 +76,7 @@ def unstarted(options: Options, fields: dict[str, Any]) -> Result:
         iterations=0,
         factorizations=0,
         seconds=seconds,
-        history=(seconds, (0, *[math.inf] * 4)),
+        history=[(0, seconds, "start", math.inf, math.inf, math.inf, math.inf, math.nan)],
         message=UNSTARTED,
         **fields,
     )
@@ -110,6 +110,7 @@ class _Loop:
 
     def run(self) -> Result:
         status = None
+        self._record_unseen()
         while status is None:
             if not getattr(self._driver, "measured", True):
                 check = self._driver.check()
@@ -177,10 +178,13 @@ class _Loop:
             self._cause = f"{error}; "
             return Status.NUMERICAL_ERROR
         finally:
-            if unseen := getattr(self._driver, "unseen", None):
-                self._history.extend(unseen, self._iterations)
-                unseen.clear()
+            self._record_unseen()
         return None
+
+    def _record_unseen(self) -> None:
+        if unseen := getattr(self._driver, "unseen", None):
+            self._history.extend(unseen, self._iterations)
+            unseen.clear()
 
     def _finish(self, check: Check, status: Status) -> Result:
         if status in ADVICE and self._driver.rewind(status):

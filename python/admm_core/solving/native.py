@@ -88,6 +88,10 @@ class NativeDriver:
     def check(self) -> Check:
         return as_check(self._last)
 
+    def refresh(self) -> None:
+        """After the solver has checked a point for another driver."""
+        self._last = self._solver.check()
+
     def verdict(self) -> Status | None:
         return VERDICTS[self._last.status]
 

@@ -71,7 +71,7 @@ class Options:
     @property
     def chosen_method(self) -> str:
         """``method``, except that whoever tunes ADMM, or asks for the textbook, has chosen ADMM."""
-        tuned = self.plain or not (self.rho is self.tau is self.relax is None)
+        tuned = self.plain or (self.rho, self.tau, self.relax) != (None, None, None)
         return "admm" if self.method == "auto" and tuned else self.method
 
     @property

@@ -6,8 +6,9 @@ import abc
 import math
 import threading
 from collections.abc import Collection, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
+from admm_core import _core
 from admm_core.inputs import memory
 from admm_core.solving import loop, options, stored
 from admm_core.solving.options import Options, SolveKeywords
@@ -32,10 +33,14 @@ class Exclusive:
 
     def __enter__(self) -> None:
         if not self.lock.acquire(blocking=False):
-            raise RuntimeError(
-                "this problem is already in use, by another thread or by the solve that called "
-                "back; give each its own problem object"
-            )
+            self.refuse()
+
+    @staticmethod
+    def refuse() -> NoReturn:
+        raise RuntimeError(
+            "this problem is already in use, by another thread or by the solve that called "
+            "back; give each its own problem object"
+        )
 
     def __exit__(self, *_: object) -> None:
         self.lock.release()
@@ -53,13 +58,14 @@ class Problem(abc.ABC, Generic[D, S]):
         self._warm = warm
         self._exclusive = Exclusive()
 
-    @abc.abstractmethod
     def _checked(self, given: Mapping[str, Any], old: D | None) -> D:
-        """The data of ``old``, which stays as it is, with the ``given`` arguments in place."""
+        """The data of ``old``, which stays as it is, with the ``given`` arguments in place. A class
+        whose solver owns the data has its own `update` instead."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def _carried(self, warm: S, data: D, given: Mapping[str, Any]) -> S | None:
         """What is left of the warm start when ``data`` replaces the problem's own."""
+        raise NotImplementedError
 
     def update(self, **arguments: Any) -> None:
         """Replace any arguments of the constructor. If one is refused, nothing changes.
@@ -93,8 +99,11 @@ class Problem(abc.ABC, Generic[D, S]):
             result = self._iterate(settings, start)
         except BaseException as error:
             self._forget()
-            if type(error) is MemoryError and str(error).startswith(_CORE_SHORTAGES):
-                raise memory.shortage(f"solving {self!r}", error) from None
+            if (
+                isinstance(error, MemoryError)
+                and (explained := self._explained(error)) is not error
+            ):
+                raise explained from None
             raise
         if result.status in NO_START:
             self._forget()
@@ -102,6 +111,13 @@ class Problem(abc.ABC, Generic[D, S]):
         elif result.message is not loop.UNSTARTED:
             self._warm = self._remembered(result)
         return result
+
+    def _explained(self, error: MemoryError) -> MemoryError:
+        """The core's shortages, as the error that callers catch."""
+        if isinstance(error, _core.FactorTooLarge):
+            return memory.TooLargeError(str(error))
+        native = type(error) is MemoryError and str(error).startswith(_CORE_SHORTAGES)
+        return memory.shortage(f"solving {self!r}", error) if native else error
 
     def _iterate(self, settings: Options, start: S | None) -> Result:
         if settings.clock.limit == math.inf:  # the context would cost a small solve a microsecond

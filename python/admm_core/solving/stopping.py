@@ -50,6 +50,9 @@ class Clock:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    def backdate(self, seconds: float) -> None:
+        self._started -= seconds
+
     def remaining(self) -> float:
         if self._abandoned and self._abandoned.is_set():
             return 0.0

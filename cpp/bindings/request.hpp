@@ -1,0 +1,71 @@
+// A solve during which Python has nothing to decide: it has no schedule, callback or time limit. It
+// is the same begin() and the same bursts as any other, in one call.
+#pragma once
+
+#include "bindings/native_arrays.hpp"
+#include "bindings/solver.hpp"
+
+namespace admm::bindings {
+
+// Python makes one for each set of keywords, and keeps it.
+struct Request {
+  Settings settings;
+  py::object resources;  // returns the threads, and the bytes that a factor may take
+  py::object result_type;
+  py::dict default_fields;
+  py::tuple statuses;  // by the core's Status
+};
+
+// Calls job(context). A small job keeps the GIL, which is quicker to hold than to get back.
+template <class Job>
+auto run_briefly(bool small, int threads, const Job& job) {
+  if (!small) return Runner{threads, py::none()}(job);
+  Context context;
+  return job(context);
+}
+
+// Returns a Result if there is a verdict to put in it. Else it returns the history's rows before
+// the last check, and Python's loop ends the solve. read(fields) adds the point.
+template <class Begin, class Read>
+py::object solve_request(Solver& solver, const Request& request, bool small, int threads,
+                         const Begin& begin, const Read& read) {
+  static const auto kNames =
+      interned<9>({"iterations", "seconds", "status", "objective", "gap", "primal_residual",
+                   "dual_residual", "factorizations", "history"});
+  const Stopwatch watch;
+  std::vector<TimedCheck> passed;
+  run_briefly(small, threads, [&](Context& context) {
+    const auto keep = [&](const Check& check) { passed.push_back({check, watch.seconds()}); };
+    begin(context);
+    if (solver.check().status != Status::kRunning || request.settings.max_iter == 0) return;
+    if (solver.check().measured) keep(solver.check());
+    run_bursts(solver, request.settings.max_iter, std::nullopt, kInfinity, context, keep);
+  });
+
+  const Check& check = solver.check();
+  const bool decided = check.status == Status::kSolved ||
+                       check.status == Status::kPrimalInfeasible ||
+                       check.status == Status::kDualInfeasible;
+  py::list rows;
+  for (const TimedCheck& row : passed) rows.append(history_row(row.check, row.seconds));
+  if (!decided) return std::move(rows);
+
+  const auto fields = owned<py::dict>(PyDict_Copy(request.default_fields.ptr()));
+  read(fields);
+  const py::tuple last = history_row(check, watch.seconds());
+  rows.append(last);
+  for (const int k : {0, 1, 3, 4, 5, 6}) {  // those columns are fields too
+    fields[kNames[k]] = py::handle(PyTuple_GET_ITEM(last.ptr(), k));
+  }
+  fields[kNames[2]] = request.statuses[static_cast<int>(check.status)];
+  fields[kNames[7]] = check.factorizations;
+  fields[kNames[8]] = rows;
+  auto* type = reinterpret_cast<PyTypeObject*>(request.result_type.ptr());
+  py::object result = owned(type->tp_alloc(type, 0));
+  if (PyObject_GenericSetDict(result.ptr(), fields.ptr(), nullptr) != 0) {
+    throw py::error_already_set();
+  }
+  return result;
+}
+
+}  // namespace admm::bindings
