@@ -176,6 +176,7 @@ MODELS = {
         lambda x: cp.norm_inf(cp.multiply(sp.csc_array([[1.0], [2.0]]), x[:, None])),
         lambda x: [x == 5],
     ),
+    "no entries": lambda: (cp.Minimize(0), [cp.Variable(0) >= 1]),
     "only absent limits": lambda: of_a_pair(lambda x: cp.sum_squares(x - 1), lambda x: [x <= 1e30]),
 }
 

@@ -59,10 +59,13 @@ def test_natural_units(model, k):
     x = cp.Variable(3)
     objective, limit, best, price, *more = model(x, k)
     problem = cp.Problem(cp.Minimize(objective), [limit, *more])
-    for _ in range(2):  # the second solve keeps the balance
-        problem.solve(solver=ADMMCore())
+    # A gap of rtol leaves the point an error of about its square root.
+    for rtol in (1e-6, 1e-6, 1e-9):  # each solve goes on from the one before
+        value = problem.solve(solver=ADMMCore(), rtol=rtol)
         assert problem.status == "optimal"
-        assert_allclose([*x.value, *np.ravel(limit.dual_value)], [*best, price], rtol=5e-3)
+        assert_allclose([*x.value, *np.ravel(limit.dual_value)], [*best, price], rtol=rtol**0.5)
+        x.value = best
+        assert_allclose(value, objective.value, rtol=1e-5)
 
 
 @pytest.mark.parametrize("k", [1e-3, 1, 1e3])
@@ -98,3 +101,23 @@ def test_lyapunov_inequalities_tell_stability(seed, pole):
 def test_a_failure_says_why():
     with pytest.raises(cp.SolverError, match="stalled: "):
         cp.Problem(cp.Maximize(cp.log(cp.Variable()))).solve(solver=ADMMCore())
+
+
+@pytest.mark.parametrize("total", [1e-3, 1e-6])
+def test_a_value_that_its_constant_cancels_is_accurate(total):
+    price, x = np.random.default_rng(0).uniform(1, 3, 20), cp.Variable(20, nonneg=True)
+    problem = cp.Problem(cp.Minimize(price @ (cp.exp(x) - 1)), [cp.sum(x) == total])
+    assert_allclose(problem.solve(solver=ADMMCore()), price.min() * np.expm1(total), rtol=1e-4)
+
+
+@pytest.mark.parametrize("cost", [cp.norm1, cp.sum_squares, cp.norm, lambda x: 0])
+@pytest.mark.parametrize("frozen", [lambda x: [x == 0], lambda x: [x <= 0, x >= 0]])
+@pytest.mark.parametrize(
+    ("cash", "status"), [(1 - (0.7 + 0.2 + 0.1), "optimal"), (1e-11, "infeasible")]
+)
+def test_a_limit_of_rounding_noise_proves_nothing(cost, frozen, cash, status):
+    trades = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cost(trades)), [cp.sum(trades) == cash, *frozen(trades)])
+    problem.solve(solver=ADMMCore())
+    assert cash > 0
+    assert problem.status == status

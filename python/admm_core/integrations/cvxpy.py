@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from admm_core import QP, Cones, Conic, Result, Status
 from admm_core.inputs.dense import Array
-from admm_core.integrations.solving_again import NEARLY, Solver
 from admm_core.qp.data import INFINITE
+from admm_core.solving.options import Options
 from admm_core.solving.warning import unwarned
 
 try:
@@ -26,6 +26,7 @@ except ImportError as error:
 
 __all__ = ["ADMMCore"]
 
+_NAME = "ADMM_CORE"
 _STATUSES = {
     Status.SOLVED: settings.OPTIMAL,
     Status.PRIMAL_INFEASIBLE: settings.INFEASIBLE,
@@ -38,6 +39,8 @@ _STATUSES = {
 # terms. Neighbours count as _LARGE at most, so that a big-M does not turn ordinary rows to noise.
 _NOISE, _LARGE = 1e-13, 1e4
 _MARGIN = 1e-3  # of a row's terms: a slack that the tolerance cannot blur
+_NEARLY = 1e-4  # a stalled solve whose relative errors are below this is `optimal_inaccurate`
+_CANCELLED, _TIGHTEST = 1e-2, 1e-11  # of the objective, by its constant; and the least rtol then
 
 
 class _RefusalError(SolverError, ValueError):  # type: ignore[misc]
@@ -102,7 +105,7 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
         return hash(type(self))
 
     def name(self) -> str:
-        return "ADMM_CORE"
+        return _NAME
 
     def import_solver(self) -> None:
         """It is this package."""
@@ -131,29 +134,25 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
         dims.zero, dims.nonneg = (int((kept & kind).sum()) for kind in (equation, inequality))
         data |= {self.DIMS: dims, settings.A: A if kept.all() else A[kept], settings.B: b[kept]}
         data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS] = bounds
+        data[settings.OFFSET] = inverse_data[settings.OFFSET]
         inverse_data[_Rows] = _Rows(b.size, place[kept], taken)
         return data, inverse_data
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> _Answer:
-        kind, arguments = _stated(data)
         cache = {} if solver_cache is None else solver_cache
-        form, kept = (kind, data[settings.B].size), cache.pop(self.name(), {})
-        solver = kept[form] if warm_start and form in kept else Solver(kind)
+        if not warm_start or _NAME not in cache:
+            cache[_NAME] = {}
         keywords = {k.removeprefix("qp_"): v for k, v in solver_opts.items() if k != "use_quad_obj"}
-        try:
-            with unwarned():  # CVXPY warns
-                result, error = solver.solve(arguments, {"verbose": verbose, **keywords})
-        except ValueError as refusal:
-            raise _RefusalError(f"Solver '{self.name()}' failed: {refusal}") from None
-        cache[self.name()] = {form: solver}
+        with unwarned():  # CVXPY warns
+            result = _solve(data, cache[_NAME], {"verbose": verbose, **keywords})
         if result.status in _STATUSES:
             status = _STATUSES[result.status]
-        elif result.status is Status.STALLED and error <= NEARLY:
+        elif result.status is Status.STALLED and _error(result, data) <= _NEARLY:
             status = settings.OPTIMAL_INACCURATE
         else:
-            raise SolverError(f"Solver '{self.name()}' failed as {result.status}: {result.message}")
+            raise SolverError(f"Solver '{_NAME}' failed as {result.status}: {result.message}")
         if status == settings.OPTIMAL and not _has_objective(data):
             return _Answer(result, status, _interior(data, result, keywords.get("time_limit")))
         return _Answer(result, status, result.x)
@@ -185,19 +184,63 @@ def _cones(dims: Any) -> Cones:
     return Cones(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
 
 
-def _stated(data: Any) -> tuple[type[QP | Conic], dict[str, Any]]:
-    """CVXPY takes a P for symmetric by an absolute tolerance, and means its symmetric part."""
+def _stated(data: Any, kept: dict[Any, QP | Conic]) -> QP | Conic:
+    """The problem, which ``kept`` holds for as long as its class and its number of rows stay."""
     P, b, dims = data.get(settings.P), data[settings.B], data[ConeLayout.DIMS]
-    shared = {
+    # CVXPY takes a P for symmetric by an absolute tolerance, and means its symmetric part.
+    given = {
         "P": None if P is None else (P + P.T) / 2,
         "q": data[settings.C],
         "A": data[settings.A],
     }
-    if dims.zero + dims.nonneg < b.size:
-        return Conic, shared | {"b": b, "cones": _cones(dims)}
-    lower = np.where(np.arange(b.size) < dims.zero, b, -np.inf)
-    bounds = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
-    return QP, shared | {"lower": lower, "upper": b, "bounds": bounds}
+    kind = Conic if dims.zero + dims.nonneg < b.size else QP
+    if kind is Conic:
+        given |= {"b": b, "cones": _cones(dims)}
+    else:
+        given |= {"lower": np.where(np.arange(b.size) < dims.zero, b, -np.inf), "upper": b}
+        given["bounds"] = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
+    try:
+        if problem := kept.get((kind, b.size)):
+            problem.update(**given)
+            return problem
+        kept.clear()
+        return kept.setdefault((kind, b.size), kind(**given))
+    except ValueError as refusal:
+        raise _RefusalError(f"Solver '{_NAME}' failed: {refusal}") from None
+
+
+def _solve(data: Any, kept: dict[Any, QP | Conic], keywords: dict[str, Any]) -> Result:
+    """A second solve follows where CVXPY's user means something that the problem does not say."""
+    problem = _stated(data, kept)
+    first, rtol = problem.solve(**keywords), keywords.get("rtol") or Options().rtol
+    if (limit := keywords.get("time_limit")) is not None:
+        if limit <= first.seconds:
+            return first
+        keywords = keywords | {"time_limit": limit - first.seconds}
+    value = abs(first.objective + data[settings.OFFSET])
+    if first.status is Status.SOLVED and value < _CANCELLED * abs(first.objective):
+        tighter = max(rtol * value / abs(first.objective), min(rtol, _TIGHTEST))
+        second = problem.solve(**keywords | {"rtol": tighter, "start": first})
+    elif first.status is Status.PRIMAL_INFEASIBLE and (cleaned := _without_faint_limits(data)):
+        second = _stated(data | cleaned, kept).solve(**keywords)
+    else:
+        return first
+    found = second if second.status in (Status.SOLVED, Status.DUAL_INFEASIBLE) else first
+    seconds, iterations = first.seconds + second.seconds, first.iterations + second.iterations
+    return replace(found, seconds=seconds, iterations=iterations)
+
+
+def _without_faint_limits(data: Any) -> dict[str, Array]:
+    """Those that change if rounding errors, as in ``1 - sum(weights)``, become zero."""
+    names = settings.B, settings.LOWER_BOUNDS, settings.UPPER_BOUNDS
+    limits = {name: data[name] for name in names if data[name] is not None}
+    cleaned = {name: np.where(np.abs(v) <= _NOISE, 0.0, v) for name, v in limits.items()}
+    return {name: v for name, v in cleaned.items() if (v != limits[name]).any()}
+
+
+def _error(result: Result, data: Any) -> float:
+    image, slope = (np.abs(v).max(initial=0) + 1 for v in (result.z, data[settings.C]))
+    return float(max(result.gap, result.primal_residual / image, result.dual_residual / slope))
 
 
 def _rounding_noise(entries: _Entries, b: Array, cols: int) -> Any:
@@ -232,7 +275,7 @@ def _interior(data: Any, result: Result, time_limit: float | None) -> Any:
     over ``t >= 0``. The mean of the two points is slack wherever either is.
     """
     A, b, cones, x = data[settings.A], data[settings.B], _cones(data[ConeLayout.DIMS]), result.x
-    margins = _MARGIN * (np.abs(b) + abs(A) @ np.full(x.size, np.abs(x).max() or 1.0))
+    margins = _MARGIN * (np.abs(b) + abs(A) @ np.full(x.size, np.abs(x).max(initial=0) or 1.0))
     end = cones.zero + cones.nonneg
     tight = cones.zero + np.flatnonzero((b - A @ x < margins)[cones.zero : end])
     left = None if time_limit is None else time_limit - result.seconds
@@ -251,7 +294,7 @@ def _interior(data: Any, result: Result, time_limit: float | None) -> Any:
 
 
 # CVXPY looks a name up in these. It comes last in each, so the default choice stays as it is.
-defines.SOLVER_MAP_CONIC[ADMMCore().name()] = ADMMCore()
+defines.SOLVER_MAP_CONIC[_NAME] = ADMMCore()
 for _names in (defines.CONIC_SOLVERS, defines.INSTALLED_CONIC_SOLVERS, defines.INSTALLED_SOLVERS):
-    if ADMMCore().name() not in _names:
-        _names.append(ADMMCore().name())
+    if _NAME not in _names:
+        _names.append(_NAME)
