@@ -57,7 +57,8 @@ void bind_linear_parts(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("row_space", &LinearModelTuning::row_space)
       .def_readwrite("dual_ascent", &LinearModelTuning::dual_ascent)
-      .def_readwrite("hand_over", &LinearModelTuning::hand_over)
+      .def_readwrite("interior_point", &LinearModelTuning::interior_point)
+      .def_readwrite("cg_allowance", &LinearModelTuning::cg_allowance)
       .def_readwrite("resist_outliers", &LinearModelTuning::resist_outliers)
       .def_readwrite("discard_bad_start", &LinearModelTuning::discard_bad_start);
 }
@@ -92,8 +93,7 @@ void bind_linear(py::module_& module) {
              return solver.problem().loss->null_model().levels;
            })
       .def("norms", [](const LinearModelSolver& solver) { return solver.problem().norms; })
-      .def("has_no_minimiser", &LinearModelSolver::has_no_minimiser)
-      .def("wants_admm", &LinearModelSolver::wants_admm);
+      .def("has_no_minimiser", &LinearModelSolver::has_no_minimiser);
 }
 
 }  // namespace admm::bindings

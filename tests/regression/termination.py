@@ -253,8 +253,7 @@ def linear_slopes(m, x, g, h, S, eps):
     smooth = slope + m.ridge * x + tau * np.divide(x, size, out=np.zeros(x.shape), where=size > 0)
     d = np.where(x == 0, (signed(-slope, m.positive) - t).clip(0), np.abs(smooth + t * np.sign(x)))
     d *= np.where(size == 0, 1 - ratio(tau + 0 * d, group_norms(m, d)), 1)
-    sizes = np.asarray(abs(m.X).sum(axis=0)).reshape(-1, 1) / len(g) * m.intercept
-    centring = ROUNDING * sizes * np.abs(g).sum(axis=0)
+    centring = ROUNDING * m.intercept * (abs(m.X).T @ (np.abs(g) + np.abs(g).mean(axis=0)))
     allowed = 10 * eps * (T + (d / 1000 + centring > T) * m.ridge * np.abs(x).max(initial=0))
     allowed += ROUNDING * (rounding + T) + centring
     if not m.intercept:

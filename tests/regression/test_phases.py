@@ -105,3 +105,23 @@ def test_a_wild_cell_on_the_right_side_of_the_margin_changes_nothing(
     assert on.status == "solved"
     assert on.objective == pytest.approx(others.objective, rel=2e-6)
     assert off.status != "solved"
+
+
+def test_a_singular_model_is_left_to_the_interior_point_method(with_and_without):
+    rng = np.random.default_rng(2)
+    X, y = sp.csr_array(1.0 * rng.poisson(0.05, (200, 500))), rng.choice([-1.0, 1], 200)
+    solve = lambda: models.linear_svm(X, y, ridge=0.0, lam=0.1).solve(max_iter=90)  # noqa: E731
+    on, off = with_and_without(linear_data, "interior_point", solve)
+    assert (on.status, off.status) == ("solved", "max_iter")
+    assert on.history["method"][-1] == "interior-point"
+    assert np.count_nonzero(on.x) <= 200
+
+
+def test_a_factor_follows_much_cg_on_nearly_equal_columns(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 1)) + 1e-3 * rng.standard_normal((60, 12))
+    counts = np.round(np.exp((X[:, 0] + rng.standard_normal(60)).clip(-3, 3) + 2))
+    for status in ("solved", "max_iter"):
+        model = models.poisson_regression(sp.csc_array(X), counts, 0.01)
+        assert model.solve(max_iter=90).status == status
+        monkeypatch.setattr(linear_data.TUNING, "cg_allowance", np.inf)

@@ -82,9 +82,10 @@ def test_a_column_that_is_zero_on_every_support_vector_gets_no_weight():
     """Its slope has no terms, other than the rounding error of its centring."""
     first = models.linear_svm(X, SIGNS, squared=True).solve()
     outside = SIGNS * (X @ first.x + first.intercept) > 1.01
-    result = models.linear_svm(np.c_[X, 0.3 * outside], SIGNS, squared=True).solve()
     assert outside.any()
-    assert_allclose(result.x, np.r_[first.x, 0], atol=1e-4)
+    for column in (0.3 * outside, outside - outside.mean()):
+        result = models.linear_svm(np.c_[X, column], SIGNS, squared=True).solve()
+        assert_allclose(result.x, np.r_[first.x, 0], atol=1e-4)
 
 
 def test_a_path_has_the_same_bits_with_a_callback():

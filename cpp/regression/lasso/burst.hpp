@@ -12,6 +12,7 @@ struct Burst {
   double reduction = 0;  // of the optimality conditions' violation, from its value at the start
   double relative_gap = 0;
   double absolute_gap = 0;
+  double stationarity = kInfinity;  // a gap ends the burst only if this is reached too
 };
 
 struct Progress {

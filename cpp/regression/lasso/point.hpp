@@ -80,7 +80,8 @@ Progress iterate(const LassoPoint& point, const Burst& burst, const Context& con
     const bool stuck = !(now.objective < before.objective || now.violation < before.violation);
     if (++progress.iterations >= burst.iterations || context.work() >= burst.work || stuck ||
         now.violation <= std::fmax(target, now.noise) ||
-        now.gap <= std::fmax(burst.absolute_gap, burst.relative_gap * now.objective)) {
+        (now.gap <= std::fmax(burst.absolute_gap, burst.relative_gap * now.objective) &&
+         now.stationarity <= burst.stationarity)) {
       return progress;
     }
   }

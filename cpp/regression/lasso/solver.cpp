@@ -107,11 +107,13 @@ double LassoSolver::rounds_ahead() const {
 }
 
 Burst LassoSolver::burst(Index iterations, double work, double reduction) const {
-  // Once the gap passes, what is left to do does not show in it.
-  const bool gap_passes = measured_.gap <= tolerance_.allowed(measured_.objective);
-  const double aim = gap_passes ? 0.0 : LassoTuning::kGapAim;
-  if (gap_passes) reduction = std::max(reduction, LassoTuning::kRoughReduction);
-  return {iterations, work, reduction, aim * settings_.rtol, aim * tolerance_.allowed(0)};
+  constexpr double kAim = LassoTuning::kGapAim;
+  return {iterations,
+          work,
+          reduction,
+          kAim * settings_.rtol,
+          kAim * tolerance_.allowed(0),
+          settings_.atol > 0 ? kInfinity : std::sqrt(settings_.rtol)};
 }
 
 void LassoSolver::run_newton(const LassoPlan& plan, Index limit, Context& context) {

@@ -27,12 +27,19 @@ constexpr double kQuickGrowth = 4, kSlowGrowth = 1.5;
 }  // namespace
 
 LinearEngine::LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept,
-                           double bytes, Context& context)
+                           double bytes, const LinearModelTuning& tuning, Context& context)
     : problem_(std::move(features), std::move(loss), intercept, context),
       restriction_(problem_, bytes),
       duality_(problem_, bytes),
       coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
-      offsets_(Vector::Zero(problem_.outputs())) {}
+      offsets_(Vector::Zero(problem_.outputs())) {
+  restriction_.set_cg_allowance(tuning.cg_allowance);
+  if (!tuning.resist_outliers) problem_.examined.assign(problem_.cols(), true);
+}
+
+void LinearEngine::resist_all_outliers() {
+  for (Index j = 0; j < problem_.cols(); ++j) problem_.resist_outliers(j);
+}
 
 void LinearEngine::set_groups(const Indices& labels, Index count) {
   problem_.set_groups(labels, count);

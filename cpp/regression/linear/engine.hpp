@@ -4,6 +4,7 @@
 
 #include "regression/linear/duality.hpp"
 #include "regression/linear/stationarity.hpp"
+#include "regression/linear/tuning.hpp"
 
 namespace admm {
 
@@ -23,7 +24,7 @@ class LinearEngine {
  public:
   // A Gram matrix or a factor may take `bytes`.
   LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept, double bytes,
-               Context& context);
+               const LinearModelTuning& tuning, Context& context);
   LinearEngine(const LinearEngine&) = delete;
   LinearEngine& operator=(const LinearEngine&) = delete;
 
@@ -49,7 +50,7 @@ class LinearEngine {
   // matter more. Returns their number, which is at least one.
   Index run(const NewtonBurst& burst, Context& context);
 
-  void ignore_outliers() { problem_.examined.assign(problem_.cols(), true); }
+  void resist_all_outliers();
 
   [[nodiscard]] const LinearProblem& problem() const { return problem_; }
   [[nodiscard]] const Matrix& coefficients() const { return coefficients_; }

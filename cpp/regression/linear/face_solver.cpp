@@ -26,6 +26,7 @@ void add_radial_terms(const Face& face, const Vector& u, double sign, const Cons
 void FaceSolver::start() {
   forget();
   usual_steps_ = kFirstCgSteps;
+  cg_work_ = 0;
 }
 
 double FaceSolver::factor_work(const QuadraticModel& model, Index size) const {
@@ -47,11 +48,15 @@ bool FaceSolver::solve(QuadraticModel& model, const Face& face, const Vector& ri
       factor_work(model, face.size()) / (model.multiply_work() + (stale ? size * size : 0.0));
   const double limit = std::min(stale ? price / 2 : price, kMostCgSteps);
   out.setZero(face.size());
-  if (limit >= std::min(stale ? kFewestStaleSteps : usual_steps_, kMostCgSteps)) {
-    if (iterate(model, face, right, units, tolerance, static_cast<Index>(limit), out, context))
-      return false;
-    if (price > 4 * kMostCgSteps) return false;
+  const bool overdue = cg_work_ > cg_allowance_ * factor_work(model, face.size());
+  if (!overdue && limit >= std::min(stale ? kFewestStaleSteps : usual_steps_, kMostCgSteps)) {
+    const double start = context.work();
+    const bool converged =
+        iterate(model, face, right, units, tolerance, static_cast<Index>(limit), out, context);
+    cg_work_ += context.work() - start;
+    if (converged || price > 4 * kMostCgSteps) return false;
   }
+  cg_work_ = 0;
   if (!factorise(model, face, context)) return false;
   factor_.solve(out = right, context);
   return true;

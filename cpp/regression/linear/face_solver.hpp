@@ -1,7 +1,8 @@
 // Newton's equations on a face: the coefficients along which the penalty is smooth.
 //
 // CG runs for as long as that is cheaper than a factor would have been, and then one is made. A
-// factor of the same face, from an earlier model, serves CG as its preconditioner.
+// factor of the same face, from an earlier model, serves CG as its preconditioner. On nearly equal
+// columns, truncated CG is quick and gains little; so many such solves make a factor due as well.
 #pragma once
 
 #include "linalg/dense/cholesky.hpp"
@@ -33,6 +34,8 @@ class FaceSolver {
 
   [[nodiscard]] Index factorizations() const { return factorizations_; }
   void forget() { factored_.clear(); }
+  // A factor is due when CG has cost so many times its price.
+  void set_cg_allowance(double prices) { cg_allowance_ = prices; }
   void start();  // as if new
 
   // The model is focused on the face. CG stops when each residual is within `tolerance` times its
@@ -54,6 +57,7 @@ class FaceSolver {
   Cholesky factor_;
   Indices factored_;
   Index factorizations_ = 0;
+  double cg_allowance_ = kInfinity, cg_work_ = 0;
   double usual_steps_ = 0;  // of CG without a factor
   ConjugateGradient cg_;
   Vector search_, image_, inverse_, preconditioned_radial_, allowed_;

@@ -21,6 +21,7 @@ class Restriction {
   void select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
               Context& context);
   void write(Matrix& coefficients, Vector& offsets) const;
+  void set_cg_allowance(double prices) { solver_.faces().set_cg_allowance(prices); }
   void start();  // forgets what earlier solves have learnt
 
   // Scores from the coefficients; and then the loss, its gradient and slope from the scores.

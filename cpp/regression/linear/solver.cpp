@@ -20,9 +20,8 @@ LinearModelSolver::LinearModelSolver(const LinearModelData& data, double bytes,
                                      const LinearModelTuning& tuning, Context& context)
     : tuning_(tuning),
       bytes_(bytes),
-      engine_(data.features, data.loss, data.intercept, bytes, context) {
+      engine_(data.features, data.loss, data.intercept, bytes, tuning, context) {
   if (!data.group_labels.empty()) engine_.set_groups(data.group_labels, data.groups);
-  if (!tuning.resist_outliers) engine_.ignore_outliers();
 }
 
 void LinearModelSolver::update(const LinearPenalty& penalty) {
@@ -41,7 +40,8 @@ void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start
   passes_ = 0;
   suspicions_ = 0;
   receding_columns_.clear();
-  wants_admm_ = false;
+  dual_qp_.reset();
+  dual_qp_tried_ = false;
 
   if (!start) {
     move_to(null_iterate(), context);
@@ -95,11 +95,20 @@ void LinearModelSolver::adopt(const Matrix& coefficients, const Vector& intercep
 
 void LinearModelSolver::advance(Index limit, std::optional<double> /*rho*/, Context& context) {
   is_measured_ = false;
-  const Phase phase = std::exchange(next_phase_, Phase::kNewton);
-  if (phase == Phase::kDualAscent) {
-    run_dual_ascent(context);
-  } else if (phase != Phase::kRowSpace || !run_in_row_space(limit, context)) {
-    run_newton(limit, context);
+  switch (std::exchange(next_phase_, Phase::kNewton)) {
+    case Phase::kNewton:
+      run_newton(limit, context);
+      break;
+    case Phase::kDualAscent:
+      run_dual_ascent(context);
+      break;
+    case Phase::kRowSpace:
+      if (!run_in_row_space(limit, context)) run_newton(limit, context);
+      break;
+    case Phase::kInteriorPoint:
+      if (run_interior_point(limit, context)) break;
+      next_phase_ = Phase::kInteriorPoint;  // the point stays where it was until that ends
+      return;
   }
   record_check(context);
 }
@@ -132,6 +141,29 @@ void LinearModelSolver::run_dual_ascent(Context& context) {
   adopt(found.coefficients, Vector::Constant(1, found.intercept), multipliers, context);
 }
 
+// One burst. Returns whether it has ended; its point is then taken if it is a solution or a gain.
+bool LinearModelSolver::run_interior_point(Index limit, Context& context) {
+  if (!dual_qp_) {
+    engine_.resist_all_outliers();
+    dual_qp_ = std::make_unique<DualQp>(problem(), LinearModelTuning::kAim * settings_.rtol, bytes_,
+                                        context);
+  }
+  const Check before = dual_qp_->check();
+  dual_qp_->advance(limit, context);
+  const Check after = dual_qp_->check();
+  check_.phase = "interior-point";
+  check_.iteration += std::max<Index>(after.iteration - before.iteration, 1);
+  check_.factorizations += after.factorizations - before.factorizations;
+  if (after.status == Status::kRunning) return false;
+
+  const DualQp::Fit fit = std::exchange(dual_qp_, nullptr)->finish(context);
+  move_to({fit.coefficients, fit.offsets, problem().loss->multipliers_for(fit.dual)}, context);
+  if (!(measured_.objective - tolerance_.allowed(measured_.objective) <= best_.error()))
+    move_to(best_.point(), context);
+  watch_.reset_stall_count();
+  return true;
+}
+
 bool LinearModelSolver::factorise_rows(Context& context) {
   constexpr double kShift = 1e-13;  // of the trace: centring makes X Xᵀ singular
   const Index rows = problem().rows();
@@ -155,7 +187,7 @@ bool LinearModelSolver::run_in_row_space(Index limit, Context& context) {
   const Index rows = p.rows();
   const Matrix& root = row_root_;
   LinearModelTuning tuning = tuning_;
-  tuning.hand_over = false;
+  tuning.interior_point = false;
   LinearModelSolver reduced(
       {dense_features({root.data(), rows, rows, 1, rows}), p.loss, p.intercept, {}}, bytes_, tuning,
       context);
@@ -233,26 +265,31 @@ Status LinearModelSolver::verdict(const Indices& suspects) {
     return Status::kStalled;
   }
   if (error_ <= 1) return Status::kSolved;
-  wants_admm_ = newton_is_stuck(stalled);
+  if (newton_is_stuck(stalled)) {
+    next_phase_ = Phase::kInteriorPoint;
+    dual_qp_tried_ = true;
+    return Status::kRunning;
+  }
   const bool creeping =
       problem().loss->smoothed() && watch_.idle() <= LinearModelTuning::kKinkPatience;
-  return (stalled && !creeping) || wants_admm_ ? Status::kStalled : Status::kRunning;
+  return stalled && !creeping ? Status::kStalled : Status::kRunning;
 }
 
 // A loss that is linear on most rows has a singular model once the support outnumbers the others.
 // Newton's steps are then expensive and short.
 bool LinearModelSolver::newton_is_stuck(bool stalled) const {
-  if (!tuning_.hand_over || settings_.method != Method::kAuto ||
-      !(check_.gap > LinearModelTuning::kFarGap)) {
-    return false;
-  }
-  const bool crowded = passes_ >= LinearModelTuning::kCrowdedPasses &&
+  if (!tuning_.interior_point || dual_qp_tried_ || settings_.method != Method::kAuto) return false;
+  const bool crowded = check_.gap > LinearModelTuning::kFarGap &&
+                       passes_ >= LinearModelTuning::kCrowdedPasses &&
                        static_cast<double>((engine_.coefficients().array() != 0).count()) >
                            LinearModelTuning::kCrowded * static_cast<double>(problem().rows());
-  return (stalled || crowded) && problem().loss->box_conjugate();
+  const bool above_rounding = check_.gap > LinearModelTuning::kRoundingGap ||
+                              settings_.rtol > LinearModelTuning::kRoundingGap;
+  return (crowded || (stalled && above_rounding)) && DualQp::suits(problem(), bytes_);
 }
 
 void LinearModelSolver::rewind(bool /*failed*/, Context& context) {
+  dual_qp_.reset();
   if (is_measured_ && measured_.objective <= best_.error()) return;
   move_to(best_.error() < kInfinity ? best_.point() : null_iterate(), context);
   describe_point();

@@ -1,6 +1,6 @@
 // min loss(X W + intercepts) + Σ l1[j] |W[j, k]| + Σ thresholds[g] ‖W[group g]‖ + ½ ridge ‖W‖²
 //
-// Proximal Newton steps on a working set (Lee, Sun and Saunders, 2014). Some problems first get a
+// Proximal Newton steps on a working set (Lee, Sun and Saunders, 2014). Some problems get a
 // better start from another phase. One termination test judges the point, whatever found it.
 #pragma once
 
@@ -8,6 +8,7 @@
 #include <string>
 
 #include "regression/gap_tolerance.hpp"
+#include "regression/linear/dual_qp.hpp"
 #include "regression/linear/engine.hpp"
 #include "regression/linear/tuning.hpp"
 #include "solving/best_iterate.hpp"
@@ -62,10 +63,9 @@ class LinearModelSolver final : public Solver {
 
   [[nodiscard]] const LinearProblem& problem() const { return engine_.problem(); }
   [[nodiscard]] bool has_no_minimiser() const { return !receding_columns_.empty(); }
-  [[nodiscard]] bool wants_admm() const { return wants_admm_; }
 
  private:
-  enum class Phase : char { kNewton, kRowSpace, kDualAscent };
+  enum class Phase : char { kNewton, kRowSpace, kDualAscent, kInteriorPoint };
 
   // As the engine holds it.
   struct Iterate {
@@ -83,6 +83,7 @@ class LinearModelSolver final : public Solver {
   void run_newton(Index limit, Context& context);
   void run_dual_ascent(Context& context);
   bool run_in_row_space(Index limit, Context& context);
+  bool run_interior_point(Index limit, Context& context);
   bool factorise_rows(Context& context);
 
   void describe_point();
@@ -110,7 +111,8 @@ class LinearModelSolver final : public Solver {
   double passes_ = 0;         // the work of Newton's steps, in passes over the data
   Index suspicions_ = 0;
   Indices receding_columns_;
-  bool wants_admm_ = false;
+  std::unique_ptr<DualQp> dual_qp_;  // while it runs
+  bool dual_qp_tried_ = false;
 };
 
 }  // namespace admm

@@ -30,7 +30,8 @@ double Stationarity::error(const Restriction& point, const Curvature& curvature,
     const double terms = panel.absolute_dot(j, centres_(c), &magnitudes_(0, k), totals_[k]);
     const double shift =
         j < length(point.columns_) ? point.problem_.shifts[point.columns_[j]] : 0.0;
-    const double centring = kScoreRounding * std::abs(shift) * totals_[k];
+    const double centring =
+        kScoreRounding * std::max(std::abs(shift), std::abs(shift + centres_(c))) * totals_[k];
     double allowed = share * std::max(terms, 0.0) + centring;
     if (terms < kNoTerms * violation + centring)
       allowed += share * point.penalty_.entry(c).ridge * largest;

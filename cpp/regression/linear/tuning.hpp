@@ -8,9 +8,13 @@ namespace admm {
 struct LinearModelTuning {
   bool row_space = true;          // wide dense data under a ridge alone: fit a root of X Xᵀ
   bool dual_ascent = true;        // sparse data, the hinge and a ridge alone: ascend the dual first
-  bool hand_over = true;          // a piecewise quadratic loss, where Newton's model is singular
+  bool interior_point = true;     // a piecewise quadratic loss, where Newton's method is stuck
   bool resist_outliers = true;    // shift and scale a column by its usual entries
   bool discard_bad_start = true;  // a start far worse than zero says nothing about the solution
+
+  // A factor is due when CG has cost so many times its price, which bounds what a needless one
+  // adds.
+  double cg_allowance = 10;
 
   static constexpr double kAim = 0.3;      // a burst aims this far below the tolerance
   static constexpr double kBadStart = 10;  // times the objective at zero
@@ -25,9 +29,11 @@ struct LinearModelTuning {
   // After so many passes over the data, the method of multipliers takes over at this ρ.
   static constexpr double kDualPasses = 1000, kRhoAfterDual = 10;
 
-  // The hand-over comes at such a relative gap: on a stall, or after the work of so many passes if
-  // the support is this share of the rows.
-  static constexpr double kFarGap = 0.1, kCrowdedPasses = 2000, kCrowded = 0.3;
+  // Newton's method is stuck if it stalls, unless its gap and rtol are below kRoundingGap. So it is
+  // above kFarGap after the work of so many passes, about an interior-point solve's, if the support
+  // is this share of the rows.
+  static constexpr double kRoundingGap = 1e-13;
+  static constexpr double kFarGap = 0.1, kCrowdedPasses = 1000, kCrowded = 0.3;
 
   // Along a direction in which the loss seems to fall without end: the share of the largest gain
   // that other rows may lose. Between the two, more steps have to tell.

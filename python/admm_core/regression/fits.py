@@ -11,7 +11,6 @@ import numpy as np
 from admm_core import _core
 from admm_core.inputs.dense import Array
 from admm_core.solving import native
-from admm_core.solving.history import History
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result, Status
 from admm_core.solving.stopping import ADVICE, OutOfTimeError
@@ -32,12 +31,11 @@ class PathPoints:
 
     def result(self, k: int) -> Result:
         code, factorizations, intercept, row = self.records[k]
-        status, history = native.VERDICTS[code] or Status.MAX_ITER, History()
-        history.extend([row])
+        status, x = native.VERDICTS[code] or Status.MAX_ITER, self.x[k]
         return Result(
             status=status,
-            x=self.x[k],
-            z=self.x[k].copy(),
+            x=x,
+            z=x.copy(),
             y=self._y[k],
             objective=row[3],
             gap=row[4],
@@ -46,7 +44,7 @@ class PathPoints:
             iterations=row[0],
             factorizations=factorizations,
             seconds=row[1],
-            history=history,
+            history=[row],
             intercept=intercept,
             message=ADVICE.get(status, ""),
         )

@@ -87,17 +87,7 @@ class LinearProblem(Problem[Penalty, Start]):
         tuned = settings.rho or settings.tau or settings.plain or settings.keep_iterates
         if settings.chosen_method == "admm" or tuned:
             return self._split.solve(self._data, settings, start)
-        result = loop.solve(self._driver(settings, start), settings)
-        if not self._solver.wants_admm():
-            return result
-        left = replace(settings, max_iter=settings.max_iter - result.iterations)
-        rest = self._split.solve(self._data, left, None)
-        rest.iterations += result.iterations
-        rest.factorizations += result.factorizations
-        if rest.status is Status.SOLVED or rest.objective < result.objective:
-            return rest
-        ending = {n: getattr(rest, n) for n in ("status", "message", "iterations", "seconds")}
-        return replace(result, **ending)
+        return loop.solve(self._driver(settings, start), settings)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         self._solver.begin(native.settings(settings), *self._point(start), settings.threads)
