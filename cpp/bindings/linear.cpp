@@ -6,15 +6,19 @@
 namespace admm::bindings {
 namespace {
 
-std::unique_ptr<LinearModelSolver> make_linear_solver(
-    std::shared_ptr<Features> features, const std::string& loss, const Matrix& target,
-    const Vector& weights, double parameter, bool intercept, const Contiguous<Index>& labels,
-    Index groups, double bytes, const LinearModelTuning& tuning, const Runner& run) {
+std::unique_ptr<LinearModelSolver> make_linear_solver(std::shared_ptr<Features> features,
+                                                      const std::string& loss, const Matrix& target,
+                                                      const Vector& weights, double parameter,
+                                                      std::optional<Matrix> offset, bool intercept,
+                                                      const Contiguous<Index>& labels, Index groups,
+                                                      double bytes, const LinearModelTuning& tuning,
+                                                      const Runner& run) {
   Indices group_labels(labels.data(), labels.data() + labels.size());
   return run([&](Context& context) {
     const LinearModelData data{std::move(features),
-                               make_loss(loss, {target, weights, intercept, parameter}), intercept,
-                               std::move(group_labels), groups};
+                               make_loss(loss, {target, weights, intercept, parameter,
+                                                std::move(offset).value_or(Matrix())}),
+                               intercept, std::move(group_labels), groups};
     return std::make_unique<LinearModelSolver>(data, bytes, tuning, context);
   });
 }
@@ -69,8 +73,8 @@ void bind_linear(py::module_& module) {
   bind_linear_parts(module);
   py::class_<LinearModelSolver, Solver>(module, "LinearModelSolver", py::module_local())
       .def(py::init(&make_linear_solver), "features"_a, "loss"_a, "target"_a, "weights"_a,
-           "parameter"_a, "intercept"_a, "group_labels"_a, "groups"_a, "factor_bytes"_a, "tuning"_a,
-           "run"_a, py::keep_alive<1, 2>())
+           "parameter"_a, "offset"_a, "intercept"_a, "group_labels"_a, "groups"_a, "factor_bytes"_a,
+           "tuning"_a, "run"_a, py::keep_alive<1, 2>())
       .def(
           "update",
           [](LinearModelSolver& solver, Vector l1, Vector thresholds, double ridge, bool positive) {

@@ -38,7 +38,13 @@ def _linear_fault(result, settings, rows, loss, penalty):
     t, tau = penalty.thresholds(cols)
     group = penalty.groups.labels(cols) if penalty.groups else np.full(cols, -1)
     data = loss.kind, rows.entries(), loss.target, rows.weights, rows.intercept
-    model = termination.Model(*data, t, group, tau, penalty.ridge, penalty.positive, loss.delta)
+    more = (
+        penalty.ridge,
+        penalty.positive,
+        loss.parameter,
+        0 if loss.offset is None else loss.offset,
+    )
+    model = termination.Model(*data, t, group, tau, *more)
     point = result.x.reshape(cols, loss.target.shape[1]), result.intercept, result.y_rows
     return termination.linear_model(model, *point, settings.rtol, settings.atol)
 

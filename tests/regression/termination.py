@@ -26,7 +26,8 @@ class Model(NamedTuple):
     tau: np.ndarray
     ridge: float
     positive: bool
-    delta: float = 0.0
+    parameter: float = 0.0
+    offset: Any = 0.0
 
 
 class Centred:
@@ -120,13 +121,18 @@ def row_losses(m, s):
         case "squared":
             return r**2 / 2, r, np.ones(s.shape)
         case "huber":
-            slope = r.clip(-m.delta, m.delta)
-            return slope * (r - slope / 2), slope, 1.0 * (np.abs(r) <= m.delta)
+            slope = r.clip(-m.parameter, m.parameter)
+            return slope * (r - slope / 2), slope, 1.0 * (np.abs(r) <= m.parameter)
         case "logistic":
             return np.logaddexp(0, -y * s), -y * expit(-y * s), expit(s) * expit(-s)
         case "poisson":
             mu = np.exp(s.clip(None, 300))
             return mu - y * s - y + xlogy(y, y), mu - y, mu
+        case "tweedie":
+            a, b = m.parameter - 1, 2 - m.parameter
+            up, down = np.exp((b * s).clip(None, 300)), y * np.exp((-a * s).clip(None, 300))
+            rising = (up - y**b) / b if b else s - np.log(y)
+            return rising + (down - y**b) / a, up - down, b * up + a * down
         case "multinomial":
             p, s = softmax(s, axis=1), s - (y * s).sum(axis=1, keepdims=True)
             others = (p * (1 - y)).sum(axis=1, keepdims=True)
@@ -147,7 +153,7 @@ def conjugates(m, u):
         case "squared":
             value, outside = u * (u / 2 + y), 0 * u
         case "huber":
-            value, outside = u * (u / 2 + y), np.abs(u) / m.delta - 1
+            value, outside = u * (u / 2 + y), np.abs(u) / m.parameter - 1
         case "logistic":
             value, outside = (
                 xlogy(a, np.abs(a)) + xlogy(1 - a, np.abs(1 - a)),
@@ -155,6 +161,12 @@ def conjugates(m, u):
             )
         case "poisson":
             value, outside = xlogy(u + y, np.abs(u + y)) - u - xlogy(y, y), -u - y
+        case "tweedie":
+            s = np.zeros(u.shape)  # at which the slope is u, by bisection
+            for step in 2.0 ** np.arange(12, -40, -1):
+                s += np.where(row_losses(m, s)[1] < u, step, -step)
+            value = u * s - row_losses(m, s)[0]
+            outside = u - 1 if m.parameter == 2 else -u * (y == 0)
         case "multinomial":
             value, outside = xlogy(u + y, np.abs(u + y)), -u - y
         case "squared_hinge":
@@ -165,11 +177,12 @@ def conjugates(m, u):
 
 
 def scale(m):
-    counted = m.y[m.w > 0] if m.w.any() else m.y
     if m.loss in ("squared", "huber"):
+        counted = (m.y - m.offset)[m.w > 0 if m.w.any() else slice(None)]
         medians = np.sort(counted, axis=0)[len(counted) // 2] * m.intercept
-        return m.w @ row_losses(m, medians + 0 * m.y)[0].sum(axis=1)
-    return (m.loss == "poisson" and m.w @ m.y[:, 0]) or m.w.sum()
+        return m.w @ row_losses(m, medians + m.offset + 0 * m.y)[0].sum(axis=1)
+    power = {"poisson": 1, "tweedie": m.parameter}.get(m.loss, 2)
+    return m.w.sum() * (means(m.y, m.w)[0] or 1) ** (2 - power)
 
 
 def dual_point(m, g, h, free, noise):
@@ -264,7 +277,7 @@ def linear_slopes(m, x, g, h, S, eps):
 
 def linear_model(m, x, beta, y_rows, rtol, atol):
     w, eps = m.w[:, None], max(rtol, 1e-14)
-    s, S = m.X @ x + beta, abs(m.X) @ np.abs(x) + np.abs(beta)
+    s, S = m.X @ x + beta + m.offset, abs(m.X) @ np.abs(x) + np.abs(beta) + np.abs(m.offset)
     values, slopes, curvatures = row_losses(m, s)
     h = curved = w * curvatures
     g, fault = y_rows[:, None] if slopes is None else w * slopes, None

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import TweedieRegressor
 
 import admm_core as ac
 from admm_core import models
@@ -19,6 +20,8 @@ X = rng.standard_normal((ROWS, COLS)) * (rng.random((ROWS, COLS)) < 0.6) + 3 * n
 TASKS = X[:, 1:4] @ rng.standard_normal((3, 3)) + rng.standard_normal((ROWS, 3))
 Y, SIGNS, CLASSES = TASKS[:, 0], np.sign(TASKS[:, 0]), TASKS.argmax(axis=1)
 COUNTS, WEIGHTS = rng.poisson(np.exp(Y / 2)), rng.integers(0, 4, ROWS)
+SIZES = rng.gamma(2, np.exp(Y / 3))
+AMOUNTS = COUNTS * SIZES
 GROUPS = [[0, 1, 2], [3, 4], [6, 7]]
 
 # The response and other arguments, and each row's loss from its scores.
@@ -32,6 +35,19 @@ LOSSES = {
         lambda s: cp.pos(1 - cp.multiply(SIGNS, s[:, 0])) ** 2,
     ),
     "poisson_regression": (COUNTS, {}, lambda s: cp.exp(s[:, 0]) - cp.multiply(COUNTS, s[:, 0])),
+    "tweedie_regression": (
+        AMOUNTS,
+        {"power": 1.3},
+        lambda s: (
+            (cp.exp(0.7 * s[:, 0]) / 0.7 - AMOUNTS**0.7 / 0.21)
+            + cp.multiply(AMOUNTS, cp.exp(-0.3 * s[:, 0])) / 0.3
+        ),
+    ),
+    "tweedie_regression gamma": (
+        SIZES,
+        {"power": 2},
+        lambda s: s[:, 0] - np.log(SIZES) - 1 + cp.multiply(SIZES, cp.exp(-s[:, 0])),
+    ),
     "multinomial_regression": (
         CLASSES,
         {},
@@ -68,6 +84,7 @@ def statement(name, given, matrix=X):
         cp.Variable((1, outputs)),
     )
     scores = matrix @ x + given.get("intercept", True) * np.ones((ROWS, 1)) @ c
+    scores += np.reshape(given.get("offset", np.zeros(scores.shape)), scores.shape)
     if given.get("groups") is GROUPS:
         norms = cp.hstack([cp.norm(x[own], "fro") for own in GROUPS])
     else:
@@ -109,6 +126,42 @@ def test_more_columns_than_rows(name, penalty, factors, monkeypatch):
         monkeypatch.setattr(memory, "factor_budget", lambda: 0.0)
     results = [make(name, own, **given).solve() for own in (wide, sp.csc_array(wide))]
     assert_minimal(name, given, results, wide)
+
+
+@losses
+@pytest.mark.parametrize("penalty", ["weighted", "ridge", "positive groups"])
+def test_an_offset_is_added_to_the_scores(name, penalty):
+    offset = np.random.default_rng(3).normal(1, 1, (ROWS, 3) if name.startswith("multi") else ROWS)
+    given = PENALTIES[penalty] | {"offset": offset}
+    results = [make(name, matrix, **given).solve() for matrix in (X, sp.csr_array(X))]
+    assert_minimal(name, given, [*results, make(name, **given).solve(method="admm")])
+
+
+@losses
+def test_an_offset_on_wide_data(name):
+    rng = np.random.default_rng(1)
+    wide, shape = rng.standard_normal((ROWS, 110)), (ROWS, 3) if name.startswith("multi") else ROWS
+    given = PENALTIES["ridge"] | {"offset": rng.standard_normal(shape)}
+    assert_minimal(name, given, [make(name, wide, **given).solve()], wide)
+
+
+def test_an_exposure_as_an_offset_is_a_rate_with_a_weight():
+    exposure = np.random.default_rng(3).uniform(1e3, 1e5, ROWS)
+    counts = models.poisson_regression(X, COUNTS, 1.0, offset=np.log(exposure)).solve()
+    rates = models.poisson_regression(X, COUNTS / exposure, 1.0, sample_weight=exposure).solve()
+    assert_allclose(np.r_[counts.x, counts.intercept], np.r_[rates.x, rates.intercept], atol=1e-5)
+
+
+@pytest.mark.parametrize(("y", "power"), [(AMOUNTS, 1.01), (AMOUNTS, 1.9), (SIZES, 2)])
+def test_tweedie_agrees_with_scikit_learn(y, power):
+    peer = TweedieRegressor(power=power, alpha=0.1, solver="newton-cholesky", tol=1e-12).fit(X, y)
+    result = models.tweedie_regression(X, y, 0.0, power=power, ridge=0.1 * ROWS).solve()
+    assert_allclose(np.r_[result.x, result.intercept], [*peer.coef_, peer.intercept_], atol=1e-5)
+
+
+def test_the_logistic_labels_may_be_0_and_1():
+    expected = models.logistic_regression(X, SIGNS, 1.0).solve().x
+    assert_array_equal(models.logistic_regression(X, SIGNS > 0, 1.0).solve().x, expected)
 
 
 def test_the_sparse_group_lasso():
@@ -163,11 +216,12 @@ def test_the_default_grid_and_models_without_one():
 
 @pytest.mark.parametrize("everywhere", [True, False])
 @pytest.mark.parametrize(
-    "name", ["logistic_regression", "multinomial_regression", "poisson_regression"]
+    "name",
+    ["logistic_regression", "multinomial_regression", "poisson_regression", "tweedie_regression"],
 )
 def test_a_loss_without_a_minimiser_says_so(name, everywhere):
     """The last column gives away the response of some rows, or of all."""
-    tell = {"l": SIGNS, "m": CLASSES - 1, "p": COUNTS == 0}[name[0]]
+    tell = {"l": SIGNS, "m": CLASSES - 1, "p": COUNTS == 0, "t": COUNTS == 0}[name[0]]
     if not everywhere:
         tell = (tell == 1) & (np.arange(ROWS) < 12)
     with pytest.warns(ac.ConvergenceWarning, match="no minimiser.*Give ridge or lam"):
@@ -186,6 +240,13 @@ def test_labels_may_be_anything_that_sorts():
     [
         (lambda: models.logistic_regression(X, CLASSES, 1), "-1 or 1"),
         (lambda: models.poisson_regression(X, Y, 1), "counts.*at least 0"),
+        (lambda: models.logistic_regression(X, CLASSES - 1, 1), "all 0 or 1, or all -1 or 1"),
+        (lambda: models.tweedie_regression(X, Y, 1), "y.*at least 0"),
+        (lambda: models.tweedie_regression(X, AMOUNTS, 1, power=2), "y.*above 0 for power=2"),
+        (lambda: models.tweedie_regression(X, SIZES, 1, power=1), "power=1.0 is outside"),
+        (lambda: models.huber_regression(X, Y, offset=Y[1:]), "offset"),
+        (lambda: models.poisson_regression(X, COUNTS, 1, offset=Y - np.inf), "offset.*inf"),
+        (lambda: models.multi_task_lasso(X, TASKS, 1, offset=TASKS.T), "offset has shape"),
         (lambda: models.multinomial_regression(X, 0 * CLASSES, 1), "at least two"),
         (lambda: models.multinomial_regression(X, CLASSES[1:], 1), "labels has shape"),
         (lambda: models.multi_task_lasso(X, TASKS.T, 1), "Y has shape"),

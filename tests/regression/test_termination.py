@@ -25,7 +25,8 @@ def test_the_transcription_refuses_a_point_that_is_slightly_off(name):
     t, group, tau = np.ones(COLS), np.full(COLS, -1), np.empty(0)
     if y is TASKS or kind == "squared":
         t, group, tau = 0 * t, np.arange(COLS), t
-    model = termination.Model(kind, X, y, np.ones(ROWS), True, t, group, tau, 0.5, False, 0.5)
+    parameter = LOSSES[name][1].get("power", 0.5)
+    model = termination.Model(kind, X, y, np.ones(ROWS), True, t, group, tau, 0.5, False, parameter)
     result = make(name, lam=1.0, ridge=0.5).solve()
     x, point = result.x.reshape(COLS, -1), (result.intercept, result.y_rows, 1e-6, 0.0)
     assert termination.linear_model(model, x, *point) is None

@@ -111,6 +111,7 @@ CASES = {
             "linear_svm": {"y": np.sign(b)},
             "linear_svm squared": {"y": np.sign(b), "squared": True, "positive": True},
             "poisson_regression": {"counts": np.round(b**2), "ridge": 1.0},
+            "tweedie_regression": {"y": np.round(b**2), "ridge": 1.0},
             "multinomial_regression": {"labels": np.round(b).clip(-1, 1)},
             "multi_task_lasso": {"X": A[:15], "Y": np.c_[b, b**2][:15]},
         }.items()

@@ -87,6 +87,10 @@ FAMILIES = {
     "poisson_regression, positive": _linear(
         models.poisson_regression, "counts", *_CLASSES, lam=0.0, positive=True
     ),
+    "tweedie_regression": _linear(models.tweedie_regression, "counts", *_CLASSES, lam=2.0),
+    "tweedie_regression, gamma": _linear(
+        models.tweedie_regression, "sizes", *_CLASSES, lam=1.0, power=2
+    ),
     "multinomial_regression": _linear(
         models.multinomial_regression, "classes", fits.heavy_block, lam=1.0, ridge=0.5
     ),

@@ -19,6 +19,7 @@ def regression(rng, response="real", **more):
         "counts": rng.poisson(np.exp(scores[:, 0] / 2)),
         "classes": (scores * [1, 0, -1] + rng.gumbel(size=(60, 3))).argmax(axis=1),
         "tasks": scores + 0.5 * rng.standard_normal((60, 3)),
+        "sizes": np.exp(scores[:, 0] / 2 + scores[:, 1] % 1),
     }[response]
     return [X, y], more
 

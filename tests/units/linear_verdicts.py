@@ -36,6 +36,11 @@ MODELS = {
     "hinge": (_svm(False), "signs", lambda s, y: np.maximum(1 - y * s, 0)),
     "squared hinge": (_svm(True), "signs", lambda s, y: np.maximum(1 - y * s, 0) ** 2),
     "poisson": (models.poisson_regression, "counts", lambda s, y: np.exp(s.clip(max=99)) - y * s),
+    "tweedie": (
+        models.tweedie_regression,
+        "counts",
+        lambda s, y: 2 * (np.exp(s.clip(max=199) / 2) + y * np.exp(-s.clip(-199) / 2)) - 4 * y**0.5,
+    ),
     "multinomial": (
         models.multinomial_regression,
         "classes",
@@ -125,6 +130,20 @@ def sentinel_with_its_own_column(rng, name):
     return _outcome(result, _close(result.x[:-1], answer))
 
 
+def offset_for_a_column(rng, name):
+    """An offset of any size along the columns moves unpenalised coefficients, and nothing else."""
+    name = "poisson" if "lasso" in name or name == "hinge" else name
+    X, y, _ = _draw(rng, name)
+    X, named = X[:, :2], {"lam": 0.0, "ridge": 0.0}
+    answer = _fit(name, X, y, named, rtol=1e-10).x
+    moved = rng.standard_normal(answer.shape) * rng.choice([0.1, 1, 5])
+    level = rng.choice([0, 30, -1e4])
+    result = _fit(name, _stored(rng, X), y, named | {"offset": X @ moved + level})
+    error = result.x + moved - answer
+    error -= error.mean(axis=-1, keepdims=True) * (name == "multinomial")
+    return _outcome(result, _close(answer + error, answer))
+
+
 def float32_data(rng, name):
     """Columns far from zero keep few digits, and one is the rounded sum of two others."""
     X, y, named = _draw(rng, name)
@@ -192,7 +211,7 @@ def _has_minimiser(name, X, y):
 
 def no_minimiser(rng, name):
     """A mix of columns gives away the response of some rows. One row may spoil that."""
-    name = name if name in ("poisson", "multinomial") else "logistic"
+    name = name if name in ("poisson", "tweedie", "multinomial") else "logistic"
     X, y, _ = _draw(rng, name)
     tell = (y == y.min()) & (rng.random(len(y)) < rng.choice([0.2, 1]))
     tell[np.argmax(y)] = rng.random() < 0.4
@@ -211,6 +230,7 @@ KINDS = {
         sentinel_in_X,
         sentinel_in_a_masked_row,
         sentinel_with_its_own_column,
+        offset_for_a_column,
         float32_data,
         two_changes,
         chain_of_updates,

@@ -14,7 +14,10 @@ from units.linear_verdicts import KINDS, OUTCOMES, outcome
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_verdict_is_right(kind):
-    assert Counter(outcome(kind, number) for number in range(24)) == {"right": 24}
+    """Two codes in a column can tie two classes, at a condition number of 1e18. One case does."""
+    counts = Counter(outcome(kind, number) for number in range(27))
+    assert counts["wrong"] == counts["false claim"] == 0
+    assert counts["gave up"] <= (kind == "sentinel_in_X")
 
 
 def long_run(total):

@@ -65,7 +65,8 @@ bool DualQp::suits(const LinearProblem& problem, double bytes) {
 DualQp::DualQp(const LinearProblem& problem, double rtol, double bytes, Context& context)
     : problem_(problem), solver_(std::make_unique<QpSolver>()) {
   const LinearProblem& p = problem;
-  const BoxConjugate box = p.loss->box_conjugate().value_or(BoxConjugate{});
+  BoxConjugate box = p.loss->box_conjugate().value_or(BoxConjugate{});
+  if (p.loss->offset().size() > 0) box.kink -= p.loss->offset();
   const Index rows = p.cols() + (p.intercept ? 1 : 0);
   const Index variables = p.rows() + (p.ridge > 0 ? p.cols() : 0);
   const CompressedColumns a = dual_rows(p, variables, context);

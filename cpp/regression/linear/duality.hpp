@@ -13,6 +13,8 @@ class Duality {
   Duality(LinearProblem& problem, double bytes)
       : problem_(problem), bytes_(bytes), solver_(bytes) {}
 
+  void set_cg_allowance(double prices) { solver_.set_cg_allowance(prices); }
+
   double gap(const Restriction& point, const Matrix& coefficients, Context& context);
 
   // Of the last gap(). For each group that is zero: how far its correlation exceeds the penalty,

@@ -33,7 +33,6 @@ LinearEngine::LinearEngine(std::shared_ptr<Features> features, LossPtr loss, boo
       duality_(problem_, bytes),
       coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
       offsets_(Vector::Zero(problem_.outputs())) {
-  restriction_.set_cg_allowance(tuning.cg_allowance);
   if (!tuning.resist_outliers) problem_.examined.assign(problem_.cols(), true);
 }
 

@@ -51,6 +51,10 @@ class LinearEngine {
   Index run(const NewtonBurst& burst, Context& context);
 
   void resist_all_outliers();
+  void set_cg_allowance(double prices) {  // see FaceSolver
+    restriction_.set_cg_allowance(prices);
+    duality_.set_cg_allowance(prices);
+  }
 
   [[nodiscard]] const LinearProblem& problem() const { return problem_; }
   [[nodiscard]] const Matrix& coefficients() const { return coefficients_; }

@@ -48,7 +48,7 @@ bool FaceSolver::solve(QuadraticModel& model, const Face& face, const Vector& ri
       factor_work(model, face.size()) / (model.multiply_work() + (stale ? size * size : 0.0));
   const double limit = std::min(stale ? price / 2 : price, kMostCgSteps);
   out.setZero(face.size());
-  const bool overdue = cg_work_ > cg_allowance_ * factor_work(model, face.size());
+  const bool overdue = cg_work_ >= cg_allowance_ * factor_work(model, face.size());
   if (!overdue && limit >= std::min(stale ? kFewestStaleSteps : usual_steps_, kMostCgSteps)) {
     const double start = context.work();
     const bool converged =

@@ -2,18 +2,17 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 namespace admm {
 
 LossPtr make_loss(std::string_view kind, const LossData& data) {
   using Entry = std::pair<std::string_view, LossPtr (*)(const LossData&)>;
-  constexpr std::array kLosses{Entry{"squared", squared_loss},
-                               Entry{"huber", huber_loss},
-                               Entry{"logistic", logistic_loss},
-                               Entry{"multinomial", multinomial_loss},
-                               Entry{"poisson", poisson_loss},
-                               Entry{"hinge", hinge_loss},
-                               Entry{"squared_hinge", squared_hinge_loss}};
+  constexpr std::array kLosses{
+      Entry{"squared", squared_loss},   Entry{"huber", huber_loss},
+      Entry{"logistic", logistic_loss}, Entry{"multinomial", multinomial_loss},
+      Entry{"poisson", poisson_loss},   Entry{"tweedie", tweedie_loss},
+      Entry{"hinge", hinge_loss},       Entry{"squared_hinge", squared_hinge_loss}};
   const auto* entry = std::find_if(kLosses.begin(), kLosses.end(),
                                    [&](const Entry& known) { return known.first == kind; });
   require(entry != kLosses.end(), "there is no such loss");
@@ -25,10 +24,16 @@ LossPtr make_loss(std::string_view kind, const LossData& data) {
 
 Loss::Loss(const LossData& data)
     : target_(data.target),
+      offset_(data.offset),
       weights_(data.weights),
       null_{Vector::Zero(outputs()), Vector::Zero(outputs()), weights_.sum()} {
   require(rows() == weights_.size(), "there must be one weight for each row");
   require(target_.size() > 0, "a loss needs a row and an output");
+  if (offset_.size() == 0) return;
+  require(offset_.rows() == rows() && offset_.cols() == outputs(),
+          "the offset does not fit the target");
+  if (weights_.any())
+    null_.intercepts = -offset_.transpose().lazyProduct(weights_) / weights_.sum();
 }
 
 Vector Loss::target_means() const {
@@ -36,7 +41,29 @@ Vector Loss::target_means() const {
   return target_.transpose().lazyProduct(weights_) / (total > 0 ? total : 1.0);
 }
 
-void Loss::subtract_medians() {
+void Loss::fit_log_link(bool intercept, double b) {
+  const double mean = target_means()[0];
+  null_.absent = intercept && mean == 0;
+  if (mean == 0) return;
+  null_.scale *= std::pow(mean, b);
+  if (offset_.size() == 0) {
+    null_.intercepts[0] = std::log(mean);
+    return;
+  }
+  const Eigen::ArrayXd centred = (offset_.array() + null_.intercepts[0]).max(-300.0).min(300.0);
+  null_.intercepts[0] += std::log((weights_.array() * y() * ((b - 1) * centred).exp()).sum() /
+                                  (weights_.array() * (b * centred).exp()).sum());
+}
+
+bool Loss::only_zero_responses_gain(const Matrix& move, Slack slack) const {
+  const Eigen::ArrayXd gain = (y() > 0).select(-move.col(0).array().abs(), -move.col(0).array());
+  return all_gain(gain, gain, slack);
+}
+
+void Loss::centre_target(bool intercept) {
+  if (offset_.size() > 0) target_ -= std::exchange(offset_, {});
+  null_.intercepts.setZero();
+  if (!intercept) return;
   const bool any_weight = weights_.any();
   std::vector<double> counted;
   counted.reserve(rows());

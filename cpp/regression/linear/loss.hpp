@@ -36,7 +36,8 @@ struct LossData {
   ConstMatrixRef target;  // a column for each output
   ConstVectorRef weights;
   bool intercept = false;
-  double parameter = 0;  // Huber's delta
+  double parameter = 0;  // Huber's delta, or Tweedie's power
+  Matrix offset = {};    // as the target, or empty
 };
 
 // The fit with no coefficients.
@@ -115,6 +116,8 @@ class Loss {
   [[nodiscard]] virtual Vector multipliers_for(const Vector& /*gradient*/) const { return {}; }
 
   [[nodiscard]] const Matrix& target() const { return target_; }
+  // A part of the scores that no coefficient moves; empty for none.
+  [[nodiscard]] const Matrix& offset() const { return offset_; }
   [[nodiscard]] const Vector& weights() const { return weights_; }
 
  protected:
@@ -140,9 +143,16 @@ class Loss {
                               Slack slack) const;
 
   [[nodiscard]] Vector target_means() const;  // weighted
-  void subtract_medians();                    // of the rows that have a weight; they become levels
 
-  Matrix target_;
+  // For a loss of the residual. Takes the offset out of the target and then, as its levels, the
+  // medians over the rows that have a weight.
+  void centre_target(bool intercept);
+
+  // For a log link: the best intercept, where the slope is exp(b score) - y exp((b - 1) score).
+  void fit_log_link(bool intercept, double b);
+  [[nodiscard]] bool only_zero_responses_gain(const Matrix& move, Slack slack) const;
+
+  Matrix target_, offset_;
   Vector weights_;
   NullModel null_;
 };
@@ -157,6 +167,7 @@ LossPtr huber_loss(const LossData& data);
 LossPtr logistic_loss(const LossData& data);
 LossPtr multinomial_loss(const LossData& data);
 LossPtr poisson_loss(const LossData& data);
+LossPtr tweedie_loss(const LossData& data);
 LossPtr hinge_loss(const LossData& data);
 LossPtr squared_hinge_loss(const LossData& data);
 

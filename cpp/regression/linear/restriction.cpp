@@ -74,6 +74,7 @@ void Restriction::load_penalty() {
 
 void Restriction::refresh(Context& context) {
   panel_->multiply(by_output(w_), scores_, context);
+  if (problem_.loss->offset().size() > 0) scores_ += problem_.loss->offset();
   travel_ = 0;
   evaluate(context);
 }
@@ -208,7 +209,10 @@ Indices Restriction::recession(double slack) const {
   const Indices found =
       problem_.recession(columns_, by_output(step_), move_, opposed_move(step_), slack);
   if (!found.empty()) return found;
-  return problem_.recession(columns_, by_output(w_), scores_, opposed_move(w_), slack);
+  const Matrix& offset = problem_.loss->offset();
+  return problem_.recession(columns_, by_output(w_),
+                            offset.size() > 0 ? Matrix(scores_ - offset) : scores_,
+                            opposed_move(w_), slack);
 }
 
 }  // namespace admm

@@ -39,6 +39,7 @@ void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start
   next_phase_ = first_phase();
   passes_ = 0;
   suspicions_ = 0;
+  engine_.set_cg_allowance(tuning_.cg_allowance);
   receding_columns_.clear();
   dual_qp_.reset();
   dual_qp_tried_ = false;
@@ -65,8 +66,10 @@ bool LinearModelSolver::only_ridge() const {
 LinearModelSolver::Phase LinearModelSolver::first_phase() const {
   const LinearProblem& p = problem();
   if (!only_ridge()) return Phase::kNewton;
-  if (p.features->sparse())
-    return tuning_.dual_ascent && p.loss->smoothed() ? Phase::kDualAscent : Phase::kNewton;
+  if (p.features->sparse()) {
+    const bool plain_hinge = p.loss->smoothed() && p.loss->offset().size() == 0;
+    return tuning_.dual_ascent && plain_hinge ? Phase::kDualAscent : Phase::kNewton;
+  }
   const bool wide =
       LinearModelTuning::kWide * p.rows() < p.cols() && p.rows() <= LinearModelTuning::kMostRows;
   return tuning_.row_space && wide ? Phase::kRowSpace : Phase::kNewton;
@@ -259,6 +262,7 @@ Status LinearModelSolver::verdict(const Indices& suspects) {
   if (!suspects.empty()) {
     if (++suspicions_ <= LinearModelTuning::kPatience && !stalled &&
         engine_.recession(LinearModelTuning::kCertainSlack).empty()) {
+      engine_.set_cg_allowance(0);  // only exact steps leave the other rows at rest
       return Status::kRunning;
     }
     receding_columns_ = suspects;

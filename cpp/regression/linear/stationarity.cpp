@@ -63,9 +63,11 @@ void Stationarity::centre_slopes(const Restriction& point, Context& context) {
 void Stationarity::bound_rounding(const Restriction& point, const Curvature& curvature,
                                   const Vector& intercepts) {
   const auto w = point.by_output(point.w_);
+  const Matrix& offset = point.problem_.loss->offset();
   rounding_.resize(magnitudes_.rows(), magnitudes_.cols());
   for (Index k = 0; k < w.cols(); ++k) {
     rounding_.col(k).setConstant(std::abs(intercepts[k]));
+    if (offset.size() > 0) rounding_.col(k) += offset.col(k).cwiseAbs();
     for (Index place = 0; place < length(point.columns_); ++place) {
       if (w(place, k) == 0) continue;
       const double shift = point.problem_.shifts[point.columns_[place]];

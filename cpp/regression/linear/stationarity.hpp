@@ -1,10 +1,10 @@
 // The optimality condition of each coefficient by itself, so that no large row, column or block
 // hides the errors of the others.
 //
-// With g the loss's gradient in the scores, h its curvature, S = |X| |w| + |intercept| and c the
-// column's mean under the weights |g| (zero without an intercept), the slope (x - c)ᵀg must be
-// within Σ |x - c| (share |g| + 1e-14 h S) of minus a subgradient of the penalty, apart from the
-// rounding error of centring.
+// With g the loss's gradient in the scores, h its curvature, S = |X| |w| + |intercept| + |offset|
+// and c the column's mean under the weights |g| (zero without an intercept), the slope (x - c)ᵀg
+// must be within Σ |x - c| (share |g| + 1e-14 h S) of minus a subgradient of the penalty, apart
+// from the rounding error of centring.
 #pragma once
 
 #include "regression/linear/restriction.hpp"

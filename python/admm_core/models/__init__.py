@@ -10,6 +10,7 @@ from admm_core.models.regression import (
     multi_task_lasso,
     multinomial_regression,
     poisson_regression,
+    tweedie_regression,
 )
 from admm_core.models.signals import total_variation, trend_filter
 from admm_core.models.sparsity import (
@@ -39,6 +40,7 @@ __all__ = [
     "robust_pca",
     "total_variation",
     "trend_filter",
+    "tweedie_regression",
 ]
 
 for _name in __all__:

@@ -1,7 +1,8 @@
 """Linear models. Losses are sums over the rows, and an intercept is never penalised.
 
 Each adds ``lam Σ weights[j] |x[j]| + ½ ridge ‖x‖²``. With ``groups``, as for `Lasso`, the first is
-``lam Σ weights[g] ‖x[group g]‖₂``. ``positive`` requires ``x >= 0``.
+``lam Σ weights[g] ‖x[group g]‖₂``. ``positive`` requires ``x >= 0``. An ``offset`` is added to
+the scores ``Xx + β``, and has their shape.
 """
 
 from __future__ import annotations
@@ -19,17 +20,17 @@ from admm_core.regression.linear.problem import LinearProblem
 from admm_core.solving.restated import Restated
 
 
-def _fit(rows: Rows, loss: Loss, penalty: Penalty) -> Restated:
+def _fit(rows: Rows, loss: Loss, penalty: Penalty, offset: ArrayLike | None) -> Restated:
     """A vector ``y`` has a last entry for the intercept, whose slope is zero."""
-    problem = LinearProblem(rows, loss, penalty)
+    problem = LinearProblem(rows, loss.with_offset(offset), penalty)
     if loss.matrix or not rows.intercept:
         return Restated(problem)
     return Restated(problem, lambda result: {"y": np.append(result.y, 0.0)})
 
 
-def _signs(rows: Rows, y: ArrayLike) -> Array:
+def _signs(rows: Rows, y: ArrayLike, other: str = "") -> Array:
     labels = rows.vector("y", y)
-    dense.require_all("y", labels, np.abs(labels) == 1, "-1 or 1")
+    dense.require_all("y", labels, np.abs(labels) == 1, other + "-1 or 1")
     return labels[:, None]
 
 
@@ -62,11 +63,12 @@ def huber_regression(
     weights: ArrayLike | None = None,
     groups: Any = None,
     positive: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
     """Minimise ``Σ huber(y - Xx - β) + lam ‖x‖₁ + ½ ridge ‖x‖²``."""
     rows = Rows.checked(X, intercept, sample_weight)
     loss = Loss("huber", rows.vector("y", y)[:, None], scalars.positive("delta", delta))
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
 
 
 @model
@@ -81,11 +83,18 @@ def logistic_regression(
     weights: ArrayLike | None = None,
     groups: Any = None,
     positive: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
-    """Minimise ``Σ log(1 + exp(-y (Xx + β))) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for labels ±1."""
+    """Minimise ``Σ log(1 + exp(-y (Xx + β))) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for labels ±1.
+
+    Labels 0 and 1 are read as -1 and 1.
+    """
     rows = Rows.checked(X, intercept, sample_weight)
-    loss = Loss("logistic", _signs(rows, y))
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    y = rows.vector("y", y)
+    loss = Loss(
+        "logistic", _signs(rows, 2 * y - 1 if (y * y == y).all() else y, "all 0 or 1, or all ")
+    )
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
 
 
 @model
@@ -101,6 +110,7 @@ def linear_svm(
     groups: Any = None,
     positive: bool = False,
     squared: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
     """Minimise ``Σ max(0, 1 - y (Xx + β)) + ½ ridge ‖x‖² + lam ‖x‖₁``, for labels ±1.
 
@@ -108,7 +118,7 @@ def linear_svm(
     """
     rows = Rows.checked(X, intercept, sample_weight)
     loss = Loss("squared_hinge" if scalars.switch("squared", squared) else "hinge", _signs(rows, y))
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
 
 
 @model
@@ -123,13 +133,44 @@ def poisson_regression(
     weights: ArrayLike | None = None,
     groups: Any = None,
     positive: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
     """Minimise ``Σ (exp(s) - counts s) + lam ‖x‖₁ + ½ ridge ‖x‖²``, with ``s = Xx + β``."""
     rows = Rows.checked(X, intercept, sample_weight)
     y = rows.vector("counts", counts)
     dense.require_all("counts", y, y >= 0, "at least 0")
     loss = Loss("poisson", y[:, None])
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
+
+
+@model
+def tweedie_regression(
+    X: Any,
+    y: ArrayLike,
+    lam: float,
+    *,
+    power: float = 1.5,
+    ridge: float = 0.0,
+    intercept: bool = True,
+    sample_weight: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    groups: Any = None,
+    positive: bool = False,
+    offset: ArrayLike | None = None,
+) -> Restated:
+    """Minimise half the Tweedie deviance of ``exp(Xx + β)``, plus ``lam ‖x‖₁ + ½ ridge ‖x‖²``.
+
+    ``power`` is above 1 and at most 2. At 2 this is gamma regression, and ``y`` must be above 0.
+    """
+    rows = Rows.checked(X, intercept, sample_weight)
+    if not 1 < (p := scalars.real("power", power)) <= 2:
+        raise ValueError(f"power={p} is outside (1, 2]; for 1, use poisson_regression")
+    y = rows.vector("y", y)
+    dense.require_all(
+        "y", y, *((y > 0, "above 0 for power=2") if p == 2 else (y >= 0, "at least 0"))
+    )
+    loss = Loss("tweedie", y[:, None], p)
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
 
 
 @model
@@ -144,6 +185,7 @@ def multinomial_regression(
     weights: ArrayLike | None = None,
     groups: Any = None,
     positive: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
     """Minimise ``Σ (logsumexp(s) - s[label]) + lam ‖x‖₁ + ½ ridge ‖x‖²``, for ``s = Xx + β``.
 
@@ -152,7 +194,7 @@ def multinomial_regression(
     """
     rows = Rows.checked(X, intercept, sample_weight)
     loss = Loss("multinomial", _classes(rows, labels), matrix=True)
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)
 
 
 @model
@@ -167,6 +209,7 @@ def multi_task_lasso(
     weights: ArrayLike | None = None,
     groups: Any = None,
     positive: bool = False,
+    offset: ArrayLike | None = None,
 ) -> Restated:
     """Minimise ``½ ‖Xx + β - Y‖² + lam Σ ‖x[j]‖₂ + ½ ridge ‖x‖²``; ``x`` is features by tasks."""
     rows = Rows.checked(X, intercept, sample_weight)
@@ -180,4 +223,4 @@ def multi_task_lasso(
         Loss("squared", tasks, matrix=True),
         np.arange(cols) if groups is None else groups,
     )
-    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive))
+    return _fit(rows, loss, Penalty.checked(rows, lam, ridge, weights, groups, positive), offset)

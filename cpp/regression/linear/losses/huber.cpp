@@ -9,7 +9,7 @@ namespace {
 class HuberLoss final : public Loss {
  public:
   explicit HuberLoss(const LossData& data) : Loss(data), delta_(data.parameter) {
-    if (data.intercept) subtract_medians();
+    centre_target(data.intercept);
     null_.scale = (weights_.array() * y().abs() * (y().abs() / 2).min(delta_)).sum();
   }
 

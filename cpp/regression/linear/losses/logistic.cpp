@@ -11,7 +11,7 @@ class LogisticLoss final : public Loss {
     const bool both =
         (weights_.array() * y()).maxCoeff() > 0 && (weights_.array() * y()).minCoeff() < 0;
     null_.absent = data.intercept && !both;
-    if (both && std::abs(mean) < 1) null_.intercepts[0] = std::log((1 + mean) / (1 - mean));
+    if (both && std::abs(mean) < 1) null_.intercepts[0] += std::log((1 + mean) / (1 - mean));
   }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {

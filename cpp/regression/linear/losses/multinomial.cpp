@@ -9,7 +9,7 @@ class MultinomialLoss final : public Loss {
   explicit MultinomialLoss(const LossData& data) : Loss(data) {
     const Eigen::ArrayXd shares = target_means();
     null_.absent = data.intercept && !shares.all();
-    if (shares.all()) null_.intercepts = shares.log() - shares.log().mean();
+    if (shares.all()) null_.intercepts.array() += shares.log() - shares.log().mean();
   }
 
   // The true class's entries come from the sum of the others, which keeps their digits.

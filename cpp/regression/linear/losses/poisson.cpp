@@ -7,12 +7,8 @@ namespace {
 class PoissonLoss final : public Loss {
  public:
   explicit PoissonLoss(const LossData& data) : Loss(data), log_counts_(y().max(1e-300).log()) {
-    const double rate = target_means()[0];
+    fit_log_link(data.intercept, 1);
     null_.least_value = (weights_.array() * y() * (1 - log_counts_)).sum();
-    null_.absent = data.intercept && rate == 0;
-    if (rate == 0) return;
-    null_.intercepts[0] = std::log(rate);
-    null_.scale *= rate;
   }
 
   double evaluate(const Matrix& scores, Matrix& gradient) override {
@@ -33,8 +29,7 @@ class PoissonLoss final : public Loss {
   }
 
   [[nodiscard]] bool recedes(const Matrix& move, Slack slack) const override {
-    const Eigen::ArrayXd gain = (y() > 0).select(-move.col(0).array().abs(), -move.col(0).array());
-    return all_gain(gain, gain, slack);
+    return only_zero_responses_gain(move, slack);
   }
   [[nodiscard]] const char* recession_cause() const override {
     return "some columns are non-zero only where the count is 0";

@@ -7,7 +7,7 @@ namespace {
 class SquaredLoss final : public Loss {
  public:
   explicit SquaredLoss(const LossData& data) : Loss(data) {
-    if (data.intercept) subtract_medians();
+    centre_target(data.intercept);
     null_.scale = (target_.array().square().colwise() * weights_.array()).sum() / 2;
   }
 

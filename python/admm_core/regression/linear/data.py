@@ -99,8 +99,19 @@ class Loss(NamedTuple):
 
     kind: str  # as the core names it
     target: Array
-    delta: float = 0.0
+    parameter: float = 0.0  # Huber's delta, or Tweedie's power
     matrix: bool = False
+    offset: Array | None = None
+
+    def with_offset(self, given: ArrayLike | None) -> Loss:
+        if given is None:
+            return self
+        if not self.matrix:
+            offset = dense.vector("offset", given, len(self.target), "row of X")[:, None]
+        elif (offset := np.array(dense.matrix("offset", given))).shape != self.target.shape:
+            raise ValueError(f"offset has shape {offset.shape}; it must have {self.target.shape}")
+        dense.require_finite("offset", offset)
+        return self._replace(offset=offset)
 
     def fields(self, x: Array, intercepts: Array, y: Array) -> dict[str, Any]:
         """Of a result, from matrices with a column for each output."""
@@ -122,7 +133,8 @@ def build_solver(rows: Rows, loss: Loss, penalty: Penalty) -> _core.LinearModelS
         loss.kind,
         loss.target,
         rows.weights,
-        loss.delta,
+        loss.parameter,
+        loss.offset,
         rows.intercept,
         found.labels(X.shape[1]) if found else np.empty(0, np.int64),
         found.total if found else 0,

@@ -64,6 +64,29 @@ def _squared_hinge(labels: Array, weights: Array) -> fn.Function:
     )
 
 
+def _tweedie(y: Array, power: float, weights: Array) -> fn.Function:
+    a, b, logs = power - 1, 2 - power, np.log(np.maximum(y, 1e-300))
+
+    def prox(v: Array, step: float) -> Array:
+        s = v.clip(logs - 300 * (y == 0) - 10 * (y > 0), logs.max() + 10)
+        for _ in range(10 * _MOST_STEPS):  # damped Newton steps
+            up, down = (
+                step * weights * np.exp(b * s),
+                step * weights * y * np.exp(-a * s.clip(-300)),
+            )
+            move = (v - s - up + down) / (1 + b * up + a * down)
+            s += np.where((move < 0) & (y == 0), move, move.clip(-1, 1))
+            if np.abs(move).max() < _SETTLED:
+                break
+        return np.asarray(s)
+
+    def value(s: Array) -> float:
+        rising = (np.exp(b * s) - y**b) / b if b else s - logs
+        return float(weights @ (rising + (y * np.exp(-a * s.clip(-300)) - y**b) / a))
+
+    return fn.Prox(prox, value, shape=y.shape)
+
+
 class SplitForm:
     """The intercept is a last, unpenalised row of the variable, which is flattened in C order.
 
@@ -75,7 +98,9 @@ class SplitForm:
         self._cols, self._outputs = rows.X.shape[1], loss.target.shape[1]
         weights = rows.weights if rows.weights.any() else None
         self._columns = WithIntercept(rows.entries(), rows.intercept, weights)
-        self._on_scores = loss.kind in ("multinomial", "hinge", "squared_hinge")  # z is the scores
+        self._on_scores = loss.kind not in ("squared", "huber") and (  # whether z is the scores
+            loss.offset is not None or loss.kind not in ("logistic", "poisson")
+        )
         self._problem: TwoBlock | None = None
         self._penalty: Penalty
         self._settings: _core.Settings
@@ -93,27 +118,35 @@ class SplitForm:
         if start is not None and not (inner and inner.x.size == size):
             x = np.ravel(start.x if isinstance(start, Result) else start)
             first = np.append(x, np.zeros(size - x.size))  # type: ignore[assignment]
-        judged = replace(settings, accepts=self._passes)
+
+        def stops(step: Result) -> bool:
+            asked = settings.callback is not None and settings.callback(step)
+            return bool(asked) or step.status is Status.SOLVED
+
+        judged = replace(settings, accepts=self._passes, callback=stops)
         return Restated(self._problem, self._show).solve(judged, first)
 
     def _build(self, penalty: fn.Function) -> TwoBlock:
-        A, (kind, target, delta, _), weights = self._columns.matrix, self._loss, self._rows.weights
+        A, weights = self._columns.matrix, self._rows.weights
+        kind, target, parameter, _, given = self._loss
         if self._outputs > 1:
             A = sp.kron(sp.csr_array(A), sp.eye(self._outputs), "csc")
-        y = (target - self._levels).ravel()
+        y, offset = (target - self._levels).ravel(), 0.0 if given is None else given.ravel()
         if kind == "squared":
-            loss = fn.LeastSquares(A, y, weights=np.repeat(weights, self._outputs))
-            return CertifiedTwoBlock(self._certify, loss, penalty)
-        if kind == "multinomial":
-            return TwoBlock(penalty, _softmax_loss(target, weights), A)
-        if kind == "squared_hinge":
-            return TwoBlock(penalty, _squared_hinge(y, weights), A)
-        if kind == "hinge":
-            return TwoBlock(penalty, fn.Hinge(None, y, weights=weights), A)
+            squares = fn.LeastSquares(A, y - offset, weights=np.repeat(weights, self._outputs))
+            return CertifiedTwoBlock(self._certify, squares, penalty)
         if kind == "huber":
-            return TwoBlock(fn.Huber(A, y, delta, weights=weights), penalty)
-        make: Any = {"logistic": fn.Logistic, "poisson": fn.Poisson}[kind]
-        return TwoBlock(make(A, y, weights=weights), penalty)
+            return TwoBlock(fn.Huber(A, y - offset, parameter, weights=weights), penalty)
+        matrix = None if self._on_scores else A
+        loss = {
+            "logistic": lambda: fn.Logistic(matrix, y, weights=weights),
+            "poisson": lambda: fn.Poisson(matrix, y, weights=weights),
+            "hinge": lambda: fn.Hinge(None, y, weights=weights),
+            "squared_hinge": lambda: _squared_hinge(y, weights),
+            "multinomial": lambda: _softmax_loss(target, weights),
+            "tweedie": lambda: _tweedie(y, parameter, weights),
+        }[kind]()
+        return TwoBlock(penalty, loss, A, c=-offset) if self._on_scores else TwoBlock(loss, penalty)
 
     def _penalty_function(self, penalty: Penalty) -> fn.Function:
         cols, outputs = self._cols, self._outputs
@@ -134,22 +167,21 @@ class SplitForm:
         self._solver.begin(self._settings, x, intercepts + self._levels, multipliers, 1)
         return self._solver.check()
 
-    def _judge_result(self, result: Result) -> _core.Check:
-        sparse = result.x if self._on_scores or self._loss.kind == "squared" else result.z
-        return self._judge(sparse, result.y if self._loss.kind == "hinge" else None)
-
     def _passes(self, result: Result) -> bool:
-        return native.VERDICTS[self._judge_result(result).status] is Status.SOLVED
+        sparse = result.x if self._on_scores or self._loss.kind == "squared" else result.z
+        check = self._judge(sparse, result.y if self._loss.kind == "hinge" else None)
+        return native.VERDICTS[check.status] is Status.SOLVED
 
     def _certify(self, point: Point) -> tuple[float, float]:
         check = native.as_check(self._judge(point.x))
         return check.objective, check.gap
 
     def _show(self, result: Result) -> dict[str, Any]:
-        check = native.as_check(self._judge_result(result))
+        passes, check = self._passes(result), native.as_check(self._solver.check())
         x, intercepts, _, _, row_slopes = self._solver.read()
         y = result.y.reshape(-1, self._outputs)
         y = -(self._columns.matrix.T @ y) if self._on_scores else y
         fields = self._loss.fields(x, intercepts, y[: self._cols])
         fields["y_rows"] = row_slopes if row_slopes.size else None
+        fields |= {"status": Status.SOLVED, "message": ""} if passes else {}
         return fields | {"objective": check.objective, "gap": check.gap}
