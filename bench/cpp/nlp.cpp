@@ -43,12 +43,13 @@ void quasi_newton_nlp(benchmark::State& state) {
   while (state.KeepRunning()) {
     nlp::Program program(std::make_unique<OnSphere>(size), given, {{{0, 1}, given, nlp::Rows()}},
                          false, {-far, far}, {Vector::Ones(1), Vector::Ones(1)});
-    nlp::Engine engine(program, program.visit(Vector::Ones(size), false, context), Vector::Zero(1),
-                       nullptr, {1e-6, 0, 100, false, false}, context);
+    const nlp::Point start = program.visit(Vector::Ones(size), false, context);
+    nlp::Engine engine(program, start, start, Vector::Zero(1), {1e-6, 0, {}, false, false},
+                       context);
     int rounds = 0;
-    for (; engine.now().excess() > 1 && rounds < kMostRounds; ++rounds) {
-      engine.minimise(1000, false, context);
-      engine.update_multipliers({0.05, 0.3, 10, 1e14});
+    for (; !engine.now().passes() && rounds < kMostRounds; ++rounds) {
+      engine.minimise(1000, context);
+      engine.follow_default_rule();
     }
     if (rounds == kMostRounds) state.SkipWithError("not solved");
     state.counters["steps"] = static_cast<double>(engine.steps());

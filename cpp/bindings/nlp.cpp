@@ -1,5 +1,6 @@
 // Nonlinear programs.
 #include "bindings/nlp_functions.hpp"
+#include "nlp/critical_cone.hpp"
 #include "nlp/engine.hpp"
 
 namespace admm::bindings {
@@ -8,7 +9,7 @@ namespace {
 using NlpPoint = std::shared_ptr<nlp::Sample>;
 
 // The arguments of scipy.sparse.csr_array.
-py::tuple compressed_rows(const nlp::Rows& matrix) {
+auto compressed_rows(const nlp::Rows& matrix) {
   return py::make_tuple(py::array_t<double>(matrix.entries(), matrix.values.data()),
                         py::array_t<std::int32_t>(matrix.entries(), matrix.columns.data()),
                         py::array_t<Index>(length(matrix.starts), matrix.starts.data()));
@@ -19,7 +20,7 @@ std::unique_ptr<nlp::Program> make_nlp(const py::object& reader, const py::objec
                                        const py::object& grad, const py::object& hess,
                                        const py::list& constraints, const Indices& ends,
                                        bool second_order, Vector lo, Vector hi, Vector lower,
-                                       Vector upper) {
+                                       Vector upper, const std::vector<std::string>& without) {
   using nlp::Derivative;
   require(ends.size() == constraints.size() + 1, "each constraint needs its rows");
   const auto kind = [](const py::object& slope) {
@@ -37,15 +38,22 @@ std::unique_ptr<nlp::Program> make_nlp(const py::object& reader, const py::objec
     if (const py::object matrix = item.attr("matrix"); !matrix.is_none()) {
       block.derivative = Derivative::kConstant;
       NlpCallables::read_matrix(reader, {term.name, ".A"}, matrix, rows.size(), block.matrix);
+    } else if (const py::object pattern = item.attr("sparsity"); !pattern.is_none()) {
+      nlp::Rows entries(lo.size());
+      NlpCallables::read_matrix(reader, {term.name, ".finite_diff_jac_sparsity"}, pattern,
+                                rows.size(), entries);
+      block.sparsity = nlp::Colouring(std::move(entries));
     }
   }
   const NlpCallables::Term own{py::str(""), f, grad, hess, py::tuple(), {}};
   const bool paired = own.slope.ptr() == Py_True;
   auto functions = std::make_unique<NlpCallables>(reader, own, paired, std::move(terms), lo.size());
-  return std::make_unique<nlp::Program>(
+  auto program = std::make_unique<nlp::Program>(
       std::move(functions), paired ? Derivative::kWithValue : kind(own.slope), std::move(blocks),
       second_order, nlp::Box{std::move(lo), std::move(hi)},
       nlp::Box{std::move(lower), std::move(upper)});
+  for (const std::string& name : without) program->tuning.switch_off(name);
+  return program;
 }
 
 void require_fit(const nlp::Program& program, const nlp::Sample& point, bool derived) {
@@ -67,7 +75,7 @@ void bind_nlp_program(py::module_& module) {
 
   py::class_<Program>(module, "NlpProgram", py::module_local())
       .def(py::init(&make_nlp), "reader"_a, "f"_a, "grad"_a, "hess"_a, "constraints"_a, "ends"_a,
-           "second_order"_a, "lo"_a, "hi"_a, "lower"_a, "upper"_a)
+           "second_order"_a, "lo"_a, "hi"_a, "lower"_a, "upper"_a, "without"_a)
       .def(
           "sample",
           [](Program& program, const Vector& x, const Runner& run) {
@@ -104,128 +112,73 @@ void bind_nlp_program(py::module_& module) {
           },
           "point"_a, "run"_a)
       .def(
-          "allowances",
-          [](const Program& program, const Sample& point, double rtol, const Vector& rows) {
+          "row_tolerances",
+          [](const Program& program, const Sample& point, double rtol) {
             require_fit(program, point, true);
-            require(rows.size() == program.rows(), "rows has the wrong size");
-            return copy(nlp::KktRule{program, rtol, 0, 0, rows}.allowances(point));
+            const nlp::Termination termination(program, point, rtol, 0);
+            const Vector tolerances = termination.with_local_slopes().row_tolerances(point);
+            return copy((point.row_sizes.array() > 0).select(tolerances, rtol));
           },
-          "point"_a, "rtol"_a, "rows"_a)
-      .def(
-          "set_step_factors",
+          "point"_a, "rtol"_a)
+      .def_property(
+          "step_factors", [](const Program& program) { return copy(program.step_factors); },
           [](Program& program, const Vector& factors) {
             require(factors.size() == program.cols(), "the steps have the wrong size");
             program.step_factors = factors;
-          },
-          "factors"_a)
+          })
       .def("evaluations", [](const Program& program) {
         const nlp::Evaluations& counts = program.evaluations();
-        return py::make_tuple(counts.values, counts.gradients, counts.hessians);
+        return std::tuple(counts.values, counts.gradients, counts.hessians);
       });
 }
 
-void bind_nlp_types(py::module_& module) {
-  using nlp::KktMeasure;
-  py::class_<KktMeasure>(module, "NlpMeasure", py::module_local())
-      .def_readonly("objective", &KktMeasure::objective)
-      .def_readonly("violation", &KktMeasure::violation)
-      .def_readonly("stationarity", &KktMeasure::stationarity)
-      .def_readonly("dual_scale", &KktMeasure::dual_scale)
-      .def_readonly("gap", &KktMeasure::gap)
-      .def_readonly("primal_excess", &KktMeasure::primal_excess)
-      .def_property_readonly("excess", &KktMeasure::excess);
-}
-
-nlp::Origin origin_named(const std::string& name) {
-  using nlp::Origin;
-  return name == "start" ? Origin::kStart : name == "best" ? Origin::kBest : Origin::kCurrent;
-}
-
-// `memory` is None, or the first five entries of what memory() returns.
-std::unique_ptr<nlp::Engine> make_nlp_engine(nlp::Program& program, const NlpPoint& start,
-                                             const Vector& y, const py::object& memory, double rtol,
-                                             double atol, double rho, bool plain, bool exact,
+std::unique_ptr<nlp::Engine> make_nlp_engine(nlp::Program& program, const NlpPoint& first,
+                                             const NlpPoint& start, const Vector& y, double rtol,
+                                             double atol, std::optional<double> rho, bool plain,
+                                             bool warm,
+                                             std::optional<std::pair<double, double>> barrier,
                                              const Runner& run) {
-  require(start != nullptr, "a start is needed");
+  require(first && start, "a start is needed");
+  require_fit(program, *first, false);
   require_fit(program, *start, true);
-  nlp::Memory known;
-  const bool warm = !memory.is_none();
-  if (warm) {
-    std::tie(known.slope, known.secant, known.rows, known.extents, known.slopes) =
-        memory.cast<std::tuple<double, double, Vector, Vector, Vector>>();
-  }
   return run([&](Context& context) {
-    return std::make_unique<nlp::Engine>(program, start, y, warm ? &known : nullptr,
-                                         nlp::Settings{rtol, atol, rho, plain, exact}, context);
+    nlp::Settings settings{rtol, atol, rho, plain, warm};
+    if (barrier) settings.barrier = {barrier->first, barrier->second};
+    return std::make_unique<nlp::Engine>(program, first, start, y, settings, context);
   });
 }
 
-void bind_nlp_moves(py::class_<nlp::Engine>& type) {
+void bind_nlp_rounds(py::class_<nlp::Engine>& type) {
   using nlp::Engine;
-  using Name = const std::string&;
-  type.def("forget_curvature", &Engine::forget_curvature)
-      .def("retreat", &Engine::retreat)
-      .def("rewind", &Engine::rewind)
-      .def(
-          "rescale",
-          [](Engine& engine, Name origin, double rho, const Runner& run) {
-            run([&](Context& context) { engine.rescale(origin_named(origin), rho, context); });
-          },
-          "origin"_a, "rho"_a, "run"_a)
-      .def(
-          "scatter",
-          [](Engine& engine, double share, double rho, const Runner& run) {
-            return run([&](Context& context) { return engine.scatter(share, rho, context); });
-          },
-          "share"_a, "rho"_a, "run"_a)
-      .def(
-          "escape",
-          [](Engine& engine, const Vector& direction, double rho, const Runner& run) {
-            return run([&](Context& context) { return engine.escape(direction, rho, context); });
-          },
-          "direction"_a, "rho"_a, "run"_a)
-      .def(
-          "restore",
-          [](Engine& engine, Name origin, double share, double rho, const Runner& run) {
-            return run([&](Context& context) {
-              return engine.restore(origin_named(origin), share, rho, context);
-            });
-          },
-          "origin"_a, "share"_a, "rho"_a, "run"_a);
-}
-
-void bind_nlp_engine(py::module_& module) {
-  using nlp::Engine;
-  py::class_<Engine> type(module, "NlpEngine", py::module_local());
-  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>(), "program"_a, "start"_a, "y"_a,
-           "memory"_a, "rtol"_a, "atol"_a, "rho"_a, "plain"_a, "exact"_a, "run"_a)
-      .def(
+  type.def(
           "minimise",
-          [](Engine& engine, Index steps, bool watch_entries, const Runner& run) {
-            constexpr std::array kNames{"done", "stuck", "cut", "strayed", "paused"};
-            return kNames.at(static_cast<std::size_t>(run(
-                [&](Context& context) { return engine.minimise(steps, watch_entries, context); })));
+          [](Engine& engine, Index steps, const Runner& run) {
+            return run([&](Context& context) { return engine.minimise(steps, context); }) !=
+                   nlp::Outcome::kPaused;
           },
-          "steps"_a, "watch_entries"_a, "run"_a)
+          "steps"_a, "run"_a, "Returns whether the round has ended.")
+      .def("accept_multipliers", &Engine::accept_multipliers)
+      .def("set_rho", &Engine::set_rho, "rho"_a)
+      .def("follow_default_rule",
+           [](Engine& engine) {
+             constexpr std::array kNames{"update", "update, raise", "continue", "retreat"};
+             return kNames.at(static_cast<std::size_t>(engine.follow_default_rule()));
+           })
       .def(
-          "preview",
+          "recover",
           [](Engine& engine, const Runner& run) {
-            const auto next = run([&](Context& context) { return engine.preview(context); });
-            return py::make_tuple(next.violation, next.softness, next.reach);
+            constexpr std::array kNames{
+                "",        "elastic",           "active set",      "restoration",
+                "restart", "primal_infeasible", "dual_infeasible", "stalled"};
+            return kNames.at(static_cast<std::size_t>(
+                run([&](Context& context) { return engine.recover(context); })));
           },
           "run"_a)
-      .def("scale_penalties", &Engine::scale_penalties, "factor"_a, "least"_a, "most"_a)
-      .def("accept_multipliers", &Engine::accept_multipliers)
+      .def("rewind", &Engine::rewind)
       .def(
-          "update_multipliers",
-          [](Engine& engine, double enough, double hardly, double factor, double most) {
-            return engine.update_multipliers({enough, hardly, factor, most});
-          },
-          "enough"_a, "hardly"_a, "factor"_a, "most"_a)
-      .def(
-          "bends_upwards",
+          "second_order_holds",
           [](Engine& engine, const Runner& run) {
-            return run([&](Context& context) { return engine.bends_upwards(context); });
+            return run([&](Context& context) { return engine.second_order_holds(context); });
           },
           "run"_a)
       .def(
@@ -234,37 +187,79 @@ void bind_nlp_engine(py::module_& module) {
             return copy(run([&](Context& context) { return engine.unseen_descent(context); }));
           },
           "run"_a)
-      .def("now", [](const Engine& engine) { return nlp::KktMeasure(engine.now()); })
-      .def("best", [](const Engine& engine) { return nlp::KktMeasure(engine.best()); })
+      .def(
+          "leave_saddle",
+          [](Engine& engine, const Vector& direction, const Runner& run) {
+            return run([&](Context& context) { return engine.leave_saddle(direction, context); });
+          },
+          "direction"_a, "run"_a);
+}
+
+void bind_nlp_engine(py::module_& module) {
+  using nlp::Engine;
+  py::class_<Engine> type(module, "NlpEngine", py::module_local());
+  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>(), "program"_a, "first"_a, "start"_a,
+           "y"_a, "rtol"_a, "atol"_a, "rho"_a, "plain"_a, "warm"_a, "barrier"_a, "run"_a)
+      .def("passes", [](const Engine& engine) { return engine.now().passes(); })
+      .def("residuals",
+           [](const Engine& engine) {
+             const nlp::Residuals& now = engine.now();
+             return std::tuple(now.objective, now.gap, now.violation, now.stationarity,
+                               now.dual_scale);
+           })
       .def("point", [](const Engine& engine) { return nlp::Sample(*engine.now().point); })
-      .def("trapped", &Engine::trapped)
-      .def("ran_away", &Engine::ran_away)
-      .def("progressed", &Engine::progressed)
-      .def("lagging", &Engine::lagging)
+      .def("barrier_state",
+           [](const Engine& engine) {
+             const auto state = engine.barrier_state();
+             return state ? std::optional(std::pair(state->mu, state->rho)) : std::nullopt;
+           })
       .def("rho", &Engine::rho)
       .def("violation", &Engine::violation)
+      .def("previous_violation", &Engine::previous_violation)
       .def("steps", &Engine::steps)
       .def("factorizations", &Engine::factorizations)
-      .def("solution",
-           [](const Engine& engine) {
-             const nlp::Kkt& now = engine.now();
-             return py::make_tuple(copy(now.point->x), copy(now.point->c), copy(now.y),
-                                   copy(now.y_bounds));
-           })
-      .def("memory", [](const Engine& engine) {
-        const nlp::Memory known = engine.memory();
-        return py::make_tuple(known.slope, known.secant, copy(known.rows), copy(known.extents),
-                              copy(known.slopes), copy(known.step_factors));
+      .def("solution", [](const Engine& engine) {
+        const nlp::Iterate& now = engine.now();
+        return std::tuple(copy(now.point->x), copy(now.point->c), copy(now.y), copy(now.y_bounds));
       });
-  bind_nlp_moves(type);
+  bind_nlp_rounds(type);
+}
+
+void bind_critical_cone(py::module_& module) {
+  struct CriticalCone {};
+  py::class_<CriticalCone>(module, "CriticalCone", py::module_local())
+      .def_static("independent", &nlp::independent, "rows"_a)
+      .def_static(
+          "multipliers",
+          [](const Matrix& rows, const Vector& target, const Vector& signs, const Runner& run) {
+            require(rows.rows() == signs.size() && rows.cols() == target.size(),
+                    "the sizes differ");
+            return copy(run([&](Context& context) {
+              return nlp::signed_least_squares(rows, target, signs, context);
+            }));
+          },
+          "rows"_a, "target"_a, "signs"_a, "run"_a)
+      .def_static(
+          "least_curvature",
+          [](const Matrix& hessian, const Matrix& equalities, const Matrix& inequalities,
+             double noise, const Runner& run) {
+            const Index n = hessian.rows();
+            require(hessian.cols() == n && equalities.cols() == n && inequalities.cols() == n,
+                    "the sizes differ");
+            const nlp::LeastCurvature least = run([&](Context& context) {
+              return nlp::least_curvature(hessian, equalities, inequalities, noise, context);
+            });
+            return std::tuple(least.value, copy(least.direction), least.exact, least.certain);
+          },
+          "hessian"_a, "equalities"_a, "inequalities"_a, "noise"_a, "run"_a);
 }
 
 }  // namespace
 
 void bind_nlp(py::module_& module) {
   bind_nlp_program(module);
-  bind_nlp_types(module);
   bind_nlp_engine(module);
+  bind_critical_cone(module);
 }
 
 }  // namespace admm::bindings

@@ -104,11 +104,20 @@ bool append_matrix(const py::object& value, Index rows, nlp::Rows& out) {
     if (plain) out.append(DenseView{whole.data(), rows, out.cols, out.cols, 1});
     return plain;
   }
-  return py::hasattr(value, "indptr") &&
-         py::str("csr").equal(py::getattr(value, "format", py::none())) &&
-         py::make_tuple(rows, out.cols).equal(py::object(value.attr("shape"))) &&
-         (append_compressed<std::int32_t>(value, rows, out) ||
-          append_compressed<std::int64_t>(value, rows, out));
+  if (!py::hasattr(value, "indptr") ||
+      !py::make_tuple(rows, out.cols).equal(py::getattr(value, "shape", py::none()))) {
+    return false;
+  }
+  const auto append = [&](Index count, nlp::Rows& to) {
+    return append_compressed<std::int32_t>(value, count, to) ||
+           append_compressed<std::int64_t>(value, count, to);
+  };
+  const py::object format = py::getattr(value, "format", py::none());
+  if (py::str("csr").equal(format)) return append(rows, out);
+  nlp::Rows columns(rows);
+  if (!py::str("csc").equal(format) || !append(out.cols, columns)) return false;
+  out.append(columns.transposed());
+  return true;
 }
 
 }  // namespace

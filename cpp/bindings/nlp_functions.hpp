@@ -6,7 +6,7 @@
 
 namespace admm::bindings {
 
-// Floats, float64 arrays and tidy CSR matrices are read in place. Any other answer goes to
+// Floats, float64 arrays and tidy CSR or CSC matrices are read in place. Any other answer goes to
 // `reader`, the module admm_core.nlp.answers, which converts it or raises an error that names the
 // callable.
 class NlpCallables final : public nlp::Functions {

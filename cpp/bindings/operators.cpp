@@ -142,7 +142,13 @@ void bind_operators(py::module_& module) {
             return std::make_shared<PythonOperator>(rows, cols, map);
           },
           "rows"_a, "cols"_a, "products"_a)
-      .def_static("gradient", &gradient_operator, "shape"_a, "width"_a, "periodic"_a, "entries"_a)
+      .def_static(
+          "gradient",
+          [](const Indices& shape, Index width, bool periodic,
+             const std::optional<OperatorPtr>& entries) {
+            return gradient_operator(shape, width, periodic, entries.value_or(nullptr));
+          },
+          "shape"_a, "width"_a, "periodic"_a, "entries"_a)
       .def(
           "set_grid",
           [](Operator& matrix, const py::object& make) {

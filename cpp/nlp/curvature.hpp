@@ -28,14 +28,17 @@ class Curvature {
   virtual bool stiffen(double /*curvature*/) { return false; }
 };
 
+// Powell's damping: the nearest change to the real one that keeps a BFGS matrix positive definite.
+Vector damped(const Vector& step, const Vector& change, const Vector& predicted);
+
 // `diagonal` is one guess for all the variables, unless each one's curvature has been `measured`.
 std::unique_ptr<Curvature> quasi_newton(const Program& program, const Vector& diagonal,
                                         bool measured);
 std::unique_ptr<Curvature> newton(Program& program, const Vector& diagonal, bool measured);
 
 // Whether the Hessian is positive semidefinite along the limits that push. That is enough for no
-// direction of the critical cone to bend down.
-bool bends_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
-                   Context& context);
+// direction of the critical cone to curve down.
+bool curves_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
+                    Context& context);
 
 }  // namespace admm::nlp

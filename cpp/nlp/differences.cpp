@@ -25,8 +25,8 @@ bool Differences::sensitive(Index j) {
 
 // Fourth differences over so short a line leave only noise (Moré and Wild). Values that repeat
 // say that the line is shorter than one step of their rounding.
-double Differences::noise(const Vector& scatter) {
-  Vector move = x_.cwiseAbs().cwiseMax(floors_).cwiseProduct(scatter);
+double Differences::noise(const Vector& signs) {
+  Vector move = x_.cwiseAbs().cwiseMax(floors_).cwiseProduct(signs);
   const double farthest = kNoisePoints * kNoiseSteps.back();
   for (Index j = 0; j < move.size(); ++j) {
     const double reach = farthest * std::abs(move[j]);
@@ -95,6 +95,39 @@ Rows Differences::slopes(double step, const Vector& factors) {
     out.append(DenseView{slope.data(), 1, slope.size(), 0, 1});
   }
   return out;
+}
+
+Rows Differences::sparse_jacobian(const Colouring& sparsity, double step, const Vector& factors) {
+  const bool second_order = step > kForwardStep;
+  const auto width = [&](Index j) { return step * factors[j] * usual_length(j); };
+  Rows out = sparsity.columns;
+  for (const Indices& group : sparsity.groups) {
+    Vector first = x_, second = x_;
+    for (const Index j : group) {
+      const double h = width(j), above = box_.hi[j] - x_[j], below = x_[j] - box_.lo[j];
+      const bool central = std::min(above, below) >= h;
+      const double side = std::min(central ? h : 2 * h, std::max(above, below));
+      const double move = above >= below ? side : -side;
+      first[j] += move;
+      second[j] += central ? -move : move / 2;
+    }
+    first = box_.clip(first);
+    second = box_.clip(second);
+    const Vector rise = function_(first) - at_x_;
+    const Vector other = second_order ? Vector(function_(second) - at_x_) : rise;
+    for (const Index j : group) {
+      const double a = first[j] - x_[j], b = second[j] - x_[j];
+      Vector alone;  // where the function is not defined on that side
+      for (Index k = out.starts[j]; k < out.starts[j + 1]; ++k) {
+        const Index i = out.columns[k];
+        double slope = a == 0 ? 0.0 : rise[i] / a;
+        if (second_order && a != b && b != 0) slope += a / (b - a) * (slope - other[i] / b);
+        if (!std::isfinite(slope) && alone.size() == 0) alone = column(j, width(j), second_order);
+        out.values[k] = std::isfinite(slope) ? slope : alone[i];
+      }
+    }
+  }
+  return out.transposed();
 }
 
 // A step is too long if a shorter one changes the slope by more than rounding error.

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "nlp/rows.hpp"
+#include "nlp/colouring.hpp"
 
 namespace admm::nlp {
 
@@ -14,6 +14,11 @@ struct Box {
   Vector lo, hi;
 
   [[nodiscard]] Vector clip(const Vector& x) const { return x.cwiseMax(lo).cwiseMin(hi); }
+
+  // The move, for the variables that are not on a bound.
+  [[nodiscard]] Vector off_bounds(const Vector& x, const Vector& move) const {
+    return (lo.array() < x.array() && x.array() < hi.array()).select(move, 0.0);
+  }
 };
 
 class Differences {
@@ -29,12 +34,15 @@ class Differences {
   // Whether any value changes much when this variable moves by a small share of its own size.
   bool sensitive(Index j);
 
-  // For a function with one value: about its rounding error, as a short scattered line shows it.
-  double noise(const Vector& scatter);
+  // For a function with one value: about its rounding error, as a short random line shows it.
+  double noise(const Vector& signs);
 
   // The transposed Jacobian, of second order if `step` exceeds kForwardStep. `factors` multiply
   // each variable's step. A fixed variable's row is empty.
   Rows slopes(double step, const Vector& factors);
+
+  // The Jacobian itself, with this pattern. It moves a whole group of variables at once.
+  Rows sparse_jacobian(const Colouring& sparsity, double step, const Vector& factors);
 
   // For a function with one value, which has this `noise`: changes the factors on the central
   // steps so that each slope's error is as `wanted`, if any step can do that. Returns the errors.

@@ -1,22 +1,26 @@
-// The rounds of the augmented Lagrangian method. Its caller sets the penalties, and decides what
-// follows a round.
+// The rounds of the augmented Lagrangian method. Its caller sets the multipliers and the penalties
+// between them.
 #pragma once
 
-#include "nlp/judge.hpp"
+#include <optional>
+
+#include "nlp/convergence.hpp"
 #include "nlp/penalties.hpp"
+#include "solving/stall_watch.hpp"
 
 namespace admm::nlp {
 
-// The sizes by which a solve has judged its points. The next one goes on with them.
-struct Memory {
-  double slope = 0, secant = 0;
-  Vector rows, extents, slopes, step_factors;
+// Where the interior-point method has got to. Its mu is zero at a solution.
+struct BarrierState {
+  double mu, rho;
 };
 
 struct Settings {
-  double rtol, atol, rho;
-  bool plain;  // the functions are not scaled
-  bool exact;  // each round minimises to the end
+  double rtol, atol;
+  std::optional<double> rho;  // a schedule's first; each round then minimises to the end
+  bool plain;                 // the functions are not scaled, and there are no fallbacks
+  bool warm;                  // the start is an earlier solve's solution
+  std::optional<BarrierState> barrier{};  // of the solve that ended at the start
 };
 
 enum class Outcome : signed char {
@@ -27,90 +31,116 @@ enum class Outcome : signed char {
   kPaused    // the next burst goes on with this round
 };
 
-enum class Origin : signed char { kStart, kCurrent, kBest };
+// What the default rule did after a round.
+enum class Branch : signed char { kUpdate, kUpdateAndRaise, kContinue, kRetreat };
 
-// What the next step would do, with the constraints linearised. No function is evaluated for it.
-struct Preview {
-  double violation;  // that is left, in the schedule's units
-  double softness;  // the penalty on that, over the step's quadratic term; stiff rows make it small
-  double reach;     // the step's length, over the size of x
+// What was done about rounds that lead nowhere. The last three end the solve.
+enum class Recovery : signed char {
+  kNone,
+  kElastic,
+  kActiveSet,
+  kRestoration,
+  kRestart,
+  kInfeasible,
+  kUnbounded,
+  kStalled
 };
+
+class InteriorPoint;
 
 class Engine {
  public:
-  // `start` is finite, and has its derivatives. `memory` is null for a first solve.
-  Engine(Program& program, Point start, const Vector& y, const Memory* memory,
-         const Settings& settings, Context& context);
+  // `start` is finite, and has its derivatives. `first` is at x0, and may be the same point.
+  Engine(Program& program, Point first, Point start, const Vector& y, const Settings& settings,
+         Context& context);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
+  ~Engine();
 
-  // Takes up to this many steps of a round. With `watch_entries`, it ends the round once only
-  // single entries fail and do not improve.
-  Outcome minimise(Index most_steps, bool watch_entries, Context& context);
+  // Takes up to this many steps of a round.
+  Outcome minimise(Index most_steps, Context& context);
 
-  Preview preview(Context& context);
-
-  void scale_penalties(double factor, double least, double most) {
-    penalties_.scale(factor, least, most);
-  }
+  // After a round, either a schedule calls these two,
   void accept_multipliers() { penalties_.set_multipliers(estimate_); }
-  bool update_multipliers(const Penalties::Growth& growth);
+  void set_rho(double rho) { penalties_.scale(1, rho, rho); }
+  // or this updates the multipliers, and raises the penalty of each constraint that lags.
+  Branch follow_default_rule();
 
-  void forget_curvature() { inner_.restart(inner_.point()); }
-  void retreat();  // to the best point
-  void rewind();   // likewise, unless the current one is as good, and for the result alone
+  // Then this notices where the rounds lead nowhere, and starts again in another way or gives up.
+  Recovery recover(Context& context);
 
-  // Each of these starts the method again, with this penalty.
-  // From the best or the current point, with each variable's own curvature and each row's penalty:
-  void rescale(Origin origin, double rho, Context& context);
-  // From a point up to this share of each variable's size away. False if none is finite:
-  bool scatter(double share, double rho, Context& context);
-  // From a point along this direction, and with the current multipliers:
-  bool escape(const Vector& direction, double rho, Context& context);
-  // From a feasible point, if a search from up to this share away finds one:
-  bool restore(Origin origin, double share, double rho, Context& context);
+  // To the best point, unless the current one is as good, and for the result alone.
+  void rewind();
 
-  [[nodiscard]] bool trapped() const;  // at a stationary point of the violation
-  [[nodiscard]] bool ran_away() const;
-  bool bends_upwards(Context& context);
+  // Whether the Hessian is positive semidefinite along the limits that push.
+  bool second_order_holds(Context& context);
 
   // A symmetric start can leave some variables without any slope, so that no step moves them.
-  // Returns a unit move of those along which the Lagrangian bends down, or else nothing.
+  // Returns a unit move of those along which the Lagrangian curves down, or else nothing.
   Vector unseen_descent(Context& context);
 
-  [[nodiscard]] const Kkt& now() const { return now_; }
-  [[nodiscard]] const Kkt& best() const { return best_; }
-  [[nodiscard]] bool progressed() const { return progressed_; }  // in the last round
-  [[nodiscard]] bool lagging() const;
+  // Starts again from a point along this direction; false if none is finite.
+  bool leave_saddle(const Vector& direction, Context& context);
+
+  [[nodiscard]] const Iterate& now() const { return now_; }
   [[nodiscard]] double rho() const { return penalties_.rho(); }
-  [[nodiscard]] double violation() const { return penalties_.violation(*inner_.point()); }
+  [[nodiscard]] double violation() const { return violation_; }  // at the end of the last round
+  [[nodiscard]] double previous_violation() const { return previous_violation_; }
   [[nodiscard]] Index steps() const { return inner_.steps(); }
-  [[nodiscard]] Index factorizations() const { return inner_.factorizations(); }
-  [[nodiscard]] Memory memory() const;
+  [[nodiscard]] Index factorizations() const;
+  [[nodiscard]] std::optional<BarrierState> barrier_state() const;
 
  private:
-  void begin(const Vector& y, double rho);
+  void begin(const Vector& y);
+  void raise_first_penalty(Context& context);
   bool improve_derivatives(Context& context);
-  Outcome take_steps(Index most_steps, bool watch_entries, Context& context);
+  Outcome take_steps(Index most_steps, Context& context);
   [[nodiscard]] bool ends_round(const Proposal& proposal) const;
-  [[nodiscard]] const Point& point_at(Origin origin) const;
+  void retreat();
+
+  // In interior_rounds.cpp.
+  void start_barrier(bool elastic, Context& context);
+  Outcome take_barrier_steps(Index most_steps, Context& context);
+  void measure_barrier_point(Context& context);
+  Recovery recover_barrier(Context& context);
+  void leave_barrier();
+
+  // In recovery.cpp.
+  [[nodiscard]] bool leads_nowhere() const;
+  [[nodiscard]] bool ran_away() const;
+  bool restore(Context& context);
+  bool restore_from(const Point& origin, double share, Context& context);
+  void rescale(Context& context);
+  bool perturb(Context& context);
   Point jump(const Point& from, const Vector& move, Context& context);
-  Point scattered(const Point& from, double share, Context& context);
+  Point perturbed(const Point& from, double share, Context& context);
 
   Program& program_;
+  const Tuning& tuning_;
   Settings settings_;
-  Point start_;
+  Point first_, start_;
   Scales scales_;
   Inner inner_;
-  KktRule rule_;
-  Judge judge_;
+  Termination termination_;
+  Convergence convergence_;
   Penalties penalties_;
-  Scatter scatter_;
+  std::unique_ptr<InteriorPoint> barrier_;  // while it takes the steps
+  RandomSigns signs_;
+  StallWatch watch_;
   Vector estimate_;  // of the multipliers
-  Kkt now_, best_;
-  Point trap_;  // the least infeasible point before a restoration
-  Index round_steps_ = 0;
-  bool progressed_ = false;
+  Iterate now_, best_;
+  Outcome outcome_ = Outcome::kDone;
+  double first_rho_;  // of the last start
+  double violation_ = 0, previous_violation_ = 0;
+  bool jammed_ = false, nearly_optimal_ = false;  // the interior-point method
+  bool first_round_ = true;
+  bool fresh_ = true;  // no step has been taken since the last start
+  Index round_steps_ = 0, barrier_factors_ = 0;
+  bool rescaled_ = false;
+  int restorations_ = 0, perturbations_ = 0;  // so far
 };
+
+// Of two feasible points the lower is the better, and else the less infeasible.
+bool better(const Residuals& a, const Residuals& b);
 
 }  // namespace admm::nlp

@@ -14,10 +14,10 @@ constexpr double kLongestStep = 10;  // against the size of x
 constexpr double kOnBound = 1e-12;   // a step that ends this near a bound was meant to reach it
 constexpr double kFaintCurvature = 1e-2;  // of the violation's own: the first guess of the rest
 
-// So many steps in a row that are cut to this share start the brake. It ends once it is faint
+// So many steps in a row that are cut to this share start the damping. It ends once it is faint
 // beside one that would halve the step.
 constexpr int kCrawlingSteps = 3;
-constexpr double kCrawl = 0.2, kBrakeFactor = 4, kFaintBrake = 1e-3;
+constexpr double kCrawl = 0.2, kDampingFactor = 4, kFaintDamping = 1e-3;
 
 }  // namespace
 
@@ -27,8 +27,14 @@ Inner::Inner(Program& program, Point point, Scales& scales)
 void Inner::restart(Point point) {
   point_ = std::move(point);
   curvature_ = nullptr;
-  brake_ = 0;
+  damping_ = 0;
   crawl_ = creep_ = 0;
+}
+
+void Inner::follow(Point point) {
+  scales_.learn(point_, point);
+  restart(std::move(point));
+  ++steps_;
 }
 
 void Inner::start_curvature(const Lagrangian& merit) {
@@ -36,7 +42,7 @@ void Inner::start_curvature(const Lagrangian& merit) {
   double slope = size_of(point.g) > 0 ? size_of(point.g) : std::abs(point.f);
   if (merit.weight == 0) {
     slope = kFaintCurvature *
-            size_of(point.jacobian.absolute_adjoint(merit.pulls(program_.limits, point.c)));
+            size_of(point.jacobian.absolute_adjoint(merit.multipliers(program_.limits, point.c)));
   }
   const bool measured = curvatures.size() > 0;
   const Vector diagonal =
@@ -63,11 +69,11 @@ Proposal Inner::assess(Step step, Model model, const Lagrangian& merit) const {
   const Vector linear = point.c + point.jacobian.times(step.d);
   const double decrease =
       -merit.rise(program_.limits, point.c, linear) - merit.weight * point.g.dot(step.d);
-  const Vector pulls = merit.pulls(program_.limits, point.c).cwiseAbs();
+  const Vector multipliers = merit.multipliers(program_.limits, point.c).cwiseAbs();
   const double terms =
       merit.weight * (std::abs(point.f) + point.g.cwiseProduct(point.x).lpNorm<1>()) +
       step.y.cwiseAbs().dot(point.row_terms) +
-      pulls.dot(pulls.cwiseQuotient(merit.rho) / 2 + 1e-2 * point.row_terms);
+      multipliers.dot(multipliers.cwiseQuotient(merit.rho) / 2 + 1e-2 * point.row_terms);
   return {std::move(step), std::move(model), decrease, kMeritNoise * terms};
 }
 
@@ -75,7 +81,7 @@ Proposal Inner::propose(const Lagrangian& merit, const Vector& estimate, Context
   if (!curvature_) start_curvature(merit);
   for (int attempt = 0; attempt < kMostStiffenings; ++attempt) {
     Model model = curvature_->model({point_, merit, estimate, subproblem_}, context);
-    if (brake_ > 0) model.diagonal += brake_ * brake_shape();
+    if (damping_ > 0) model.diagonal += damping_ * damping_shape();
     try {
       Proposal proposal =
           assess(subproblem_.solve(*point_, point_->c, model, merit, context), model, merit);
@@ -101,10 +107,10 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
   const Vector& d = proposal.step.d;
   const double decrease = std::max(proposal.decrease, 0.0);
   const double first = std::min(1.0, kLongestStep * point_->extent() / size_of(d));
-  Vector bend = Vector::Zero(d.size());
+  Vector correction = Vector::Zero(d.size());
   double t = first;
   for (int count = 0; count < kMostTrials; ++count) {
-    Vector x = moved(t * d + t * t * bend);
+    Vector x = moved(t * d + t * t * correction);
     if (x == point_->x || (t < kShortStep * first && t * decrease < proposal.noise)) return false;
     Sample trial = program_.sample(std::move(x), context);
     double rise = !trial.finite() ? kInfinity
@@ -113,16 +119,16 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
     const double allowed = proposal.noise - kArmijo * t * decrease;
     if (rise <= allowed) {
       if (program_.derive(trial, central, context)) {
-        adjust_brake(proposal, t / first);
+        adjust_damping(proposal, t / first);
         creep_ = t < kShortStep * first ? creep_ + 1 : 0;
         accept(std::move(trial), proposal.step.y, merit.weight, t == first);
         return true;
       }
       rise = kInfinity;
     }
-    if (count == 0 && t == 1 && rise < kInfinity) {
-      bend = correction(proposal, trial, merit, allowed, context);
-      if (size_of(bend) > 0) continue;
+    if (program_.tuning.second_order_correction && count == 0 && t == 1 && rise < kInfinity) {
+      correction = second_order_correction(proposal, trial, merit, allowed, context);
+      if (size_of(correction) > 0) continue;
     }
     const bool curved = 0 < rise && rise < kInfinity;
     t *= std::clamp(curved ? t * decrease / (2 * (rise + t * decrease)) : 0.3, 0.1, 0.5);
@@ -131,8 +137,8 @@ bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& con
 }
 
 // The second-order correction, if the constraints' curvature is what spoilt the step; else zero.
-Vector Inner::correction(const Proposal& proposal, const Sample& trial, const Lagrangian& merit,
-                         double allowed, Context& context) {
+Vector Inner::second_order_correction(const Proposal& proposal, const Sample& trial,
+                                      const Lagrangian& merit, double allowed, Context& context) {
   const Sample& point = *point_;
   const auto& [d, estimate] = proposal.step;
   const Vector linear = point.c + point.jacobian.times(trial.x - point.x);
@@ -141,28 +147,29 @@ Vector Inner::correction(const Proposal& proposal, const Sample& trial, const La
                        merit.rise(program_.limits, point.c, linear);
   if (hoped > allowed) return Vector::Zero(d.size());
   try {
-    Vector bend = subproblem_.solve(point, point.c + curved, proposal.model, merit, context).d - d;
-    if (size_of(bend) < size_of(d)) return bend;
+    Vector correction =
+        subproblem_.solve(point, point.c + curved, proposal.model, merit, context).d - d;
+    if (size_of(correction) < size_of(d)) return correction;
   } catch (const NegativeCurvature&) {
     return Vector::Zero(d.size());
   }
   return Vector::Zero(d.size());
 }
 
-Vector Inner::brake_shape() const {
+Vector Inner::damping_shape() const {
   return curvatures.size() > 0 ? curvatures : Vector::Ones(program_.cols());
 }
 
 // Where the linearised rows are nearly dependent, the step is long and no part of it is any good.
 // Levenberg's term turns it, which a line search cannot do.
-void Inner::adjust_brake(const Proposal& proposal, double t) {
-  crawl_ = t < kCrawl && program_.rows() > 0 ? crawl_ + 1 : 0;
-  if (brake_ == 0 && crawl_ < kCrawlingSteps) return;
-  const double halving = proposal.decrease / proposal.step.d.cwiseAbs2().dot(brake_shape());
+void Inner::adjust_damping(const Proposal& proposal, double t) {
+  crawl_ = program_.tuning.damping && t < kCrawl && program_.rows() > 0 ? crawl_ + 1 : 0;
+  if (damping_ == 0 && crawl_ < kCrawlingSteps) return;
+  const double halving = proposal.decrease / proposal.step.d.cwiseAbs2().dot(damping_shape());
   if (crawl_ > 0) {
-    brake_ = std::max(kBrakeFactor * brake_, halving);
+    damping_ = std::max(kDampingFactor * damping_, halving);
   } else if (t == 1) {
-    brake_ = brake_ > kFaintBrake * halving ? brake_ / kBrakeFactor : 0.0;
+    damping_ = damping_ > kFaintDamping * halving ? damping_ / kDampingFactor : 0.0;
   }
 }
 

@@ -22,6 +22,9 @@ class Inner {
   // Goes on from this point, and forgets what it has learnt of the curvature.
   void restart(Point point);
 
+  // The same, for a step that another method took.
+  void follow(Point point);
+
   // `estimate` is the best guess of the multipliers, for an exact Hessian.
   Proposal propose(const Lagrangian& merit, const Vector& estimate, Context& context);
 
@@ -45,10 +48,10 @@ class Inner {
   void start_curvature(const Lagrangian& merit);
   [[nodiscard]] Proposal assess(Step step, Model model, const Lagrangian& merit) const;
   [[nodiscard]] Vector moved(const Vector& d) const;
-  Vector correction(const Proposal& proposal, const Sample& trial, const Lagrangian& merit,
-                    double allowed, Context& context);
-  [[nodiscard]] Vector brake_shape() const;
-  void adjust_brake(const Proposal& proposal, double t);
+  Vector second_order_correction(const Proposal& proposal, const Sample& trial,
+                                 const Lagrangian& merit, double allowed, Context& context);
+  [[nodiscard]] Vector damping_shape() const;
+  void adjust_damping(const Proposal& proposal, double t);
   void accept(Sample trial, const Vector& y, double weight, bool full);
 
   Program& program_;
@@ -57,9 +60,9 @@ class Inner {
   std::unique_ptr<Curvature> curvature_;
   Point point_;
   bool full_ = true;
-  double brake_ = 0;  // a proximal term on the steps, in units of each variable's size
-  int crawl_ = 0;     // steps in a row that the search has cut very short
-  int creep_ = 0;     // likewise, and shorter still
+  double damping_ = 0;  // a proximal term on the steps, in units of each variable's size
+  int crawl_ = 0;       // steps in a row that the search has cut very short
+  int creep_ = 0;       // likewise, and shorter still
   Index steps_ = 0;
 };
 

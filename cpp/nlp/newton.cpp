@@ -9,18 +9,18 @@
 namespace admm::nlp {
 namespace {
 
-// What is borrowed, against the Hessian's largest entry. An inequality or a bound that lends is
-// slow to let go, so those lend as little as will do. An equation loses nothing by it, but a dense
-// matrix that holds much loses digits.
-constexpr std::array<double, 7> kFromLimits{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
-constexpr std::array<double, 4> kFromEquations{0, 10, 1e3, 1e6};
+// The weights of the augmentation Jᵀ diag(w) J, against the Hessian's largest entry. An inequality
+// or a bound that is augmented is slow to let go, so those get as little as will do. An equation
+// loses nothing by it, but a dense matrix that holds much loses digits.
+constexpr std::array<double, 7> kLimitWeights{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
+constexpr std::array<double, 4> kEquationWeights{0, 10, 1e3, 1e6};
 constexpr std::size_t kUnsettledRung = 3;
 constexpr double kWhole = 1e20;  // a sparse factor takes all that the penalty can spare
-constexpr double kFirstDamping = 1e-2, kLeastDamping = 1e-14;  // of the guessed curvature
+constexpr double kFirstRegularisation = 1e-2,
+                 kLeastRegularisation = 1e-14;  // of the guessed curvature
 constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
 constexpr double kShiftCut = 16;
 constexpr int kShiftCuts = 2;
-constexpr double kLeastTrust = 1e-6;
 constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
 constexpr int kGuessProducts = 3;
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
@@ -36,11 +36,11 @@ struct Hessian {
     const Index n = x.size();
     if (n > kFewProducts) {
       products = &program;
-      Scatter scatter;
+      RandomSigns signs;
       guess.setZero(n);
       for (int k = 0; k < kGuessProducts; ++k) {
         Vector image = Vector::Zero(n);
-        program.add_product(scatter(n).cwiseSign(), image, context);
+        program.add_product(signs(n).cwiseSign(), image, context);
         guess += image.cwiseAbs() / kGuessProducts;
       }
       if (guess.allFinite() && size_of(guess) > 0) guess = levelled(guess);
@@ -80,7 +80,7 @@ struct Hessian {
   Vector guess;  // of the products' diagonal
 };
 
-// The Hessian may be indefinite across the active limits. So it first borrows curvature from those,
+// The Hessian may be indefinite across the active limits. So it is first augmented along those,
 // which changes no step that keeps to them, and only then is it shifted.
 class Newton final : public Curvature {
  public:
@@ -91,12 +91,13 @@ class Newton final : public Curvature {
     const bool moved = point_ != at.point;
     if (moved) {
       hessian_.reset();  // its memory is freed first
-      hessian_ = std::make_unique<Hessian>(program_, at.point->x, trust_ * at.merit.weight,
-                                           trust_ * at.estimate, context);
+      hessian_ =
+          std::make_unique<Hessian>(program_, at.point->x, at.merit.weight, at.estimate, context);
       point_ = at.point;
     }
     Model out = hessian_->finite() ? hessian_->model() : Model();
-    out.diagonal = (hessian_->finite() ? damping_ : std::max(damping_, seen_)) * shape_;
+    out.diagonal =
+        (hessian_->finite() ? regularisation_ : std::max(regularisation_, seen_)) * shape_;
     if (!hessian_->finite()) return out;
     if (out.products) {
       out.diagonal += shift_ * shape_;
@@ -108,23 +109,22 @@ class Newton final : public Curvature {
   void learn(const Vector& step, const Vector& change, bool full) override {
     const Vector roots = shape_.cwiseSqrt();
     seen_ = change.cwiseQuotient(roots).norm() / step.cwiseProduct(roots).norm();
-    damping_ = full ? std::max(damping_ / 10, kLeastDamping * std::min(seen_, 1.0) + 1e-30)
-                    : std::max(4 * damping_, measured_ ? 0.0 : 1e-3 * seen_);
-    // A shifted model is stiffer than the function. While its steps are taken whole, less will do.
-    trust_ = shift_ > 0 && full ? std::max(trust_ / 2, kLeastTrust) : std::min(4 * trust_, 1.0);
+    regularisation_ =
+        full ? std::max(regularisation_ / 10, kLeastRegularisation * std::min(seen_, 1.0) + 1e-30)
+             : std::max(4 * regularisation_, measured_ ? 0.0 : 1e-3 * seen_);
     if (hessian_ && hessian_->products) shift_ /= kShiftGrowth;
   }
 
   bool stiffen(double curvature) override {
     if (!hessian_->products) return false;
     shift_ = std::max({2 * shift_ - 2 * curvature / shape_.mean(),
-                       kFirstShift * hessian_->size(shape_), damping_});
+                       kFirstShift * hessian_->size(shape_), regularisation_});
     return std::isfinite(shift_);
   }
 
  private:
-  // The rows, and then the bounds, that may lend.
-  [[nodiscard]] Mask lenders(const Situation& at) const {
+  // The rows, and then the bounds, that may be augmented.
+  [[nodiscard]] Mask augmented_rows(const Situation& at) const {
     const auto x = at.point->x.array();
     Mask out(program_.rows() + x.size());
     out << (at.estimate.array() * at.merit.y.array() > 0),
@@ -132,31 +132,33 @@ class Newton final : public Curvature {
     return out;
   }
 
-  // How far up kFromLimits this model may go. While limits are letting go, a shift does less harm.
+  // How far up kLimitWeights this model may go. While limits are letting go, a shift does less
+  // harm.
   std::size_t highest_rung(const Situation& at, bool moved) {
-    const Mask before = std::exchange(lenders_, lenders(at));
-    if (!moved) return settled_ ? kFromLimits.size() - 1 : kUnsettledRung;
+    const Mask before = std::exchange(augmented_rows_, augmented_rows(at));
+    if (!moved) return settled_ ? kLimitWeights.size() - 1 : kUnsettledRung;
     settled_ = true;
     for (Index i = 0; i < before.size(); ++i) {
       const bool equation = i < program_.rows() && program_.limits.lo[i] == program_.limits.hi[i];
-      settled_ = settled_ && (equation || lenders_[i] || !before[i]);
+      settled_ = settled_ && (equation || augmented_rows_[i] || !before[i]);
     }
     return highest_rung(at, false);
   }
 
-  [[nodiscard]] Model with_borrowing(Model model, const Situation& at, double from_equations,
-                                     double from_limits) const {
-    const auto wanted = [&](const Box& box, Index i, bool lends) {
-      return box.lo[i] == box.hi[i] ? from_equations : lends ? from_limits : 0.0;
+  [[nodiscard]] Model augmented(Model model, const Situation& at, double equation_weight,
+                                double limit_weight) const {
+    const auto wanted = [&](const Box& box, Index i, bool augmented) {
+      return box.lo[i] == box.hi[i] ? equation_weight : augmented ? limit_weight : 0.0;
     };
     const Index m = program_.rows();
-    model.borrowed = at.point->jacobian.squares_times(shape_.cwiseInverse()).cwiseMax(1e-200);
+    model.augmentation = at.point->jacobian.squares_times(shape_.cwiseInverse()).cwiseMax(1e-200);
     for (Index i = 0; i < m; ++i) {
-      model.borrowed[i] = std::min(wanted(program_.limits, i, lenders_[i]) / model.borrowed[i],
-                                   at.merit.rho[i] / 2);
+      model.augmentation[i] =
+          std::min(wanted(program_.limits, i, augmented_rows_[i]) / model.augmentation[i],
+                   at.merit.rho[i] / 2);
     }
     for (Index j = 0; j < shape_.size(); ++j) {
-      model.diagonal[j] += wanted(program_.bounds, j, lenders_[m + j]) * shape_[j];
+      model.diagonal[j] += wanted(program_.bounds, j, augmented_rows_[m + j]) * shape_[j];
     }
     return model;
   }
@@ -177,9 +179,9 @@ class Newton final : public Curvature {
   Model made_convex(const Model& plain, const Situation& at, std::size_t top, Context& context) {
     const double size = hessian_->size(shape_);
     const bool dense = SmallSolver::suits(plain, shape_.size());
-    const double most = dense ? kFromEquations.back() : kWhole;
-    const auto trial = [&](double from_equations, std::size_t rung, double shift) {
-      Model out = with_borrowing(plain, at, from_equations * size, kFromLimits[rung] * size);
+    const double most = dense ? kEquationWeights.back() : kWhole;
+    const auto trial = [&](double equation_weight, std::size_t rung, double shift) {
+      Model out = augmented(plain, at, equation_weight * size, kLimitWeights[rung] * size);
       out.diagonal += shift * shape_;
       return out;
     };
@@ -195,22 +197,21 @@ class Newton final : public Curvature {
       }
       while (rung_ < top && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
     }
-    for (std::size_t k = 0; dense && k + 1 < kFromEquations.size(); ++k) {
-      Model out = trial(kFromEquations[k], rung_, kShiftMargin * shift_);
+    for (std::size_t k = 0; dense && k + 1 < kEquationWeights.size(); ++k) {
+      Model out = trial(kEquationWeights[k], rung_, kShiftMargin * shift_);
       if (convex(out)) return out;
     }
     return trial(most, rung_, kShiftMargin * shift_);
   }
 
   Program& program_;
-  Vector shape_;  // damping and shifts are multiples of it
+  Vector shape_;  // the regularisation and shifts are multiples of it
   bool measured_;
-  double damping_ = kFirstDamping;  // bounds the step where the Hessian is flat
+  double regularisation_ = kFirstRegularisation;  // bounds the step where the Hessian is flat
   double shift_ = 0;
-  double trust_ = 1;      // the share of the Hessian that the model has
   double seen_ = 1;       // the curvature along the last step
-  std::size_t rung_ = 0;  // in kFromLimits, of the last model
-  Mask lenders_;
+  std::size_t rung_ = 0;  // in kLimitWeights, of the last model
+  Mask augmented_rows_;
   bool settled_ = true;  // the last step has let go of no limit
   Point point_;
   std::unique_ptr<Hessian> hessian_;
@@ -222,8 +223,8 @@ std::unique_ptr<Curvature> newton(Program& program, const Vector& diagonal, bool
   return std::make_unique<Newton>(program, diagonal, measured);
 }
 
-bool bends_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
-                   Context& context) {
+bool curves_upwards(Program& program, const Sample& point, const Vector& y, const Vector& y_bounds,
+                    Context& context) {
   const Hessian hessian =
       program.has_hessian() ? Hessian(program, point.x, 1, y, context)
                             : Hessian(symmetrised(program.estimate_hessian(point, 1, y, context)));
@@ -232,14 +233,15 @@ bool bends_upwards(Program& program, const Sample& point, const Vector& y, const
   if (!hessian.finite() || size == 0) return true;
 
   const double least = kPushes * size_of(point.g);
-  const double stiff = kFromLimits.back() * size;
+  const double stiff = kLimitWeights.back() * size;
   Model model = hessian.model();
   model.diagonal =
       (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())
           .select(stiff, kStraight * size * ones);
-  model.borrowed = (y.cwiseProduct(point.row_sizes).array().abs() > least ||
-                    program.limits.lo.array() == program.limits.hi.array())
-                       .select(stiff / point.jacobian.squares_times(ones).array().max(1e-200), 0.0);
+  model.augmentation =
+      (y.cwiseProduct(point.row_sizes).array().abs() > least ||
+       program.limits.lo.array() == program.limits.hi.array())
+          .select(stiff / point.jacobian.squares_times(ones).array().max(1e-200), 0.0);
   try {
     return Subproblem(program).convex(model, point.jacobian, context);
   } catch (const NegativeCurvature&) {

@@ -4,24 +4,20 @@ namespace admm::nlp {
 namespace {
 
 constexpr double kLargestMultiplier = 1e10;  // for scaled functions
-constexpr double kWithinAllowance = 0.1;
+constexpr double kWithinTolerance = 0.1;
 
 }  // namespace
-
-Vector row_scales(const Program& program, const Sample& point) {
-  return point.row_sizes.cwiseMax(program.violations(point.c).cwiseAbs() / point.extent());
-}
 
 void Penalties::begin(const Sample& point, Vector y, double rho, double slope,
                       const Vector& curvatures) {
   slope_ = slope;
-  rows_ = row_scales(program_, point);
+  rows_ = program_.row_scales(point);
   rows_ = (rows_.array() > 0).select(rows_, 1.0);
   units_.setOnes(y.size());
   if (!plain_) units_ = slope / point.extent() * rows_.cwiseAbs2().cwiseInverse();
   if (curvatures.size() > 0) {
-    const Vector give = point.jacobian.squares_times(curvatures.cwiseInverse());
-    units_ = (give.array() > 0).select(give.cwiseInverse(), units_);
+    const Vector delta = point.jacobian.squares_times(curvatures.cwiseInverse());
+    units_ = (delta.array() > 0).select(delta.cwiseInverse(), units_);
   }
   rho_.setOnes(y.size());
   merit_.y = std::move(y);
@@ -29,12 +25,22 @@ void Penalties::begin(const Sample& point, Vector y, double rho, double slope,
   last_violation_ = violation(point);
 }
 
-double Penalties::measure(const Vector& departures) const {
-  return plain_ ? size_of(departures) : size_of(departures.cwiseQuotient(rows_));
+void Penalties::begin_scaled(const Sample& point, Vector y, double rho, double objective,
+                             Vector rows) {
+  rows_ = std::move(rows);
+  units_ = objective * rows_.cwiseAbs2().cwiseInverse();
+  slope_ = objective;
+  merit_.y = std::move(y);
+  scale(1, rho, rho);
+  last_violation_ = violation(point);
+}
+
+double Penalties::measure(const Vector& shifted_violations) const {
+  return plain_ ? size_of(shifted_violations) : size_of(shifted_violations.cwiseQuotient(rows_));
 }
 
 double Penalties::violation(const Sample& point) const {
-  return measure(merit_.departures(program_.limits, point.c));
+  return measure(merit_.shifted_violations(program_.limits, point.c));
 }
 
 double Penalties::scaled_infeasibility(const Sample& point) const {
@@ -47,15 +53,16 @@ void Penalties::scale(double factor, double least, double most) {
   merit_.rho = rho_.cwiseProduct(units_);
 }
 
-bool Penalties::update(const Vector& y, const Vector& allowances, const Growth& growth) {
-  const Vector departures = (y - merit_.y).cwiseAbs().cwiseQuotient(merit_.rho);
-  const Vector scaled = departures.cwiseQuotient(rows_);
-  const auto lagging = scaled.array() > growth.enough * last_violation_ &&
-                       departures.array() > kWithinAllowance * allowances.array();
+bool Penalties::update(const Vector& y, const Vector& tolerances) {
+  const Tuning& tuning = program_.tuning;
+  const Vector shifted_violations = (y - merit_.y).cwiseAbs().cwiseQuotient(merit_.rho);
+  const Vector scaled = shifted_violations.cwiseQuotient(rows_);
+  const auto lagging = scaled.array() > tuning.row_reduction * last_violation_ &&
+                       shifted_violations.array() > kWithinTolerance * tolerances.array();
   const bool raised = lagging.any();
   // In a chain of constraints, the violation would only move on from those that are raised.
-  const bool all = raised && size_of(scaled) > growth.hardly * last_violation_;
-  const Vector higher = (growth.factor * rho_).cwiseMin(growth.most);
+  const bool all = raised && size_of(scaled) > tuning.all_reduction * last_violation_;
+  const Vector higher = (tuning.rho_growth * rho_).cwiseMin(tuning.largest_rho);
   rho_ = all ? higher : Vector(lagging.select(higher, rho_));
   merit_.rho = rho_.cwiseProduct(units_);
   const Vector cap = kLargestMultiplier * slope_ * rows_.cwiseInverse();

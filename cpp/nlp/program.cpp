@@ -8,9 +8,9 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kWall = 1e3;  // of the largest finite slope
+constexpr double kSteepest = 1e3;  // of the largest finite slope
 constexpr double kValueRounding = 2e-16;
-constexpr double kSmallVariable = 1e-2;
+constexpr double kSmallVariable = 1e-2, kSmallStep = 1e-4;
 constexpr double kSecondStep = 1e-4;  // for differences of estimated gradients
 
 // Nothing tells how long the user's function takes, so each call is a chance to interrupt.
@@ -20,8 +20,8 @@ void before_call(Context& context) { context.checkpoint(kWorkPerPoll); }
 
 Vector Sample::change(const Sample& before, double weight, const Vector& y) const {
   Vector out = weight * (g - before.g) + (jacobian.adjoint(y) - before.jacobian.adjoint(y));
-  for (const Index j : walled) out[j] = 0;
-  for (const Index j : before.walled) out[j] = 0;
+  for (const Index j : infinite_slopes) out[j] = 0;
+  for (const Index j : before.infinite_slopes) out[j] = 0;
   return out;
 }
 
@@ -66,41 +66,44 @@ Sample Program::sample(Vector x, Context& context) {
   point.c.resize(rows());
   for (Index k = 0; k < length(blocks_); ++k) {
     const Block& block = blocks_[k];
-    auto own = point.c.segment(block.rows.begin, block.rows.size());
+    auto part = point.c.segment(block.rows.begin, block.rows.size());
     if (block.derivative == Derivative::kConstant) {
-      own = block.matrix.times(point.x);
+      part = block.matrix.times(point.x);
     } else {
-      functions_->values(k, point.x, own);
+      functions_->values(k, point.x, part);
     }
   }
   return point;
 }
 
 // Makes finite an infinite slope that holds a variable on its bound, as a root's does.
-void Program::limit_walls(Sample& point) const {
+void Program::cap_infinite_slopes(Sample& point) const {
   double steepest = 0;
   for (Index j = 0; j < cols(); ++j) {
     const double slope = point.g[j];
     if (std::isfinite(slope)) steepest = std::max(steepest, std::abs(slope));
     if (std::isinf(slope) && point.x[j] == (slope > 0 ? bounds.lo : bounds.hi)[j]) {
-      point.walled.push_back(j);
+      point.infinite_slopes.push_back(j);
     }
   }
-  for (const Index j : point.walled) {
-    point.g[j] = std::copysign(kWall * (steepest > 0 ? steepest : 1.0), point.g[j]);
+  for (const Index j : point.infinite_slopes) {
+    point.g[j] = std::copysign(kSteepest * (steepest > 0 ? steepest : 1.0), point.g[j]);
   }
 }
 
 // A small variable may be about zero, or in small units. In those it matters to some function.
+// After a start at zero, a first step tells only the size of all the variables together.
 void Program::find_floors(const Sample& point, Context& context) {
   const Differences::Function all = [&](const Vector& x) {
     const Sample other = sample(x, context);
     return (Vector(1 + rows()) << other.f, other.c).finished();
   };
   const Vector at_x = (Vector(1 + rows()) << point.f, point.c).finished();
+  const bool start = evaluations_.gradients == 1;
+  has_floors_ = true;
   for (Index j = 0; j < cols(); ++j) {
-    const double size = std::abs(point.x[j]);
-    if (0 < size && size < kSmallVariable * floors_[j] &&
+    const double size = start ? std::abs(point.x[j]) : size_of(point.x);
+    if (point.x[j] != 0 && size < (start ? kSmallVariable : kSmallStep) * floors_[j] &&
         Differences(all, bounds, floors_, point.x, at_x).sensitive(j)) {
       floors_[j] = size;
     }
@@ -108,35 +111,37 @@ void Program::find_floors(const Sample& point, Context& context) {
 }
 
 bool Program::derive(Sample& point, bool central, Context& context) {
-  const auto slopes = [&](const Differences::Function& function, const Vector& at_x) {
-    return Differences(function, bounds, floors_, point.x, at_x)
-        .slopes(central ? kCentralStep : kForwardStep, step_factors);
-  };
-  if (evaluations_.gradients++ == 0 && estimated_) find_floors(point, context);
+  const double step = central ? kCentralStep : kForwardStep;
+  ++evaluations_.gradients;
+  if (estimated_ && !has_floors_ && size_of(point.x) > 0) find_floors(point, context);
   if (gradient_ == Derivative::kGiven) {
     point.g.resize(cols());
     functions_->gradient(point.x, point.g);
   } else if (gradient_ == Derivative::kEstimated) {
-    const auto value = [&](const Vector& x) {
+    const Differences::Function value = [&](const Vector& x) {
       return Vector::Constant(1, objective(x, point.g, context));
     };
-    point.g = slopes(value, Vector::Constant(1, point.f)).times(Vector::Ones(1));
+    const Vector at_x = Vector::Constant(1, point.f);
+    point.g = Differences(value, bounds, floors_, point.x, at_x)
+                  .slopes(step, step_factors)
+                  .times(Vector::Ones(1));
   }
-  if (!point.g.allFinite()) limit_walls(point);
+  if (!point.g.allFinite() && tuning.infinite_slopes) cap_infinite_slopes(point);
 
   Rows& jacobian = point.jacobian = Rows(cols());
   jacobian.reserve(rows(), jacobian_entries_);
   for (Index k = 0; k < length(blocks_); ++k) {
     const Block& block = blocks_[k];
-    if (block.derivative == Derivative::kConstant) {
-      jacobian.append(block.matrix);
-    } else if (block.derivative == Derivative::kEstimated) {
-      const auto own = [&](const Vector& x) { return values(k, x, context); };
-      jacobian.append(
-          slopes(own, point.c.segment(block.rows.begin, block.rows.size())).transposed());
-    } else {
-      functions_->append_jacobian(k, point.x, jacobian);
+    if (block.derivative != Derivative::kEstimated) {
+      append_given(k, point.x, jacobian);
+      continue;
     }
+    const Differences::Function function = [&](const Vector& x) { return values(k, x, context); };
+    const Vector at_x = point.c.segment(block.rows.begin, block.rows.size());
+    Differences differences(function, bounds, floors_, point.x, at_x);
+    jacobian.append(block.sparsity.pattern.cols > 0
+                        ? differences.sparse_jacobian(block.sparsity, step, step_factors)
+                        : differences.slopes(step, step_factors).transposed());
   }
   jacobian_entries_ = jacobian.entries();
   point.row_sizes = jacobian.row_sizes();
@@ -144,10 +149,43 @@ bool Program::derive(Sample& point, bool central, Context& context) {
   return point.g.allFinite() && std::isfinite(jacobian.largest());
 }
 
+void Program::append_given(Index block, const Vector& x, Rows& jacobian) {
+  if (blocks_[block].derivative == Derivative::kConstant) {
+    jacobian.append(blocks_[block].matrix);
+  } else {
+    functions_->append_jacobian(block, x, jacobian);
+  }
+}
+
+Vector Program::gradient(const Vector& x, Context& context) {
+  Vector out(cols());
+  ++evaluations_.gradients;
+  if (gradient_ == Derivative::kWithValue) {
+    objective(x, out, context);
+  } else {
+    before_call(context);
+    functions_->gradient(x, out);
+  }
+  return out;
+}
+
+Rows Program::jacobian(const Vector& x, Context& context) {
+  before_call(context);
+  Rows out(cols());
+  out.reserve(rows(), jacobian_entries_);
+  for (Index k = 0; k < length(blocks_); ++k) append_given(k, x, out);
+  return out;
+}
+
 Point Program::visit(const Vector& x, bool central, Context& context) {
   Sample point = sample(bounds.clip(x), context);
   if (!point.finite() || !derive(point, central, context)) return nullptr;
   return std::make_shared<Sample>(std::move(point));
+}
+
+Point Program::beside(const Sample& point, const Vector& move, Context& context) {
+  const Point other = visit(point.x + move, true, context);
+  return other ? other : visit(point.x - move, true, context);
 }
 
 Vector Program::tune_differences(const Sample& point, const Vector& y, const Vector& wanted,
@@ -164,22 +202,22 @@ Vector Program::tune_differences(const Sample& point, const Vector& y, const Vec
     pushing.push_back(k);
     size += part(terms, k).sum();
   }
-  const auto terms_of = [&](bool own, bool constraints) -> Differences::Function {
-    return [&, own, constraints](const Vector& x) {
+  const auto terms_of = [&](bool of_f, bool constraints) -> Differences::Function {
+    return [&, of_f, constraints](const Vector& x) {
       Vector none;
-      double total = own && with_objective ? objective(x, none, context) : 0.0;
+      double total = of_f && with_objective ? objective(x, none, context) : 0.0;
       for (Index k = 0; constraints && k < length(pushing); ++k)
         total += part(y, pushing[k]).dot(values(pushing[k], x, context));
       return Vector::Constant(1, total);
     };
   };
   // Each by itself, since a smooth one would hide that the other's values repeat.
-  const Differences::Function own = terms_of(true, false), others = terms_of(false, true);
-  const Vector own_at_x = Vector::Constant(1, with_objective ? point.f : 0.0);
-  const Vector others_at_x = others(point.x), at_x = own_at_x + others_at_x;
-  const Vector scatter = Scatter()(cols());
-  const double seen = Differences(own, bounds, floors_, point.x, own_at_x).noise(scatter) +
-                      Differences(others, bounds, floors_, point.x, others_at_x).noise(scatter);
+  const Differences::Function f_part = terms_of(true, false), others = terms_of(false, true);
+  const Vector f_part_at_x = Vector::Constant(1, with_objective ? point.f : 0.0);
+  const Vector others_at_x = others(point.x), at_x = f_part_at_x + others_at_x;
+  const Vector signs = RandomSigns()(cols());
+  const double seen = Differences(f_part, bounds, floors_, point.x, f_part_at_x).noise(signs) +
+                      Differences(others, bounds, floors_, point.x, others_at_x).noise(signs);
   return Differences(terms_of(true, true), bounds, floors_, point.x, at_x)
       .tune(std::max(kValueRounding * size, seen), wanted, step_factors);
 }

@@ -3,7 +3,9 @@
 
 #include <memory>
 
+#include "nlp/colouring.hpp"
 #include "nlp/differences.hpp"
+#include "nlp/tuning.hpp"
 #include "runtime/context.hpp"
 
 namespace admm::nlp {
@@ -31,7 +33,8 @@ enum class Derivative : signed char { kEstimated, kGiven, kWithValue, kConstant 
 struct Block {
   Range rows;
   Derivative derivative;
-  Rows matrix;  // of a linear block
+  Rows matrix;           // of a linear block
+  Colouring sparsity{};  // of an estimated Jacobian; it has no columns if none was given
 };
 
 // The functions at one point. The derivatives come later, if the point is accepted.
@@ -41,7 +44,7 @@ struct Sample {
   Vector c, g;
   Rows jacobian;
   Vector row_sizes, row_terms;  // of each row of J: its largest entry, and Σ |Jᵢⱼxⱼ|
-  Indices walled;               // the variables that an infinite slope holds on a bound
+  Indices infinite_slopes;      // the variables that an infinite slope holds on a bound
 
   [[nodiscard]] bool finite() const { return std::isfinite(f) && c.allFinite(); }
   [[nodiscard]] double extent() const { return std::max(size_of(x), 1.0); }
@@ -69,13 +72,25 @@ class Program {
   [[nodiscard]] const Evaluations& evaluations() const { return evaluations_; }
   [[nodiscard]] Vector violations(const Vector& c) const { return c - limits.clip(c); }
 
+  // What a row's violation is measured in: its largest slope, or more if it is far from its limits.
+  [[nodiscard]] Vector row_scales(const Sample& point) const {
+    return point.row_sizes.cwiseMax(violations(point.c).cwiseAbs() / point.extent());
+  }
+
   Sample sample(Vector x, Context& context);
 
   // Fills in the first derivatives, and returns whether they are finite.
   bool derive(Sample& point, bool central, Context& context);
 
+  // Each alone, for a program whose first derivatives are given.
+  Vector gradient(const Vector& x, Context& context);
+  Rows jacobian(const Vector& x, Context& context);
+
   // With derivatives, at x moved into the bounds. Null where anything is not finite.
   Point visit(const Vector& x, bool central, Context& context);
+
+  // At x + move, or else at x - move.
+  Point beside(const Sample& point, const Vector& move, Context& context);
 
   // Fits the steps of the differences to this point. Returns the error that is left in each entry
   // of the Lagrangian's gradient.
@@ -91,12 +106,14 @@ class Program {
   Rows estimate_hessian(const Sample& point, double weight, const Vector& y, Context& context);
 
   const Box bounds, limits;
+  Tuning tuning;
   Vector step_factors;  // on the usual steps of the differences
 
  private:
   double objective(const Vector& x, Vector& gradient, Context& context);
   Vector values(Index block, const Vector& x, Context& context);
-  void limit_walls(Sample& point) const;
+  void append_given(Index block, const Vector& x, Rows& jacobian);
+  void cap_infinite_slopes(Sample& point) const;
   void find_floors(const Sample& point, Context& context);
 
   Vector floors_;  // of the lengths of which the differences' steps are shares
@@ -104,6 +121,7 @@ class Program {
   Derivative gradient_;
   std::vector<Block> blocks_;
   bool second_order_, estimated_;
+  bool has_floors_ = false;
   Index jacobian_entries_ = 0;  // at the last point
   Evaluations evaluations_;
 };

@@ -12,15 +12,6 @@ constexpr double kLeastScaling = 0.5;
 constexpr Index kPairs = 10, kPairsWithRows = 8;  // with rows, each pair costs two solves
 constexpr double kPlainlyConvex = 1e-6;  // a cosine of step and change that needs no damping
 
-// The nearest change to the real one that keeps the model positive definite.
-Vector damped(const Vector& step, const Vector& change, const Vector& predicted) {
-  const double seen = step.dot(change);
-  const double modelled = step.dot(predicted);
-  if (seen >= kDamped * modelled) return change;
-  const double share = (1 - kDamped) * modelled / (modelled - seen);
-  return share * change + (1 - share) * predicted;
-}
-
 class Bfgs final : public Curvature {
  public:
   Bfgs(const Vector& diagonal, bool measured) : b_(diagonal.asDiagonal()), sized_(measured) {}
@@ -80,7 +71,7 @@ class LimitedBfgs final : public Curvature {
     return out;
   }
 
-  // With rows, a Lagrangian bends down across them even at a minimum.
+  // With rows, a Lagrangian curves down across them even at a minimum.
   void learn(const Vector& step, const Vector& change, bool /*full*/) override {
     const bool plain = !rows_ && step.dot(change) > kPlainlyConvex * step.norm() * change.norm();
     Vector kept = plain ? change : damped(step, change, pairs_.times(step));
@@ -94,6 +85,14 @@ class LimitedBfgs final : public Curvature {
 };
 
 }  // namespace
+
+Vector damped(const Vector& step, const Vector& change, const Vector& predicted) {
+  const double seen = step.dot(change);
+  const double modelled = step.dot(predicted);
+  if (seen >= kDamped * modelled) return change;
+  const double share = (1 - kDamped) * modelled / (modelled - seen);
+  return share * change + (1 - share) * predicted;
+}
 
 std::unique_ptr<Curvature> quasi_newton(const Program& program, const Vector& diagonal,
                                         bool measured) {

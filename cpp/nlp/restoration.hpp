@@ -2,7 +2,7 @@
 #pragma once
 
 #include "nlp/inner.hpp"
-#include "nlp/rule.hpp"
+#include "nlp/termination.hpp"
 
 namespace admm::nlp {
 
@@ -12,6 +12,6 @@ bool violation_is_stationary(const Program& program, const Sample& point, const 
 
 // Minimises the norm of the scaled violations from this point, by the inner iteration's own steps.
 // Returns a feasible point, or else the one at which it could get no further.
-Point restore_feasibility(Program& program, Point from, const KktRule& given, Context& context);
+Point restore_feasibility(Program& program, Point from, const Termination& given, Context& context);
 
 }  // namespace admm::nlp

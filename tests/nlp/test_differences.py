@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import NonlinearConstraint, least_squares, minimize
 
 import admm_core as ac
 from admm_core import functions as fn
@@ -86,3 +87,41 @@ def test_a_smooth_function_that_overflows_near_zero():
     )
     ours, known = (ac.TwoBlock(f, fn.L1()).solve().x for f in (own, fn.Poisson(X, counts)))
     assert_allclose(ours, known, rtol=1e-3)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.coo_array, np.asarray])
+def test_a_jacobians_pattern_saves_calls(form):
+    """Each pair is drawn onto the unit circle, and some rest on a bound."""
+    size, calls = 300, []
+    pairs = np.kron(np.eye(size // 2), np.ones((1, 2)))
+    target = np.random.default_rng(0).uniform(-1, 3, size) + np.tile([0, 2], size // 2)
+    circles = NonlinearConstraint(
+        lambda x: calls.append(0) or pairs @ x**2, 1, 1, finite_diff_jac_sparsity=form(pairs)
+    )
+    problem = ac.NLP(
+        lambda x: np.sum((x - target) ** 2),
+        np.full(size, 0.5),
+        grad=lambda x: 2 * (x - target),
+        constraints=circles,
+        bounds=[(0, None)] * size,
+    )
+    problem.solve(callback=lambda step: step.iterations == 1)
+    assert len(calls) < size
+    inside = np.maximum(target, 0)
+    assert_allclose(problem.solve().x, inside / np.sqrt(pairs.T @ (pairs @ inside**2)), atol=1e-5)
+
+
+def test_a_pattern_of_the_wrong_shape_is_named():
+    row = NonlinearConstraint(np.sum, 0, 1, finite_diff_jac_sparsity=np.eye(2))
+    with pytest.raises(ValueError, match=r"finite_diff_jac_sparsity has shape \(2, 2\)"):
+        ac.NLP(np.sum, [1, 2], constraints=row)
+
+
+def test_a_solve_that_fails_in_single_precision_says_why():
+    def rounded(x):
+        return np.float32(1) - np.square(x.astype(np.float32)).sum()
+
+    disc = {"type": "eq", "fun": rounded, "jac": lambda x: -2 * x}
+    problem = ac.NLP(lambda x: x @ [1, 2.5], [2.0, 1], grad=lambda _: [1, 2.5], constraints=disc)
+    with pytest.warns(ac.ConvergenceWarning, match=r"constraints\[0\] computes in float32"):
+        problem.solve(rtol=1e-12, max_iter=1)

@@ -64,7 +64,7 @@ def test_an_indefinite_quadratic_on_a_sphere(form):
 
 
 @forms
-def test_isotonic_regression_needs_the_barrier(form):
+def test_isotonic_regression(form):
     """Long runs of active rows, which no guess finds."""
     data = np.sin(np.linspace(0, 9, 600)) + np.linspace(0, 2, 600)
     rises = sp.diags([-1.0, 1], [0, 1], (599, 600))

@@ -47,10 +47,11 @@ def test_the_cheapest_tank_is_as_high_as_it_is_wide(volume):
     assert_allclose(tank(volume).solve().x, [radius, 2 * radius], rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
 def test_no_tank_is_not_a_tiny_one():
-    result = tank(1e-9).solve()
-    assert result.status != "solved" or result.x.all()
+    """The origin misses this volume by only 1e-9."""
+    radius, height = tank(1e-9).solve().x
+    assert np.pi * radius**2 * height == pytest.approx(1e-9, rel=1e-5, abs=0)
+    assert height == pytest.approx(2 * radius, rel=1e-4)
 
 
 @given
@@ -84,7 +85,7 @@ def test_a_large_budget_is_spent(exact):
 
 
 @given
-@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize("unit", [1e-7, 1e-6, 1.1e-6, 1e6])
 def test_rosenbrock_in_a_disc_of_any_size(exact, unit):
     disc = {"type": "ineq", "fun": lambda x: unit**2 - x @ x}
     problem = ac.NLP(
@@ -102,6 +103,18 @@ def test_a_constraint_on_fixed_variables(miss, success):
     enough = {"type": "ineq", "fun": lambda v: v.sum() - 40}
     found = minimize(sum, x, method=ac.minimize_alm, bounds=np.c_[x, x], constraints=enough)
     assert found.success == success
+
+
+@pytest.mark.parametrize("values", [[0.1, 0.2], [0.1] * 3, [1e3 / 3, 2e3 / 7]], ids=str)
+def test_fixed_variables_whose_sum_is_off_by_rounding(values):
+    total = np.nextafter(sum(values), 0)
+    problem = ac.NLP(
+        lambda v: (v[-1] - 1) ** 2,
+        [*values, 0],
+        bounds=[*zip(values, values, strict=True), (None, None)],
+        constraints={"type": "eq", "fun": lambda v: sum(v[:-1]) - total},
+    )
+    assert problem.solve().x[-1] == pytest.approx(1)
 
 
 def test_a_position_in_map_coordinates_without_derivatives():

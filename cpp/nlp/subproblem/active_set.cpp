@@ -9,7 +9,7 @@ constexpr int kMostRounds = 12;
 constexpr int kSetbacks = 1;           // rounds that may fail to cut the changes
 constexpr double kFewerChanges = 0.7;  // what counts as a cut
 constexpr double kActiveAccuracy = 1e-10;
-constexpr double kSideNoise = 1e-11;  // of a line's terms: so small a fault changes no side
+constexpr double kSideNoise = 1e-11;  // of a row's terms: so small a fault changes no side
 constexpr double kClippedShare = 0.5;
 
 class ActiveSet {
@@ -25,12 +25,12 @@ class ActiveSet {
   void solve(NewtonSystem& system, Context& context) {
     const Index n = qp_.cols();
     const Index m = qp_.rows();
-    Vector stiffness = Vector::Zero(n);
-    Vector give = Vector::Constant(m, NewtonSystem::kHuge);
+    Vector sigma = Vector::Zero(n);
+    Vector delta = Vector::Constant(m, NewtonSystem::kHuge);
     auto y = step_.y.head(m);
     for (Index j = 0; j < n; ++j) {
       if (sides_[m + j] == 0) continue;
-      stiffness[j] = NewtonSystem::kHuge;
+      sigma[j] = NewtonSystem::kHuge;
       step_.d[j] = qp_.limit(m + j, sides_[m + j]);
     }
     Vector rhs(n + m);
@@ -39,16 +39,16 @@ class ActiveSet {
       if (sides_[i] == 0) {
         rhs[n + i] = y[i] = 0;
       } else {
-        give[i] = 1 / qp_.rho[i];
-        rhs[n + i] = qp_.limit(i, sides_[i]) + give[i] * y[i] - rhs[n + i];
+        delta[i] = 1 / qp_.rho[i];
+        rhs[n + i] = qp_.limit(i, sides_[i]) + delta[i] * y[i] - rhs[n + i];
       }
     }
-    rhs.head(n) = (stiffness.array() == 0).select(-slope(context), 0.0);
-    system.prepare(stiffness, give, context);
+    rhs.head(n) = (sigma.array() == 0).select(-slope(context), 0.0);
+    system.prepare(sigma, delta, context);
     const Vector move = system.solve(rhs, kActiveAccuracy, context);
-    step_.d += (stiffness.array() == 0).select(move.head(n), 0.0);
+    step_.d += (sigma.array() == 0).select(move.head(n), 0.0);
     y += (sides_.head(m).array() == 0).select(0.0, move.tail(m));
-    step_.y.tail(n) = (stiffness.array() == 0).select(0.0, -slope(context));
+    step_.y.tail(n) = (sigma.array() == 0).select(0.0, -slope(context));
   }
 
   // Returns how many limits have changed sides.

@@ -8,7 +8,8 @@ Vector Model::times(const Vector& d, const Rows& jacobian, Context& context) con
   if (entries) out += entries->times(d);
   if (pairs) out += pairs->times(d);
   if (products && size_of(d) > 0) products->add_product(d, out, context);
-  if (borrowed.size() > 0) out += jacobian.adjoint(borrowed.cwiseProduct(jacobian.times(d)));
+  if (augmentation.size() > 0)
+    out += jacobian.adjoint(augmentation.cwiseProduct(jacobian.times(d)));
   return out;
 }
 

@@ -19,8 +19,8 @@ struct Model {
   const Lbfgs* pairs = nullptr;
   Program* products = nullptr;
   Vector diagonal;
-  Vector borrowed;  // Jᵀ diag(borrowed) J: a share of each row's penalty, which makes P convex
-  Vector guess;     // of the diagonal of the products
+  Vector augmentation;  // Jᵀ diag(borrowed) J: a share of each row's penalty, which makes P convex
+  Vector guess;         // of the diagonal of the products
 };
 
 // min gᵀd + ½ dᵀPd + ½ Σ rho r² with lower <= [Jd - r; d] <= upper

@@ -27,18 +27,19 @@ void NewtonSystem::load(const Model& model, const Rows& jacobian, Context& conte
   lift_ = 0;
 }
 
-// A borrowed share is a second spring on its row, beside the first.
-bool NewtonSystem::factorise(const Vector& stiffness, const Vector& give, Context& context) {
-  stiffness_ = stiffness;
-  give_ = give;
-  used_give_ = give + lift_ * compliance_;
-  Vector both = used_give_;
-  if (model_->borrowed.size() > 0) both.array() /= 1 + both.array() * model_->borrowed.array();
-  return factor_.factorise(diagonal_ + stiffness, both, context);
+// The model's augmentation adds to each row's 1 / delta.
+bool NewtonSystem::factorise(const Vector& sigma, const Vector& delta, Context& context) {
+  sigma_ = sigma;
+  delta_ = delta;
+  used_delta_ = delta + lift_ * compliance_;
+  Vector both = used_delta_;
+  if (model_->augmentation.size() > 0)
+    both.array() /= 1 + both.array() * model_->augmentation.array();
+  return factor_.factorise(diagonal_ + sigma, both, context);
 }
 
-void NewtonSystem::prepare(const Vector& stiffness, const Vector& give, Context& context) {
-  while (!factorise(stiffness, give, context) && lift_ < kMostLift && give.size() > 0) {
+void NewtonSystem::prepare(const Vector& sigma, const Vector& delta, Context& context) {
+  while (!factorise(sigma, delta, context) && lift_ < kMostLift && delta.size() > 0) {
     lift_ = std::max(kLeastLift, kLiftGrowth * lift_);
   }
   if (model_->pairs) prepare_pairs(context);
@@ -48,7 +49,7 @@ void NewtonSystem::prepare(const Vector& stiffness, const Vector& give, Context&
 // one with a further positive term. So elimination needs no pivoting.
 void NewtonSystem::prepare_pairs(Context& context) {
   const Matrix& u = model_->pairs->factors();
-  solved_pairs_.setZero(u.rows() + give_.size(), u.cols());
+  solved_pairs_.setZero(u.rows() + delta_.size(), u.cols());
   solved_pairs_.topRows(u.rows()) = u;
   for (Index k = 0; k < u.cols(); ++k) factor_.solve(solved_pairs_.col(k), context);
   capacitance_.noalias() = u.transpose() * solved_pairs_.topRows(u.rows());
@@ -63,11 +64,11 @@ void NewtonSystem::prepare_pairs(Context& context) {
 }
 
 Vector NewtonSystem::solve_once(const Vector& rhs, Context& context) {
-  const Index n = stiffness_.size();
-  const Index m = give_.size();
-  const Vector& borrowed = model_->borrowed;
+  const Index n = sigma_.size();
+  const Index m = delta_.size();
+  const Vector& augmentation = model_->augmentation;
   Vector v = rhs;
-  for (Index i = 0; i < borrowed.size(); ++i) v[n + i] /= 1 + used_give_[i] * borrowed[i];
+  for (Index i = 0; i < augmentation.size(); ++i) v[n + i] /= 1 + used_delta_[i] * augmentation[i];
   factor_.solve(v, context);
   if (model_->pairs) {
     Vector w = model_->pairs->factors().transpose() * v.head(n);
@@ -79,32 +80,33 @@ Vector NewtonSystem::solve_once(const Vector& rhs, Context& context) {
     }
     v.noalias() -= solved_pairs_ * w;
   }
-  if (borrowed.size() == 0) return v;
+  if (augmentation.size() == 0) return v;
   const Vector image = jacobian_->times(v.head(n));
   for (Index i = 0; i < m; ++i) {
-    const bool slack = used_give_[i] * borrowed[i] > 1;
-    v[n + i] = slack ? (image[i] - rhs[n + i]) / used_give_[i] : v[n + i] - borrowed[i] * image[i];
+    const bool slack = used_delta_[i] * augmentation[i] > 1;
+    v[n + i] =
+        slack ? (image[i] - rhs[n + i]) / used_delta_[i] : v[n + i] - augmentation[i] * image[i];
   }
   return v;
 }
 
 Vector NewtonSystem::multiply(const Vector& v, Context& context) const {
-  const Vector d = v.head(stiffness_.size());
-  const auto y = v.tail(give_.size());
+  const Vector d = v.head(sigma_.size());
+  const auto y = v.tail(delta_.size());
   Vector out(v.size());
-  out << model_->times(d, *jacobian_, context) + stiffness_.cwiseProduct(d) + jacobian_->adjoint(y),
-      jacobian_->times(d) - give_.cwiseProduct(y);
+  out << model_->times(d, *jacobian_, context) + sigma_.cwiseProduct(d) + jacobian_->adjoint(y),
+      jacobian_->times(d) - delta_.cwiseProduct(y);
   return out;
 }
 
 // The first solve meets the rows' equations, and every direction keeps them. On those directions
-// the matrix is P with the rows' springs.
+// the matrix is P + Jᵀ diag(delta)⁻¹ J.
 Vector NewtonSystem::solve_by_products(const Vector& rhs, Context& context) {
-  const Index n = stiffness_.size();
-  const Index m = give_.size();
+  const Index n = sigma_.size();
+  const Index m = delta_.size();
   const Vector v = solve_once(rhs, context);
   Vector rest = rhs - multiply(v, context);
-  rest.head(n) = (stiffness_.array() < kHuge).select(rest.head(n), 0.0);
+  rest.head(n) = (sigma_.array() < kHuge).select(rest.head(n), 0.0);
   rest.tail(m).setZero();
   const auto apply = [&](const ConstVectorRef& direction, VectorRef out) {
     out = multiply(direction, context);
@@ -124,7 +126,7 @@ Vector NewtonSystem::solve_by_products(const Vector& rhs, Context& context) {
 Vector NewtonSystem::solve(const Vector& rhs, double accuracy, Context& context) {
   if (model_->products) return solve_by_products(rhs, context);
   Vector v = solve_once(rhs, context);
-  const Index n = stiffness_.size();
+  const Index n = sigma_.size();
   const auto share = [&](const Vector& part) {
     const auto ratio = [](double a, double b) { return a == 0 ? 0.0 : a / b; };
     return std::max(ratio(size_of(part.head(n)), size_of(v.head(n))),

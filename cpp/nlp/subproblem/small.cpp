@@ -12,7 +12,7 @@ constexpr Index kMostColumns = 200, kMostUnknowns = 320;  // beyond, a sparse fa
 constexpr Index kFewRows = 12;  // so many more than variables all take part
 constexpr double kSemidefinite = 1e-14;
 
-// A step is small beside its terms, so the norms mean nothing. Each line is held to its own terms.
+// A step is small beside its terms, so the norms mean nothing. Each row is held to its own terms.
 constexpr QpTolerance kStepTolerance{1e100, 0, 1e-10};
 
 Matrix dense_hessian(const Model& model, const Rows& jacobian) {
@@ -22,8 +22,8 @@ Matrix dense_hessian(const Model& model, const Rows& jacobian) {
   for (Index i = 0; model.entries && i < n; ++i) {
     model.entries->for_row(i, [&](Index j, double value) { p(j, i) += value; });
   }
-  for (Index i = 0; i < model.borrowed.size(); ++i) {
-    const double weight = model.borrowed[i];
+  for (Index i = 0; i < model.augmentation.size(); ++i) {
+    const double weight = model.augmentation[i];
     if (weight == 0) continue;
     jacobian.for_row(i, [&](Index j, double a) {
       jacobian.for_row(i, [&](Index k, double b) { p(k, j) += weight * (a * b); });

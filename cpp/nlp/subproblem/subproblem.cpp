@@ -25,15 +25,15 @@ Vector held_excess(const StepQp& qp, const Vector& y) {
 
 // Moves the borrowed share of each penalty from the rows into the objective.
 template <class Solve>
-std::optional<Step> with_borrowed(StepQp qp, const Vector& y, const Solve& solve) {
-  const Vector& borrowed = qp.model.borrowed;
-  if (borrowed.size() == 0) return solve(qp);
+std::optional<Step> with_augmentation(StepQp qp, const Vector& y, const Solve& solve) {
+  const Vector& augmentation = qp.model.augmentation;
+  if (augmentation.size() == 0) return solve(qp);
   const Vector excess = held_excess(qp, y);
-  qp.g += qp.jacobian.adjoint(borrowed.cwiseProduct(excess));
-  qp.rho -= borrowed;
+  qp.g += qp.jacobian.adjoint(augmentation.cwiseProduct(excess));
+  qp.rho -= augmentation;
   std::optional<Step> step = solve(qp);
   if (!step) return step;
-  step->y.head(y.size()) += borrowed.cwiseProduct(excess + qp.jacobian.times(step->d));
+  step->y.head(y.size()) += augmentation.cwiseProduct(excess + qp.jacobian.times(step->d));
   for (Index i = 0; i < y.size(); ++i) {
     if (std::isinf(qp.limit(i, step->y[i]))) step->y[i] = 0;
   }
@@ -42,18 +42,18 @@ std::optional<Step> with_borrowed(StepQp qp, const Vector& y, const Solve& solve
 
 }  // namespace
 
-Vector Lagrangian::departures(const Box& limits, const Vector& c) const {
+Vector Lagrangian::shifted_violations(const Box& limits, const Vector& c) const {
   return (-y.cwiseQuotient(rho)).cwiseMax(c - limits.hi).cwiseMin(c - limits.lo);
 }
 
-Vector Lagrangian::pulls(const Box& limits, const Vector& c) const {
+Vector Lagrangian::multipliers(const Box& limits, const Vector& c) const {
   return (y + rho.cwiseProduct(c - limits.hi)).cwiseMax(0.0) +
          (y + rho.cwiseProduct(c - limits.lo)).cwiseMin(0.0);
 }
 
 double Lagrangian::rise(const Box& limits, const Vector& from, const Vector& to) const {
-  const Vector before = departures(limits, from);
-  const Vector after = departures(limits, to);
+  const Vector before = shifted_violations(limits, from);
+  const Vector after = shifted_violations(limits, to);
   return (after - before).dot(y + rho.cwiseProduct(after + before) / 2);
 }
 
@@ -103,16 +103,16 @@ Step Subproblem::solve(const Sample& point, const Vector& c, const Model& model,
   std::optional<Step> step;
   if (SmallSolver::suits(model, program_.cols())) {
     ++small_factors_;
-    step = with_borrowed(qp, merit.y,
-                         [&](const StepQp& own) { return small_.solve(own, last_, context); });
+    step = with_augmentation(
+        qp, merit.y, [&](const StepQp& shifted) { return small_.solve(shifted, last_, context); });
   }
   if (!step) {
     // A saddle-point matrix holds the equations whole, so nothing is borrowed from them.
     Model kept = model;
-    for (Index i = 0; i < kept.borrowed.size(); ++i) kept.borrowed[i] *= !qp.equation(i);
-    if (size_of(kept.borrowed) == 0) kept.borrowed.resize(0);
-    step = with_borrowed(formulate(point, c, kept, merit), merit.y, [&](const StepQp& own) {
-      return std::optional(solve_large(own, context));
+    for (Index i = 0; i < kept.augmentation.size(); ++i) kept.augmentation[i] *= !qp.equation(i);
+    if (size_of(kept.augmentation) == 0) kept.augmentation.resize(0);
+    step = with_augmentation(formulate(point, c, kept, merit), merit.y, [&](const StepQp& shifted) {
+      return std::optional(solve_large(shifted, context));
     });
   }
   if (!step || !std::isfinite(step->d.sum() + step->y.sum())) {
@@ -131,9 +131,9 @@ bool Subproblem::convex(const Model& model, const Rows& jacobian, Context& conte
   const Vector free = Vector::Constant(program_.rows(), NewtonSystem::kHuge);
   system_.load(model, jacobian, context);
   if (!system_.factorise(Vector::Zero(program_.cols()), free, context)) return false;
-  if (model.products) {  // a solve from a scattered vector meets the extreme eigenvalues early
+  if (model.products) {  // a solve from a random vector meets the extreme eigenvalues early
     Vector rhs = Vector::Zero(program_.cols() + program_.rows());
-    rhs.head(program_.cols()) = Scatter()(program_.cols());
+    rhs.head(program_.cols()) = RandomSigns()(program_.cols());
     system_.solve(rhs, 0, context);
   }
   return true;

@@ -9,10 +9,10 @@ namespace admm::nlp {
 // weight f + Σ (y v + ½ rho v²), where v is how far c is from the point of its limits that is
 // nearest to c + y / rho.
 struct Lagrangian {
-  [[nodiscard]] Vector departures(const Box& limits, const Vector& c) const;
+  [[nodiscard]] Vector shifted_violations(const Box& limits, const Vector& c) const;
 
   // The multipliers that these values of the constraints call for.
-  [[nodiscard]] Vector pulls(const Box& limits, const Vector& c) const;
+  [[nodiscard]] Vector multipliers(const Box& limits, const Vector& c) const;
 
   // Of the constraints' part.
   [[nodiscard]] double rise(const Box& limits, const Vector& from, const Vector& to) const;

@@ -26,6 +26,12 @@ def constraint_values(name: str, value: Any) -> Array:
     return values
 
 
+def is_float32(value: Any) -> bool:
+    return bool(
+        getattr(getattr(value, "dtype", None), "itemsize", 0) == 4 and "float" in str(value.dtype)
+    )
+
+
 def pair(value: Any) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError("with grad=True, f must return its value and its gradient")

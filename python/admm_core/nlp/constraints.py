@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from admm_core.inputs import dense, operator, scalars
 from admm_core.inputs.dense import Array
@@ -27,6 +28,7 @@ class Constraint(NamedTuple):
     hess: Callable[[Array, Array], Any] | None = None
     args: tuple[Any, ...] = ()
     matrix: Any = None
+    sparsity: Any = None  # of a Jacobian that is estimated
 
 
 def derivative(name: str, value: Any) -> Any:
@@ -57,11 +59,22 @@ def _one(name: str, item: Any, size: int) -> Constraint:
     lower, upper = _limits(name, item.lb, item.ub)
     if hasattr(item, "fun"):
         jac, hess = derivative(f"{name}.jac", item.jac), derivative(f"{name}.hess", item.hess)
-        return Constraint(name, lower, upper, scalars.function(f"{name}.fun", item.fun), jac, hess)
+        fun, pattern = (
+            scalars.function(f"{name}.fun", item.fun),
+            None if jac else _pattern(name, item),
+        )
+        return Constraint(name, lower, upper, fun, jac, hess, sparsity=pattern)
     A = operator.matrix(f"{name}.A", item.A)
     if A.cols != size:
         raise ValueError(f"{name}.A has {A.cols} columns, and x0 has {size} entries")
     return Constraint(name, lower, upper, matrix=answers.matrix(f"{name}.A", A.raw(), A.rows, size))
+
+
+def _pattern(name: str, item: Any) -> Any:
+    given = getattr(item, "finite_diff_jac_sparsity", None)
+    if given is None or sp.issparse(given):
+        return given
+    return np.atleast_2d(dense.shaped(f"{name}.finite_diff_jac_sparsity", given))
 
 
 def _from_dict(name: str, item: Mapping[str, Any]) -> Constraint:

@@ -21,6 +21,8 @@ ARGUMENTS = ("f", "x0", "grad", "hess", "constraints", "bounds")
 class Program:
     """It never changes. The constructor calls each function once, to count the constraints."""
 
+    without: tuple[str, ...] = ()  # the switches of cpp/nlp/tuning.hpp that a test turns off
+
     def __init__(self, given: Mapping[str, Any]) -> None:
         given = self.arguments = dict(given)
         for name in ("constraints", "bounds"):  # an update reads them again
@@ -38,9 +40,9 @@ class Program:
         self.x0 = np.minimum(np.maximum(x0, self.lo), self.hi)
 
         value = self._f(self.x0.copy())
-        value = answers.vector("f", answers.pair(value)[0] if self._grad is True else value, 1)
-        answers.require_finite("f", value)
-        self.first_objective = float(value[0])
+        value = answers.pair(value)[0] if self._grad is True else value
+        answers.require_finite("f", answers.vector("f", value, 1))
+        self.in_float32 = ["f"] * answers.is_float32(value)
         self._ends = [0, *itertools.accumulate(map(self._count_rows, self.constraints))]
         self.lower, self.upper = np.empty(self._ends[-1]), np.empty(self._ends[-1])
         for c, rows in self.pieces():
@@ -50,9 +52,15 @@ class Program:
     def _count_rows(self, c: Constraint) -> int:
         if c.fun is None:
             return int(c.matrix.shape[0])
-        values = answers.constraint_values(c.name, c.fun(self.x0.copy(), *c.args))
+        values = answers.constraint_values(c.name, given := c.fun(self.x0.copy(), *c.args))
+        self.in_float32 += [c.name] * answers.is_float32(given)
         answers.require_finite(c.name, values)
-        if not c.jac:
+        if c.sparsity is not None and c.sparsity.shape != (values.size, self.size):
+            raise ValueError(
+                f"{c.name}.finite_diff_jac_sparsity has shape {c.sparsity.shape}; "
+                f"it must have the Jacobian's, {(values.size, self.size)}"
+            )
+        if not c.jac and c.sparsity is None:
             purpose = "a Jacobian by finite differences"
             memory.require(8.0 * self.size * values.size, purpose, "give a sparse one")
         return values.size
@@ -77,7 +85,7 @@ class Program:
             grad, rows = None, [c._replace(jac=None) for c in rows]
         limits = self.lo, self.hi, self.lower, self.upper
         return _core.NlpProgram(
-            answers, f, grad, self.hess, rows, self._ends, self.has_hessian, *limits
+            answers, f, grad, self.hess, rows, self._ends, self.has_hessian, *limits, self.without
         )
 
     def derive_at_start(self, core: _core.NlpProgram, point: _core.NlpPoint, central: bool) -> None:

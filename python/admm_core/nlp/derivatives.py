@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from admm_core.inputs.dense import Array
-from admm_core.nlp.site import Site
+from admm_core.nlp.dense_evaluation import DenseEvaluation
 
 _ROUNDING = 1e-9  # of a function's value: the error of its difference quotient
 _MOST_NAMED = 10
 
 
-def faults(site: Site, rtol: float) -> list[str]:
+def faults(point: DenseEvaluation, rtol: float) -> list[str]:
     """A line for each wrong entry, up to ten. Hessians are judged only by correct gradients."""
-    free = site.program.lo < site.program.hi  # a fixed variable has no difference quotient
-    for comparisons in (_first(site), _second(site)):
+    free = point.program.lo < point.program.hi  # a fixed variable has no difference quotient
+    for comparisons in (_first(point), _second(point)):
         lines = [
             line for comparison in comparisons for line in _differences(*comparison, free, rtol)
         ]
@@ -26,26 +26,26 @@ def faults(site: Site, rtol: float) -> list[str]:
     return []
 
 
-def _first(site: Site) -> Iterator[tuple[str, Array, Array, Any]]:
-    estimated = Site(site.program, site.x, by_differences=True)
-    yield "grad", site.g, estimated.g, abs(site.f)
-    for c, rows in site.program.pieces():
+def _first(point: DenseEvaluation) -> Iterator[tuple[str, Array, Array, Any]]:
+    estimated = DenseEvaluation(point.program, point.x, by_differences=True)
+    yield "grad", point.g, estimated.g, abs(point.f)
+    for c, rows in point.program.pieces():
         if c.jac:
-            yield f"{c.name}.jac", site.J[rows], estimated.J[rows], np.abs(site.c[rows])[:, None]
+            yield f"{c.name}.jac", point.J[rows], estimated.J[rows], np.abs(point.c[rows])[:, None]
 
 
-def _second(site: Site) -> Iterator[tuple[str, Array, Array, Any]]:
-    y = np.random.default_rng(0).uniform(1, 2, site.c.size)
-    owners = {f"{c.name}.hess": rows for c, rows in site.program.pieces()}
-    for name, given in site.given_hessians(y):
+def _second(point: DenseEvaluation) -> Iterator[tuple[str, Array, Array, Any]]:
+    y = np.random.default_rng(0).uniform(1, 2, point.c.size)
+    owners = {f"{c.name}.hess": rows for c, rows in point.program.pieces()}
+    for name, given in point.given_hessians(y):
         weights = np.zeros(y.size)
         if name in owners:
             weights[owners[name]] = y[owners[name]]
         weight = float(name == "hess")
-        size = np.abs(weight * site.g + site.J.T @ weights).max() * (
-            1e3 if site.program.estimated else 1
+        size = np.abs(weight * point.g + point.J.T @ weights).max() * (
+            1e3 if point.program.estimated else 1
         )
-        yield name, given, site.estimate_hessian(weight, weights), size
+        yield name, given, point.estimate_hessian(weight, weights), size
 
 
 def _differences(

@@ -12,9 +12,9 @@ from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
 from admm_core.nlp import derivatives, second_order
 from admm_core.nlp.data import ARGUMENTS, Program
+from admm_core.nlp.dense_evaluation import DenseEvaluation, size_of
 from admm_core.nlp.driver import NlpDriver, Start
 from admm_core.nlp.second_order import Optimality
-from admm_core.nlp.site import Site, size_of
 from admm_core.solving import options
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
@@ -70,8 +70,9 @@ class NLP(Problem[Program, Start]):
     def _carried(self, warm: Start, data: Program, given: Mapping[str, Any]) -> Start | None:
         if "x0" in given:
             return None
-        # The multipliers and the scales belonged to other functions.
-        return {"x": warm["x"], "y": np.zeros(data.lower.size), "state": None} if given else warm
+        if warm["y"].size == data.lower.size:
+            return warm
+        return {"x": warm["x"], "y": np.zeros(data.lower.size), "state": None}
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:
         """Solve until the KKT conditions hold to ``rtol``, from the last solution if any.
@@ -104,7 +105,7 @@ class NLP(Problem[Program, Start]):
         return {
             "x": self._point("start.x", given.x),
             "y": dense.vector("start.y", given.y, rows, "constraint"),
-            "state": given._state if "secant" in (given._state or ()) else None,
+            "state": given._state if {"steps", "secant"} & set(given._state or ()) else None,
         }
 
     def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
@@ -126,14 +127,14 @@ class NLP(Problem[Program, Start]):
         """
         given, tol = self._point("x", x), scalars.positive("tol", tol)
         with self._exclusive:
-            site = Site(self._data, given)
-            return second_order.examine(site, tol, outside=size_of(given - site.x))
+            point = DenseEvaluation(self._data, given)
+            return second_order.examine(point, tol, outside=size_of(given - point.x))
 
     def check_derivatives(self, x: ArrayLike | None = None, rtol: float = 1e-4) -> None:
         """Raise a ``ValueError`` that names the entries which differ from finite differences."""
         with self._exclusive:
-            site = Site(self._data, self._data.x0 if x is None else self._point("x", x))
-            if lines := derivatives.faults(site, scalars.positive("rtol", rtol)):
+            point = DenseEvaluation(self._data, self._data.x0 if x is None else self._point("x", x))
+            if lines := derivatives.faults(point, scalars.positive("rtol", rtol)):
                 raise ValueError("\n".join(lines))
 
     def __repr__(self) -> str:

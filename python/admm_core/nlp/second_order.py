@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import enum
-import itertools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
+from admm_core._core import CriticalCone
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
-from admm_core.nlp.site import Site, size_of
+from admm_core.inputs.running import ONE_THREAD
+from admm_core.nlp.dense_evaluation import DenseEvaluation, size_of
 
-MOST_WEAK = 10  # weakly active constraints: the exact test looks at each of the cone's faces
-_RANK = 1e-7  # of unit gradients: a smaller singular value is zero
 _SLACK = 10.0  # a point that just passed a solver's test should pass this one
-_IN_CONE = 1e-9
-_NEARBY = 0.1  # of the size of x
 
 
 class Verdict(enum.StrEnum):
@@ -82,7 +78,7 @@ class _Limits(NamedTuple):
     feasible: bool
 
 
-def examine(point: Site, tol: float, outside: float = 0.0) -> Optimality:
+def examine(point: DenseEvaluation, tol: float, outside: float = 0.0) -> Optimality:
     """``outside`` is how far the user's point was from its bounds."""
     program, m, n = point.program, point.c.size, point.x.size
     memory.require(48.0 * n * (m + n), f"a second-order check of {n} variables")
@@ -91,32 +87,29 @@ def examine(point: Site, tol: float, outside: float = 0.0) -> Optimality:
     norms = np.linalg.norm(limits.gradients, axis=1)
     units = limits.gradients / np.where(norms > 0, norms, 1.0)[:, None]
     pushes = np.zeros(m + n)
-    pushes[active] = _signed_least_squares(
-        units[active], -point.g, limits.at_lower[active], limits.at_upper[active]
-    )
+    signs = limits.at_upper.astype(float) - limits.at_lower
+    pushes[active] = CriticalCone.multipliers(units[active], -point.g, signs[active], ONE_THREAD)
     y = pushes / np.where(norms > 0, norms, 1.0)
     residual = size_of(point.g + units.T @ pushes)
 
     H = point.hessian(y[:m])
-    extent, bend = max(size_of(point.x), 1.0), 0.0 if H is None else size_of(H)
-    floor = max(min(max(bend * extent, _nearby_slope(point)), 1.0), 1e-8 * bend * extent)
+    extent, curvature = max(size_of(point.x), 1.0), 0.0 if H is None else size_of(H)
+    floor = max(min(max(curvature * extent, point.nearby_slope()), 1.0), 1e-8 * curvature * extent)
     slope = max(size_of(point.g), floor)
     strong = (limits.at_lower & limits.at_upper) | (
         np.abs(pushes) > math.sqrt(tol) / _SLACK * slope
     )
     weak = active & ~strong
     inward = np.where(limits.at_lower, 1.0, -1.0)[:, None]
-    licq = (
-        bool(np.linalg.matrix_rank(units[active], _RANK) == active.sum()) if active.any() else True
-    )
+    licq = CriticalCone.independent(units[active])
     found: dict[str, Any] = {"verdict": Verdict.NOT_KKT}
     if limits.feasible and residual <= _SLACK * tol * slope:
         # What is left of the gradient blurs the curvature, as at a point of inflection.
-        doubt = max(
-            (1e-5 if program.estimated else 1e-7) * max(bend, slope / extent),
+        noise = max(
+            (1e-5 if program.estimated else 1e-7) * max(curvature, slope / extent),
             math.sqrt(residual * floor) * _SLACK / extent,
         )
-        found = _second_order(H, units[strong], (inward * units)[weak], licq, doubt)
+        found = _second_order(H, units[strong], (inward * units)[weak], licq, noise)
     return Optimality(
         feasible=limits.feasible,
         violation=max(size_of(point.violations()), outside),
@@ -132,17 +125,8 @@ def examine(point: Site, tol: float, outside: float = 0.0) -> Optimality:
     )
 
 
-def _nearby_slope(point: Site) -> float:
-    """A size for the objective, which may be flat at the point itself."""
-    reach = _NEARBY * max(size_of(point.x), 1.0)
-    values = [point.objective_at(point.x + move) for move in (reach, -reach)]
-    return max(
-        (abs(value - point.f) / reach for value in values if math.isfinite(value)), default=0.0
-    )
-
-
-def _find_limits(point: Site, tol: float, outside: float) -> _Limits:
-    program, allowed = point.program, _SLACK * point.allowances(tol)
+def _find_limits(point: DenseEvaluation, tol: float, outside: float) -> _Limits:
+    program, allowed = point.program, _SLACK * point.row_tolerances(tol)
     near = np.concatenate([allowed, _SLACK * tol * np.maximum(np.abs(point.x), 1.0)])
     values = np.concatenate([point.c, point.x])
     lower, upper = (
@@ -159,82 +143,22 @@ def _find_limits(point: Site, tol: float, outside: float) -> _Limits:
     )
 
 
-def _signed_least_squares(rows: Array, target: Array, at_lower: Any, at_upper: Any) -> Array:
-    """min ‖rowsᵀy - target‖, with y <= 0 at a lower limit and y >= 0 at an upper one.
-
-    This is Lawson and Hanson's method, from the set of all the multipliers.
-    """
-    sign = at_upper.astype(float) - at_lower
-    y, free = np.zeros(len(rows)), np.ones(len(rows), bool)
-    for _ in range(4 * len(rows)):
-        best = np.zeros(len(rows))
-        best[free] = np.linalg.lstsq(rows[free].T, target, rcond=_RANK)[0]
-        if (wrong := sign * best < 0).any():
-            shares = np.where(wrong, y / np.where(wrong, y - best, 1.0), np.inf)
-            y = y + shares.min() * (best - y)
-            free &= shares > shares.min()
-            y[~free] = 0
-            continue
-        y = best
-        gains = np.where(free, 0.0, sign * (rows @ (target - rows.T @ y)))
-        if gains.max() <= 1e-12 * size_of(target):
-            break
-        free[gains.argmax()] = True
-    return y
-
-
 def _second_order(
-    H: Array | None, equalities: Array, inequalities: Array, licq: bool, doubt: float
+    H: Array | None, equalities: Array, inequalities: Array, licq: bool, noise: float
 ) -> dict[str, Any]:
     if H is None:
         return {"verdict": Verdict.INCONCLUSIVE}
-    least, direction, exact = _least_curvature(H, equalities, inequalities, doubt)
-    if not exact and least >= -doubt:
-        return {"verdict": Verdict.INCONCLUSIVE}
-    refuted = least < -doubt and licq  # without LICQ, other multipliers may do better
-    verdict = (
-        Verdict.STRICT_MINIMUM
-        if least > doubt
-        else Verdict.NOT_MINIMUM
-        if refuted
-        else Verdict.INCONCLUSIVE
+    least, direction, exact, certain = CriticalCone.least_curvature(
+        H, equalities, inequalities, noise, ONE_THREAD
     )
+    if not certain and least >= -noise:
+        return {"verdict": Verdict.INCONCLUSIVE}
+    refuted = least < -noise and licq  # without LICQ, other multipliers may do better
+    verdict = Verdict.NOT_MINIMUM if refuted else Verdict.INCONCLUSIVE
     return {
-        "verdict": verdict,
-        "curvature": least if len(inequalities) <= MOST_WEAK else math.nan,
-        "necessary": least >= -doubt,
-        "sufficient": least > doubt,
+        "verdict": Verdict.STRICT_MINIMUM if least > noise else verdict,
+        "curvature": least if exact else math.nan,
+        "necessary": least >= -noise,
+        "sufficient": least > noise,
         "direction": direction if refuted else None,
     }
-
-
-def _null_space(rows: Array) -> Array:
-    if 0 in rows.shape:
-        return np.eye(rows.shape[1])
-    _, values, vectors = scipy.linalg.svd(rows)
-    return np.asarray(vectors[(values > _RANK).sum() :].T)
-
-
-def _least_curvature(
-    H: Array, equalities: Array, inequalities: Array, doubt: float
-) -> tuple[float, Array | None, bool]:
-    """The least value of a quadratic on a cone's unit vectors lies inside a face, and is that
-    face's least eigenvalue. Returns it, its vector, and whether its sign is certain."""
-    basis = _null_space(equalities)
-    H, walls, count = basis.T @ H @ basis, inequalities @ basis, len(inequalities)
-    few = count <= MOST_WEAK
-    faces: Any = (
-        itertools.product((False, True), repeat=count) if few else ([False] * count, [True] * count)
-    )
-    least, direction = math.inf, None
-    for face in faces:
-        span = _null_space(walls[np.array(face, bool)])
-        if span.shape[1] == 0:
-            continue
-        values, vectors = scipy.linalg.eigh(span.T @ H @ span, subset_by_index=(0, 0))
-        if not few and not any(face) and values[0] > doubt:
-            return float(values[0]), None, True  # positive on a subspace that holds the cone
-        for d in (span @ vectors[:, 0], -span @ vectors[:, 0]):
-            if values[0] < least and (walls @ d >= -_IN_CONE).all():
-                least, direction = float(values[0]), basis @ d
-    return least, direction, few or basis.shape[1] == 0

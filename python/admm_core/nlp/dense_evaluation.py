@@ -19,7 +19,7 @@ def size_of(v: Array) -> float:
     return float(np.abs(v).max(initial=0))
 
 
-class Site:
+class DenseEvaluation:
     def __init__(self, program: Program, x: Array, by_differences: bool = False) -> None:
         """``x`` is moved into the bounds."""
         memory.require(8.0 * program.size * program.lower.size, "a check of a dense Jacobian")
@@ -38,12 +38,15 @@ class Site:
     def violations(self) -> Array:
         return self.c - np.clip(self.c, self.program.lower, self.program.upper)
 
-    def allowances(self, rtol: float) -> Array:
+    def row_tolerances(self, rtol: float) -> Array:
         """How far each constraint may be from a limit, and still count as on it."""
-        return self._core.allowances(self._point, rtol, np.where(self.J.any(axis=1), 0.0, 1.0))
+        return self._core.row_tolerances(self._point, rtol)
 
-    def objective_at(self, x: Array) -> float:
-        return self._core.sample(x, ONE_THREAD).f
+    def nearby_slope(self) -> float:
+        """A size for the objective, which may be flat at the point itself."""
+        step = 0.1 * max(size_of(self.x), 1.0)
+        values = np.array([self._core.sample(self.x + h, ONE_THREAD).f for h in (step, -step)])
+        return size_of(values[np.isfinite(values)] - self.f) / step
 
     def given_hessians(self, y: Array) -> Iterator[tuple[str, Array]]:
         """Those of the Lagrangian's terms that the user gave, each with its name."""
