@@ -22,6 +22,8 @@ USES = {
     ("plot", "matplotlib"): "ac.Lasso([[1]], [1], 0).solve().plot()",
     ("sklearn", "sklearn"): "import admm_core.integrations.sklearn",
     ("cvxpy", "cvxpy"): "import admm_core.integrations.cvxpy",
+    ("casadi", "casadi"): "import admm_core.integrations.casadi",
+    ("pyomo", "pyomo"): "import admm_core.integrations.pyomo",
     ("jax", "jax"): "import admm_core.integrations.jax",
     ("torch", "torch"): "import admm_core.integrations.torch",
     ("dask", "dask"): "ac.row_blocks(ac.functions.LeastSquares, [[1]], [1])",

@@ -24,6 +24,8 @@ MODULES = (
     ".integrations.sklearn",
     ".integrations.cvxpy",
     ".integrations.jax",
+    ".integrations.casadi",
+    ".integrations.pyomo",
 )
 
 
@@ -73,6 +75,7 @@ def lines():
                     "QPGradient",
                     "Function",
                     "ADMMCore",
+                    "Solver",
                 )
                 yield path + (
                     signature(item)
