@@ -29,7 +29,9 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
   const Index n = program.cols();
   const Index m = program.rows();
   const bool sparse = 4 * start->jacobian.entries() < n * m;
-  const bool large = n > tuning.dense_variables || (sparse && n + m > tuning.sparse_unknowns);
+  // Up to that size, dense BFGS needs fewer evaluations than Hessians by differences.
+  const bool large = n > tuning.dense_variables ||
+                     (program.has_hessian() && sparse && n + m > tuning.sparse_unknowns);
   if (!tuning.interior_point || m == 0 || program.estimated() || !large) return nullptr;
 
   std::unique_ptr<InteriorPoint> method(new InteriorPoint(program, first, *start, context));

@@ -9,7 +9,9 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kRunaway = 1e13;   // of the start's size
+constexpr double kRunaway = 1e13;  // of the start's size
+// An exponential overflows long before x has run away. A power on a wide box stays above this.
+constexpr double kRunawayObjective = 1e100;
 constexpr double kNoForce = 1e-9;   // of the gradient
 constexpr double kOnOrigin = 1e-6;  // of the start, and of the gradient
 constexpr double kNudge = 1e-3;     // of a variable's size
@@ -65,8 +67,8 @@ bool Engine::leads_nowhere() const {
 }
 
 bool Engine::ran_away() const {
-  const double far = kRunaway * start_->extent();
-  return size_of(now_.point->x) > far || now_.objective < -kRunaway * far * penalties_.slope();
+  return size_of(now_.point->x) > kRunaway * start_->extent() ||
+         now_.objective < -kRunawayObjective * start_->extent() * penalties_.slope();
 }
 
 // Goes on from a feasible point, if one of the searches that are left finds one.

@@ -199,6 +199,21 @@ def test_an_unbounded_problem_says_so(hess):
     assert "finding is local" in result.message
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_an_exponential_is_unbounded_before_it_overflows():
+    result = ac.NLP(lambda x: -np.exp(x[0]), [0], grad=lambda x: -np.exp(x)).solve()
+    assert result.status == "dual_infeasible"
+
+
+def test_a_steep_objective_on_a_wide_range_is_not_unbounded():
+    """Both ends of the range are KKT points."""
+    wall = {"type": "ineq", "fun": lambda x: 1e4 - x[0]}
+    problem = ac.NLP(lambda x: -(x[0] ** 8), [0.5], constraints=wall, bounds=[(0, None)])
+    result = problem.solve()
+    assert result.status == "solved"
+    assert result.x[0] in (0, pytest.approx(1e4))
+
+
 def test_a_wrong_gradient_is_never_solved_and_is_named():
     problem = ac.NLP(rosen, [-1.2, 1], grad=lambda x: rosen_der(x) * [1, 0] + [0, 1])
     with pytest.warns(ac.ConvergenceWarning, match="check_derivatives"):
