@@ -15,9 +15,9 @@ constexpr double kMostViolation = 1e4, kSmallViolation = 1e-4;
 constexpr double kDescentPower = 2.3, kViolationPower = 1.1;
 constexpr double kCentralRange = 1e10;  // the factor by which z may differ from mu / s
 
-constexpr int kFilterCuts = 8, kCorrections = 2;
+constexpr int kFilterCuts = 8, kPenaltyCuts = 17, kCorrections = 2;
 constexpr double kSearchNoise = 1e-14;
-constexpr double kPenaltyArmijo = 1e-4, kShortestStep = 1e-10;
+constexpr double kPenaltyArmijo = 1e-4;
 constexpr double kLeastDamping = 1e-6, kDampingUp = 10, kMostDamping = 1e6;
 
 }  // namespace
@@ -98,7 +98,8 @@ bool InteriorPoint::penalty_search(const Direction& d, Context& context) {
   const double rate = descent(d, r);
   filter_.clear();
   damping_ = std::max(kDampingUp * std::max(damping_, shift_), kLeastDamping);
-  for (double step = d.primal_step; step > kShortestStep * d.primal_step; step /= 4) {
+  double step = d.primal_step;
+  for (int cuts = 0; cuts < kPenaltyCuts; ++cuts, step /= 4) {
     Trial next = trial(d, step, context);
     const double reached = merits(next.point, next.t, next.point.c - next.t, next.s).objective;
     if (reached <= now - kPenaltyArmijo * step * rate && accept(std::move(next), d, context)) {

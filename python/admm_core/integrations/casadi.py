@@ -34,8 +34,9 @@ class _Buffered:
     def __init__(self, inputs: list[Any], output: Any, p: Array, matrix: bool = False) -> None:
         """The last input is the parameter, which is read from ``p`` itself."""
         output = output if matrix else casadi.densify(output)
-        self._buffer, self._run = casadi.Function("f", inputs, [output]).buffer()
-        self._inputs = [*(np.zeros(v.numel()) for v in inputs[:-1]), p]
+        function: Any = casadi.Function("f", inputs, [output])
+        self._buffer, self._run = function.buffer()
+        self._inputs: list[Any] = [*(np.zeros(v.numel()) for v in inputs[:-1]), p]
         self._output: Any = np.zeros(output.nnz())
         if matrix:
             starts, rows = (np.array(a, np.int32) for a in output.sparsity().get_ccs())

@@ -61,7 +61,7 @@ class _Translation:
             if node not in self._named:
                 self._named[node] = self(node.expr, owner)
             return self._named[node]
-        apply = next((f for kind, f in _OPERATORS if isinstance(node, kind)), None)
+        apply: Any = next((f for kind, f in _OPERATORS if isinstance(node, kind)), None)
         if isinstance(node, expr.UnaryFunctionExpression):
             apply = _FUNCTIONS.get(node.getname())
         if apply is None:
