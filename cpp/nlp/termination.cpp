@@ -134,6 +134,9 @@ Vector Termination::pruned(const Iterate& at, const Vector& sensitivity) const {
   const Sample& point = *at.point;
   const Rows columns = point.jacobian.transposed();
   const Vector least = by_entry(point.g.cwiseAbs(), first_gradient_, sensitivity);
+  const Vector row_forces = at.y.cwiseAbs().cwiseProduct(point.row_sizes);
+  // A multiplier that holds the objective back stays, though its row may have an entry of noise.
+  const double small = size_of(point.g) > 0 ? std::sqrt(rtol_) * size_of(point.g) : kInfinity;
   Vector y = at.y;
   Indices pending = first_indices(point.x.size());
   while (!pending.empty()) {
@@ -147,7 +150,7 @@ Vector Termination::pruned(const Iterate& at, const Vector& sensitivity) const {
     const bool held = point.x[j] == (residual > 0 ? program_.bounds.lo : program_.bounds.hi)[j];
     if (held || std::abs(residual) <= least[j] + rtol_ * forces) continue;
     columns.for_row(j, [&](Index i, double value) {
-      if (value == 0 || std::exchange(y[i], 0.0) == 0) return;
+      if (value == 0 || row_forces[i] > small || std::exchange(y[i], 0.0) == 0) return;
       point.jacobian.for_row(i, [&](Index k, double /*value*/) { pending.push_back(k); });
     });
   }

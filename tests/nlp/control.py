@@ -108,3 +108,17 @@ def cam(n):
     convex = 2 * R[:-2] * R[2:] * np.cos(angle) - R[1:-1] * (R[:-2] + R[2:])
     rows = [(convex, -INF, 0), (R[2:-1] - R[1:-2], -1.5 * angle, 1.5 * angle)]
     return [(r, 1.5, 1, 2)], -np.pi * ca.sum1(r) / n, rows
+
+
+def robot_arm(n):
+    """From COPS. Its path is symmetric, so some entries of the Jacobian are rounding noise."""
+    X, U, T = ca.SX.sym("x", 6, n + 1), ca.SX.sym("u", 3, n + 1), ca.SX.sym("t")
+    s, turn = np.linspace(0, 1, n + 1), np.array([0, 2 * np.pi / 3, 0, 0, 0, 0])
+    first = np.array([4.5, 0, np.pi / 4, 0, 0, 0])
+    start = first + np.outer(s**2, turn) + np.outer(2 * s, np.roll(turn, 3))
+    inertia = ((5 - X[0, :]) ** 3 + X[0, :] ** 3) / 3
+    pushes = U[0, :] / 5, U[1, :] / (inertia * ca.sin(X[2, :]) ** 2), U[2, :] / inertia
+    states = X, start, [0, -np.pi, 0, -INF, -INF, -INF], [5, np.pi, np.pi, INF, INF, INF]
+    ends = (X[:, 0], first, first), (X[:, -1], first + turn, first + turn)
+    rows = [_trapezoid(X, ca.vertcat(X[3:, :], *pushes), T / n), *ends]
+    return [states, (U, 0, -1, 1), (T, 1, 0, INF)], T, rows

@@ -23,7 +23,12 @@ def ipopt(model):
 @pytest.mark.parametrize("hessians", [True, False])
 @pytest.mark.parametrize(
     ("build", "n", "factors"),
-    [(control.cart_pole, 50, 40), (control.steering, 60, 40), (control.catalyst, 100, 150)],
+    [
+        (control.cart_pole, 50, 40),
+        (control.steering, 60, 40),
+        (control.catalyst, 100, 150),
+        (control.robot_arm, 100, 80),
+    ],
 )
 def test_ipopts_objective_in_few_factorisations(build, n, factors, hessians):
     result = program(build(n), hessians).solve()
