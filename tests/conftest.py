@@ -4,6 +4,7 @@ from hypothesis import settings
 
 from admm_core import _core
 from admm_core.regression import data as lasso_data
+from qp import audit as program_audit
 from regression import audit
 
 matplotlib.use("Agg")
@@ -22,9 +23,10 @@ METHODS = {
 
 
 def pytest_configure(config):
-    """Every `solved` of a lasso or a linear model has to pass the manual's test."""
+    """Every verdict on a QP, a cone program or a linear model has to pass the manual's test."""
     patch = pytest.MonkeyPatch()
     audit.install(patch)
+    program_audit.install(patch)
     config.add_cleanup(patch.undo)
 
 

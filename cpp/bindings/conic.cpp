@@ -90,8 +90,7 @@ void read_cone_point(const ConicSolver& solver, const py::dict& fields) {
 
 py::object solve_cones(ConicSolver& solver, const Request& request) {
   int threads = 1;
-  const bool small = is_small(solver.data());
-  if (!small) {
+  if (!is_small(solver.data())) {
     std::tie(threads, solver.factor_bytes) = request.resources().cast<std::pair<int, double>>();
   }
   return solve_request(
@@ -191,6 +190,7 @@ void bind_conic(py::module_& module) {
       .def_readwrite("rescaling", &ConicTuning::rescaling)
       .def_readwrite("last_admm", &ConicTuning::last_admm)
       .def_readwrite("feasibility", &ConicTuning::feasibility)
+      .def_readwrite("recession", &ConicTuning::recession)
       .def_readwrite("polishing", &ConicTuning::polishing);
   py::class_<ConicSolver, Solver> bound(module, "ConicSolver", py::module_local());
   bound.def(py::init<>());

@@ -268,12 +268,13 @@ void bind_qp(py::module_& module) {
       .def_readwrite("admm_trial", &QpTuning::admm_trial)
       .def_readwrite("feasibility", &QpTuning::feasibility)
       .def_readwrite("rescaling", &QpTuning::rescaling)
-      .def_readwrite("last_admm", &QpTuning::last_admm)
-      .def_readwrite("ray_probe", &QpTuning::ray_probe)
+      .def_readwrite("recession", &QpTuning::recession)
+      .def_readwrite("drops_idle_limits", &QpTuning::drops_idle_limits)
+      .def_readwrite("weighs_parts", &QpTuning::weighs_parts)
+      .def_readwrite("waiting_steps", &QpTuning::waiting_steps)
       .def_readwrite("polishing", &QpTuning::polishing)
       .def_readwrite("admm_polishing", &QpTuning::admm_polishing)
-      .def_readwrite("absorbs_rounding", &QpTuning::absorbs_rounding)
-      .def_readwrite("geometric_if_uneven", &QpTuning::geometric_if_uneven);
+      .def_readwrite("absorbs_rounding", &QpTuning::absorbs_rounding);
   py::class_<BoundQp, Solver> bound(module, "QpSolver", py::module_local());
   bound.def(py::init<>());
   bind_qp_data(bound);

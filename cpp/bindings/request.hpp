@@ -60,6 +60,7 @@ py::object solve_request(Solver& solver, const Request& request, bool small, int
   fields[kNames[2]] = request.statuses[static_cast<int>(check.status)];
   fields[kNames[7]] = check.factorizations;
   fields[kNames[8]] = rows;
+  if (const std::string advice = solver.advice(); !advice.empty()) fields["message"] = advice;
   auto* type = reinterpret_cast<PyTypeObject*>(request.result_type.ptr());
   py::object result = owned(type->tp_alloc(type, 0));
   if (PyObject_GenericSetDict(result.ptr(), fields.ptr(), nullptr) != 0) {

@@ -11,6 +11,7 @@ namespace {
 // kProofError of its own terms, and its value is beyond kProofMargin of its terms. The equations'
 // errors may not explain that value at any point below kProofReach.
 constexpr double kAlmostRay = 1e-7, kProofError = 1e-9, kProofMargin = 1e-9, kProofReach = 1e8;
+constexpr double kLooserError = 1e-7, kLongerReach = 1e9;  // will do too, for multipliers
 constexpr double kFallMargin = 1e-7;  // a direction's: well beyond what its error can explain
 
 // A diverging point is a ray plus a bounded part, which shows in lines that do not hold at all.
@@ -74,14 +75,15 @@ bool ConicProver::settle_multipliers(const ConicProblem& problem, double dust, C
     add_adjoint(problem.a, y_.data(), columns_.setZero().data());
     add_adjoint_terms(problem.a, y_.data(), column_terms_.setZero().data());
     context.spend(3 * problem.product_work());
-    column_marks_ = (columns_.array().abs() > kProofError * column_terms_.array()).cast<double>();
+    const double reach = -problem.b.dot(y_) / largest(columns_);
+    const double error = reach > kLongerReach ? kLooserError : kProofError;
+    column_marks_ = (columns_.array().abs() > error * column_terms_.array()).cast<double>();
     if (column_marks_.any()) {
       add_image_terms(problem.a, column_marks_.data(), row_marks_.setZero().data());
     } else {
       row_terms_ = kProofError * y_.cwiseAbs();
       if (!mark_outside(problem, y_, true, context)) {
-        return falls(problem.b, y_, kProofMargin) &&
-               -problem.b.dot(y_) > kProofReach * largest(columns_);
+        return falls(problem.b, y_, kProofMargin) && reach > kProofReach;
       }
     }
     if (!drop_dust(row_marks_, dust, y_)) break;

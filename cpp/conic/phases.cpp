@@ -28,6 +28,8 @@ bool ConicSolver::applies(Phase phase, Context& context) {
     case Phase::kLinearRows:
       return tuning.linear_rows && data_.cones.linear() > 0 &&
              (open || course_.held == Status::kPrimalInfeasible);
+    case Phase::kRecession:
+      return open && tuning.recession && !course_.recession_tried && !data_.p.view().absent();
     case Phase::kRebalancing:
       return course_.lopsided && interior();
     case Phase::kRescaling:
@@ -48,7 +50,7 @@ void ConicSolver::next_phase(Context& context) {
     course_.warm = course_.lopsided = false;
     next = Phase::kStart;
   } else if (next == Phase::kRebalancing) {
-    next = Phase::kLinearRows;  // so that it can repeat
+    next = Phase::kRecession;  // so that it can repeat
   }
   do {
     next = static_cast<Phase>(static_cast<int>(next) + 1);
@@ -101,6 +103,8 @@ void ConicSolver::start_phase(Context& context) {
   const Phase phase = course_.phase;
   if (phase == Phase::kLinearRows) {
     start_linear_rows(context);
+  } else if (phase == Phase::kRecession) {
+    start_recession(point_.x, context);
   } else if (phase == Phase::kAdmm || phase == Phase::kAdmmTrial || phase == Phase::kLastAdmm) {
     if (local_best_.error() < kInfinity) formulation_->engine().set_point(local_best_.point());
     formulation_->engine().start_admm(factor_bytes, settings_, tuning, context);
@@ -131,8 +135,7 @@ void ConicSolver::start_phase(Context& context) {
 
 const Check* ConicSolver::schedule_input() const {
   if (by_qp_) return qp_->schedule_input();
-  if (!course_.phase_started || course_.phase_ended || linear_rows_ || feasibility_solver_)
-    return nullptr;
+  if (!course_.phase_started || course_.phase_ended || runs_aside()) return nullptr;
   ConicEngine& engine = formulation_->engine();
   return course_.runs_admm ? engine.admm().schedule_input()
                            : engine.interior_point().schedule_input();
@@ -145,7 +148,7 @@ void ConicSolver::advance(Index limit, std::optional<double> rho, Context& conte
     return;
   }
   paused_ = true;
-  while (!linear_rows_ && !feasibility_solver_ && check_.status == Status::kRunning &&
+  while (!runs_aside() && check_.status == Status::kRunning &&
          (course_.phase_ended || !course_.phase_started)) {
     if (course_.phase_ended) next_phase(context);
     if (course_.phase == Phase::kEnd) {
@@ -154,7 +157,7 @@ void ConicSolver::advance(Index limit, std::optional<double> rho, Context& conte
       start_phase(context);
     }
   }
-  if (linear_rows_ || feasibility_solver_) {
+  if (runs_aside()) {
     side_burst(limit, context);
   } else if (check_.status == Status::kRunning) {
     const bool stalled =

@@ -4,12 +4,13 @@
 #include <cmath>
 #include <utility>
 
+#include "qp/idle_limits.hpp"
+
 namespace admm {
 namespace {
 
 const double kLopsided = std::log(30.0);  // a smaller factor is not worth another solve
 const double kLargestStep = std::log(1e6), kLargestLog = std::log(1e100);
-constexpr double kIdleGap = 1e4;  // between the sizes that the limits give to x
 
 Index first_matrix_row(const ConeSizes& cones) {
   return std::accumulate(cones.second_order.begin(), cones.second_order.end(), cones.linear());
@@ -81,34 +82,14 @@ bool ConeBalance::follow(const ConeSizes& cones, const Vector* s, const Vector* 
   return steps.any();
 }
 
-// In each part, a limit counts while it is within kIdleGap of a smaller one that counts. All do
-// that are not of inequalities, or that exclude zero; failing those, the least does.
 Indices idle_rows(const ConicData& data, const EntrySizes& sizes, double awake_size) {
-  const ConeSizes& cones = data.cones;
-  Vector counted = Vector::Zero(sizes.parts.count);
-  std::vector<std::pair<double, Index>> limits;
+  IdleLimits limits(sizes.parts);
   for (Index i = 0; i < data.rows(); ++i) {
-    if (data.b[i] == 0 || sizes.a_rows[i] == 0) continue;
-    const double size = std::abs(data.b[i]) / sizes.a_rows[i];
-    double& own = counted[sizes.parts.of_row(i)];
-    if (i >= cones.zero && i < cones.linear() && data.b[i] > 0) {
-      limits.emplace_back(size, i);
-    } else {
-      own = std::max(own, size);
-    }
+    const bool may_idle = i >= data.cones.zero && i < data.cones.linear() && data.b[i] > 0;
+    limits.add(i, std::abs(data.b[i]) / sizes.a_rows[i],
+               may_idle ? std::optional(i) : std::nullopt);
   }
-  std::sort(limits.begin(), limits.end());
-  Indices idle;
-  for (const auto& [size, i] : limits) {
-    double& own = counted[sizes.parts.of_row(i)];
-    if (own > 0 && size > std::max(kIdleGap * own, awake_size)) {
-      idle.push_back(i);
-    } else {
-      own = std::max(own, size);
-    }
-  }
-  std::sort(idle.begin(), idle.end());
-  return idle;
+  return limits.find(awake_size);
 }
 
 double largest_limit_near(const ConicData& data, const EntrySizes& sizes, const Indices& idle,
@@ -117,7 +98,8 @@ double largest_limit_near(const ConicData& data, const EntrySizes& sizes, const 
   data.a.view().multiply(x.data(), image);
   double size = 0;
   for (const Index i : idle) {
-    if (kIdleGap / 10 * image[i] > data.b[i]) size = std::max(size, data.b[i] / sizes.a_rows[i]);
+    if (IdleLimits::kGap / 10 * image[i] > data.b[i])
+      size = std::max(size, data.b[i] / sizes.a_rows[i]);
   }
   return size;
 }

@@ -59,6 +59,7 @@ class ConicSolver : public Solver {
     kWarmInteriorPoint,
     kInteriorPoint,
     kLinearRows,
+    kRecession,
     kRebalancing,
     kRescaling,
     kLastAdmm,
@@ -80,7 +81,7 @@ class ConicSolver : public Solver {
     std::vector<std::pair<double, double>>
         trial_errors;  // ADMM's work, and its least error by then
     double trial_work = 0;
-    double cancellation = 0;         // of the last point that passed
+    bool recession_tried = false;
     Residuals before;                // of the last check but one
     Status held = Status::kRunning;  // a verdict that rebalancing may overturn
     double held_error = kInfinity;   // the objective's, of a held solution
@@ -122,6 +123,11 @@ class ConicSolver : public Solver {
   void conclude(Context& context);
   void require_feasible_point(Context& context);
   void start_linear_rows(Context& context);
+  void start_recession(const Vector& x, Context& context);
+  void recession_burst(Index limit, Context& context);
+  [[nodiscard]] bool runs_aside() const {
+    return linear_rows_ || feasibility_solver_ || recession_solver_;
+  }
   void side_burst(Index limit, Context& context);
 
   ConicData data_;
@@ -136,7 +142,7 @@ class ConicSolver : public Solver {
 
   // While one of these runs, it takes the bursts.
   std::unique_ptr<QpSolver> linear_rows_;
-  std::unique_ptr<ConicSolver> feasibility_solver_;
+  std::unique_ptr<ConicSolver> feasibility_solver_, recession_solver_;
   Feasibility feasibility_ = Feasibility::kUnknown;
 
   Settings settings_;

@@ -13,12 +13,14 @@ constexpr double kSumRounding = 1e-14;  // of a long sum, relative to its terms
 // Terms grow with the distance of the origin, and s and y do not. A part's nearness is
 // kCurvedWeight times the share that the products of those two have in its terms, and at least
 // kLeastNearness.
-constexpr double kCurvedWeight = 30, kLeastNearness = 1e-4;
-constexpr double kNeighbourShare = 0.1;  // of the usual terms near a row or column
+constexpr double kCurvedWeight = 30, kLeastNearness = 1e-3;
+constexpr double kLeastObjective = 1e-4;  // of those terms: an objective can vanish
+constexpr double kNeighbourShare = 0.1;   // of the usual terms near a row or column
 
 constexpr double kProofTerms =
     1e-8;  // a certificate's conditions hold to this share of their terms
-constexpr double kProofValue = 1e-9;  // and its value is beyond this share of its own
+constexpr double kProofColumns = 2e-7;  // or this, for Aᵀy
+constexpr double kProofValue = 1e-11;   // and its value is beyond this share of its own
 
 // Of the size that the data forces on x: a smaller error of a row hides no conflict that matters.
 constexpr double kHiddenConflict = 1e2;  // times rtol
@@ -165,7 +167,7 @@ double ConicTermination::componentwise_error(double rtol, double atol, const Con
   for (const PartSums& sums : sums_) {
     const double objective =
         std::max({std::abs(sums.square), std::abs(sums.linear), std::abs(sums.limits)}) +
-        kLeastNearness * sums.terms;
+        kLeastObjective * sums.terms;
     const double invariant = std::min(objective, sums.nearness * sums.terms + sums.curved_terms);
     const double rounding = kSumRounding * (sums.terms + sums.curved_terms);
     judge(sums.square + sums.linear + sums.limits, rtol * objective + rounding);
@@ -215,12 +217,15 @@ void ConicTermination::find_single_rows() {
   }
 }
 
-// An x of -1e-9 under a logarithm or a root has no value. Returns whether x has moved.
+// An x of -1e-9 under a logarithm or a root has no value, and a huge multiplier makes even the
+// rounding error of its row count. So such a row's x follows its s. Returns whether x has moved.
 bool ConicTermination::meet_single_rows(ConicPoint& point) {
+  constexpr double kHugePrice = 1e4;
   if (!single_rows_) find_single_rows();
   bool moved = false;
   for (const auto [i, j, value] : *single_rows_) {
-    if (value * point.x[j] <= data_.b[i]) continue;
+    const bool priced = point.y[i] > kHugePrice * usual_y_[sizes_.parts.of_row(i)];
+    if (value * point.x[j] <= data_.b[i] && !priced) continue;
     point.x[j] = (data_.b[i] - point.s[i]) / value;
     moved = true;
   }
@@ -279,7 +284,8 @@ void ConicTermination::assess(double rtol, JudgedConicPoint& point) {
 
 void ConicTermination::judge(double rtol, double atol, JudgedConicPoint& point, Context& context) {
   measure(rtol, atol, point);
-  if (!(point.norm_error <= 1)) return;
+  constexpr double kWorthPurifying = 1e2;  // in tolerances
+  if (!(point.norm_error <= kWorthPurifying)) return;
   const auto try_trial = [&] {
     measure(rtol, atol, trial_);
     if (!trial_.passes()) return;
@@ -288,9 +294,10 @@ void ConicTermination::judge(double rtol, double atol, JudgedConicPoint& point, 
   };
   if (point.passes()) assess(rtol, point);
   for (const bool also_x : {false, true}) {
-    if (!point.passes() && drop_vanishing(rtol, also_x, trial_ = point, context)) try_trial();
+    const bool near = point.norm_error <= 1 && !point.passes();
+    if (near && drop_vanishing(rtol, also_x, trial_ = point, context)) try_trial();
   }
-  if (point.passes() && meet_single_rows(trial_ = point)) try_trial();
+  if (meet_single_rows(trial_ = point)) try_trial();
 }
 
 bool ConicTermination::proves_infeasible(Vector& y, Context& context) {
@@ -300,7 +307,7 @@ bool ConicTermination::proves_infeasible(Vector& y, Context& context) {
   const double margin = kProofValue * y.cwiseAbs().dot(data_.b.cwiseAbs()) +
                         y.cwiseAbs().dot(data_.b.unaryExpr(&rounding_of));
   if (!(y.dot(data_.b) < -margin &&
-        (pulled_.array().abs() <= kProofTerms * pulled_terms_.array()).all())) {
+        (pulled_.array().abs() <= kProofColumns * pulled_terms_.array()).all())) {
     return false;
   }
   tie_largest(curved_, slacks_ = kProofTerms * y.cwiseAbs());

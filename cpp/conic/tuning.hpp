@@ -25,7 +25,7 @@ struct EmbeddingTuning {
 struct ConicTuning {
   bool cliques = true, drops_idle_rows = true, admm_trial = true, warm_interior_point = true;
   bool linear_rows = true, rebalancing = true, rescaling = true, last_admm = true;
-  bool feasibility = true, polishing = true;
+  bool feasibility = true, recession = true, polishing = true;
 
   // ADMM goes first if an interior-point step costs so many of its iterations, or a factor has such
   // a price. Of the steps that a solve usually takes, it may spend a share, and more while its rate

@@ -2,7 +2,8 @@
 //
 // Two doubts can delay one. Lopsided cones hide errors from any test, so their verdict is held
 // while the program is solved again under a better balance. And far from the origin the constraints
-// hold only to a share of large terms, so a ray or a far solution needs a nearer feasible point.
+// hold only to a share of large terms, so a ray or a far solution needs a nearer feasible point;
+// and where P's terms cancel, a search for the ray that they may hide.
 #include <utility>
 
 #include "conic/solver.hpp"
@@ -38,12 +39,9 @@ void ConicSolver::hold_solution(const JudgedConicPoint& local) {
 bool ConicSolver::seek_verdict(Context& context) {
   if (wakes_idle_rows(local_.x)) return course_.phase_ended = true;
   if (local_.passes()) {
-    // Further steps either bring the point to rest and its errors down to the data's scale, or find
-    // the conflict or the ray.
-    const double before = std::exchange(course_.cancellation, local_.cancellation);
-    const bool runs_away = local_.cancellation > std::max(kSuspectCancellation, 2 * before);
+    // Further steps either bring the errors down to the data's scale, or find the conflict.
     const bool far = local_.may_hide_conflict && feasibility_ != Feasibility::kFeasible;
-    if ((runs_away || far) && !settings_.plain) return seek_certificates(context);
+    if (far && !settings_.plain) return seek_certificates(context);
     judge_for_user(local_, context);
     if (!point_.passes()) return false;
     hold_solution(local_);
@@ -137,6 +135,10 @@ void ConicSolver::conclude(Context& context) {
     point_ = held_;
     point_current_ = true;
     describe(check_.phase, check_.rho);
+    if (held_.cancellation > kSuspectCancellation && tuning.recession && !course_.recession_tried) {
+      start_recession(held_.x, context);
+      return;
+    }
   }
   if (course_.held == Status::kDualInfeasible ||
       (solved && held_.may_hide_conflict && tuning.feasibility)) {
@@ -184,7 +186,7 @@ void ConicSolver::start_linear_rows(Context& context) {
   }
   auto solver = std::make_unique<QpSolver>();
   solver->factor_bytes = factor_bytes;
-  solver->tuning.last_admm = solver->tuning.rescaling = false;
+  solver->tuning.rescaling = false;
   solver->update(
       {n, m, MatrixView(n, n), rows.view(), zero.data(), lower.data(), upper.data(), 0.0, 0.0},
       context);
@@ -192,7 +194,46 @@ void ConicSolver::start_linear_rows(Context& context) {
   linear_rows_ = std::move(solver);
 }
 
+// With the origin at x and b = 0, the program has the same rays, and no large terms that hide a
+// faint slope along them.
+void ConicSolver::start_recession(const Vector& x, Context& context) {
+  Vector gradient(data_.cols());
+  data_.p.view().adjoint(x.data(), gradient);
+  gradient += data_.q;
+  if (!gradient.allFinite()) gradient = data_.q;
+  const Vector zero = Vector::Zero(data_.rows());
+  auto solver = std::make_unique<ConicSolver>();
+  solver->tuning = tuning;
+  solver->tuning.recession = solver->tuning.polishing = solver->tuning.last_admm = false;
+  solver->factor_bytes = factor_bytes;
+  solver->update({data_.cols(), data_.rows(), data_.p.view(), data_.a.view(), gradient.data(),
+                  zero.data(), &data_.cones, data_.indefiniteness},
+                 context);
+  solver->feasibility_ = Feasibility::kFeasible;
+  solver->begin(feasibility_settings(settings_), nullptr, context);
+  recession_solver_ = std::move(solver);
+  course_.recession_tried = true;
+}
+
+void ConicSolver::recession_burst(Index limit, Context& context) {
+  const Status status = advance_aside(*recession_solver_, limit, check_, context);
+  describe("recession", kUnknown);
+  if (status == Status::kRunning) return;
+  Vector ray = status == Status::kDualInfeasible ? recession_solver_->certificate() : Vector();
+  recession_solver_.reset();
+  course_.phase_ended = true;
+  if (ray.size() > 0 && test_->proves_unbounded(ray, context)) {
+    course_.held = status;
+    certificate_ = std::move(ray);
+  }
+  if (course_.held != Status::kRunning) conclude(context);
+}
+
 void ConicSolver::side_burst(Index limit, Context& context) {
+  if (recession_solver_) {
+    recession_burst(limit, context);
+    return;
+  }
   const bool linear = linear_rows_ != nullptr;
   const Status status = linear ? advance_aside(*linear_rows_, limit, check_, context)
                                : advance_aside(*feasibility_solver_, limit, check_, context);
@@ -221,7 +262,7 @@ void ConicSolver::follow(ConicPoint iterate, Context& context) {
   formulation_->engine().move_to(iterate);
   check_engine(context);
   seek_verdict(context);
-  while (feasibility_solver_) side_burst(settings_.max_iter, context);
+  while (runs_aside()) side_burst(settings_.max_iter, context);
   describe("admm", kUnknown);
   warm_ = check_.status == Status::kRunning || check_.status == Status::kSolved;
 }

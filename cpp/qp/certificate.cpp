@@ -3,16 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
+#include "qp/residuals.hpp"
+
 namespace admm {
 namespace {
 
-// A direction is worth correcting if its equations hold to kNearRay of their lines' sizes. It is a
-// proof if they hold to kRayError of their own terms, and its value is beyond kRayMargin of its
-// terms. Their error may not explain that value at points kRayReach times the current one.
+// A direction is worth correcting if its equations hold to kNearRay of their largest entries. It is
+// a ray if they hold to kRayError of their own terms, and its value is beyond kRayMargin of its
+// terms. Their error may not explain that value at multipliers kRayReach times the current ones.
 constexpr double kNearRay = 1e-7;
 constexpr double kRayError = 1e-12;
 constexpr double kRayMargin = 1e-11;
-constexpr double kDescentMargin = 1e-9;
 constexpr double kRayReach = 1e3;
 
 constexpr double kRayDust = 1e-14;  // entries below this share of the largest are zeros,
@@ -23,6 +24,10 @@ constexpr double kRayRidge = 1e-10;
 constexpr double kOverwhelming = 1e60;  // a weight beside which P is nothing
 
 }  // namespace
+
+bool falls_along(const ConstVectorRef& q, const ConstVectorRef& d) {
+  return -q.dot(d) > (kRayMargin * q.cwiseAbs() + q.unaryExpr(&rounding_of)).dot(d.cwiseAbs());
+}
 
 void QpProver::resize(const QpProblem& qp) {
   for (Vector* v : {&ray_, &before_, &theta_, &change_, &image_}) v->setZero(qp.limits());
@@ -140,8 +145,7 @@ bool QpProver::proves_unbounded(QpProblem& qp, const Vector& direction, const Ve
   d = (direction.array().abs() > kRayDust * size).select(direction / size, 0.0);
   for (int round = 0;; ++round) {
     for (Index j = 0; j < qp.cols(); ++j) d[j] -= qp.admissible(m + j, d[j]);
-    const double descent = -qp.q.dot(d);
-    if (!(descent > kDescentMargin * qp.q.cwiseAbs().dot(d.cwiseAbs()))) return false;
+    if (!falls_along(qp.q, d)) return false;
     follow_direction(qp);
     for (Index i = 0; i < m; ++i) change_[i] = std::abs(qp.admissible(i, image_[i]));
     const auto blocked = change_.head(m).array();
@@ -155,7 +159,11 @@ bool QpProver::proves_unbounded(QpProblem& qp, const Vector& direction, const Ve
     qp.system.row_terms(d, row_terms_);
     if ((curved <= std::max(kRayError, indefiniteness) * terms_.array()).all() &&
         (blocked <= kRayError * row_terms_.array()).all()) {
-      return descent > kRayReach * (blocked * y.head(m).array().abs()).sum();
+      // What is left of Pd could be the whole slope, at a point where Px is as large as q.
+      const double bent = terms_.any() ? std::min(curved.sum() / terms_.sum(), kRayError) : 0.0;
+      const double doubt =
+          bent * qp.q.cwiseAbs().dot(d.cwiseAbs()) + (blocked * y.head(m).array().abs()).sum();
+      return -qp.q.dot(d) > kRayReach * doubt;
     }
     if (round == kCorrections) return false;
     correct_direction(qp, context);

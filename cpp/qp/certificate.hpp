@@ -9,6 +9,9 @@
 
 namespace admm {
 
+// Whether qᵀd is negative beyond its rounding error.
+bool falls_along(const ConstVectorRef& q, const ConstVectorRef& d);
+
 class QpProver {
  public:
   void resize(const QpProblem& qp);

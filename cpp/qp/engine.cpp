@@ -6,25 +6,51 @@
 
 namespace admm {
 
-void QpEngine::load(const QpView& qp, double bytes, bool geometric, Context& context) {
-  qp_.set_matrices(*qp.p.as_operator(), *qp.a.as_operator(), Vector::Map(qp.q, qp.cols()), bytes,
-                   geometric, context);
-  geometric_ = geometric;
+Vector part_weights(const QpView& qp, const EntrySizes& sizes, double most_ratio) {
+  const Parts& parts = sizes.parts;
+  if (parts.count < 2) return {};
+  Vector costs, curvatures;
+  parts.largest_by_col(qp.q, costs);
+  parts.largest_by_col(sizes.p_cols.data(), curvatures);
+  costs = costs.cwiseMax(curvatures);
+  costs = (costs.array() > 0).select(costs, costs.maxCoeff());
+  if (!(costs.maxCoeff() > most_ratio * costs.minCoeff())) return {};
+  Vector weights(length(parts.of));
+  for (Index i = 0; i < weights.size(); ++i) weights[i] = power_of_two(1 / costs[parts.of[i]]);
+  return weights.allFinite() ? weights : Vector();
+}
+
+void QpEngine::load(const QpView& qp, Vector weights, double bytes, bool geometric,
+                    Context& context) {
+  const Index n = qp.cols();
+  weights_ = std::move(weights);
+  StoredMatrix p;
+  direction_ = Vector::Map(qp.q, n);
+  if (weights_.size() > 0) {
+    p.compress(qp.p, n);
+    p.scale_columns(weights_.tail(n));
+    direction_.array() *= weights_.tail(n).array();
+  }
+  qp_.set_matrices(*(weights_.size() > 0 ? p.view() : qp.p).as_operator(), *qp.a.as_operator(),
+                   direction_, bytes, geometric, context);
   prover_.resize(qp_);
-  direction_.resize(qp_.cols());
-  change_ = point_ = {Vector::Zero(qp_.cols()), Vector::Zero(qp_.limits())};
+  change_ = point_ = {Vector::Zero(n), Vector::Zero(qp_.limits())};
+  y_unit_ = qp_.row_scale / qp_.cost;
+  if (weights_.size() > 0) y_unit_.array() /= weights_.array();
   load_vectors(qp);
 }
 
 double QpEngine::load_vectors(const QpView& qp) {
-  qp_.set_vectors(Vector::Map(qp.q, qp_.cols()), Vector::Map(qp.lower, qp_.limits()),
+  direction_ = Vector::Map(qp.q, qp_.cols());
+  if (weights_.size() > 0) direction_.array() *= weights_.tail(qp_.cols()).array();
+  qp_.set_vectors(direction_, Vector::Map(qp.lower, qp_.limits()),
                   Vector::Map(qp.upper, qp_.limits()));
   return std::max(qp_.p_size, largest(qp_.q));
 }
 
 void QpEngine::set_point(const Vector& x, const Vector& y) {
   point_.x = x.cwiseProduct(qp_.inverse_col_scale);
-  point_.y = qp_.cost * y.cwiseProduct(qp_.inverse_row_scale);
+  point_.y = y.cwiseQuotient(y_unit_);
   change_.x.setZero();
   change_.y.setZero();
 }
@@ -37,7 +63,7 @@ void QpEngine::move_to(const Vector& x, const Vector& y) {
 
 void QpEngine::read(Vector& x, Vector& y) const {
   x = point_.x.cwiseProduct(qp_.col_scale);
-  y = point_.y.cwiseProduct(qp_.row_scale) * (1 / qp_.cost);
+  y = point_.y.cwiseProduct(y_unit_);
 }
 
 void QpEngine::start_interior_point(const Settings& settings, const QpTuning& tuning,
@@ -69,13 +95,9 @@ Index QpEngine::active_set(const Budget& budget, double share, bool balanced, Co
   const double balance = balanced ? balance_of(largest(point_.x), largest(point_.y)) : 1.0;
   active_set_rho_ = kRho * balance;
   active_set_.start(qp_, point_, kFaint * balance);
-  change_.x = point_.x;
   const ActiveSetSettings settings{kSigma * balance, active_set_rho_, budget.full_steps,
                                    kAim * share};
-  const Index steps =
-      active_set_.run(qp_, settings, budget.steps, budget.work, point_, context).iterations;
-  change_.x = point_.x - change_.x;
-  return steps;
+  return active_set_.run(qp_, settings, budget.steps, budget.work, point_, context).iterations;
 }
 
 bool QpEngine::find_dual_ray(int candidate, Vector& ray, Context& context) {
@@ -86,12 +108,15 @@ bool QpEngine::find_dual_ray(int candidate, Vector& ray, Context& context) {
 
 bool QpEngine::find_primal_ray(const Parts& parts, double indefiniteness, Vector& ray,
                                Context& context) {
+  constexpr double kBoundedPart = 1e-9;  // of the longest entry
   for (const Vector* candidate : {&change_.x, &point_.x}) {
     Index longest = 0;
-    if (candidate->size() > 0) candidate->cwiseAbs().maxCoeff(&longest);
+    const double length = candidate->size() > 0 ? candidate->cwiseAbs().maxCoeff(&longest) : 0.0;
+    const double least = candidate == &point_.x ? kBoundedPart * length : 0.0;
     direction_ = *candidate;
     for (Index j = 0; j < direction_.size(); ++j) {
-      if (parts.of_col(j) != parts.of_col(longest)) direction_[j] = 0;
+      if (parts.of_col(j) != parts.of_col(longest) || std::abs(direction_[j]) < least)
+        direction_[j] = 0;
     }
     if (!prover_.proves_unbounded(qp_, direction_, point_.y, indefiniteness, context)) continue;
     ray = prover_.ray().head(qp_.cols()).cwiseProduct(qp_.col_scale);
@@ -104,9 +129,9 @@ bool QpEngine::find_primal_ray(const Parts& parts, double indefiniteness, Vector
 void QpEngine::differentiate(const ConstVectorRef& y, const ConstVectorRef& dx, VectorRef u,
                              VectorRef w, Context& context) {
   QpPoint out;
-  solve_adjoint(qp_, y, qp_.cost * dx.cwiseProduct(qp_.col_scale), out.x, out.y, context);
+  solve_adjoint(qp_, y, dx.cwiseQuotient(y_unit_.tail(dx.size())), out.x, out.y, context);
   u = out.x.cwiseProduct(qp_.col_scale);
-  w = out.y.cwiseProduct(qp_.row_scale) / qp_.cost;
+  w = out.y.cwiseProduct(y_unit_);
 }
 
 }  // namespace admm

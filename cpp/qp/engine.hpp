@@ -10,6 +10,10 @@
 
 namespace admm {
 
+// One scaling cannot serve parts whose costs are more than `most_ratio` apart. If there are such,
+// this has a power of two for each row and variable that brings them together. Else it is empty.
+Vector part_weights(const QpView& qp, const EntrySizes& sizes, double most_ratio);
+
 // Arguments and results are in the user's units. Vectors over limits have the rows of A first.
 class QpEngine {
  public:
@@ -20,7 +24,8 @@ class QpEngine {
   };
 
   // Keeps the ordering if the pattern is the same. CG replaces a factor of more than `bytes`.
-  void load(const QpView& qp, double bytes, bool geometric, Context& context);
+  // Each part's objective is multiplied by its weight, if there are any.
+  void load(const QpView& qp, Vector weights, double bytes, bool geometric, Context& context);
 
   // Returns the size of the scaled cost, which is about one for the q that the scaling was made
   // for.
@@ -61,18 +66,16 @@ class QpEngine {
   [[nodiscard]] const QpProblem& problem() const { return qp_; }
   [[nodiscard]] const FactorCosts& costs() const { return qp_.system.costs(); }
   [[nodiscard]] bool iterative() const { return qp_.system.iterative(); }
-  [[nodiscard]] bool geometric() const { return geometric_; }
 
  private:
   QpProblem qp_;
   QpProver prover_;
   QpPoint point_, change_;
-  Vector direction_;
+  Vector weights_, y_unit_, direction_;  // the user's y is ours times the second
   InteriorPoint interior_point_;
   AdaptiveAdmm admm_;
   QpActiveSet active_set_;
   double active_set_rho_ = kUnknown;
-  bool geometric_ = false;
 };
 
 }  // namespace admm

@@ -56,6 +56,7 @@ class InteriorPoint {
     if (progress.x_move > 0 && progress.y_move > 0) {
       s.balance = balance_of(progress.x_move, progress.y_move);
     }
+    if (s.near_steps > tuning_.lingering_steps) sharpen(progress, point);
     s.mu = progress.mu;
     s.step = progress.primal_step;
     s.refusals = s.step != 0 ? 0 : s.refusals + 1;
@@ -65,6 +66,7 @@ class InteriorPoint {
   // Once the step has been checked.
   void note(const Check& check, double norm_error) {
     state_.finishing = state_.finishing || norm_error < tuning_.finishing;
+    if (norm_error <= 1) ++state_.near_steps;
     steering_ = check;
     penalty_.describe(steering_);
   }
@@ -76,11 +78,21 @@ class InteriorPoint {
   [[nodiscard]] Index refusals() const { return state_.refusals; }  // steps not taken, in a row
 
  private:
+  // Where the constraints have no interior, the multipliers drift. The balance must not follow
+  // them, or x freezes. And the factor's floor comes down again, for the last digits.
+  void sharpen(const BarrierProgress& progress, const QpPoint& point) {
+    State& s = state_;
+    s.balance = std::min(s.balance, balance_of(point.x.norm(), point.y.norm()));
+    if (progress.solve_error < tuning_.poor_solve / 10) {
+      s.factor_weight = std::max(s.factor_weight / 3, tuning_.factor_weight);
+    }
+  }
+
   struct State {
     double rtol = 0, least_sigma = 0, weight = 0, factor_weight = 0;
     double balance = 1, rho = kUnknown, mu = 0, step = 1;
     int correctors = 0;
-    Index refusals = 0;
+    Index refusals = 0, near_steps = 0;
     bool started = false, finishing = false;
   };
 

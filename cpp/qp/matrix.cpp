@@ -137,6 +137,11 @@ void StoredMatrix::compress(const MatrixView& given, Index rows) {
   });
 }
 
+void StoredMatrix::scale_columns(const ConstVectorRef& factors) {
+  for (Index j = 0; j < cols_; ++j)
+    values_.segment(starts_[j], starts_[j + 1] - starts_[j]) *= factors[j];
+}
+
 void StoredMatrix::assign_transposed(const SparseView& given) {
   gather(given.cols, given.rows, [&](const auto& put) {
     for (Index j = 0; j < given.cols; ++j)

@@ -62,6 +62,7 @@ class StoredMatrix {
 
   // Stores the first so many rows by their nonzeros.
   void compress(const MatrixView& given, Index rows);
+  void scale_columns(const ConstVectorRef& factors);  // once it is compressed
   void assign_transposed(const SparseView& given);
 
   [[nodiscard]] bool equals(const MatrixView& other) const;  // false may be for the form alone

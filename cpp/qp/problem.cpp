@@ -4,30 +4,6 @@
 #include <utility>
 
 namespace admm {
-namespace {
-
-// Zero stands for no size at all.
-void take_least(double& least, double value) {
-  const double size = std::abs(value);
-  if (size > 0 && std::isfinite(size) && (least == 0 || size < least)) least = size;
-}
-
-double uneven(const SparseMatrix& upper, Index cols) {
-  double least_p = 0;
-  double largest_p = 0;
-  double least_a = 0;
-  for (Index j = 0; j < upper.cols(); ++j) {
-    for (SparseMatrix::InnerIterator entry(upper, j); entry; ++entry) {
-      if (j >= cols) take_least(least_a, entry.value());
-      if (entry.row() != j) continue;
-      take_least(least_p, entry.value());
-      largest_p = std::max(largest_p, entry.value());
-    }
-  }
-  return std::max(least_p > 0 ? largest_p / least_p : 1.0, least_a > 0 ? 1 / least_a : 1.0);
-}
-
-}  // namespace
 
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
   require(lower.size() == upper.size(), "limits come in pairs");
@@ -54,11 +30,9 @@ void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVe
       context);
   context.spend(pass);
   LineSizes scaled_sizes = line_sizes(matrix, n);
-  const double found_unevenness = uneven(matrix, n);
   context.spend(pass);
   system.set_matrix(matrix, n, bytes, geometric, context);
 
-  unevenness = found_unevenness;
   sizes = std::move(scaled_sizes);
   p_size = largest(sizes.p);
   cost = scaling.cost;

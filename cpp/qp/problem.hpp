@@ -59,8 +59,7 @@ struct QpProblem final : ProjectedProgram {
   Vector col_scale, row_scale, inverse_col_scale, inverse_row_scale;
   double cost = 1;
   LineSizes sizes;
-  double unevenness = 1;  // the largest ratio of two scaled entries of A, or of the diagonal of P
-  double p_size = 0;      // the largest entry of P
+  double p_size = 0;  // the largest entry of P
 };
 
 }  // namespace admm

@@ -69,11 +69,21 @@ bool Purifier::may_hide_conflict(const QpView& qp, const JudgedPoint& point, dou
 }
 
 bool Purifier::may_hide_ray(const QpView& qp, const JudgedPoint& point) {
+  constexpr double kExact = 1e-14;  // of a column's terms
   if (qp.p.absent()) return false;
+  Vector& terms = pure_.x;
+  terms.resize(qp.cols());
   qp.p.adjoint(point.x.data(), curved_);
-  qp.p.adjoint_terms(point.x.data(), pulled_);
-  return cancellation(termination_.sizes(qp).parts, point.x.data(), curved_.data(),
-                      pulled_.data()) > kSuspectCancellation;
+  qp.p.adjoint_terms(point.x.data(), terms);
+  const Parts& parts = termination_.sizes(qp).parts;
+  if (!(cancellation(parts, point.x.data(), curved_.data(), terms.data()) > kSuspectCancellation)) {
+    return false;
+  }
+  qp.a.adjoint(point.y.data(), pulled_);
+  const auto q = Vector::Map(qp.q, qp.cols());
+  const auto slope = (curved_ + q + pulled_ + point.y.tail(qp.cols())).array().abs();
+  return (terms.array() > 0 && slope > kExact * (terms + q.cwiseAbs() + pulled_.cwiseAbs()).array())
+      .any();
 }
 
 // The test's floors of one have no units, so in small units its norms pass at once, and say nothing
@@ -113,8 +123,8 @@ double Purifier::complete(const QpView& qp, const QpTolerance& tolerance) {
   for (Index i = 0; i < qp.rows(); ++i) {
     if (y[i] == 0 || qp.lower[i] == qp.upper[i]) continue;
     const double limit = qp.limit(i, y[i]);
-    if (!(std::abs(pure_.image[i] - limit) <= termination_.row_allowance(i, limit, tolerance)))
-      y[i] = 0;
+    const double allowed = termination_.row_allowance(qp, i, pure_.image[i], limit, tolerance);
+    if (!(std::abs(pure_.image[i] - limit) <= allowed)) y[i] = 0;
   }
   qp.p.adjoint(x.data(), curved_);
   qp.a.adjoint(y.data(), pulled_);

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "qp/dense/budget.hpp"
+#include "qp/noise_rows.hpp"
 #include "qp/sensitivity.hpp"
 #include "solving/too_large.hpp"
 
@@ -103,6 +104,13 @@ bool QpSolver::load_dense(Context& context) {
   return true;
 }
 
+void QpSolver::scale_engine(bool geometric, Context& context) {
+  const QpView qp = data_.view();
+  const double most_ratio = tuning.weighs_parts ? tuning.uneven_parts : kInfinity;
+  engine_->load(qp, part_weights(qp, purifier_.termination().sizes(qp), most_ratio), factor_bytes,
+                geometric, context);
+}
+
 // Returns whether the scaling and the factor of the last solve still serve.
 bool QpSolver::load_engine(Context& context) {
   if (!engine_) engine_ = std::make_unique<QpEngine>();
@@ -117,11 +125,7 @@ bool QpSolver::load_engine(Context& context) {
   }
   if (!kept) {
     engine_changes_ = {};
-    engine_->load(qp, factor_bytes, false, context);
-    if (tuning.geometric_if_uneven && engine_->problem().unevenness > tuning.uneven &&
-        !engine_->iterative()) {
-      engine_->load(qp, factor_bytes, true, context);
-    }
+    scale_engine(false, context);
   }
   engine_changes_ = {false, false, false};
   rescaled_ = false;
@@ -186,7 +190,7 @@ void QpSolver::begin(const Settings& settings, const QpPoint* start, Context& co
   course_.warm = warm_;
   paused_ = false;
   best_.clear();
-  feasibility_solver_.reset();
+  side_solver_.reset();
   if (feasibility_ == Feasibility::kUndecided) feasibility_ = Feasibility::kUnknown;
   if (!warm_) {
     point_.x.setZero(data_.cols());
@@ -230,6 +234,13 @@ void QpSolver::rewind(bool failed, Context& /*context*/) {
 }
 
 std::string QpSolver::advice() const {
+  const Index m = data_.rows();
+  if (check_.status == Status::kPrimalInfeasible) {
+    return noise_row_advice(data_.a.view(), certificate_.data(), m);
+  }
+  if (check_.status == Status::kSolved && may_have_noise_row(point_.y.head(m), check_.dual_scale)) {
+    return noise_row_advice(data_.a.view(), point_.y.data(), m);
+  }
   if (check_.status != Status::kStalled) return {};
   return feasibility_advice(course_.ray_undecided, point_.passes());
 }

@@ -1,5 +1,5 @@
-// The whole solver of convex QPs and LPs. solver.cpp has its data and its start, and phases.cpp the
-// course of a solve.
+// The whole solver of convex QPs and LPs. solver.cpp has its data and its start, phases.cpp the
+// course of a solve, and verdicts.cpp what each check proves.
 #pragma once
 
 #include <memory>
@@ -64,9 +64,9 @@ class QpSolver : public Solver {
     kAdmm,
     kAdmmTrial,
     kInteriorPoint,
+    kWithoutIdleLimits,
     kRescaling,
     kRescaledInteriorPoint,
-    kLastAdmm,
     kEnd,
   };
   enum class Feasibility : signed char { kUnknown, kFeasible, kUndecided };
@@ -81,12 +81,13 @@ class QpSolver : public Solver {
     Phase phase = Phase::kStart;
     bool phase_started = false, warm = false;
     StallWatch watch{1};
-    Index near_checks = 0, polish_turn = 1;
+    Index near_checks = 0, polish_turn = 1, waited = 0;
     double admm_polish_work = kInfinity;
     Residuals before;                   // of the last check but one
     Status pending = Status::kRunning;  // what holds if a feasible point is found
-    bool ray_undecided = false;
-    bool widened = false;  // the engine's inequalities, by their rounding
+    bool seeks_ray = false, recession_tried = false;
+    bool ray_undecided = false, without_idle_limits = false;
+    int absorptions = 0;  // moves of the engine's limits by their rounding
   };
 
   // solver.cpp
@@ -94,29 +95,36 @@ class QpSolver : public Solver {
   std::optional<double> accept_hessian(const QpUpdate& update, DenseQpEngine* dense,
                                        Context& context);
   bool load_dense(Context& context);
+  void scale_engine(bool geometric, Context& context);
   bool load_engine(Context& context);
   void check_start(Context& context);
   void take_dense_point();
   void describe(const char* phase, double rho);
 
   // phases.cpp
-  [[nodiscard]] bool applies(Phase phase) const;
+  bool applies(Phase phase);
   void next_phase();
   void start_phase(Context& context);
+  [[nodiscard]] bool runs_interior_point() const;
+  bool drop_idle_limits();
+  void load_moved_limits();
   bool dense_burst(Index limit, Context& context);
   bool engine_burst(Index limit, std::optional<double> rho, Context& context);
   bool admm_burst(Index limit, std::optional<double> rho, Context& context);
   bool interior_point_burst(std::optional<double> rho, Context& context);
   void check_engine(const char* phase, double rho);
   void polish(double always_below, Context& context);
+
+  // verdicts.cpp
   void seek_certificates(Context& context);
-  bool finds_hidden_ray(Context& context);
+  bool settles(bool phase_ends);
+  void accept_or_seek_ray(Context& context);
   bool finds_primal_ray(Context& context);
   void absorb_rounding();
-  std::unique_ptr<QpSolver> least_norm_solver(Context& context);
+  std::unique_ptr<QpSolver> side_solver(const QpUpdate& program, Context& context) const;
   void conclude_solved(bool may_hide_conflict, Context& context);
   void require_feasible_point(Status pending, Context& context);
-  void feasibility_burst(Index limit, Context& context);
+  void side_burst(Index limit, Context& context);
 
   QpData data_;
   Vector new_lower_, new_upper_;
@@ -124,9 +132,9 @@ class QpSolver : public Solver {
   std::unique_ptr<DenseQpEngine> dense_;
   std::unique_ptr<QpEngine> engine_;
   Changes dense_changes_, engine_changes_;
-  bool rescaled_ = false;  // the engine has the scaling that is not the data's first choice
+  bool rescaled_ = false;  // the engine has Curtis and Reid's scaling, in place of Ruiz's
   Purifier purifier_;
-  std::unique_ptr<QpSolver> feasibility_solver_;  // while it runs
+  std::unique_ptr<QpSolver> side_solver_;  // while it runs, it takes the bursts
   Feasibility feasibility_ = Feasibility::kUnknown;
 
   Settings settings_;

@@ -98,9 +98,11 @@ void QpTermination::find_row_allowances(const QpView& qp, const double* x) {
   }
 }
 
-double QpTermination::row_allowance(Index i, double limit, const QpTolerance& tolerance) const {
+double QpTermination::row_allowance(const QpView& qp, Index i, double value, double limit,
+                                    const QpTolerance& tolerance) const {
   if (sizes_.a_rows[i] == 0) return kEmptyRowSlack + tolerance.atol;
-  return allowance(row_terms_[i], row_neighbours_[i], limit, tolerance) + rounding_of(limit);
+  const double datum = value >= qp.lower[i] && value <= qp.upper[i] ? 0.0 : limit;
+  return allowance(row_terms_[i], row_neighbours_[i], datum, tolerance) + rounding_of(limit);
 }
 
 // Most points pass on lower bounds of the allowances, which cost less. The error is then an upper
@@ -124,7 +126,8 @@ double QpTermination::row_error(const QpView& qp, const QpPointView& at,
     if (error <= 1) return error;
   }
   find_row_allowances(qp, at.x);
-  return worst([&](Index i, double limit) { return row_allowance(i, limit, tolerance); });
+  return worst(
+      [&](Index i, double limit) { return row_allowance(qp, i, at.image[i], limit, tolerance); });
 }
 
 void QpTermination::find_column_terms(const QpView& qp, const double* x, const double* y) {

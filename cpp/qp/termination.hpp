@@ -56,7 +56,8 @@ class QpTermination {
 
   // What each row and each column may miss by.
   void find_row_allowances(const QpView& qp, const double* x);
-  [[nodiscard]] double row_allowance(Index i, double limit, const QpTolerance& tolerance) const;
+  [[nodiscard]] double row_allowance(const QpView& qp, Index i, double value, double limit,
+                                     const QpTolerance& tolerance) const;
   const Vector& column_allowances(const QpView& qp, const double* x, const double* y,
                                   const QpTolerance& tolerance);
 

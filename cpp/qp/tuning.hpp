@@ -34,16 +34,19 @@ struct InteriorPointTuning {
   // Of the way to the boundary. The second is for errors below `finishing` tolerances, and is safe
   // only after a step of `long_step`.
   double to_boundary = 0.995, last_to_boundary = 0.9999, finishing = 1e2, long_step = 0.3;
+
+  // After so many steps that pass in norm alone, the weights are chosen for the last digits.
+  Index lingering_steps = 5;
 };
 
 struct QpTuning {
-  bool dense = true, warm_active_set = true, admm_trial = true, feasibility = true;
-  bool rescaling = true, last_admm = true, polishing = true, admm_polishing = true;
-  bool absorbs_rounding = true, ray_probe = true, geometric_if_uneven = true;
+  bool dense = true, warm_active_set = true, admm_trial = true, drops_idle_limits = true;
+  bool rescaling = true, recession = true, feasibility = true;
+  bool polishing = true, admm_polishing = true, absorbs_rounding = true, weighs_parts = true;
 
-  double uneven = 1e8;      // entries that Ruiz's scaling leaves this far apart get Curtis-Reid's
-  double stale_cost = 1e3;  // the scaling is made again when the cost has moved this far
-  double cheap_work = 2e5;  // is not worth saving
+  double uneven_parts = 1e9;  // parts whose costs are this far apart get their own weights
+  double stale_cost = 1e3;    // the scaling is made again when the cost has moved this far
+  double cheap_work = 2e5;    // is not worth saving
 
   // A start's active set gets so many steps, and the work of so many factors; a cold solve takes
   // about fifteen.
@@ -54,7 +57,7 @@ struct QpTuning {
   double admm_trial_price = 20, admm_trial_gain = 10;
 
   // Checks without progress.
-  Index interior_point_patience = 40, admm_patience = 300, last_admm_patience = 50;
+  Index interior_point_patience = 40, admm_patience = 300;
   Index refused_steps = 10;  // in a row
 
   // A point that passes in norm is always polished if a factor costs less than this work; ADMM's
@@ -66,6 +69,11 @@ struct QpTuning {
 
   // A residual that falls below this share in one burst is no reason to look for a certificate.
   double quick_fall = 0.7;
+
+  // A point that passes waits so many steps while its violation stays above this share of what a
+  // row with terms of ‖Ax‖ is allowed.
+  double faint_violation = 0.03;
+  Index waiting_steps = 6;
 
   AdmmTuning admm;
   InteriorPointTuning interior_point;

@@ -12,7 +12,6 @@ from admm_core.solving.history import Row
 from admm_core.solving.options import LARGEST_COUNT, Options
 from admm_core.solving.result import Status
 from admm_core.solving.schedules import Fixed
-from admm_core.solving.stopping import ADVICE
 
 # In the order of the core's own.
 VERDICTS = (
@@ -111,6 +110,6 @@ class NativeDriver:
 
     def solution(self, status: Status) -> dict[str, Any]:
         fields = self._read(status)
-        if status in ADVICE and (advice := self._solver.advice()):
+        if status is not Status.STOPPED and (advice := self._solver.advice()):
             fields["message"] = advice
         return fields

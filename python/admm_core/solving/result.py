@@ -60,7 +60,7 @@ class Result:
     intercept
         For regressions; 0 if none was fitted. With several classes or tasks, one for each.
     message
-        For a solve that ended short: why, and what to try.
+        For a solve that ended short: why, and what to try. Else, seldom, a doubt about the data.
     iterates
         With ``keep_iterates=True``: ``x``, ``z``, ``y`` and ``rho``, one row for each iteration.
     """
