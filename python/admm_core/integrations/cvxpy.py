@@ -220,7 +220,8 @@ def _solve(data: Any, kept: dict[Any, QP | Conic], keywords: dict[str, Any]) -> 
     value = abs(first.objective + data[settings.OFFSET])
     if first.status is Status.SOLVED and value < _CANCELLED * abs(first.objective):
         tighter = max(rtol * value / abs(first.objective), min(rtol, _TIGHTEST))
-        second = problem.solve(**keywords | {"rtol": tighter, "start": first})
+        keywords = keywords | {"rtol": tighter, "start": first}
+        second = problem.solve(**keywords)
     elif first.status is Status.PRIMAL_INFEASIBLE and (cleaned := _without_faint_limits(data)):
         second = _stated(data | cleaned, kept).solve(**keywords)
     else:
