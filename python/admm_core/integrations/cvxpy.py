@@ -72,7 +72,7 @@ class _Rows(NamedTuple):
             return y
         rows, columns, a = self.as_bounds
         if found is None:
-            found = np.append(result.y, result.y_bounds) if rows.size else result.y
+            found = result.y if result.y_bounds is None else np.append(result.y, result.y_bounds)
         y[self.kept] = found[: self.kept.size]
         y[rows] = np.maximum(found[self.kept.size + columns] / a, 0)
         return y
