@@ -13,6 +13,8 @@ sys.path.append(str(BENCH))  # last, because its families have the names of the 
 if sys.platform != "linux":
     pytest.skip("the harness reads /proc", allow_module_level=True)
 
+import report  # noqa: E402
+import summary  # noqa: E402
 from harness import leads  # noqa: E402
 from harness.case import ONCE, OURS, Accuracy, Case, Race, Verdict, ours, peer  # noqa: E402
 from harness.data import Data  # noqa: E402
@@ -146,3 +148,9 @@ for t in (1, 0.5):
 
 def test_the_judges_pass_right_answers_alone():
     assert python("-c", JUDGED) == "100010" + "10"
+
+
+def test_the_manual_shows_the_recorded_rows():
+    page = (report.DOCS / "benchmarks.md").read_text("utf-8")
+    assert report.filled(page, report.RESULTS) == page, "run `make bench-docs`"
+    assert [entry.line for entry in summary.entries(report.RESULTS)] == list(summary.LINES)
