@@ -178,7 +178,13 @@ void ConicSolver::check_engine(Context& context) {
   course_.before = local_.residuals;
   formulation_->engine().read(local_);
   point_current_ = false;
-  formulation_->test().judge(margin * settings_.rtol, margin * settings_.atol, local_, context);
+  ConicTermination& test = formulation_->test();
+  test.judge(margin * settings_.rtol, margin * settings_.atol, local_, context);
+  if (local_.passes() && course_.runs_admm) {
+    // ADMM's slack has the rounding error of y / ρ, which may be far larger than the slack's own.
+    test.move_into_cones(local_, context);
+    test.judge(margin * settings_.rtol, margin * settings_.atol, local_, context);
+  }
   local_best_.offer(local_, local_.error);
 }
 

@@ -113,10 +113,10 @@ def test_active_set_steps_cut_the_slow_tail_of_admm():
 
 
 def overloaded_servers(seed):
-    """Three jobs are pinned to a server that has 98% of the capacity they need."""
+    """Three jobs are pinned to a server that lacks 1e-5 of the capacity they need."""
     cp, rng = pytest.importorskip("cvxpy"), np.random.default_rng(seed)
     work, speed = rng.uniform(0.5, 1.5, 6), rng.uniform(1, 3, 3)
-    rates = np.outer(0.98 * work[:3].sum() * speed / speed[0], [1, 2, 3])
+    rates = np.outer(0.99999 * work[:3].sum() * speed / speed[0], [1, 2, 3])
     route, load, tier, queue = (cp.Variable(n, nonneg=True) for n in ((3, 6), (3, 3), (3, 3), 3))
     rows = [route[0, :3] == 1, tier[0] == [1, 0, 0], route.sum(0) == 1, tier.sum(1) <= 1]
     rows += [route @ work == cp.multiply(rates, load).sum(1), load <= tier]
