@@ -73,8 +73,9 @@ def test_the_columns_that_leave_no_minimiser_are_named_in_every_solve():
             model.solve()
 
 
-def test_a_wild_cell_is_not_taken_for_separable_classes():
-    data = coded(15, 999999999)
+@pytest.mark.parametrize("code", [999, 9999, 999999999])
+def test_a_wild_cell_is_not_taken_for_separable_classes(code):
+    data = coded(15, code)
     others = models.logistic_regression(data[0][1:], data[1][1:], 0.0).solve()
     assert_allclose(models.logistic_regression(*data, 0.0).solve().x, others.x, atol=1e-4)
 

@@ -20,6 +20,11 @@ def test_the_verdict_is_right(kind):
     assert counts["gave up"] <= (kind == "sentinel_in_X")
 
 
+@pytest.mark.parametrize("number", [52, 456, 1353])
+def test_inexact_steps_do_not_hide_that_there_is_no_minimiser(number):
+    assert outcome("no_minimiser", number) == "right"
+
+
 def long_run(total):
     audit.install(pytest.MonkeyPatch())
     each, sums = -(-total // len(KINDS)), Counter()

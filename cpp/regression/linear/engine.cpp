@@ -32,8 +32,15 @@ LinearEngine::LinearEngine(std::shared_ptr<Features> features, LossPtr loss, boo
       restriction_(problem_, bytes),
       duality_(problem_, bytes),
       coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
-      offsets_(Vector::Zero(problem_.outputs())) {
+      offsets_(Vector::Zero(problem_.outputs())),
+      cg_allowance_(tuning.cg_allowance) {
   if (!tuning.resist_outliers) problem_.examined.assign(problem_.cols(), true);
+}
+
+void LinearEngine::take_exact_steps(bool exact) {
+  restriction_.set_extrapolation(!exact);
+  restriction_.set_cg_allowance(exact ? 0.0 : cg_allowance_);
+  duality_.set_cg_allowance(exact ? 0.0 : cg_allowance_);
 }
 
 void LinearEngine::resist_all_outliers() {

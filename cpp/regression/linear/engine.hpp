@@ -51,10 +51,10 @@ class LinearEngine {
   Index run(const NewtonBurst& burst, Context& context);
 
   void resist_all_outliers();
-  void set_cg_allowance(double prices) {  // see FaceSolver
-    restriction_.set_cg_allowance(prices);
-    duality_.set_cg_allowance(prices);
-  }
+
+  // Unit steps from a factor. Others leave an error in the rows that a runaway direction does not
+  // move.
+  void take_exact_steps(bool exact);
 
   [[nodiscard]] const LinearProblem& problem() const { return problem_; }
   [[nodiscard]] const Matrix& coefficients() const { return coefficients_; }
@@ -79,6 +79,7 @@ class LinearEngine {
   Stationarity stationarity_;
   Matrix coefficients_;
   Vector offsets_;
+  double cg_allowance_;
   double first_violation_ = 0;
   bool multipliers_due_ = false;
   Index steps_on_multipliers_ = 0;

@@ -10,6 +10,8 @@ namespace {
 constexpr int kMostTrials = 40;
 constexpr double kFlatEnough = 0.25;  // of the first slope along a step
 constexpr double kLongestStep = 8;
+// The point itself must separate the rows outright. With any real slack, one large score would do.
+constexpr double kSeparatingSlack = 1e-7;
 constexpr double kValueNoise = 1e-14;
 constexpr double kLongestTravel = 1e3;  // of the scores' own size: their rounding errors add up
 constexpr double kStaleMove = 0.3;  // scores that have moved less keep the curvature that they had
@@ -153,7 +155,8 @@ double Restriction::search(double first_slope, double kinks, Context& context) {
   double ridge_curvature = 0;
   for (Index c = 0; c < w_.size(); ++c)
     ridge_curvature += penalty_.entry(c).ridge * step_[c] * step_[c];
-  const double longest = std::min(penalty_.straight_length(w_, step_), kLongestStep);
+  const double longest =
+      extrapolates_ ? std::min(penalty_.straight_length(w_, step_), kLongestStep) : 1.0;
   double low = 0;
   double low_slope = first_slope;
   double high = 0;
@@ -212,7 +215,7 @@ Indices Restriction::recession(double slack) const {
   const Matrix& offset = problem_.loss->offset();
   return problem_.recession(columns_, by_output(w_),
                             offset.size() > 0 ? Matrix(scores_ - offset) : scores_,
-                            opposed_move(w_), slack);
+                            opposed_move(w_), std::min(slack, kSeparatingSlack));
 }
 
 }  // namespace admm

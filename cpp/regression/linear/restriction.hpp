@@ -22,6 +22,7 @@ class Restriction {
               Context& context);
   void write(Matrix& coefficients, Vector& offsets) const;
   void set_cg_allowance(double prices) { solver_.faces().set_cg_allowance(prices); }
+  void set_extrapolation(bool allowed) { extrapolates_ = allowed; }  // beyond the unit step
   void start();  // forgets what earlier solves have learnt
 
   // Scores from the coefficients; and then the loss, its gradient and slope from the scores.
@@ -78,6 +79,7 @@ class Restriction {
   QuadraticModel model_;
   ModelSolver solver_;
   bool model_is_current_ = false;
+  bool extrapolates_ = true;
   double damping_level_ = 1;
   double drift_ = 0;                  // of the scores since the model was made
   double travel_ = 0;                 // Σ ‖column‖ |step| since the scores were computed afresh

@@ -39,7 +39,7 @@ void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start
   next_phase_ = first_phase();
   passes_ = 0;
   suspicions_ = 0;
-  engine_.set_cg_allowance(tuning_.cg_allowance);
+  engine_.take_exact_steps(false);
   receding_columns_.clear();
   dual_qp_.reset();
   dual_qp_tried_ = false;
@@ -224,8 +224,10 @@ void LinearModelSolver::describe_point() {
 void LinearModelSolver::record_check(Context& context) {
   const Loss& loss = *problem().loss;
   describe_point();
-  // The test may enlarge the working set, which forgets the last step.
-  const bool near = measured_.gap <= tolerance_.allowed(loss.null_model().scale) ||
+  // Without a minimiser the dual point is infeasible as often as not, and then only the objective's
+  // last gain tells that the end is near. The test comes second, as it may forget the last step.
+  const double gain = best_.error() - measured_.objective;
+  const bool near = std::min(measured_.gap, gain) <= tolerance_.allowed(loss.null_model().scale) ||
                     watch_.idle() >= LinearModelTuning::kPatience;
   Indices suspects;
   if (near && loss.recession_cause())
@@ -262,7 +264,7 @@ Status LinearModelSolver::verdict(const Indices& suspects) {
   if (!suspects.empty()) {
     if (++suspicions_ <= LinearModelTuning::kPatience && !stalled &&
         engine_.recession(LinearModelTuning::kCertainSlack).empty()) {
-      engine_.set_cg_allowance(0);  // only exact steps leave the other rows at rest
+      engine_.take_exact_steps(true);
       return Status::kRunning;
     }
     receding_columns_ = suspects;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -138,14 +139,15 @@ class SplitForm:
         if kind == "huber":
             return TwoBlock(fn.Huber(A, y - offset, parameter, weights=weights), penalty)
         matrix = None if self._on_scores else A
-        loss = {
+        makers: dict[str, Callable[[], fn.Function]] = {
             "logistic": lambda: fn.Logistic(matrix, y, weights=weights),
             "poisson": lambda: fn.Poisson(matrix, y, weights=weights),
             "hinge": lambda: fn.Hinge(None, y, weights=weights),
             "squared_hinge": lambda: _squared_hinge(y, weights),
             "multinomial": lambda: _softmax_loss(target, weights),
             "tweedie": lambda: _tweedie(y, parameter, weights),
-        }[kind]()
+        }
+        loss = makers[kind]()
         return TwoBlock(penalty, loss, A, c=-offset) if self._on_scores else TwoBlock(loss, penalty)
 
     def _penalty_function(self, penalty: Penalty) -> fn.Function:
