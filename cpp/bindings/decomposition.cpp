@@ -1,23 +1,26 @@
-#include "bindings/bindings.hpp"
+// The blocks that a process holds, and the coordinators that reach them here or through Python.
+#include "bindings/running.hpp"
 #include "decomposition/consensus.hpp"
+#include "decomposition/dual_ascent.hpp"
+#include "decomposition/scales.hpp"
 
 namespace admm::bindings {
 namespace {
 
-py::array_t<double> one_round(BlockSet& blocks, const Vector& message, const Runner& run) {
-  Vector reply(Reply::kSum + blocks.images().rows());
-  run([&](Context& context) { blocks.round(message, reply, context); });
-  return copy(reply);
-}
-
-// The images, the targets, and the multipliers: the next round's, and the blocks' own.
-py::tuple read_blocks(const BlockSet& blocks, const Vector& message) {
-  Matrix t;
-  Matrix u;
-  blocks.read(message, t, u);
-  const double rho = message[Message::kRho];
-  return py::make_tuple(Matrix(blocks.images()), std::move(t), Matrix(rho * u),
-                        Matrix(rho * blocks.own_multipliers()));
+// A NumericalError whose `block` is the block's index.
+void bind_block_error(py::module_& module) {
+  static py::handle type;
+  type = py::exception<BlockError>(module, "BlockError", module.attr("NumericalError")).release();
+  type.attr("block") = -1;
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const BlockError& error) {
+      const py::object raised = type(error.what());
+      raised.attr("block") = error.block();
+      py::set_error(type, raised);
+    }
+  });
 }
 
 // `blocks` is a BlockSet, or a Python callable from a message to the sum of the replies.
@@ -35,32 +38,131 @@ SplitProgress coordinate(Coordinator& engine, const py::object& blocks, double r
   return run([&](Context& context) { return engine.run(exchange, rho, burst, context); });
 }
 
+// Likewise, for AscentBlocks or a callable. Its message is y, and then the size of the last step.
+Index ascend(DualAscent& engine, const py::object& blocks, const AscentBurst& burst,
+             const Runner& run) {
+  AscentBlocks* local =
+      py::isinstance<AscentBlocks>(blocks) ? blocks.cast<AscentBlocks*>() : nullptr;
+  const auto exchange = [&](const Vector& y, double last_size, Vector& image, Context& context) {
+    if (local) {
+      local->minimise(y, last_size, image, context);
+    } else {
+      Vector message = Vector::Constant(y.size() + 1, last_size);
+      message.head(y.size()) = y;
+      call_into(image, blocks, message);
+      context.checkpoint(kWorkPerPoll);
+    }
+  };
+  return run([&](Context& context) { return engine.run(exchange, burst, context); });
+}
+
+void bind_block_set(py::module_& module) {
+  using In = const ConstVectorRef&;
+  py::class_<BlockScales>(module, "BlockScales", py::module_local())
+      .def(py::init<Index>(), "rows"_a)
+      .def("add", &BlockScales::add, "own"_a, "count"_a, "informed"_a)
+      .def("sums", &BlockScales::sums)
+      .def("scales", &BlockScales::scales, "rho"_a)
+      .def_static("metric", &BlockScales::metric, "sums"_a, "count"_a, "coupling_sizes"_a,
+                  "sharing"_a);
+  py::class_<BlockStep>(module, "BlockStep", py::module_local())
+      .def(py::init(
+               [](const StepPtr& step, const std::optional<std::shared_ptr<Nested>>& inexact,
+                  double extent) { return BlockStep{step, inexact.value_or(nullptr), extent}; }),
+           "step"_a, "inexact"_a, "extent"_a);
+  py::class_<BlockSet>(module, "BlockSet", py::module_local())
+      .def(py::init<std::vector<BlockStep>, Indices, Index, const Vector&, bool>(), "steps"_a,
+           "names"_a, "rows"_a, "scales"_a, "sharing"_a)
+      .def("start", Running<BlockSet, void, In, In, double, In>::of(&BlockSet::start), "common"_a,
+           "variables"_a, "rho"_a, "weights"_a, "run"_a)
+      .def("resume", &BlockSet::resume, "rho"_a, "weights"_a)
+      .def(
+          "round",
+          [](BlockSet& blocks, const Vector& message, const Runner& run) {
+            Vector reply(Reply::kSum + blocks.rows());
+            run([&](Context& context) { blocks.round(message, reply, context); });
+            return copy(reply);
+          },
+          "message"_a, "run"_a)
+      .def("measure", Running<BlockSet, Vector, In, bool, double>::of(&BlockSet::measure),
+           "message"_a, "keep"_a, "inner_tolerance"_a, "run"_a)
+      .def("variables", copy_of(&BlockSet::variables))
+      .def("earlier_variables", copy_of(&BlockSet::earlier_variables))
+      .def("best_variables", copy_of(&BlockSet::best_variables))
+      .def("factorizations", &BlockSet::factorizations);
+}
+
+void bind_coordinator(py::module_& module) {
+  using In = const ConstVectorRef&;
+  const auto total = [](BlockSums::Total kind) {
+    return [kind](In sums) {
+      require(sums.size() >= BlockSums::kTotals, "the sums are too short");
+      return static_cast<Index>(sums[kind]);
+    };
+  };
+  py::class_<Coordinator>(module, "Coordinator", py::module_local())
+      .def(py::init<FunctionPtr, double, bool>(), "g"_a, "blocks"_a, "sharing"_a)
+      .def("start", &Coordinator::start, "common"_a, "rho"_a, "weights"_a, "accelerate"_a)
+      .def("run", &coordinate, "blocks"_a, "rho"_a, "burst"_a, "run"_a)
+      .def("measure", Running<Coordinator, SplitMeasure, In, In, double>::of(&Coordinator::measure),
+           "sums"_a, "norm"_a, "count"_a, "run"_a)
+      .def_static("block_factorizations", total(BlockSums::kFactorizations), "sums"_a)
+      .def_static("unconverged_blocks", total(BlockSums::kUnconverged), "sums"_a)
+      .def("row_residuals", &Coordinator::row_residuals,
+           py::return_value_policy::reference_internal)
+      .def("drift", &Coordinator::drift, py::return_value_policy::copy)
+      .def("multiplier_change", &Coordinator::multiplier_change)
+      .def("message", copy_of(&Coordinator::message))
+      .def("y", copy_of(&Coordinator::y))
+      .def("z", copy_of(&Coordinator::z))
+      .def("factorizations", &Coordinator::factorizations);
+}
+
+void bind_dual_ascent(py::module_& module) {
+  using Start = const std::optional<Vector>&;
+  py::class_<AscentBlocks>(module, "AscentBlocks", py::module_local())
+      .def(py::init<std::vector<FunctionPtr>, Indices, Vector, OperatorPtr>(), "blocks"_a,
+           "names"_a, "curvatures"_a, "a"_a)
+      .def(
+          "round",
+          [](AscentBlocks& blocks, const Vector& message, const Runner& run) {
+            Vector image(blocks.rows());
+            require(message.size() == image.size() + 1, "a message has the wrong size");
+            run([&](Context& context) {
+              blocks.minimise(message.head(image.size()), message[image.size()], image, context);
+            });
+            return image;
+          },
+          "message"_a, "run"_a)
+      .def("measure", Running<AscentBlocks, Vector, double, Start>::of(&AscentBlocks::measure),
+           "last_size"_a, "start"_a, "run"_a)
+      .def("x", copy_of(&AscentBlocks::x))
+      .def("mean", copy_of(&AscentBlocks::mean))
+      .def("factorizations", &AscentBlocks::factorizations);
+  py::class_<AscentBurst>(module, "AscentBurst", py::module_local())
+      .def(py::init<Index, double, double, double, double, bool>(), "iterations"_a, "work"_a,
+           "size"_a, "power"_a, "offset"_a, "adaptive"_a);
+  py::class_<AscentCandidate>(module, "AscentCandidate", py::module_local())
+      .def_readonly("measure", &AscentCandidate::measure)
+      .def_readonly("errors", &AscentCandidate::errors);
+  py::class_<DualAscent>(module, "DualAscent", py::module_local())
+      .def(py::init<Vector, const ConstVectorRef&, Vector>(), "b"_a, "y"_a, "weights"_a)
+      .def("run", &ascend, "blocks"_a, "burst"_a, "run"_a)
+      .def("test", &DualAscent::test, "sums"_a, "termination"_a)
+      .def("y", copy_of(&DualAscent::y))
+      .def("y_before", copy_of(&DualAscent::y_before))
+      .def("best_y", copy_of(&DualAscent::best_y))
+      .def("bound", &DualAscent::bound)
+      .def("size", &DualAscent::size);
+}
+
 }  // namespace
 
 void bind_decomposition(py::module_& module) {
-  py::class_<BlockSet>(module, "BlockSet", py::module_local())
-      .def(py::init<std::vector<StepPtr>, Indices, Index, const Vector&, bool>(), "steps"_a,
-           "names"_a, "rows"_a, "scales"_a, "sharing"_a)
-      .def("start", &BlockSet::start, "s"_a, "weights"_a)
-      .def("round", &one_round, "message"_a, "run"_a)
-      .def("read", &read_blocks, "message"_a)
-      .def(
-          "values",
-          [](BlockSet& blocks, const std::optional<Vector>& common, const Runner& run) {
-            return run([&](Context& context) {
-              return blocks.values(common ? &*common : nullptr, context);
-            });
-          },
-          "common"_a, "run"_a)
-      .def("factorizations", &BlockSet::factorizations);
-
-  py::class_<Coordinator>(module, "Coordinator", py::module_local())
-      .def(py::init<FunctionPtr, double, bool>(), "g"_a, "blocks"_a, "sharing"_a)
-      .def("start", &Coordinator::start, "v"_a, "rho"_a, "weights"_a, "accelerate"_a)
-      .def("run", &coordinate, "blocks"_a, "rho"_a, "burst"_a, "run"_a)
-      .def("message", [](const Coordinator& engine) { return copy(engine.message()); })
-      .def("z", [](const Coordinator& engine) { return copy(engine.z()); })
-      .def("factorizations", &Coordinator::factorizations);
+  bind_block_error(module);
+  bind_block_set(module);
+  bind_coordinator(module);
+  bind_dual_ascent(module);
 }
 
 }  // namespace admm::bindings

@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <string>
 #include <utility>
 
 namespace admm {
 
-BlockSet::BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, const Vector& scales,
+BlockSet::BlockSet(std::vector<BlockStep> steps, Indices names, Index rows, const Vector& scales,
                    bool sharing)
     : steps_(std::move(steps)),
       names_(std::move(names)),
@@ -17,29 +16,48 @@ BlockSet::BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, const 
       inverse_scales_(scales.cwiseInverse()),
       prepared_for_(Vector::Zero(length(steps_))),
       s_(Matrix::Zero(rows, scales.size())) {
-  bool fits = names_.size() == steps_.size();
-  for (const StepPtr& step : steps_) {
-    fits = fits && (rows == 0 || step->rows() % rows == 0);
-    starts_.push_back(starts_.back() + step->rows());
+  bool fits = length(names_) == scales.size();
+  Index cols = 0;
+  for (const BlockStep& own : steps_) {
+    cols += own.step->cols();
+    fits = fits && (rows == 0 || own.step->rows() % rows == 0);
+    starts_.push_back(starts_.back() + own.step->rows());
   }
-  require(fits && starts_.back() == s_.size(), "the blocks do not fit each other");
-  t_ = u_ = images_ = weights_ = s_;
+  require(fits && starts_.back() == s_.size() && (sharing || cols == s_.size()),
+          "the blocks do not fit each other");
+  best_ = earlier_ = variables_.setZero(cols);
+  measured_t_ = measured_y_ = t_ = u_ = images_ = weights_ = s_;
   for (Vector* v : {&last_s_, &step_, &last_step_}) v->setZero(s_.size());
   for (Matrix* changes : {&s_changes_, &step_changes_}) changes->resize(s_.size(), kSharedMemory);
-  start(t_, Vector::Ones(rows));
+  resume(1, Vector::Ones(rows));
 }
 
-void BlockSet::start(const Matrix& s, const ConstVectorRef& weights) {
-  require(s.rows() == s_.rows() && s.cols() == s_.cols() && weights.size() == s_.rows(),
-          "the state does not fit the blocks");
+void BlockSet::start(const ConstVectorRef& common, const ConstVectorRef& variables, double rho,
+                     const ConstVectorRef& weights, Context& context) {
+  require(common.size() == rows() && variables.size() == variables_.size(),
+          "the start does not fit the blocks");
+  best_ = earlier_ = variables_ = variables;
+  (sharing_ ? measured_y_ : measured_t_).colwise() = common;
+  if (!sharing_) measured_y_.reshaped() = variables;
+  for (Index k = 0, col = 0; sharing_ && k < length(steps_); col += steps_[k++].step->cols()) {
+    Step& step = *steps_[k].step;
+    step.matrix().multiply(variables.segment(col, step.cols()),
+                           Vector::Map(measured_t_.data() + starts_[k], step.rows()), context);
+  }
+  resume(rho, weights);
+}
+
+void BlockSet::resume(double rho, const ConstVectorRef& weights) {
+  require(weights.size() == rows(), "there must be one weight for each row");
   root_weights_ = weights.lazyProduct(scales_.transpose());
   if (root_weights_ != weights_) prepared_for_.setZero();
   weights_ = root_weights_;
   root_weights_ = weights_.cwiseSqrt();
-  s_ = s;
+  s_ = measured_t_ + measured_y_.cwiseQuotient(rho * weights_);
   u_.setZero();
 }
 
+// What the next round would take for t and u.
 void BlockSet::read(const ConstVectorRef& message, Matrix& t, Matrix& u) const {
   require(message.size() == Message::kVector + s_.rows(), "a message has the wrong size");
   const auto v = message.tail(s_.rows());
@@ -57,7 +75,7 @@ void BlockSet::read(const ConstVectorRef& message, Matrix& t, Matrix& u) const {
 }
 
 void BlockSet::minimise(Index k, double rho, Context& context) {
-  Step& step = *steps_[k];
+  Step& step = *steps_[k].step;
   const auto own = [&](Matrix& all) { return Vector::Map(all.data() + starts_[k], step.rows()); };
   auto pull = own(images_);
   if (std::exchange(prepared_for_[k], 0) != rho) step.prepare(pull = rho * own(weights_), context);
@@ -76,6 +94,15 @@ void BlockSet::minimise(Index k, double rho, Context& context) {
   if (!pull.allFinite()) throw NumericalError("its point is not finite");
 }
 
+// The name of the step's first block that is not finite; or else of its first.
+Index BlockSet::failed_block(Index k) const {
+  const Index first = rows() > 0 ? starts_[k] / rows() : k;
+  for (Index j = first; rows() > 0 && j < starts_[k + 1] / rows(); ++j) {
+    if (!images_.col(j).allFinite()) return names_[j];
+  }
+  return names_[first];
+}
+
 void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& context) {
   read(message, t_, u_);
   u_ *= message[Message::kRescale];
@@ -85,8 +112,7 @@ void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& co
     try {
       minimise(k, message[Message::kRho], own);
     } catch (const NumericalError& error) {
-      // ConsensusDriver reads the block's name from these first words.
-      throw NumericalError("block " + std::to_string(names_[k]) + " failed: " + error.what());
+      throw BlockError(failed_block(k), error);
     }
     work += static_cast<std::int64_t>(own.work() - before);
   });
@@ -112,22 +138,9 @@ void BlockSet::round(const ConstVectorRef& message, VectorRef reply, Context& co
   }
 }
 
-Vector BlockSet::values(const Vector* common, Context& context) {
-  require(!common || common->size() == s_.rows(), "a point has the wrong size");
-  Vector out(length(steps_));
-  BlockRunner().run(out.size(), context, [&](Index k, Context& own) {
-    Step& step = *steps_[k];
-    const Index copies = common && common->size() > 0 ? step.cols() / common->size() : 0;
-    out[k] = step.function()
-                 .value(copies > 0 ? Vector(common->replicate(copies, 1)) : step.x(), own)
-                 .finite;
-  });
-  return out;
-}
-
 Index BlockSet::factorizations() const {
   Index count = 0;
-  for (const StepPtr& step : steps_) count += step->function().factorizations();
+  for (const BlockStep& own : steps_) count += own.step->function().factorizations();
   return count;
 }
 
@@ -141,11 +154,13 @@ Coordinator::Coordinator(FunctionPtr g, double blocks, bool sharing)
   for (Vector* v : {&z_, &sum_, &last_sum_, &pull_}) v->setZero(g_->size());
 }
 
-void Coordinator::start(const ConstVectorRef& v, double rho, const ConstVectorRef& weights,
+void Coordinator::start(const ConstVectorRef& common, double rho, const ConstVectorRef& weights,
                         bool accelerate) {
-  require(v.size() == z_.size() && weights.size() == z_.size(), "a point has the wrong size");
+  require(common.size() == z_.size() && weights.size() == z_.size(), "a point has the wrong size");
   row_weights_ = weights;
-  message_.setZero().tail(v.size()) = v;
+  auto v = message_.setZero().tail(common.size());
+  v = common;
+  if (sharing_) v = -common.cwiseQuotient(rho * weights);
   message_[Message::kRho] = rho;
   message_[Message::kTau] = 1;
   accelerates_ = accelerate;

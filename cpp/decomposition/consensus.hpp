@@ -10,7 +10,8 @@
 #include <functional>
 #include <vector>
 
-#include "splitting/two_block.hpp"
+#include "decomposition/block_error.hpp"
+#include "splitting/nested.hpp"
 
 namespace admm {
 
@@ -36,30 +37,81 @@ struct Reply {
   enum : Index { kStepSquare, kChangeSquare, kWork, kProducts, kSum = kProducts + kSharedMemory };
 };
 
-// The blocks that one process holds. In its matrices, each has a column.
+// What the blocks add up to at a check: these totals, and then a vector for each of Rows. Those are
+// sums of squares under the blocks' scales, except for the last three.
+struct BlockSums {
+  enum Total : Index {
+    kGap,
+    kObjective,
+    kObjectiveScale,
+    kPrimalSquare,  // unscaled, as is the next
+    kDualSquare,
+    kFactorizations,
+    kUnconverged,  // steps whose inner iteration is
+    kTotals
+  };
+  enum Rows : Index {
+    kPrimal,
+    kImages,
+    kTargets,
+    kDual,
+    kMultipliers,
+    kTargetsMoved,
+    kMultipliersMoved,
+    kUnscaledDual,
+    kImageSum,
+    kMultiplierSum,
+    kVectors
+  };
+};
+
+// One or more consecutive blocks.
+struct BlockStep {
+  StepPtr step;
+  // An inner iteration that stops at a tolerance, and whose point has to be tidied; or null.
+  std::shared_ptr<Nested> inexact;
+  double extent = 0;  // of that one's sets
+};
+
+// The blocks that one process holds. In its matrices, each has a column. Its `variables` are all
+// their x for sharing, and all their y for consensus.
 class BlockSet {
  public:
-  // A step may hold several consecutive blocks. `names` has the number of its first, for errors.
-  BlockSet(std::vector<StepPtr> steps, Indices names, Index rows, const Vector& scales,
+  // `names` and `scales` have an entry for each block.
+  BlockSet(std::vector<BlockStep> steps, Indices names, Index rows, const Vector& scales,
            bool sharing);
 
-  void start(const Matrix& s, const ConstVectorRef& weights);
+  // Starts from these variables, and from z for consensus or y for sharing.
+  void start(const ConstVectorRef& common, const ConstVectorRef& variables, double rho,
+             const ConstVectorRef& weights, Context& context);
+
+  // Goes on from the last measure, under other penalties.
+  void resume(double rho, const ConstVectorRef& weights);
+
   void round(const ConstVectorRef& message, VectorRef reply, Context& context);
 
-  // What the next round would take for t and u.
-  void read(const ConstVectorRef& message, Matrix& t, Matrix& u) const;
+  // Returns BlockSums, for the point that a round with this message would start from. If `keep`,
+  // the variables of the measure before become the best ones. `inner_tolerance` is that of the
+  // inexact steps, or zero if they have none.
+  Vector measure(const ConstVectorRef& message, bool keep, double inner_tolerance,
+                 Context& context);
 
-  [[nodiscard]] const Matrix& images() const { return images_; }
-  [[nodiscard]] Matrix own_multipliers() const { return u_ + images_ - t_; }  // exact for each x
+  [[nodiscard]] const Vector& variables() const { return variables_; }  // at the last measure
+  [[nodiscard]] const Vector& earlier_variables() const { return earlier_; }
+  [[nodiscard]] const Vector& best_variables() const { return best_; }
 
-  // Of each step at its own point, or with all its blocks at a common one.
-  Vector values(const Vector* common, Context& context);
+  [[nodiscard]] Index rows() const { return s_.rows(); }
   [[nodiscard]] Index factorizations() const;
 
  private:
+  void read(const ConstVectorRef& message, Matrix& t, Matrix& u) const;
   void minimise(Index k, double rho, Context& context);
+  [[nodiscard]] Index failed_block(Index k) const;
+  void tidy_points(Matrix& images, Context& context);
+  Vector values(const ConstVectorRef& common, Context& context);
+  Index unconverged(double tolerance, double typical, Context& context);
 
-  std::vector<StepPtr> steps_;
+  std::vector<BlockStep> steps_;
   Indices names_, starts_;  // starts_: of each step, among the entries of a matrix
   bool sharing_;
   BlockRunner runner_;
@@ -68,6 +120,8 @@ class BlockSet {
   Matrix s_, t_, u_, images_;
   Matrix s_changes_, step_changes_;
   Vector last_s_, step_, last_step_;
+  Matrix measured_t_, measured_y_;
+  Vector variables_, earlier_, best_;
 };
 
 using Exchange = std::function<void(const Vector& message, Vector& reply, Context& context)>;
@@ -77,12 +131,23 @@ class Coordinator {
   // `blocks` is the sum of their scales for consensus, and of the inverses for sharing.
   Coordinator(FunctionPtr g, double blocks, bool sharing);
 
-  // The blocks' s has to be for this v, rho and weights.
-  void start(const ConstVectorRef& v, double rho, const ConstVectorRef& weights, bool accelerate);
+  // As the blocks have been started or resumed: from z for consensus, and from y for sharing.
+  void start(const ConstVectorRef& common, double rho, const ConstVectorRef& weights,
+             bool accelerate);
 
   // `target` and the step are in the penalty's norm, as for TwoBlockAdmm.
   SplitProgress run(const Exchange& exchange, double rho, const SplitBurst& burst,
                     Context& context);
+
+  // From the BlockSums of all `count` blocks for message(), in the norms of these row weights.
+  SplitMeasure measure(const ConstVectorRef& sums, const ConstVectorRef& norm, double count,
+                       Context& context);
+
+  // These four are of the last measure. The drift is TwoBlockAdmm's, with one column.
+  [[nodiscard]] const RowResiduals& row_residuals() const { return row_residuals_; }
+  [[nodiscard]] const Matrix& drift() const { return drift_; }
+  [[nodiscard]] const Vector& y() const { return y_; }  // the mean over the blocks
+  [[nodiscard]] double multiplier_change() const { return multiplier_change_; }  // their rms norm
 
   [[nodiscard]] const Vector& message() const { return message_; }
   [[nodiscard]] const Vector& z() const { return z_; }  // g's point
@@ -91,6 +156,7 @@ class Coordinator {
  private:
   void accelerate(bool extrapolate);
   void update_z(Context& context);
+  void set_row_residuals(const ConstMatrixRef& sums, double count);
 
   FunctionPtr g_;
   double blocks_;
@@ -100,6 +166,10 @@ class Coordinator {
   Matrix sum_changes_;
   AndersonWeights weights_;
   double last_square_ = 0;
+  RowResiduals row_residuals_;
+  Matrix drift_;
+  Vector y_;
+  double multiplier_change_ = 0;
 };
 
 }  // namespace admm

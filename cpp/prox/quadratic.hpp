@@ -33,6 +33,8 @@ class Quadratic final : public Function, private RowPenalties {
   RowPenalties* row_penalties() override { return this; }
   [[nodiscard]] Index factorizations() const override { return factorizations_; }
 
+  [[nodiscard]] const QuadraticTerms& terms() const { return t_; }
+
   // The Hessian's diagonal, with and without the rows that have been weighed.
   Vector diagonal(Context& context);
   [[nodiscard]] const Vector& own_diagonal() const { return own_diagonal_; }

@@ -114,6 +114,8 @@ void Denoiser::solve() {
   transform_(Vector::Map(x_.data(), x_.size()), true);
 }
 
+double Denoiser::iteration_work() const { return kPixelWork * static_cast<double>(x_.size()); }
+
 void Denoiser::run(Index iterations, double rho, double relax, Context& context) {
   if (rho != rho_) set_penalty(rho);
   for (Index i = 0; i < x_.cols(); ++i) form_right_side(i);
@@ -126,7 +128,7 @@ void Denoiser::run(Index iterations, double rho, double relax, Context& context)
       find_share(i);
       if (iterations > 0) form_right_side(i);
     }
-    context.spend(kPixelWork * static_cast<double>(x_.size()));
+    context.spend(iteration_work());
   }
 }
 

@@ -34,13 +34,14 @@ class Denoiser {
   [[nodiscard]] const Matrix& x() const { return x_; }
   void set_x(const ConstVectorRef& x);
 
+  void set_penalty(double rho);
+  [[nodiscard]] double iteration_work() const;
   void run(Index iterations, double rho, double relax, Context& context);
   DenoiserMeasure measure();
 
  private:
   using Array = Eigen::ArrayXXd;
 
-  void set_penalty(double rho);
   void find_share(Index i);
   void find_differences(Index i);
   void add_divergence(Index i, VectorRef out);

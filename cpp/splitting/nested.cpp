@@ -15,6 +15,7 @@ constexpr Index kFirstBurst = 20, kMostIterations = 100'000, kMostLooseIteration
 constexpr int kBalancedBursts = 30;  // these are short, and each row's penalty adapts between them
 constexpr int kIdleBursts = 3;
 constexpr double kRowSlack = 100, kRowNoise = 1e-15, kRowRange = 1e5;
+constexpr double kOtherScale = 1e14;  // of the outer penalty: beyond it, the iteration starts anew
 constexpr double kRelax = 1.5;
 constexpr int kMemory = 10;
 constexpr double kLeastChange = 2, kLargestChange = 100;
@@ -42,9 +43,9 @@ Nested::Nested(const std::shared_ptr<Quadratic>& quadratic, std::vector<Function
       copies_(std::move(copies)),
       tidies_(tidies),
       tolerance_(kAccuracy),
-      flexible_(std::move(flexible)),
+      balancer_(std::move(flexible), kRowRange),
       image_(left_->rows()) {
-  require(flexible_.size() == left_->rows(), "the flags do not fit the rows");
+  require(balancer_.flexible().size() == left_->rows(), "the flags do not fit the rows");
 }
 
 Value Nested::value(const ConstVectorRef& x, Context& context) {
@@ -65,20 +66,26 @@ bool Nested::add_gradient(const ConstVectorRef& x, VectorRef out, Context& conte
 
 void Nested::prepare(const ConstVectorRef& rho, Context& context) {
   tilted_->rho = rho;
-  if (penalty_.size() != admm_.rows()) choose_penalty(context);
+  Vector curvature = tilted_->quadratic->diagonal(context) + rho;
+  const double mean = curvature.any() ? curvature.mean() : 1.0;
+  if (!(mean < kOtherScale * chosen_for_ && mean > chosen_for_ / kOtherScale)) {
+    chosen_for_ = mean;
+    choose_penalty(std::move(curvature), context);
+    admm_.set_state(image_.setZero(), image_);
+    row_test_ = {};
+  }
   admm_.set_penalty(penalty_);
 }
 
 // Each row gets the curvature that the quadratic has along it, or else its term's mean.
-void Nested::choose_penalty(Context& context) {
-  Vector curvature = tilted_->quadratic->diagonal(context) + tilted_->rho;
-  const double mean = curvature.any() ? curvature.mean() : 1.0;
+void Nested::choose_penalty(Vector curvature, Context& context) {
+  const double mean = chosen_for_;
   curvature = (curvature.array() > 0).select(curvature, mean);
   Vector penalty = left_->matrix().squares(curvature.cwiseInverse(), context);
   Index row = 0;
   for (const StepPtr& step : right_) {
     auto own = penalty.segment(row, step->rows()).array();
-    const auto flexible = flexible_.segment(row, step->rows()).array() > 0;
+    const auto flexible = balancer_.flexible().segment(row, step->rows()).array() > 0;
     own = (flexible && own > 0).select(own.inverse(), own.any() ? 1 / own.mean() : mean);
     row += step->rows();
   }
@@ -88,10 +95,11 @@ void Nested::choose_penalty(Context& context) {
 
 void Nested::adapt_penalty(bool by_row) {
   const Matrix& drift = admm_.drift();
-  bool changed = by_row && admm_.watch().balance(penalty_, flexible_, kRowRange);
+  bool changed = by_row && balancer_.balance(row_test_.errors(), penalty_);
   Index row = 0;
   for (Index k = 0; k < drift.cols(); row += right_[k++]->rows()) {
-    if (error_ < kTolerated || (by_row && right_[k]->rows() > 0 && flexible_[row] > 0)) continue;
+    if (error_ < kTolerated || (by_row && right_[k]->rows() > 0 && balancer_.flexible()[row] > 0))
+      continue;
     double factor = std::sqrt(drift(1, k) / drift(0, k));
     if (!(factor > kLeastChange || factor < 1 / kLeastChange)) continue;
     factor = std::clamp(factor, 1 / kLargestChange, kLargestChange);
@@ -109,9 +117,12 @@ double Nested::state_size() const {
 
 // On the scale of the norm's error. The penalties are the units, so `size` suits both residuals.
 double Nested::row_error(double size) {
-  admm_.set_row_norm(penalty_);
+  const RowResiduals& rows = admm_.row_residuals();
+  row_test_.raise_reference(rows);
+  root_penalty_ = penalty_.cwiseSqrt();
   const double floor = kRowNoise * size / (kRowSlack * tolerance_);
-  return admm_.judge_rows(floor, floor) / kRowSlack;
+  const Eigen::Array2d worst = row_test_.evaluate(rows, root_penalty_, floor, floor);
+  return nan_unless_finite(worst.sum(), worst.maxCoeff()) / kRowSlack;
 }
 
 void Nested::minimise(const ConstVectorRef& w, VectorRef x, Context& context) {
@@ -125,7 +136,7 @@ void Nested::minimise(const ConstVectorRef& w, VectorRef x, Context& context) {
   double least = kInfinity;
   double aim = tolerance_;
   int idle = 0;
-  int balanced = flexible_.any() ? 0 : kBalancedBursts;
+  int balanced = balancer_.flexible().any() ? 0 : kBalancedBursts;
   for (Index left = loose_ ? kMostLooseIterations : kMostIterations; left > 0;) {
     burst.target = aim * std::max(state_size(), kTolerated * first_step);
     const SplitProgress progress = admm_.run(burst, context);

@@ -63,7 +63,7 @@ class Nested final : public Function {
     Vector sum_;
   };
 
-  void choose_penalty(Context& context);
+  void choose_penalty(Vector curvature, Context& context);
   void adapt_penalty(bool by_row);
   double row_error(double size);
   [[nodiscard]] double state_size() const;
@@ -75,7 +75,10 @@ class Nested final : public Function {
   Indices copies_;
   bool tidies_, loose_ = false;
   double tolerance_, error_ = 0;
-  Vector flexible_, penalty_, image_;
+  double chosen_for_ = 0;  // the mean curvature for which the penalties were first chosen
+  RowTest row_test_;
+  RowBalancer balancer_;
+  Vector penalty_, root_penalty_, image_;
 };
 
 }  // namespace admm

@@ -69,10 +69,10 @@ void Step::run_pieces(Range piece, Layered::Pieces& pulls, bool keep_x) {
   }
 }
 
-void Step::set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& idle,
+void Step::set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& fallback,
                     Context& context) {
   w_ = a_.adjoint_squares(row_weights, context);
-  inverse_weights_ = (w_.array() > 0).select(w_, idle).cwiseInverse();
+  inverse_weights_ = (w_.array() > 0).select(w_, fallback).cwiseInverse();
 }
 
 StepMeasure Step::measure(const ConstVectorRef& y, const ConstVectorRef& excess, double product,

@@ -40,8 +40,9 @@ class Step {
   [[nodiscard]] Index layers() const { return layered_ ? layered_->layers() : 0; }
   void run_pieces(Range piece, Layered::Pieces& pulls, bool keep_x = true);
 
-  // Gives each column the weight that these row weights imply. `idle` is for the empty columns.
-  void set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& idle, Context& context);
+  // Gives each column the weight that these row weights imply. An empty one gets its `fallback`.
+  void set_norm(const ConstVectorRef& row_weights, const ConstVectorRef& fallback,
+                Context& context);
 
   // How far x is from minimising f + yᵀAx, given that it came from a step whose own multiplier was
   // y - excess and whose image times that multiplier was `product`. If `thorough`, a function that

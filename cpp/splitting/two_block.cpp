@@ -23,7 +23,7 @@ Index place(const std::vector<StepPtr>& steps, Index row, Indices& first_rows) {
 
 TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c,
                            Context& context)
-    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()), watch_(c.size()) {
+    : fixed_rows_(c.size()), c_(c), t_(c), compact_c_(c, c.size()) {
   left_.steps = std::move(left);
   right_.steps = std::move(right);
   for (const StepPtr& step : right_.steps) fixed_rows_ -= step->rows();
@@ -38,7 +38,7 @@ TwoBlockAdmm::TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right
   t_before_ = t_mark_ = t_;
   context.spend(kFreshWork * static_cast<double>(4 * rows()));
   drift_.resize(2, length(right_.steps));
-  set_penalty(root_norm_ = norm_.setOnes(rows()));
+  set_penalty(norm_.setOnes(rows()));
 }
 
 Index TwoBlockAdmm::factorizations() const {

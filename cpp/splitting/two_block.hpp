@@ -10,8 +10,8 @@
 #include "linalg/grid.hpp"
 #include "linalg/iterative/anderson.hpp"
 #include "runtime/blocks.hpp"
-#include "splitting/row_watch.hpp"
 #include "splitting/step.hpp"
+#include "splitting/termination.hpp"
 
 namespace admm {
 
@@ -32,14 +32,6 @@ struct SplitProgress {
   bool finished = false;
 };
 
-// Residuals and their scales are in the norms of set_norm().
-struct SplitMeasure {
-  double objective = 0, objective_scale = 0;
-  double primal = 0, primal_scale = 0, dual = 0, dual_scale = 0;
-  double unscaled_primal = 0, unscaled_dual = 0;
-  double gap = 0;  // each residual times its partner
-};
-
 class TwoBlockAdmm {
  public:
   TwoBlockAdmm(std::vector<StepPtr> left, std::vector<StepPtr> right, const Vector& c,
@@ -54,11 +46,8 @@ class TwoBlockAdmm {
   void set_state(const ConstVectorRef& t, const ConstVectorRef& y);
   void restart();  // after a function has changed
 
-  void set_row_norm(const ConstVectorRef& rows);  // enough for judge_rows()
-
-  // The fixed rows' terms cancel in Ax, so `reach` weighs x itself into the primal scale.
-  void set_norm(const ConstVectorRef& rows, const ConstVectorRef& idle, const ConstVectorRef& reach,
-                Context& context);
+  // The norms of measure(): a weight for each row, and one for each column that has no entry.
+  void set_norm(const ConstVectorRef& rows, const ConstVectorRef& empty_columns, Context& context);
 
   [[nodiscard]] const Vector& t() const { return t_; }
   [[nodiscard]] const Vector& y() const { return y_; }
@@ -72,9 +61,8 @@ class TwoBlockAdmm {
   // A `thorough` measure is of the steps' points as they stand, which the caller may have moved.
   SplitMeasure measure(bool thorough, Context& context);
 
-  // The largest relative error of any row at that iteration. The floors are in the norms' units.
-  double judge_rows(double primal_floor, double dual_floor);
-  RowWatch& watch() { return watch_; }
+  const RowResiduals& row_residuals();  // of the last measure()
+  const RowResiduals& row_residuals_with_rounding(Context& context);
 
   // For each right step, how far t (row 0) and y (row 1) have moved since the last call, squared
   // and in the penalty's norms. They are equal where the penalty is the curvature along that move.
@@ -117,8 +105,9 @@ class TwoBlockAdmm {
 
   Vector t_before_, y_before_, left_y_, pull_;
   double tau_ = 1;
-  RowWatch watch_;
-  Vector norm_, root_norm_, reach_, t_mark_, y_mark_;
+  RowResiduals row_residuals_;
+  Vector norm_, t_mark_, y_mark_;
+  Vector column_norm_;  // the fixed rows' terms cancel in Ax, so x itself joins the primal scale
   Matrix drift_;
 };
 

@@ -5,25 +5,23 @@
 
 namespace admm {
 
-void TwoBlockAdmm::set_row_norm(const ConstVectorRef& rows) {
-  norm_ = rows;
-  root_norm_ = rows.cwiseSqrt();
-}
-
-void TwoBlockAdmm::set_norm(const ConstVectorRef& rows, const ConstVectorRef& idle,
-                            const ConstVectorRef& reach, Context& context) {
+void TwoBlockAdmm::set_norm(const ConstVectorRef& rows, const ConstVectorRef& empty_columns,
+                            Context& context) {
   Index cols = 0;
   for (const StepPtr& step : left_.steps) cols += step->cols();
-  require(rows.size() == this->rows() && idle.size() == cols &&
-              (fixed_rows_ == 0 || reach.size() == left_.steps.front()->cols()),
+  require(rows.size() == this->rows() && empty_columns.size() == cols &&
+              (fixed_rows_ == 0 || left_.steps.size() == 1),
           "the weights do not fit the problem");
-  set_row_norm(rows);
-  reach_ = reach;
+  norm_ = rows;
+  if (fixed_rows_ > 0) {
+    pull_.setZero().head(fixed_rows_) = norm_.head(fixed_rows_);
+    column_norm_ = left_.steps.front()->matrix().adjoint_squares(pull_, context);
+  }
   Index col = 0;
   for (Index k = 0; k < length(left_.steps); ++k) {
     Step& step = *left_.steps[k];
-    step.set_norm(norm_.segment(left_.first_rows[k], step.rows()), idle.segment(col, step.cols()),
-                  context);
+    step.set_norm(norm_.segment(left_.first_rows[k], step.rows()),
+                  empty_columns.segment(col, step.cols()), context);
     col += step.cols();
   }
   for (Index k = 0; k < length(right_.steps); ++k) {
@@ -78,25 +76,47 @@ SplitMeasure TwoBlockAdmm::measure(bool thorough, Context& context) {
     terms +=
         Eigen::Array3d(square(own(image_)), square(compact_c_(r) - own(t_)), square(compact_c_(r)));
     out.dual_scale += (own(y_).square() / own(norm_)).sum();
+    out.state_size +=
+        (compact_penalty_(r) * own(image_).square() + compact_inverse_(r) * own(y_).square()).sum();
   });
   out.primal_scale = terms.maxCoeff();
-  if (reach_.size() > 0) out.primal_scale += reach_.dot(left_.steps.front()->x().cwiseAbs2());
+  if (fixed_rows_ > 0) out.primal_scale += column_norm_.dot(left_.steps.front()->x().cwiseAbs2());
   for (double* square : {&out.primal, &out.primal_scale, &out.dual, &out.dual_scale,
-                         &out.unscaled_primal, &out.unscaled_dual}) {
+                         &out.unscaled_primal, &out.unscaled_dual, &out.state_size}) {
     *square = std::sqrt(*square);
   }
   return out;
 }
 
-double TwoBlockAdmm::judge_rows(double primal_floor, double dual_floor) {
-  const auto root = root_norm_.array();
-  const auto target = (c_ - t_).array().abs().max(c_.array().abs());
-  const auto y = y_.array().abs();
-  const double primal = watch_.judge(RowWatch::kPrimal, (image_ - t_).array().abs(),
-                                     target.max(image_.array().abs()), target, root, primal_floor);
-  const double dual = watch_.judge(RowWatch::kDual, (y_ - left_y_).array().abs(),
-                                   y.max(left_y_.array().abs()), y, root.inverse(), dual_floor);
-  return nan_unless_finite(primal + dual, std::max(primal, dual));
+const RowResiduals& TwoBlockAdmm::row_residuals() {
+  constexpr int kPrimal = RowResiduals::kPrimal;
+  constexpr int kDual = RowResiduals::kDual;
+  RowResiduals& out = row_residuals_;
+  out.resize(rows());
+  out.residual.col(kPrimal) = (image_ - t_).cwiseAbs();
+  out.target.col(kPrimal) = (c_ - t_).cwiseAbs().cwiseMax(c_.cwiseAbs());
+  out.terms.col(kPrimal) = out.target.col(kPrimal).cwiseMax(image_.cwiseAbs());
+  out.target.col(kPrimal) = (image_.array() == 0).select(0.0, out.target.col(kPrimal));
+  out.residual.col(kDual) = (y_ - left_y_).cwiseAbs();
+  out.target.col(kDual) = y_.cwiseAbs();
+  out.terms.col(kDual) = out.target.col(kDual).cwiseMax(left_y_.cwiseAbs());
+  return out;
+}
+
+const RowResiduals& TwoBlockAdmm::row_residuals_with_rounding(Context& context) {
+  row_residuals();
+  Vector& amounts = row_residuals_.amounts;
+  amounts = t_.cwiseAbs();
+  if (fixed_rows_ > 0) {  // their terms cancel
+    Step& step = *left_.steps.front();
+    Operator& matrix = *step.matrix().blocks().front().matrix;
+    require(matrix.rows() == fixed_rows_ && matrix.cols() == step.cols(),
+            "the fixed rows are one matrix");
+    matrix.multiply_squares(step.x().cwiseAbs2(), amounts.head(fixed_rows_), context);
+    amounts.head(fixed_rows_) = amounts.head(fixed_rows_).cwiseMax(0.0).cwiseSqrt();
+  }
+  row_residuals_.add_rounding(penalty_);
+  return row_residuals_;
 }
 
 }  // namespace admm

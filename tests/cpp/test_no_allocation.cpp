@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "decomposition/consensus.hpp"
+#include "decomposition/dual_ascent.hpp"
 #include "expect.hpp"
 #include "linalg/dense/design.hpp"
 #include "linalg/dense/leading_eigen.hpp"
@@ -15,7 +16,6 @@
 #include "regression/lasso/admm.hpp"
 #include "regression/lasso/newton.hpp"
 #include "regression/lasso/newton_cg.hpp"
-#include "splitting/dual_ascent.hpp"
 #include "splitting/two_block.hpp"
 
 namespace {
@@ -128,19 +128,25 @@ void general_bursts(Index rows) {
   long before = allocations;
   expect(admm.run({30}, context).iterations == 30 && allocations == before, "two-block ADMM");
 
-  DualAscent ascent({squares()}, Vector::Ones(1), matrix(), Vector::Ones(rows));
+  AscentBlocks ascending({squares()}, {0}, Vector::Ones(1), matrix());
+  const DualAscent::Exchange minimise = [&](const Vector& y, double size, Vector& image,
+                                            Context& own) {
+    ascending.minimise(y, size, image, own);
+  };
+  DualAscent ascent(Vector::Ones(rows), Vector::Zero(rows), Vector::Ones(rows));
   const AscentBurst burst{30, kInfinity, 1e-3};
-  ascent.run(burst, context);
+  ascent.run(minimise, burst, context);
   before = allocations;
-  expect(ascent.run(burst, context).iterations == 30 && allocations == before, "dual ascent");
+  expect(ascent.run(minimise, burst, context) == 30 && allocations == before, "dual ascent");
 
-  const auto block = [&] { return std::make_shared<Step>(squares(), std::vector<Placed>{same}); };
+  const auto block = [&] {
+    return BlockStep{std::make_shared<Step>(squares(), std::vector<Placed>{same}), nullptr};
+  };
   BlockSet blocks({block(), block()}, {0, 1}, kCols, Vector::Ones(2), false);
   const Exchange exchange = [&](const Vector& message, Vector& reply, Context& own) {
     blocks.round(message, reply, own);
   };
   Coordinator coordinator(simplex(kCols, 1), 2, false);
-  blocks.start(Matrix::Zero(kCols, 2), Vector::Ones(kCols));
   coordinator.start(Vector::Zero(kCols), 1, Vector::Ones(kCols), true);
   coordinator.run(exchange, 1, {}, context);
   before = allocations;

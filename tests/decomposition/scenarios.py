@@ -4,7 +4,7 @@ import sys
 import warnings
 
 import numpy as np
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import admm_core as ac
 from admm_core import functions as fn
@@ -52,6 +52,49 @@ def outcome(solve):
     return f"{result.status}: {result.message}"
 
 
+def check_starts(comm):
+    """One rank has lost its last solution, or has a start of its own."""
+    blocks, own = by_rows(3), slice(comm.rank, None, 2)
+    for write, common in (
+        (lambda fs: ac.Consensus(fs, fn.L1(LAM)), "x"),
+        (lambda fs: ac.Sharing(fs, fn.Box(-0.2, 0.2)), "y"),
+    ):
+        expected = getattr(write(blocks[::2]).solve(rtol=1e-9), common)
+        problem = write(blocks[:2][own])
+        earlier = problem.solve(cluster=comm)
+        if comm.rank == 1:
+            problem.update(fs=blocks[2:])
+        for start in (None, earlier if comm.rank == 1 else None):
+            found = getattr(problem.solve(cluster=comm, start=start), common)
+            assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
+            assert_array_equal(*comm.allgather(found))
+    for method in ("admm", "dual_ascent"):
+        problem = ac.Separable([fn.SquaredL2(1 + 2 * comm.rank)], [1], [4])
+        if comm.rank == 1:
+            problem.solve(method=method)
+        result = problem.solve(cluster=comm, method=method)
+        assert_allclose([*result.x[0], *result.y], [3 - 2 * comm.rank, -3], rtol=1e-4)
+
+
+def disagreements(comm):
+    k, fs = 1.0 + comm.rank, by_rows(2)[comm.rank :: 2]
+
+    def solve(g=None, kind=ac.Consensus, **options):
+        return outcome(lambda: kind(fs, g or fn.L1()).solve(cluster=comm, **options))
+
+    return [
+        solve(fn.L1(k)),
+        solve(2 * fn.L1().shift(np.full(50, k))),
+        solve(fn.Prox(lambda v, step: v / (1 + k * step))),
+        solve(kind=[ac.Consensus, ac.Sharing][comm.rank]),
+        solve(rtol=1e-6 * k),
+        solve(rho=ac.schedules.Spectral(k)),
+        solve(max_iter=int(100 * k)),
+        outcome(lambda: ac.Separable([fn.SquaredL2()], [1], [k]).solve(cluster=comm)),
+        solve(fn.L1(1, [np.ones(50), [1] * 50][comm.rank]), threads=int(k)),
+    ]
+
+
 def mpi_scenario(name):
     from mpi4py import MPI
 
@@ -73,7 +116,10 @@ def mpi_scenario(name):
             check_sharing(count, own, cluster=comm)
         for method in ("admm", "dual_ascent"):
             check_prices(5, method, own, cluster=comm)
+        check_starts(comm)
         lines = ["right"]
+    elif name == "disagreements":
+        lines = disagreements(comm)
     else:
         conflict = fn.Affine(np.ones((2, 50)), [0, 1])
         lines = [

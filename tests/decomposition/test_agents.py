@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import admm_core as ac
 from admm_core import functions as fn
 from admm_core.decomposition import packs
-from admm_core.splitting.finish import Finish
+from admm_core.splitting.qp_fallback import QpFallback
 from functions.catalogue import ENTRIES, N, V, minimum
 
 PIECEWISE = [
@@ -31,13 +31,14 @@ WRITINGS = {
 @pytest.mark.parametrize("name", PIECEWISE)
 def test_the_finish_lands_on_the_solution(name, writing, monkeypatch):
     """It is made to run at the first check, and the next one has to be at the solution."""
-    monkeypatch.setattr(Finish, "due", lambda self, _: self._pieces is not None)
+    monkeypatch.setattr(QpFallback, "due", lambda self, _: self.possible())
     entry, x = ENTRIES[name], cp.Variable(N)
     value, constraints = entry.model(x - 0.1)
     best = minimum(3 * value + cp.sum_squares(x - V) / 2 + cp.norm1(x) / 4, constraints)
     g = fn.LeastSquares(None, V) + fn.L1(0.25)
     result = WRITINGS[writing](3 * entry.f.shift(0.1), g).solve()
     assert result.objective == pytest.approx(best, rel=1e-6)
+    assert result.history["method"][1] == "qp-finish"
     assert max(result.history[name][1] for name in ("primal_residual", "dual_residual")) < 1e-5
 
 
@@ -48,14 +49,18 @@ def test_transport_takes_few_iterations(kind):
     demand, X = rng.permutation(supply), cp.Variable((side, side), nonneg=True)
     best = minimum(cp.sum(cp.multiply(costs, X)), [X.sum(1) == supply, X.sum(0) == demand])
     sources = [fn.Linear(c).restrict(fn.Simplex(s)) for c, s in zip(costs, supply, strict=True)]
-    problem = {
-        "TwoBlock": ac.TwoBlock(
+    write = {
+        "TwoBlock": lambda: ac.TwoBlock(
             fn.SeparableSum(sources), fn.Box(demand, demand), np.tile(np.eye(side), side)
         ),
-        "Separable": ac.Separable(sources, [1] * side, demand),
-        "Sharing": ac.Sharing(sources, fn.Box(demand, demand)),
+        "Separable": lambda: ac.Separable(sources, [1] * side, demand),
+        "Sharing": lambda: ac.Sharing(sources, fn.Box(demand, demand)),
     }[kind]
-    result = problem.solve(max_iter=1000)  # rounding decides at which check the finish starts
+    result = (problem := write()).solve()
+    assert result.iterations <= 250
+    assert result.history["method"][-1] == "qp-finish"
+    with pytest.warns(ac.ConvergenceWarning):
+        write().solve(method="admm", max_iter=3 * result.iterations)
     assert result.objective == pytest.approx(best, rel=1e-6)
     assert np.min(result.x) == 0
     assert len(problem.solve().history["gap"]) == 1
@@ -142,6 +147,12 @@ def test_an_agent_that_cannot_meet_its_own_needs_is_named(kind):
     result = kind([car(5), car(15)], fn.SquaredL2()).solve()
     assert result.status == "primal_infeasible"
     assert "block 1" in result.message
+
+
+def test_a_failure_in_a_pack_names_its_own_block():
+    fs = [fn.Linear([1e100 if k == 27 else 1.0]) for k in range(40)]
+    with pytest.warns(ac.ConvergenceWarning, match="block 27 failed"):
+        ac.Sharing(fs, fn.Box(0, 1)).solve(plain=True, rho=1e-250)
 
 
 def test_the_time_limit_covers_the_set_up_of_single_blocks():

@@ -1,5 +1,6 @@
 """Real Dask worker processes and real MPI ranks, on this machine."""
 
+import contextlib
 import gc
 import os
 import re
@@ -7,14 +8,15 @@ import signal
 import subprocess
 import sys
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.array
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
-from numpy.testing import assert_allclose
+from distributed import Client, Event, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import admm_core as ac
@@ -221,6 +223,81 @@ def test_what_happens_on_one_rank_ends_the_solve_on_all():
     expected += [f"1 {line}" for line in errors + shared]
     lines = on_two_ranks(scenarios.__file__, "faults")
     assert [line[: len(start)] for line, start in zip(lines, expected, strict=True)] == expected
+
+
+def test_ranks_with_different_problems_refuse():
+    names = "g", "g", "g", "the class", "rtol", "rho", "max_iter", "b"
+    expected = [f"ValueError: {name} differs between ranks 0 and 1" for name in names] + ["solved"]
+    expected = [f"{rank} {line}" for rank in (0, 1) for line in expected]
+    lines = on_two_ranks(scenarios.__file__, "disagreements")
+    assert [line[: len(start)] for line, start in zip(lines, expected, strict=True)] == expected
+
+
+@contextlib.contextmanager
+def occupying(client):
+    """Gives a function that makes both workers wait, until the end of this block."""
+    release, jobs = Event(f"release {uuid.uuid4()}", client), []
+
+    def wait(started):
+        started.set()
+        release.wait(60)
+
+    def occupy(*_):
+        for worker in () if jobs else client.nthreads():
+            started = Event(f"started {uuid.uuid4()}", client)
+            jobs.append(client.submit(wait, started, workers=[worker], pure=False))
+            started.wait(60)
+
+    client.wait_for_workers(2)
+    try:
+        yield occupy
+        assert jobs
+        assert not any(job.done() for job in jobs)  # so the solve has not waited for them
+    finally:
+        release.set()
+        client.gather(jobs)
+
+
+@pytest.mark.parametrize("method", ["admm", "dual_ascent"])
+def test_the_time_limit_holds_while_other_tasks_have_the_workers(client, method):
+    problem = ac.Separable([fn.SquaredL2(1), fn.ElasticNet(1, 3)], [1, 1], [4, 9])
+    options, seen = {"cluster": client, "method": method, "time_limit": 2}, []
+    with occupying(client) as occupy:
+        with pytest.warns(ac.ConvergenceWarning, match="time_limit"):
+            result = problem.solve(callback=lambda step: seen.append(step) or occupy(), **options)
+        with pytest.warns(ac.ConvergenceWarning, match="set-up"):
+            problem.solve(**options | {"time_limit": 0.1})
+    assert result.status == "time_limit"
+    assert_array_equal(result.x, seen[0].x)
+
+
+def test_an_interrupted_solve_on_a_cluster_goes_on(client):
+    def interrupt(step):
+        if step.gap < 1e-4:
+            raise KeyboardInterrupt
+
+    problem = ac.Consensus(by_rows(4), fn.L1(LAM))
+    with pytest.raises(KeyboardInterrupt):
+        problem.solve(cluster=client, callback=interrupt)
+    again = problem.solve(cluster=client)
+    assert again.history["gap"][0] < 1e-3
+    assert_allclose(again.x, LASSO, atol=1e-5)
+
+
+@pytest.mark.parametrize("b_chunks", [60, 75])
+def test_row_blocks_of_filtered_arrays_with_weights(client, b_chunks):
+    """Their chunks have unknown lengths, and the first of A is empty."""
+    keep, weights = (np.arange(300) >= 60) & (b < 2), np.linspace(1, 2, 300)
+
+    def filtered(array, chunks):
+        return dask.array.from_array(array, chunks)[dask.array.from_array(keep, chunks)]
+
+    rows = filtered(A, 60)
+    fs = ac.row_blocks(fn.LeastSquares, rows, filtered(b, b_chunks), weights=weights[keep])
+    root = np.sqrt(weights[keep])
+    expected = np.linalg.lstsq(root[:, None] * A[keep], root * b[keep], rcond=None)[0]
+    assert_allclose(ac.Consensus(fs, fn.Zero()).solve(cluster=client).x, expected, atol=1e-4)
+    assert np.isnan(rows.shape[0])
 
 
 def test_dual_ascent_on_a_cluster_bears_rows_in_different_units(client):

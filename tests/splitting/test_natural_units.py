@@ -80,17 +80,22 @@ def test_a_wrong_adjoint_is_refused(back):
         ac.TwoBlock(fn.LeastSquares(blur, np.ones(30)), fn.L1(0.1)).solve()
 
 
-@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
-def test_markets_in_bits_cores_and_thousandths():
-    """The price of a bit is below the rounding error of a step, unless its penalty is kept low."""
-    supply, solved = np.array([1e10, 64, 1e-3]), 0
+@pytest.mark.parametrize("kind", ["Sharing", "Separable"])
+def test_markets_in_bits_cores_and_thousandths(kind):
+    """Each user gets a share of each resource in proportion to its liking."""
+    supply = np.array([1e10, 64, 1e-3])
     for seed in range(100):
         likes = 10 ** np.random.default_rng(seed).uniform(-2, 2, (4, 3))
-        market = ac.Sharing(list(map(fn.NegativeLog, likes)), fn.Box(0, supply))
-        if (result := market.solve(max_iter=6000)).status == "solved":
-            assert_allclose(result.x / supply, likes / likes.sum(axis=0), atol=1e-3)
-            solved += 1
-    assert solved >= 85
+        users = list(map(fn.NegativeLog, likes))
+        market = (
+            ac.Sharing(users, fn.Box(0, supply))
+            if kind == "Sharing"
+            else ac.Separable(users, [1] * 4, supply)
+        )
+        result = market.solve(max_iter=3000)
+        assert result.status == "solved"
+        assert_allclose(result.x / supply, likes / likes.sum(axis=0), atol=1e-4)
+        assert_allclose(result.y * supply, likes.sum(axis=0), rtol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
@@ -114,12 +119,13 @@ def test_a_large_penalty_falls_when_rounding_hides_the_gradient(origin, demand):
     assert_allclose(result.y, -demand / 3, rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
-def test_watts_beside_a_large_block_are_not_infeasible():
+def test_watts_beside_a_large_block_are_dispatched():
+    """The first plant is at its limit, and the other two have the same marginal cost of 7e-5."""
     cost = fn.Quadratic(np.diag([1e-13, 5e-14, 2e-13, 1, 1]), [1e-5, 6e-5, 3e-5, -3e7, -2e7])
     sums = fn.Affine([[1, 1, 1, 0, 0], [0, 0, 0, 1, 1]], [6e8, 3e7])
     result = ac.TwoBlock(cost.restrict(sums), fn.Box(0, [2e8, 5e8, 3e8, np.inf, np.inf])).solve()
-    assert result.status != "primal_infeasible"
+    assert result.status == "solved"
+    assert_allclose(result.x, [2e8, 2e8, 2e8, 2e7, 1e7], rtol=1e-4)
 
 
 def test_rows_keep_one_penalty_while_the_solve_is_on_course():

@@ -2,38 +2,73 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from admm_core import _core
 from admm_core.decomposition import packs
-from admm_core.decomposition.block_step import BlockStep, by_term
 from admm_core.decomposition.packs import Pack
-from admm_core.decomposition.rule import RowSums, Totals, packed
-from admm_core.decomposition.scales import Scales
-from admm_core.functions import function
+from admm_core.functions import assembly, function
 from admm_core.functions.parts import Hint
 from admm_core.inputs import dense, memory
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import Map
-from admm_core.inputs.running import ONE_THREAD
+from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.running import ONE_THREAD, SET_UP_POLL
 from admm_core.inputs.shapes import Shape
-from admm_core.solving import stored
-from admm_core.splitting import proofs
+from admm_core.solving.stored import aligned
 from admm_core.splitting.data import coefficient
+from admm_core.splitting.description import placed
+from admm_core.splitting.steps import Side
 
-_INNER_SLACK = 1e3  # an inner iteration may end this far above its aim
-_SET_SLACK = 1e5  # and its point this far outside its sets, relatively
 _BYTES_PER_BLOCK, _BYTES_PER_ENTRY = 3000.0, 300.0
+_MOST_PACKS = 500  # beyond these only a sample is equilibrated, and all keep the scale 1
+_SAMPLE = 16
+
+
+class PackStep(NamedTuple):
+    """The step that a pack takes in each round. A new kind of block needs only a new one."""
+
+    core: _core.Step
+    inner: _core.Nested | None  # the iteration inside it, if there is one
+    inexact: bool = False  # that one stops at a tolerance, as it must under a general matrix
+
+    @classmethod
+    def of(cls, side: Side, exact: bool) -> PackStep:
+        SET_UP_POLL.get()()
+        if isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float):
+            f = assembly.function(side.parts, exact)
+            inner = f if isinstance(f, _core.Nested) else None
+            return cls(_core.Step(f, [placed(side.matrix)]), inner)
+        solver = side.solver("plain" if exact else "joint")
+        return cls(solver.step, solver.nested, solver.nested is not None)
+
+    def described(self, side: Side) -> _core.BlockStep:
+        extent = max((term.hint.extent for term in side.parts.terms), default=0.0)
+        return _core.BlockStep(self.core, self.inner if self.inexact else None, extent)
+
+
+def _own_metric(side: Side, hints: list[Hint]) -> tuple[_core.SplitMetric, bool]:
+    """In a problem of its own; and whether its own data tell its scale."""
+    quadratic = assembly.quadratic(side.parts, exact=False)
+    natural = _core.Equilibration.reciprocal(side.row_squares)
+    rows = [_core.RowBlock(placed(side.matrix), natural, False, 0.0)]
+    curvature, own = side.curvature(quadratic, split=False), side.hints(quadratic)
+    descent, c = quadratic.descent_at_zero(), np.zeros(side.matrix.rows)
+    metric = _core.Equilibration.metric(rows, curvature, descent, own + hints, c, ONE_THREAD)
+    metric.relative_width = _core.Equilibration.relative_width(side.data_sizes)
+    metric.row_sizes = side.row_sizes(quadratic, metric.rho * metric.curvature)
+    slope, extent, _, barrier = map(any, zip(*own, strict=True))
+    return metric, bool(curvature.any() or barrier or (slope and extent))
 
 
 class Blocks:
-    """``names`` are the blocks' indices in the user's list.
+    """``names`` are the blocks' indices in the user's list. Their **variables** are x for sharing
+    and y for consensus, joined in the order of the packs.
 
-    Matrices have a column for each block, and lists an item for each pack, in the packs' order.
     A cluster sums every answer, so a method with nothing to say returns 0.
     """
 
@@ -47,10 +82,10 @@ class Blocks:
             for k, A in zip(names, As, strict=True)
         ]
         self.run = _core.Runner(threads, None)
-        self._built: tuple[Any, ...] = ()
         self.packs: list[Pack] = []
-        self._t: Array  # the targets and the multipliers at the last measure
-        self._y: Array
+        self._shape: Shape | None = None  # of the rows, for which the packs were made
+        self._style: tuple[bool, bool] | None = None  # for which their steps were made
+        self._scales: Array | None = None
 
     def claims(self) -> list[tuple[str, Shape | None]]:
         """What the blocks say of the common shape, each claim once."""
@@ -61,46 +96,52 @@ class Blocks:
         return [(name, shape) for shape, name in found.items()]
 
     def describe(self, shape: Shape, hints: list[Hint]) -> Array:
-        """The number of blocks; of packs that take only one penalty, and of those with a linear
-        term; the weight of their logarithms; and the sums of their scales."""
-        rows = math.prod(shape)
-        if self._built[:1] != (shape,):
+        """The number of blocks; of packs that take only one penalty, that have a linear term, and
+        that have more than logarithms and sets; the weight of their logarithms; and the sums of
+        their scales. ``hints`` are g's."""
+        self._rows = rows = math.prod(shape)
+        if self._shape != shape:
             memory.require(
                 len(self._fs) * (_BYTES_PER_BLOCK + _BYTES_PER_ENTRY * rows),
                 f"{len(self._fs)} blocks of {rows} entries",
             )
             self.packs = packs.packed(self._names, self._fs, self._As, shape)
-            self._ends = np.cumsum([len(pack.members) for pack in self.packs], dtype=int)
-            self._built = (shape,)
-        self._survey, sides = Scales(self.packs, rows, hints), [pack.side for pack in self.packs]
-        kinds = sum(side.rigid for side in sides), sum(side.parts.linear.any() for side in sides)
-        logarithm = sum(side.parts.logarithm() for side in sides)
-        return np.concatenate([[len(self._fs), *kinds, logarithm], self._survey.sums()])
+            ends = itertools.accumulate((pack.side.parts.size for pack in self.packs), initial=0)
+            self._spans = [*itertools.starmap(slice, itertools.pairwise(ends))]
+            self._shape, self._style = shape, None
+        self._survey, sides = _core.BlockScales(rows), [pack.side for pack in self.packs]
+        stride = 1 if len(sides) <= _MOST_PACKS else len(sides) // _SAMPLE + 1
+        for members, side, _ in self.packs[::stride]:
+            metric, informed = _own_metric(side, hints)
+            self._survey.add(metric, len(members), informed)
+        kinds = [
+            (s.rigid, s.parts.linear.any(), not s.logarithmic, s.parts.logarithm()) for s in sides
+        ]
+        counts = np.array(kinds, float).reshape(-1, 4).sum(axis=0)
+        return np.concatenate([[len(self._fs)], counts, self._survey.sums()])
 
-    def build(self, sharing: bool, exact: bool, tolerance: float, rho: float | None) -> float:
+    def build(self, sharing: bool, exact: bool, tolerance: float, rho: float) -> float:
         """Returns the coordinator's measure of these blocks. The steps outlive the solve, with
         their factors and warm starts."""
-        scales = self._survey.of_blocks(rho)
-        if self._built[1:] != (sharing, exact):
-            self._built = self._built[:1]
-            self.steps = [BlockStep.of(pack.side, exact) for pack in self.packs]
-        if self._built[1:] != (sharing, exact) or not np.array_equal(scales, self._scales):
-            self._scales: Array = scales
-            names = [self._names[pack.members[0]] for pack in self.packs]
-            rows = math.prod(self._built[0])
-            steps = [step.core for step in self.steps]
-            self.core = _core.BlockSet(steps, names, rows, stored.aligned(scales), sharing)
-            self._built = (self._built[0], sharing, exact)
-        for step in self.steps:
-            if step.rough and not exact:
-                step.rough.loosen(tolerance)
-        self._sharing, self._exact, self._tolerance = sharing, exact, tolerance
-        self._nested: dict[int, float] = {}  # packs with an inner iteration, and their largest x
+        scaled = not exact and len(self.packs) <= _MOST_PACKS
+        scales = self._survey.scales(rho) if scaled else np.ones(len(self._fs))
+        if self._style != (sharing, exact):
+            self._style = self._scales = None
+            self.steps = [PackStep.of(pack.side, exact) for pack in self.packs]
+        if self._scales is None or not np.array_equal(scales, self._scales):
+            names = [self._names[k] for pack in self.packs for k in pack.members]
+            steps = [*map(PackStep.described, self.steps, (pack.side for pack in self.packs))]
+            self.core = _core.BlockSet(steps, names, self._rows, scales, sharing)
+        self._style, self._scales, self._sharing = (sharing, exact), scales, sharing
+        self._tolerance = 0.0 if exact else tolerance
+        for step in () if exact else self.steps:
+            if step.inner and step.inexact:
+                step.inner.loosen(tolerance)
         self._factorizations_before = self.core.factorizations()
         return float((1 / scales if sharing else scales).sum())
 
-    def start(self, common: Array, own: list[Array] | None, rho: float, weights: Array) -> int:
-        """For consensus, z and each block's y. For sharing, y and each block's x."""
+    def start(self, common: Array, own: list[Any] | None, rho: float, weights: Array) -> int:
+        """``own`` has each block's variable, by the user's index."""
         given = [
             np.zeros(pack.side.parts.size) if own is None else self._joined(pack, own)
             for pack in self.packs
@@ -119,127 +160,65 @@ class Blocks:
 
     def place(self, common: Array, given: list[Array], rho: float, weights: Array) -> int:
         """As `start`, with an array for each pack."""
-        self._variables = self._earlier = self._kept = given
-        self._inner: list[Array | None] = [None] * len(given)
-        if self._sharing:
-            given = [own.side.matrix.multiply(x) for own, x in zip(self.packs, given, strict=True)]
-        columns = np.concatenate([np.empty(0), *given]).reshape(self._scales.size, common.size).T
-        self._t, self._y = (
-            (columns, common[:, None]) if self._sharing else (common[:, None], columns)
-        )
-        return self.resume(rho, weights)
+        self._inner_multipliers: dict[int, Array] = {}
+        variables = np.concatenate([np.empty(0), *given])
+        self.core.start(aligned(common), variables, rho, aligned(weights), self.run)
+        return 0
 
     def resume(self, rho: float, weights: Array) -> int:
-        """Go on from the last measure, under these penalties."""
-        self._weights = np.outer(self._scales, weights).T
-        self.core.start(self._t + self._y / (rho * self._weights), stored.aligned(weights))
+        self.core.resume(rho, aligned(weights))
         return 0
 
     def round(self, message: Array) -> Array:
-        return self.core.round(stored.aligned(message), self.run)
-
-    def _by_pack(self, columns: Array) -> list[Array]:
-        return [own.ravel() for own in np.split(columns.T, self._ends)[:-1]]
+        return self.core.round(aligned(message), self.run)
 
     def measure(self, message: Array, keep: bool) -> Array:
-        """`Totals` and `RowSums`, packed. ``keep`` says that the measure before was the best."""
-        message = stored.aligned(message)
-        images, t, y, own_y = self.core.read(message)
-        y, own_y = self._weights * y, self._weights * own_y
-        self._earlier, self._kept = self._variables, self._variables if keep else self._kept
-        self._variables = self._tidy_points(images) if self._sharing else self._by_pack(y)
-        values = self.core.values(
-            None if self._sharing else message[message.size - len(t) :], self.run
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            residual, excess = images - t, own_y - y
-            products = (np.einsum("ij,ij->j", *pair) for pair in ((y, residual), (excess, images)))
-            usual = float(np.abs(images).mean()) if self._nested and images.size else 0.0
-            totals = Totals(
-                gap=float(sum(np.abs(own).sum() for own in products)),
-                objective=float(values.sum()),
-                objective_scale=float(np.abs(values).sum()),
-                primal=float(np.square(residual).sum()),
-                dual=float(np.square(excess).sum()),
-                factorizations=self.core.factorizations() - self._factorizations_before,
-                unsettled=sum(not self._settled(k, usual) for k in self._nested),
-            )
-            scales, inverses = self._scales, 1 / self._scales
-            sizes = residual, images, t, excess, y, t - self._t, y - self._y
-            weights = scales, scales, scales, inverses, inverses, scales, inverses
-            sums = [*map(_row_squares, sizes, weights)]
-            unscaled = self._sharing and (scales != 1).any()
-            judged = [np.square(own).sum(axis=1) for own in sizes[:3]] if unscaled else sums[:3]
-            rows = RowSums._make([*sums, *judged, y.sum(axis=1)])
-        self._t, self._y = t, y
-        return packed(totals, rows)
-
-    def _settled(self, k: int, usual: float) -> bool:
-        """A conflict can drive an inner iteration to where it only seems to converge. A block that
-        rests at zero is measured by its sets' extent, up to the ``usual`` size of all blocks."""
-        x, inner = self._variables[k], self.steps[k].rough
-        if self._exact or inner is None:
-            return True
-        error, outside = inner.error(), inner.value(x, ONE_THREAD)[1]
-        extent = self._nested[k] = max(self._nested[k], float(np.abs(x).max(initial=0)))
-        room = max(term.hint.extent for term in self.packs[k].side.parts.terms)
-        extent = max(extent, min(room, usual))
-        return (
-            error <= _INNER_SLACK * self._tolerance
-            and outside <= _SET_SLACK * self._tolerance * extent
-        )
-
-    def _tidy_points(self, images: Array) -> list[Array]:
-        """The points that the user gets take the steps' places, and so are the ones judged."""
-        points = [step.core.point() for step in self.steps]
-        for k, (members, side, _) in enumerate(self.packs):
-            if inner := self.steps[k].rough:
-                inner.tidy(points[k])
-                self._nested.setdefault(k, 0.0)
-                self.steps[k].core.set_point(points[k])
-                own = side.matrix.multiply(points[k]).reshape(len(members), -1)
-                images[:, self._ends[k] - len(members) : self._ends[k]] = own.T
-        return points
-
-    def rewind(self) -> int:
-        """The variables become those that were kept."""
-        self._variables = self._kept
-        return 0
+        """The core's sums, and then the number of this solve's factorisations."""
+        sums = self.core.measure(aligned(message), keep, self._tolerance, self.run)
+        return np.append(sums, self.core.factorizations() - self._factorizations_before)
 
     def support(self, ray: Array, slack: Array) -> Array:
         """A bound on ``Σ sup -rayᵢᵀAᵢxᵢ``. For consensus each ray is the last change of that
         block's multiplier. Inner iterations' multipliers are compared with the last call's."""
-        total = np.zeros(3)
+        now = {k: step.inner.multipliers() for k, step in enumerate(self.steps) if step.inner}
+        before, self._inner_multipliers = self._inner_multipliers, now
+        total, changes = np.zeros(3), [] if self._sharing else self._changes()
         for k, (members, side, _) in enumerate(self.packs):
-            own = (
-                np.tile(ray, len(members))
-                if self._sharing
-                else self._variables[k] - self._earlier[k]
-            )
-            inner = self.steps[k].inner
-            before, now = self._inner[k], inner.multipliers() if inner else None
-            self._inner[k] = now
-            rays = [] if before is None or now is None else by_term(side, now - before)
-            if total[0] < math.inf:
-                x = self.steps[k].core.point()
-                total = total + proofs.support(side, own, np.tile(slack, len(members)), x, rays)
+            own = np.tile(ray, len(members)) if self._sharing else changes[k]
+            term_rays = now[k] - before[k] if k in before else np.empty(0)
+            x = self.steps[k].core.point()
+            total += side.support(own, np.tile(slack, len(members)), x, term_rays)
+            if total[0] == math.inf:
+                break
         return total
 
     def slope(self, common: Array) -> Array:
         """A bound on the objective's slope far out along a ray; then the ray's image, and the
         squares of that image's terms. For sharing, the ray is the last growth of the blocks' x."""
         total, sums = np.zeros(3), np.zeros((2, common.size))
-        for (members, side, _), d in zip(self.packs, self._directions(common), strict=True):
-            if total[0] < math.inf and d.any():
-                total = total + proofs.slope(side.parts, d)
-                both = np.array([side.matrix.multiply(d), side.matrix.multiply_squares(d * d)])
-                sums += both.reshape(2, len(members), -1).sum(axis=1)
+        changes = self._changes() if self._sharing else []
+        for k, (members, side, _) in enumerate(self.packs):
+            d = changes[k] if self._sharing else np.tile(common, len(members))
+            if d.any():
+                total += side.slope(d)
+                sums += side.image_and_squares(d).reshape(2, len(members), -1).sum(axis=1)
+            if total[0] == math.inf:
+                break
         return np.concatenate([total, *sums])
 
-    def _directions(self, common: Array) -> list[Array]:
-        if self._sharing:
-            return [*map(proofs.growth, self._earlier, self._variables)]
-        return [np.tile(common, len(pack.members)) for pack in self.packs]
+    def _changes(self) -> list[Array]:
+        before, after = self.core.earlier_variables(), self.core.variables()
+        change: Any = _core.RayCheck.growing_part if self._sharing else lambda old, new: new - old
+        return [change(before[span], after[span]) for span in self._spans]
+
+    def changes(self) -> dict[int, Array]:
+        """The blocks' rays in `slope` for sharing, and in `support` for consensus."""
+        return self.by_block(self._changes())
+
+    def variables(self, best: bool) -> dict[int, Array]:
+        """As of the last measure, or of the best one before it."""
+        joined = self.core.best_variables() if best else self.core.variables()
+        return self.by_block([joined[span] for span in self._spans])
 
     def by_block(self, values: Sequence[Array]) -> dict[int, Array]:
         """Copies of the packs' arrays, by the blocks' names and in their order."""
@@ -253,16 +232,3 @@ class Blocks:
         """For each block's variable. It needs no packs."""
         blocks = zip(self._names, self._fs, self._As, strict=True)
         return [np.zeros(packs.own_shape(*block, shape)) for block in blocks]
-
-    def variables(self) -> dict[int, Array]:
-        """Each block's x for sharing, and its y for consensus, as of the last measure."""
-        return self.by_block(self._variables)
-
-    def changes(self) -> dict[int, Array]:
-        """The blocks' rays in `slope` for sharing, and in `support` for consensus."""
-        change: Any = proofs.growth if self._sharing else lambda before, after: after - before
-        return self.by_block([*map(change, self._earlier, self._variables)])
-
-
-def _row_squares(columns: Array, weights: Array) -> Array:
-    return np.asarray(np.einsum("ij,j->i", np.square(columns), weights))

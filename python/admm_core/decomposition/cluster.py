@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+import abc
+import sys
+from typing import Any
 
-from admm_core import _core
+from admm_core.inputs.dense import Array
 from admm_core.solving.result import Result
-
-LONGEST_BURST = 50  # rounds: their time is latency, which the work count does not see
 
 
 class ClusterError(RuntimeError):
@@ -23,28 +23,36 @@ class RebuiltError(Exception):
     """Blocks were lost and made again, without their state."""
 
 
-class UnboundedBlockError(Exception):
-    """The Lagrangian of the block with this index has no minimum."""
-
-
-class Cluster(Protocol):
+class Cluster(abc.ABC):
     """The processes that hold blocks. A method name is that of the object that each one keeps."""
 
+    longest_burst = 50  # rounds: their time is latency, which the work count does not see
+    may_be_late = False  # whether the blocks may be out of reach when the time is up
+
+    @abc.abstractmethod
     def reduce(self, method: str, *arguments: Any) -> Any:
         """The sum of all their answers."""
 
-    def gather(self, method: str) -> list[Any]:
+    @abc.abstractmethod
+    def gather(self, method: str, *arguments: Any) -> list[Any]:
         """A value for each block that this process gave, in its order."""
 
     def total(self, value: Any) -> Any:
         """The sum over the processes that each run the solve loop."""
+        return value
 
-    def exchange(self) -> _core.BlockSet | Any:
+    def require_close(self, name: str, value: Array) -> None:  # noqa: B027
+        """Raise unless each process that runs the solve loop has about this value."""
+
+    def exchange(self) -> Any:
         """What the core's coordinator sends its messages to."""
+        return lambda message: self.reduce("round", message)
 
 
-class Local:
+class Local(Cluster):
     """All blocks in this process, on the core's threads."""
+
+    longest_burst = sys.maxsize
 
     def __init__(self, blocks: Any) -> None:
         self.blocks = blocks
@@ -52,11 +60,8 @@ class Local:
     def reduce(self, method: str, *arguments: Any) -> Any:
         return getattr(self.blocks, method)(*arguments)
 
-    def gather(self, method: str) -> list[Any]:
-        return list(self.reduce(method).values())
-
-    def total(self, value: Any) -> Any:
-        return value
+    def gather(self, method: str, *arguments: Any) -> list[Any]:
+        return list(self.reduce(method, *arguments).values())
 
     def exchange(self) -> Any:
         return self.blocks.core

@@ -4,41 +4,65 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import operator
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from admm_core.decomposition.cluster import ClusterError, RebuiltError
+import numpy as np
+
+from admm_core.decomposition.cluster import Cluster, ClusterError, RebuiltError
 from admm_core.functions.function import Function
 from admm_core.solving.options import Options
+from admm_core.solving.stopping import Clock
 
-_POLL = 0.5  # seconds between looks for a dead worker
+_POLL = 0.25  # seconds between looks for a dead worker, and at the clock
 _MOST_REBUILDS = 5
 _WAIT_FOR_WORKERS = 30.0  # seconds
 _SET_UP = ("claims", "describe", "build")  # the calls that rebuilt blocks have to see again
 
 
 def row_blocks(loss: Callable[..., Function], A: Any, b: Any, **keywords: Any) -> list[Any]:
-    """A delayed ``loss(rows of A, entries of b, **keywords)`` for each row chunk of ``A``."""
+    """A delayed ``loss(rows of A, entries of b, **keywords)`` for each row chunk of ``A``.
+
+    ``weights`` with an entry for each row are split as ``b`` is. Chunks of unknown length, as after
+    a filter, are counted first, which computes them once.
+    """
     try:
         import dask
         import dask.array
     except ImportError as error:
         raise ImportError("row_blocks() needs Dask: install admm_core's `dask` extra") from error
     arrays: Any = dask.array
-    A, b = arrays.asarray(A), arrays.asarray(b)
+
+    def counted(given: Any) -> Any:
+        array = arrays.asarray(given)
+        return array.copy().compute_chunk_sizes() if math.isnan(array.size) else array
+
+    A, b = counted(A), counted(b)
     if A.ndim != 2 or b.shape[:1] != A.shape[:1]:
         raise ValueError(
             f"A has shape {A.shape} and b has shape {b.shape}; b needs an entry for each row"
         )
-    A = A.rechunk({1: -1})
-    chunks = zip(
-        A.to_delayed().ravel(), b.rechunk({0: A.chunks[0]}).to_delayed().ravel(), strict=True
+    by_row = (
+        {"weights": counted(keywords["weights"])} if np.ndim(keywords.get("weights", 1)) else {}
     )
+    if any(own.shape != A.shape[:1] for own in by_row.values()):
+        raise ValueError(f"weights must be a number, or have an entry for each of {len(A)} rows")
+
+    def split(array: Any) -> Any:
+        return array.rechunk((A.chunks[0], *[-1] * (array.ndim - 1))).to_delayed().ravel()
+
     delayed: Any = dask.delayed  # type: ignore[attr-defined]
-    return [delayed(loss)(rows, entries, **keywords) for rows, entries in chunks]
+    return [
+        delayed(loss)(rows, entries, **keywords | dict(zip(by_row, more, strict=True)))
+        for count, rows, entries, *more in zip(
+            A.chunks[0], *map(split, (A, b, *by_row.values())), strict=True
+        )
+        if count
+    ]
 
 
 class _LostError(Exception):
@@ -55,11 +79,14 @@ def _hold(make: Any, names: list[int], threads: int, *items: Any) -> Any:
     return make(names, items[::2], items[1::2], min(threads, get_worker().state.nthreads))
 
 
-class _Workers:
+class _Workers(Cluster):
+    """They may be busy with other tasks, so no wait outlasts the time limit or an interrupt."""
+
     def __init__(
-        self, client: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], threads: int
+        self, client: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], settings: Options
     ) -> None:
-        self._client, self._make, self._threads = client, make, threads
+        self._client, self._make, self._threads = client, make, settings.threads
+        self._clock, self.may_be_late = settings.clock, settings.clock.limit < math.inf
         self._items = [item for pair in zip(fs, As, strict=True) for item in pair]
         self._holders: dict[str, Any] = {}
         self._set_up: list[tuple[str, tuple[Any, ...]]] = []
@@ -89,6 +116,7 @@ class _Workers:
         while not (workers := self._staying()):
             if time.monotonic() > deadline:
                 raise ClusterError("the cluster has no workers left")
+            self._clock.poll_set_up()
             time.sleep(0.05)
         if delayed := [k for k, item in enumerate(items) if isinstance(item, Delayed)]:
             for k, future in zip(delayed, client.compute([items[k] for k in delayed]), strict=True):
@@ -96,6 +124,7 @@ class _Workers:
                 self._own.append(future)
         futures = [item for item in items if isinstance(item, Future)]
         while any(f.status in ("pending", "lost") for f in futures):
+            self._clock.poll_set_up()
             time.sleep(0.01)
         for k, item in enumerate(items):
             if isinstance(item, Future) and item.status == "cancelled":
@@ -144,11 +173,15 @@ class _Workers:
                 with contextlib.suppress(TimeoutError):  # wait's own: it raises none of the tasks'
                     wait(futures, timeout=_POLL)  # type: ignore[no-untyped-call]
                     break
+                self._clock.poll_set_up()
                 if not self._holders.keys() <= set(self._staying()):
                     raise _LostError
             return list(self._client.gather(futures))
         except (CancelledError, KilledWorker):
             raise _LostError from None
+        except KeyboardInterrupt:
+            self._clock = Clock(0.0)
+            raise
         finally:
             for future in futures:
                 future.release()
@@ -178,22 +211,16 @@ class _Workers:
     def reduce(self, method: str, *arguments: Any) -> Any:
         return functools.reduce(operator.add, self._answers(method, arguments))
 
-    def gather(self, method: str) -> list[Any]:
-        merged = functools.reduce(operator.or_, self._answers(method, ()))
+    def gather(self, method: str, *arguments: Any) -> list[Any]:
+        merged = functools.reduce(operator.or_, self._answers(method, arguments))
         return [merged[k] for k in sorted(merged)]
-
-    def total(self, value: Any) -> Any:
-        return value
-
-    def exchange(self) -> Any:
-        return lambda message: self.reduce("round", message)
 
 
 @contextlib.contextmanager
 def opened(
     client: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], settings: Options
-) -> Iterator[tuple[Any, Options]]:
+) -> Iterator[tuple[Cluster, Options]]:
     if not fs:
         raise ValueError("fs is empty; it must hold at least one function")
-    with contextlib.closing(_Workers(client, make, fs, As, settings.threads)) as workers:
+    with contextlib.closing(_Workers(client, make, fs, As, settings)) as workers:
         yield workers, settings

@@ -4,46 +4,55 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from admm_core.decomposition import dask, mpi, scales
+from admm_core.decomposition import dask, mpi
 from admm_core.decomposition.blocks import Blocks
-from admm_core.decomposition.cluster import Cluster, Local
+from admm_core.decomposition.cluster import Cluster, ClusterError, Local
 from admm_core.decomposition.coupling import Coupling
-from admm_core.decomposition.driver import BlockStart, ConsensusDriver
+from admm_core.decomposition.engine import BlockEngine, BlockStart
 from admm_core.functions import assembly
 from admm_core.functions.function import Function
 from admm_core.inputs import dense, scalars, shapes
-from admm_core.inputs.operator import Diagonal
 from admm_core.inputs.shapes import Shape
 from admm_core.solving import loop
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import OutOfTimeError
-from admm_core.splitting import equilibration
-from admm_core.splitting.penalty import SAME_SCALE
-from admm_core.splitting.steps import Side
+from admm_core.splitting.driver import SplitDriver
+from admm_core.splitting.interfaces import state_of
 
 _INNER_SHARE, _LEAST_INNER = 1e-5, 1e-13  # of rtol, for a block whose step is itself an iteration
 
 
 @contextlib.contextmanager
 def opened(
-    fs: Sequence[Any], As: Sequence[Any], settings: Options, holder: type[Blocks] = Blocks
-) -> Iterator[tuple[Any, Options]]:
-    """The blocks on ``settings.cluster``, and the options that its solve loop has to run with."""
+    fs: Sequence[Any],
+    As: Sequence[Any],
+    settings: Options,
+    shared: Mapping[str, Any],
+    holder: type[Blocks] = Blocks,
+) -> Iterator[tuple[Cluster, Options]]:
+    """The blocks on ``settings.cluster``, and the options that its solve loop has to run with.
+    ``shared`` is the rest of the problem, which MPI ranks must have in common."""
     given = settings.cluster
-    kind = mpi if hasattr(given, "Get_rank") else dask if hasattr(given, "who_has") else None
-    if kind is None:
+    if hasattr(given, "Get_rank"):
+        context = mpi.opened(given, holder, fs, As, settings, shared)
+    elif hasattr(given, "who_has"):
+        context = dask.opened(given, holder, fs, As, settings)
+    else:
         raise TypeError(
             f"cluster={scalars.describe(given)} is neither a dask.distributed.Client "
             "nor an mpi4py communicator"
         )
-    with kind.opened(given, holder, fs, As, settings) as pair:
-        yield pair
+    with context as (cluster, agreed):
+        try:
+            yield cluster, agreed
+        finally:
+            settings.interrupted = agreed.interrupted
 
 
 def _shape(cluster: Cluster, g: Function) -> Shape:
@@ -56,72 +65,47 @@ def _shape(cluster: Cluster, g: Function) -> Shape:
     return shape
 
 
-def survey(cluster: Cluster, g: Function, sharing: bool, shape: Shape | None = None) -> Coupling:
-    shape = shape or _shape(cluster, g)
-    side = Side(g._parts(shape, "g"), Diagonal(math.prod(shape), 1.0))
-    hints = side.hints(assembly.quadratic(side.parts, exact=False))
-    sums = cluster.reduce("describe", shape, hints)
-    count, rigid, linear, logarithm = sums[:4]
-    if count == 0:
-        raise ValueError("fs is empty; it must hold at least one function")
-    metric, flexible = scales.metric(sums[4:], count), not (rigid or side.rigid)
-    metric.weights = metric.weights if flexible else np.ones(metric.weights.size)
-    metric.nearness = min(metric.nearness, equilibration.nearness([side.parts]))
-    may_fall = bool(linear or side.parts.linear.any())
-    logarithm += side.parts.logarithm()
-    return Coupling(side, sharing, int(count), shape, metric, flexible, may_fall, logarithm)
-
-
 def solve(
     cluster: Cluster, g: Function, sharing: bool, settings: Options, start: Any, own_blocks: int
 ) -> Result:
-    """A start that the user did not ask for is dropped if it no longer fits."""
-    tolerance = max(_INNER_SHARE * settings.rtol, _LEAST_INNER)
-    shape = _shape(cluster, g)
+    tolerance, shape = max(_INNER_SHARE * settings.rtol, _LEAST_INNER), g._shape or (0,)
     try:
-        # Processes that gave up at different moments would wait for each other.
-        with loop.setting_up(settings) if isinstance(cluster, Local) else contextlib.nullcontext():
-            coupling = survey(cluster, g, sharing, shape)
-            if settings.plain:
-                coupling.metric.weights = np.ones(coupling.metric.weights.size)
-                coupling = coupling._replace(flexible=False, may_fall=False)
-            rho = None if settings.plain else coupling.metric.rho
-            mass = cluster.reduce("build", sharing, settings.plain, tolerance, rho)
+        with loop.setting_up(settings):
+            shape = _shape(cluster, g)
+            coupling = Coupling.surveyed(cluster, g, sharing, shape)
+            mass = cluster.reduce("build", sharing, settings.plain, tolerance, coupling.metric.rho)
             last = assembly.function(coupling.g.parts)
+        first = None if start is None else _start(start, coupling, own_blocks, settings)
+        engine = BlockEngine(cluster, coupling, last, mass, settings, _agreed(cluster, first))
+        driver = SplitDriver(engine, settings)
     except OutOfTimeError:
-        assert isinstance(cluster, Local)
         own, common = ("x", "y") if sharing else ("y", "x")
-        zeros = {own: cluster.blocks.zeros(shape), common: np.zeros(shape), "z": np.zeros(shape)}
-        return loop.unstarted(settings, zeros)
-    first = None if start is None else _start(start, coupling, own_blocks)
-    if first and settings.start is None and not first.rho:
-        first = None
-    return loop.solve(ConsensusDriver(cluster, coupling, last, mass, settings, first), settings)
+        zeros = cluster.blocks.zeros(shape) if isinstance(cluster, Local) else None
+        return loop.unstarted(settings, {own: zeros, common: np.zeros(shape), "z": np.zeros(shape)})
+    try:
+        return loop.solve(driver, settings)
+    except ClusterError as error:
+        error.result = loop.progress(driver, settings)
+        raise
 
 
-def _start(given: Any, coupling: Coupling, own_blocks: int) -> BlockStart:
+def _start(given: Any, coupling: Coupling, own_blocks: int, settings: Options) -> BlockStart:
     shape, zero = coupling.shape, np.zeros(math.prod(coupling.shape))
-    if not isinstance(given, Result):
-        start = (
-            BlockStart(zero, given)
-            if coupling.sharing
-            else BlockStart(dense.flat("start", given, shape))
-        )
-    else:
+    if isinstance(given, Result):
         common, own = (given.y, given.x) if coupling.sharing else (given.x, given.y)
-        state = given._state or {}
-        natural = state.get("natural")
-        same = (
-            isinstance(natural, float)
-            and 1 / SAME_SCALE < natural / coupling.metric.rho < SAME_SCALE
-        )
-        start = BlockStart(dense.flat("start", common, shape), own, state["rho"] if same else None)
-        if same and np.array_equal(state.get("natural_weights", ()), coupling.metric.weights):
-            start = start._replace(
-                weights=state["weights"] if coupling.flexible else None, past=state["past"]
-            )
-    if start.own is not None and (
-        not hasattr(start.own, "__len__") or len(start.own) != own_blocks
-    ):
+    else:
+        common, own = (zero, given) if coupling.sharing else (given, None)
+    if own is not None and (not hasattr(own, "__len__") or len(own) != own_blocks):
         raise ValueError(f"start must have one array for each of the {own_blocks} blocks")
-    return start._replace(own=None if start.own is None else list(start.own))
+    state = state_of(given._state if isinstance(given, Result) else None)
+    state = {} if "key" in state else state  # a two-block form has other rows
+    own = None if own is None else list(own)
+    return BlockStart(dense.flat("start", common, shape), own, state, settings.start is not None)
+
+
+def _agreed(cluster: Cluster, start: BlockStart | None) -> BlockStart | None:
+    """Every process needs the same common point and penalties. They take those of the first one
+    that was given a start, or else of the first that has a last solution."""
+    offers: list[BlockStart] = cluster.total([start._replace(own=None)] if start else [])
+    chosen = max(offers, key=lambda offer: offer.asked, default=None)
+    return chosen and chosen._replace(own=start.own if start else None)

@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from admm_core import _core
-from admm_core.decomposition.cluster import ClusterError, UnboundedBlockError
+from admm_core.decomposition.agreement import digest
+from admm_core.decomposition.cluster import Cluster, ClusterError
+from admm_core.inputs.dense import Array
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import Clock, OutOfTimeError
 
+# Ranks that differ in one of these would take different steps, or make different calls.
+_SHARED_OPTIONS = ("method", "plain", "rtol", "atol", "rho", "tau", "relax", "max_iter")
+_ROUNDING = 1e-8  # relative: ranks on different processors may round differently
+
 
 class _Failure(NamedTuple):
     rank: int
+    text: str
     kind: str | None  # set for the failures that the solve loop turns into a status
-    arguments: tuple[Any, ...]
+    block: int | None = None
 
 
 def _combined(first: Any, second: Any) -> Any:
@@ -28,7 +37,7 @@ def _combined(first: Any, second: Any) -> Any:
     return first + second
 
 
-class _Ranks:
+class _Ranks(Cluster):
     def __init__(self, comm: Any, clock: Clock) -> None:
         self._comm, self._clock = comm, clock
         self.blocks: Any = None
@@ -39,47 +48,64 @@ class _Ranks:
 
     def fail(self, error: BaseException) -> None:
         """Join the others' next collective call, and raise on all ranks."""
-        shared = isinstance(error, _core.NumericalError | OutOfTimeError | UnboundedBlockError)
-        rank = self._comm.Get_rank()
-        arguments = error.args if shared else (f"{type(error).__name__}: {error}",)
-        name = type(error).__name__ if shared else None
-        self._settle(self._comm.allreduce(_Failure(rank, name, arguments), op=_combined), error)
+        kinds = _core.NumericalError, OutOfTimeError
+        kind = next((own.__name__ for own in kinds if isinstance(error, own)), None)
+        text = str(error) if kind else f"{type(error).__name__}: {error}"
+        block = error.block if isinstance(error, _core.BlockError) else None
+        failure = _Failure(self._comm.Get_rank(), text, kind, block)
+        self._settle(self._comm.allreduce(failure, op=_combined), error)
 
     def _settle(self, value: Any, own: BaseException | None) -> Any:
         if not isinstance(value, _Failure):
             return value
-        kinds = {
-            kind.__name__: kind
-            for kind in (_core.NumericalError, OutOfTimeError, UnboundedBlockError)
-        }
         if value.kind is None:
-            self.told = own or ClusterError(f"rank {value.rank} raised {value.arguments[0]}")
-        elif value.kind == "NumericalError":
-            self.told = _core.NumericalError(f"on rank {value.rank}, {value.arguments[0]}")
+            self.told = own or ClusterError(f"rank {value.rank} raised {value.text}")
+        elif value.kind == "OutOfTimeError":
+            self.told = OutOfTimeError()
         else:
-            self.told = kinds[value.kind](*value.arguments)
+            kind = _core.NumericalError if value.block is None else _core.BlockError
+            self.told = kind(f"on rank {value.rank}, {value.text}")
+            vars(self.told).update(block=value.block)
+        raise self.told
+
+    def require_same(self, given: Mapping[str, Any]) -> None:
+        first, *others = self.total([{name: digest(value) for name, value in given.items()}])
+        for rank, own in enumerate(others, 1):
+            if name := next((name for name in first if own.get(name) != first[name]), None):
+                self._refuse(name, rank)
+
+    def require_close(self, name: str, value: Array) -> None:
+        first, *others = self.total([float(np.abs(value).sum())])
+        for rank, own in enumerate(others, 1):
+            if abs(own - first) > _ROUNDING * first:
+                self._refuse(name, rank)
+
+    def _refuse(self, name: str, rank: int) -> None:
+        self.told = ValueError(f"{name} differs between ranks 0 and {rank}; only the blocks may")
         raise self.told
 
     def reduce(self, method: str, *arguments: Any) -> Any:
         try:
-            if method in ("round", "ascend"):
+            if method == "round":
                 self._clock.poll()
             value = getattr(self.blocks, method)(*arguments)
         except BaseException as error:
             self.fail(error)
         return self.total(value)
 
-    def gather(self, method: str) -> list[Any]:
-        return list(getattr(self.blocks, method)().values())
-
-    def exchange(self) -> Any:
-        return lambda message: self.reduce("round", message)
+    def gather(self, method: str, *arguments: Any) -> list[Any]:
+        return list(getattr(self.blocks, method)(*arguments).values())
 
 
 @contextlib.contextmanager
 def opened(
-    comm: Any, make: Any, fs: Sequence[Any], As: Sequence[Any], settings: Options
-) -> Iterator[tuple[Any, Options]]:
+    comm: Any,
+    make: Any,
+    fs: Sequence[Any],
+    As: Sequence[Any],
+    settings: Options,
+    shared: Mapping[str, Any],
+) -> Iterator[tuple[Cluster, Options]]:
     """Clocks and callbacks differ between ranks, so their verdicts are summed too."""
     ranks = _Ranks(comm, settings.clock)
 
@@ -87,6 +113,7 @@ def opened(
         return bool(ranks.total(int(bool(settings.callback and settings.callback(step)))))
 
     try:
+        ranks.require_same({**shared, **{k: getattr(settings, k) for k in _SHARED_OPTIONS}})
         ranks.blocks = make(range(len(fs)), fs, As, settings.threads)
         watched = ranks.total(int(settings.callback is not None))
         verbose = settings.verbose and comm.Get_rank() == 0

@@ -49,7 +49,8 @@ class _Coupled(Problem[CoupledData, Any]):
     def _iterate(self, settings: Options, start: Any) -> Result:
         data = self._data
         if settings.cluster is not None:
-            with launch.opened(data.fs, [*map(raw, data.As)], settings) as (cluster, agreed):
+            As, shared = [*map(raw, data.As)], {"the class": type(self).__name__, "g": data.g}
+            with launch.opened(data.fs, As, settings, shared) as (cluster, agreed):
                 return launch.solve(cluster, data.g, self._SHARING, agreed, start, len(data.fs))
         if data.blocks is None:
             raise ValueError("some blocks are Dask objects; pass their client as cluster=")
@@ -60,7 +61,7 @@ class _Coupled(Problem[CoupledData, Any]):
 
     def _remembered(self, result: Result) -> Result:
         def copied(value: Any) -> Any:
-            return [own.copy() for own in value] if isinstance(value, list) else value.copy()
+            return [own.copy() for own in value] if isinstance(value, list) else copy.copy(value)
 
         own = {name: copied(getattr(result, name)) for name in "xzy"}
         return replace(result, **own, history={}, _state=copy.deepcopy(result._state))

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from admm_core.decomposition import separable_cluster
+from admm_core import _core
+from admm_core.decomposition import launch
+from admm_core.decomposition.ascent import AscentBlocks, AscentDriver
+from admm_core.decomposition.blocks import Blocks
+from admm_core.decomposition.cluster import Cluster, Local
+from admm_core.decomposition.coupling import Coupling
 from admm_core.decomposition.separable_data import SeparableModel
+from admm_core.functions import Box
 from admm_core.functions.function import Function
 from admm_core.solving import loop
 from admm_core.solving.options import Options, SeparableKeywords
 from admm_core.solving.result import Result
-from admm_core.splitting.ascent import AscentDriver
+from admm_core.solving.stopping import OutOfTimeError
 from admm_core.splitting.base import SplitProblem
 from admm_core.splitting.interfaces import Start
 
@@ -65,12 +73,57 @@ class Separable(SplitProblem[SeparableModel]):
     def _iterate(self, settings: Options, start: Start | None) -> Result:
         if settings.cluster is None:
             return super()._iterate(settings, start)
-        return separable_cluster.solve(self._data, settings)
+        if settings.method == "alm" or settings.keep_iterates:
+            raise ValueError(
+                "method='alm' and keep_iterates=True need all blocks in one place; drop cluster="
+            )
+        fs, As, _ = self._data.arguments().values()
+        b, ascends = self._data.b.reshape(self._data.rows), settings.method == "dual_ascent"
+        shared, holder = {"the class": "Separable", "b": b}, AscentBlocks if ascends else Blocks
+        with launch.opened(fs, As, settings, shared, holder) as (cluster, agreed):
+            if ascends:
+                return self._ascend_on(cluster, agreed, start)
+            given = self._as_sharing(start) if settings.start is None else settings.start
+            result = launch.solve(cluster, Box(b, b), True, agreed, given, len(fs))
+            result.z = None
+            return result
+
+    def _as_sharing(self, start: Start | None) -> Result | None:
+        """The last solution, as a start for the form that a cluster solves."""
+        if start is None or start.y is None:
+            return None
+        result = loop.unstarted(Options(), self._unstarted(start))
+        result._state = start.state
+        return result
+
+    def _ascend_on(self, cluster: Cluster, settings: Options, start: Start | None) -> Result:
+        data, b = self._data, self._data.b.reshape(self._data.rows)
+        spans = [*itertools.starmap(slice, itertools.pairwise([0, *data.ends]))]
+        try:
+            metric = Coupling.surveyed(cluster, Box(b, b), True, data.rows).metric
+            cluster.reduce("build", metric.rho, spans)
+        except OutOfTimeError:
+            return loop.unstarted(settings, self._unstarted(start))
+        return loop.solve(self._ascent(cluster, metric, settings, start), settings)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         if settings.method != "dual_ascent":
             return super()._driver(settings, start)
-        return AscentDriver(self._data, *self._data.ascent(), settings, start)
+        (core, metric), holder = self._data.ascent(), AscentBlocks([], [], [], settings.threads)
+        holder.adopt(core, [slice(0, self._data.ends[-1])], [0])
+        return self._ascent(Local(holder), metric, settings, start)
+
+    def _ascent(
+        self, cluster: Cluster, metric: _core.SplitMetric, settings: Options, start: Start | None
+    ) -> AscentDriver:
+        """Every process takes the multiplier of the first that has one."""
+        ys = cluster.total([start.y] if start and start.y is not None else [])
+        x = start.x if start else np.zeros(self._data.ends[-1])
+        first = Start(x, y=ys[0] if ys else None, asked=start is not None)
+        return AscentDriver(self._data, cluster, self._data.b, metric, settings, first)
+
+    def _remembered(self, result: Result) -> Start | None:
+        return None if result.x is None else super()._remembered(result)
 
     def __repr__(self) -> str:
         return f"Separable(<{len(self._data.blocks)} blocks>, <{self._data.b.size} rows>)"

@@ -19,14 +19,14 @@ from admm_core.functions.parts import Hint, Parts, Term, concatenated, rms
 from admm_core.inputs import dense, memory, operator, scalars, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
-from admm_core.splitting import proofs
 from admm_core.splitting.data import BYTES_PER_ENTRY, coefficient, raw
-from admm_core.splitting.interfaces import Judgement, Metric, Point, Start
+from admm_core.splitting.interfaces import Point, Start
 from admm_core.splitting.reformulation import Form, Sides, Translation
-from admm_core.splitting.steps import Side
+from admm_core.splitting.steps import Side, descends, unit
 
 _EMPTY: Array = np.empty(0)
 _JOINT = Translation(lambda x, _, y: Point(x, _EMPTY, y), lambda x, _, y: (x, None, y))
@@ -133,16 +133,15 @@ class SeparableModel:
         ]
         return {"x": x, "z": None, "y": point.y.reshape(self.rows).copy()}
 
-    def judge(self, point: Point, objective: float | None = None) -> Judgement:
-        A = self.joint.matrix
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = np.maximum(np.sqrt(A.multiply_squares(point.x**2)), np.abs(self.b))
-            objective = self.joint.value(point.x) if objective is None else objective
-            return Judgement(objective, A.multiply(point.x) - self.b, terms)
+    def measure(self, point: Point) -> tuple[_core.UserMeasure, Array]:
+        objective, matrices = self.joint.value(point.x), [self.joint.matrix.core()]
+        return _core.UserMeasure.with_residual(
+            objective, matrices, [point.x], self.b, 1.0, ONE_THREAD
+        )
 
     def descent(self, direction: Point) -> Any:
-        falls = proofs.descends([(self.joint, direction.x)])
-        return proofs.unit(self.present(direction)["x"]) if falls else None
+        falls = descends([(self.joint, direction.x)])
+        return unit(self.present(direction)["x"]) if falls else None
 
     def forget(self) -> None:
         self._forms.clear()
@@ -185,12 +184,11 @@ class SeparableModel:
         right = Side(Parts(rows, (total,)), Diagonal(rows, -1.0))
         return Form(self.blocks, right, np.zeros(rows), "plain", translation, "sharing")
 
-    def ascent(self) -> tuple[_core.DualAscent, Metric]:
+    def ascent(self) -> tuple[_core.AscentBlocks, _core.SplitMetric]:
         metric = self._form("joint").metric
         self._functions = self._functions or [
             assembly.function(block.parts) for block in self.blocks
         ]
         curvatures = [own.min(initial=np.inf) for own in self.split(metric.rho * metric.curvature)]
-        return _core.DualAscent(
-            self._functions, np.array(curvatures), self.joint.matrix.core(), self.b
-        ), metric
+        names, matrix = range(len(self.blocks)), self.joint.matrix.core()
+        return _core.AscentBlocks(self._functions, names, np.array(curvatures), matrix), metric

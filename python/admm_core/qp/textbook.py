@@ -21,6 +21,7 @@ from admm_core.solving.stopping import PAUSED
 from admm_core.splitting.data import TwoBlockModel
 from admm_core.splitting.driver import SplitDriver
 from admm_core.splitting.interfaces import Start
+from admm_core.splitting.two_block import TwoBlockEngine
 
 
 class Textbook(abc.ABC):
@@ -32,7 +33,8 @@ class Textbook(abc.ABC):
     ) -> None:
         model = TwoBlockModel(arguments, None)
         endless = replace(options, rtol=0.0, atol=0.0)
-        self._general = SplitDriver(model, model.form(options), endless, start)
+        engine = TwoBlockEngine(model, model.form(options), endless, start)
+        self._general = SplitDriver(engine, endless)
         self._judge = judge
         self._steering: Check | None = None
         self._iterate: dict[str, Any] = {}
@@ -62,8 +64,7 @@ class Textbook(abc.ABC):
         )
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        if self._steering:
-            self._general.advance(self._steering, limit, run)
+        self._general.advance(self._general.check(), limit, run)
         self._steering = self._general.check()
         self._iterate = self._general.solution(Status.STOPPED)
         self._follow(run)

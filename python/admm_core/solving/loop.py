@@ -54,7 +54,21 @@ Resume = Callable[[Options, Result], Driver]
 
 def solve(driver: Driver, options: Options, resume: Resume | None = None) -> Result:
     """``resume`` makes a driver that goes on from a result, should the last check refuse one."""
-    return _Loop(driver, options, resume).run()
+    running = _Loop(driver, options, resume)
+    try:
+        return running.run()
+    except KeyboardInterrupt:
+        options.interrupted = progress(running._driver, options)
+        raise
+
+
+def progress(driver: Driver, options: Options) -> Result | None:
+    """The best point of a solve that an exception has ended, if the driver can still give it."""
+    with contextlib.suppress(Exception):
+        driver.rewind(Status.TIME_LIMIT)
+        silent = _Loop(driver, replace(options, verbose=False), None)
+        return silent._finish(driver.check(), Status.STOPPED)
+    return None
 
 
 @contextlib.contextmanager
@@ -80,21 +94,6 @@ def unstarted(options: Options, fields: dict[str, Any]) -> Result:
         message=UNSTARTED,
         **fields,
     )
-
-
-def first_burst(
-    options: Options, burst: Callable[[_core.Runner], None], fields: dict[str, Any]
-) -> Status | None:
-    """For a driver whose first check needs an iteration. A failure's message goes to ``fields``."""
-    try:
-        options.clock.poll()
-        burst(_core.Runner(options.threads, options.clock.poll))
-    except OutOfTimeError:
-        return Status.TIME_LIMIT
-    except _core.NumericalError as error:
-        fields["message"] = f"{error}; {ADVICE[Status.NUMERICAL_ERROR]}"
-        return Status.NUMERICAL_ERROR
-    return None
 
 
 class _Loop:

@@ -67,6 +67,7 @@ class Options:
     keep_iterates: bool = False
     cluster: Any = None
     accepts: Callable[[Result], bool] | None = None  # a last check, in the caller's own terms
+    interrupted: Result | None = None  # the loop leaves its progress here at a KeyboardInterrupt
 
     @property
     def chosen_method(self) -> str:

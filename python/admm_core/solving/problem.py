@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import math
 import threading
 from collections.abc import Collection, Mapping
@@ -98,6 +99,9 @@ class Problem(abc.ABC, Generic[D, S]):
         try:
             result = self._iterate(settings, start)
         except BaseException as error:
+            if settings.interrupted:
+                with contextlib.suppress(ValueError):  # a point that is not finite
+                    self._warm = self._remembered(settings.interrupted)
             self._forget()
             if (
                 isinstance(error, MemoryError)

@@ -31,7 +31,10 @@ class Restated(NamedTuple):
         )
         if (gap := self.gap) and not settings.atol:
             inner.accepts = lambda result: gap(result) <= settings.rtol
-        return self._shown(self.problem._run(inner))
+        try:
+            return self._shown(self.problem._run(inner))
+        finally:
+            settings.interrupted = inner.interrupted and self._shown(inner.interrupted)
 
     def _shown(self, result: Result) -> Result:
         shown = self.show(result)

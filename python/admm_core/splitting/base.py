@@ -18,6 +18,7 @@ from admm_core.solving.result import Result
 from admm_core.splitting.driver import SplitDriver
 from admm_core.splitting.interfaces import Model, Point, Start
 from admm_core.splitting.reformulation import Form
+from admm_core.splitting.two_block import TwoBlockEngine
 
 
 class SplitModel(Model, Protocol):
@@ -62,7 +63,8 @@ class SplitProblem(Problem[M, Start]):
         return self._data.start(given)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
-        return SplitDriver(self._data, self._data.form(settings), settings, start)
+        engine = TwoBlockEngine(self._data, self._data.form(settings), settings, start)
+        return SplitDriver(engine, settings)
 
     def _unstarted(self, start: Start | None) -> dict[str, Any]:
         given = start[:3] if start else (None,) * 3

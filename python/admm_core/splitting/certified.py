@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from admm_core import _core
+from admm_core.inputs.dense import Array
 from admm_core.splitting.data import TwoBlockModel
-from admm_core.splitting.interfaces import Judgement, Point
+from admm_core.splitting.interfaces import Point
 from admm_core.splitting.problem import TwoBlock
 
 # From a point to its objective and its relative gap.
@@ -17,9 +19,11 @@ class _Model(TwoBlockModel):
     certify: Certifier
     certified = True
 
-    def judge(self, point: Point, objective: float | None = None) -> Judgement:
+    def measure(self, point: Point) -> tuple[_core.UserMeasure, Array]:
         objective, gap = self.certify(point)
-        return super().judge(point, objective)._replace(gap=gap)
+        measure, residual = self._measure(point, objective)
+        measure.gap = gap
+        return measure, residual
 
 
 class CertifiedTwoBlock(TwoBlock):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from admm_core import _core
 from admm_core.functions import TotalVariation, function
 from admm_core.functions.complex import on_pairs
 from admm_core.functions.function import Function
@@ -18,17 +19,17 @@ from admm_core.inputs import complex as complexes
 from admm_core.inputs import dense, memory, operator, shapes
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
 from admm_core.solving.result import Result
-from admm_core.splitting import proofs
-from admm_core.splitting.interfaces import Judgement, Point, Start
+from admm_core.splitting.interfaces import Point, Start
 from admm_core.splitting.merging import MergedForm, worth_merging
 from admm_core.splitting.reformulation import Form, Sides, Translation
-from admm_core.splitting.steps import Side, proportional, ties_variables
+from admm_core.splitting.steps import Side, descends, proportional, ties_variables, unit
 
 BYTES_PER_ENTRY = 600.0  # of a variable or a row: the engine's vectors, and Anderson's memory
-_CANCELLATION = 1e-3  # a row whose terms cancel is judged by this share of them
+_CANCELLATION = 1e-3  # a row whose terms cancel is measured by this share of them
 
 
 def coefficient(name: str, value: Any, default: float) -> float | Map:
@@ -171,22 +172,20 @@ class TwoBlockModel:
         point = Point(*map(complexes.unpaired, point)) if self.paired else point
         return {n: v.reshape(s).copy() for n, v, s in zip("xzy", point, self.shapes, strict=True)}
 
-    def judge(self, point: Point, objective: float | None = None) -> Judgement:
-        if objective is None:
-            objective = self.sides[0].value(point.x) + self.sides[1].value(point.z)
-        A, B = self.matrices()
-        left, right = A.multiply(point.x), B.multiply(point.z)
-        terms = np.maximum(np.maximum(np.abs(left), np.abs(right)), np.abs(self.c))
-        uncancelled = np.sqrt(A.multiply_squares(point.x**2) + B.multiply_squares(point.z**2))
-        return Judgement(
-            objective, left + right - self.c, np.maximum(terms, _CANCELLATION * uncancelled)
+    def measure(self, point: Point) -> tuple[_core.UserMeasure, Array]:
+        return self._measure(point, self.sides[0].value(point.x) + self.sides[1].value(point.z))
+
+    def _measure(self, point: Point, objective: float) -> tuple[_core.UserMeasure, Array]:
+        matrices = [matrix.core() for matrix in self.matrices()]
+        return _core.UserMeasure.with_residual(
+            objective, matrices, point[:2], self.c, _CANCELLATION, ONE_THREAD
         )
 
     def descent(self, direction: Point) -> Any:
-        if not proofs.descends([*zip(self.sides, direction, strict=False)]):
+        if not descends([*zip(self.sides, direction, strict=False)]):
             return None
         shown = self.present(direction)
-        return np.concatenate(proofs.unit([shown["x"].ravel(), shown["z"].ravel()]))
+        return np.concatenate(unit([shown["x"].ravel(), shown["z"].ravel()]))
 
     def forget(self) -> None:
         self._forms.clear()

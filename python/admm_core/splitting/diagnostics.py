@@ -46,8 +46,8 @@ def variational_residuals(problem: SplitProblem[Any], result: Result, solution: 
     best = _solution(problem, solution)
 
     def lagrangian(point: Point) -> float:
-        judged = problem._data.judge(point)
-        return float(judged.objective + best.y @ judged.residual)
+        measure, residual = problem._data.measure(point)
+        return float(measure.objective + best.y @ residual)
 
     least = lagrangian(best)
     return np.array([lagrangian(point) - least for point in _points(result)])

@@ -1,13 +1,10 @@
-"""Steers ADMM or ALM on a problem in two-block form."""
+"""The one driver of ADMM and ALM on general problems, whose steps may be here or on a cluster."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from admm_core import _core
 from admm_core.solving import loop
@@ -15,250 +12,284 @@ from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.result import Status
 from admm_core.solving.schedules import Fixed
-from admm_core.solving.stopping import BURST_WORK
-from admm_core.splitting import handover
-from admm_core.splitting.finish import Finish
-from admm_core.splitting.inspection import Inspector, Snapshot
-from admm_core.splitting.interfaces import Model, Point, Start
-from admm_core.splitting.iterates import Iterates
-from admm_core.splitting.pace import Pace
+from admm_core.solving.stopping import BURST_WORK, largest, over
+from admm_core.splitting.engine import Engine, Measure
+from admm_core.splitting.interfaces import State
 from admm_core.splitting.penalty import RowPenalty
-from admm_core.splitting.reformulation import Form
+from admm_core.splitting.qp_fallback import QpFallback
+from admm_core.splitting.tuning import TUNING
 
-_RELAX = 1.5
-_MEMORY = 10  # of Anderson acceleration
-_ROUGH, _ROUGH_MEMORY = 1e-5, 4  # above this rtol, a solve ends before a long memory pays
-# With many rows and no factor, Anderson's passes over memory cost as much as the steps, and
-# gain little while rho still moves. On an image they gain less than a longer relaxation does.
-_LEAN_MEMORY, _LEAN_START, _IMAGE_RELAX = 3, 35, 1.9
-_LEAST_BURST = 5
-_BURST_SHARE = 0.3  # of the iterations so far: checks and changes of rho thin out
-_DEAREST_FACTOR = 25  # iterations
-SLOW, _SLOW_ROUNDS = 60, 8  # after these, each row's penalty adapts by itself
-_PATIENCE = 3  # but not while this multiple of the iterations so far looks enough
-BALANCED_BURST = 15
-_FAR = 10.0
-_AIM = 0.7  # a burst aims this far below the tolerance
-_DEEPEST_AIM = 1e14
-_INNER_SHARE = 1e-2  # an inner solve's tolerance, against the outer error
-_INNER_DECAY = 0.3  # and it falls by at least this factor in each round
-_AIMLESS = 1e12  # under this multiple of the natural penalty, the objective no longer counts
+_ROUNDING = 1e-14  # of the iterate: a step this short is rounding error
+_PROGRESS = 0.9  # an error sets a record by falling to this share of the last one
+_NEAR = 10.0  # tolerances
+_MAYBE_INFEASIBLE = "the constraints may conflict; if they do not, loosen rtol or use ADMM"
+_UNCONVERGED = "the own constraints of some blocks could not be met; they may conflict"
 
 
-def seeking(options: Options, rho: float, limit: int) -> Options:
-    """For the solve that follows a ray of descent, whose iterates are too far out to tell whether
-    the constraints hold. It starts from zero, and ends on the first feasible point."""
-    own = Options(options.method, relax=1.0, rtol=options.rtol or Options().rtol, atol=options.atol)
-    return replace(
-        own,
-        rho=Fixed(_AIMLESS * rho),
-        max_iter=limit,
-        clock=options.clock,
-        threads=options.threads,
-        cluster=options.cluster,
-    )
+class _Checked(NamedTuple):
+    check: Check
+    error: float = math.inf  # the largest one, over its tolerance
+    penalty: State | None = None
 
 
-def after_seeking(status: Status) -> Status:
-    return Status.DUAL_INFEASIBLE if status is Status.SOLVED else status
+class _Verdict(NamedTuple):
+    status: Status | None = None
+    certificate: Any = None
+    message: str | None = None
+    needs_feasible_point: bool = False  # it holds only once one is found
 
 
 class SplitDriver:
-    """The first check comes after one iteration, since residuals need one."""
+    """With ``feasibility_only``, any feasible point counts as solved."""
 
-    def __init__(self, model: Model, form: Form, options: Options, start: Start | None) -> None:
-        self._model, self._form, self._options, self._start = model, form, options, start
-        self._engine = form.engine
-        self._penalty = RowPenalty(form, options)
-        self._tau = options.tau or 1.0
-        self._tuned = bool(form.groups) and not options.plain and self._tau == 1
-        self._relax, self._memory = _RELAX, _ROUGH_MEMORY if options.rtol > _ROUGH else _MEMORY
-        self._accelerates_from = 0
-        if form.imaging:
-            self._relax, self._memory = _IMAGE_RELAX, 0
-        elif form.large and form.proximal:
-            self._memory, self._accelerates_from = _LEAN_MEMORY, _LEAN_START
-        self._relax = options.relax or (self._relax if self._tuned else 1.0)
-        self._iterates = Iterates() if options.keep_iterates else None
-        self._factorizations_before = self._engine.factorizations()
+    def __init__(self, engine: Engine, options: Options, feasibility_only: bool = False) -> None:
+        self._engine, self._options, self._feasibility_only = engine, options, feasibility_only
+        self._termination = _core.SplitTermination(engine.metric, options.rtol, options.atol)
+        self._penalty = RowPenalty(engine, options)
+        self._fallback = QpFallback(options, engine.sides())
+        self._stall, self._rate = _core.StallWatch(_PROGRESS), _core.ConvergenceRate()
+        self._runaway, self._held = _core.RunawayWatch(), False
+        self._tuned = engine.method == "admm" and not options.plain and options.tau in (None, 1)
+        self._relax = options.relax or (engine.pacing.relax if self._tuned else 1.0)
         self._iterations = 0
         self._step = math.inf
         self._factor_price = 0.0  # in iterations
-        self._inner_tolerance = _INNER_SHARE
-        self._seen = Inspector(model, form, options, self._penalty, self._unmeasured())
-        self._finish = Finish(options, partial(handover.pieces, form))
-        self._pace = Pace()
-        self._balancing = False
-        self._accelerated: int | None = None
-        self._begun = options.max_iter == 0
+        self._balancing = self._verifying = self._at_rounding = self._feasible = False
+        self._measure: Measure
+        self._verdict = _Verdict()
+        self.measured = options.max_iter == 0  # residuals need an iteration
+        unknown = self._new_check("start")
+        unknown.objective = unknown.gap = unknown.primal_residual = unknown.dual_residual = math.inf
+        self._now = self._best = _Checked(unknown)
+        penalty, self._memory = self._penalty, self._wanted_memory()
+        engine.start(penalty.warm, penalty.rho.value, penalty.weights, self._memory)
 
     @property
     def factorizations(self) -> int:
-        return (
-            self._engine.factorizations()
-            - self._factorizations_before
-            + self._finish.factorizations
-        )
-
-    def _unmeasured(self) -> Snapshot:
-        x, z, y = (np.zeros(part.size) for part in self._form.point(tidy=False))
-        if start := self._start:
-            x, z, y = start.x, z if start.z is None else start.z, y if start.y is None else start.y
-        check = replace(self._new_check(), method="start")
-        check.objective = check.gap = check.primal_residual = check.dual_residual = math.inf
-        return Snapshot(check, Point(x, z, y))
+        return self._engine.factorizations() + self._fallback.factorizations
 
     def check(self) -> Check:
-        if not self._begun:
-            self._begun, seen = True, self._seen
-            seen.status = loop.first_burst(self._options, self._first, seen.fields) or seen.status
-        return self._seen.now.check
+        return self._now.check
 
     def verdict(self) -> Status | None:
-        return self._seen.status
-
-    def _first(self, run: _core.Runner) -> None:
-        engine, start = self._engine, self._start
-        saved = start.state if start else None
-        if saved and not (saved.get("key") == self._form.key and self._penalty.suits(saved)):
-            saved = None
-        if saved:
-            self._penalty.resume(saved)
-        engine.watch().start((saved or {}).get("past", np.empty((0, 2))))
-        self._set_acceleration()
-        engine.set_penalty(self._penalty.values())
-        self._tighten_inner(0.0 if saved else 1.0)
-        if saved and saved["solved"]:
-            # Repeating its last iteration repeats the test that the start once passed.
-            engine.set_state(*saved["before"])
-            self._inspect(engine.run(self._burst(1, 0.0), run))
-            if self._seen.status is Status.SOLVED:
-                return
-        if saved:
-            engine.set_state(*saved["after"])
-        else:
-            engine.set_state(*self._form.state(start[:3] if start and start.asked else None))
-        self._run(1, 0.0, run)
+        return self._verdict.status
 
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
-        if self._seen.descent is not None:
-            self._confirm_descent(limit)
-        elif self._finish.due(limit):
-            self._hand_over(limit, run)
+        """The phases, in their order."""
+        end = self._iterations + limit
+        if not self.measured:
+            self._begin(limit, run)
+        elif self._fallback.due(limit):
+            self._finish_as_qp(limit, run)
         else:
-            self._iterate(check, limit, run)
+            self._iterate(limit, run)
+        if self._verdict.needs_feasible_point:
+            self._find_feasible_point(end - self._iterations)
 
-    def _confirm_descent(self, limit: int) -> None:
-        options, seen = seeking(self._options, self._form.metric.rho, limit), self._seen
-        driver = SplitDriver(self._model, self._form, options, None)
-        driver._seen.seeking = True
-        found = loop.solve(driver, options)
-        self._iterations += found.iterations
-        status = after_seeking(found.status)
-        proof = seen.descent if status is Status.DUAL_INFEASIBLE else found.certificate
-        seen.conclude(status, self._iterations, proof)
+    def _begin(self, limit: int, run: _core.Runner) -> None:
+        """A step fails if its function has no point. The QP can prove that."""
+        self.measured = True
+        self._options.clock.poll()
+        try:
+            self._run(1, 0.0, run)
+        except _core.NumericalError as error:
+            if not self._fallback.possible():
+                raise
+            qp = self._engine.as_qp()
+            if self._fallback.solve(qp.program, limit) is not Status.PRIMAL_INFEASIBLE:
+                raise
+            culprit = f"block {error.block}" if isinstance(error, _core.BlockError) else "g"
+            hint = f"the constraints conflict; look first at those of {culprit}"
+            verdict = _Verdict(Status.PRIMAL_INFEASIBLE, qp.conflict(), hint)
+            self._conclude(verdict, "qp-finish", self._fallback.iterations)
+        near = self._penalty.warm and self._tuned and self._now.error < _NEAR
+        if near and not self._verdict.status and limit > 1:
+            self._run(min(limit - 1, 2), 0.0, run)  # a saved state lacks the steps' own warm starts
 
-    def _hand_over(self, limit: int, run: _core.Runner) -> None:
-        lifted, seen = handover.Handover(self._form), self._seen
-        answer = self._finish.solve(lifted.program, limit)
-        self._iterations += self._finish.iterations
-        if answer and answer.status is Status.PRIMAL_INFEASIBLE:
-            proof = seen.conflict(lifted.multipliers(answer))
-            return seen.conclude(answer.status, self._iterations, proof)
-        if answer and answer.status is Status.DUAL_INFEASIBLE:
-            if (proof := self._model.descent(lifted.point(answer))) is not None:
-                return seen.conclude(answer.status, self._iterations, proof)
-        elif answer:
-            self._engine.set_state(lifted.targets(answer), lifted.multipliers(answer))
-            seen.take_heart()
-        return self._run(min(3, limit - self._finish.iterations), 0.0, run)
+    def _finish_as_qp(self, limit: int, run: _core.Runner) -> None:
+        """The QP's solution only becomes ADMM's next state, so it passes the usual test."""
+        qp = self._engine.as_qp()
+        status = self._fallback.solve(qp.program, limit)
+        find_ray = qp.conflict if status is Status.PRIMAL_INFEASIBLE else qp.descent
+        if status is Status.SOLVED:
+            qp.move_to_solution()
+            self._stall.reset_stall_count()
+        elif status and (ray := find_ray()) is not None:
+            return self._conclude(_Verdict(status, ray), "qp-finish", self._fallback.iterations)
+        self._iterations += self._fallback.iterations
+        return self._run(1, 0.0, run, "qp-finish")
 
-    def _iterate(self, check: Check, limit: int, run: _core.Runner) -> None:
-        target = _AIM * self._step / min(self._seen.now.excess, _DEEPEST_AIM)
-        self._set_acceleration()
+    def _find_feasible_point(self, limit: int) -> None:
+        """The point is too far out to tell whether the constraints can hold. So solve from zero,
+        under a penalty beside which the objective vanishes."""
+        claim, own = self._verdict, self._options
+        self._verdict = _Verdict()
+        options = Options(own.method, relax=1.0, rtol=own.rtol or Options().rtol, atol=own.atol)
+        options.rho = Fixed(TUNING.feasibility_rho * self._engine.metric.rho)
+        options.max_iter, options.clock, options.threads = limit, own.clock, own.threads
+        self._keep()
+        found = loop.solve(SplitDriver(self._engine.from_zero(), options, True), options)
+        if found.status is not Status.SOLVED:
+            claim = _Verdict(found.status, found.certificate, found.message)
+        self._conclude(claim._replace(needs_feasible_point=False), "feasibility", found.iterations)
+
+    def _conclude(self, verdict: _Verdict, phase: str, iterations: int) -> None:
+        """After work that has not moved the point."""
+        self._iterations += iterations
+        check = replace(self._now.check, iteration=self._iterations, method=phase)
+        self._verdict, self._now = verdict, self._now._replace(check=check)
+
+    def _iterate(self, limit: int, run: _core.Runner) -> None:
+        check, penalty = self._now.check, self._penalty
+        target = TUNING.aim * self._engine.pacing.margin * over(self._step, self._now.error)
+        changed = False
         # One iteration from zero says little about curvature.
-        held = self._seen.runaway.holds
-        informed = (check.iteration > 1 or not self._tuned) and not held
-        if informed and self._penalty.update(check, self._seen.drift):
-            self._engine.set_penalty(self._penalty.values())
-            ratio = self._penalty.rho.value / check.rho  # the step's norm changes by its root
-            target *= math.sqrt(min(ratio, 1 / ratio))
-        count = self._burst_length(check)
-        slow = check.iteration >= (SLOW if self._form.groups else _SLOW_ROUNDS)
-        lagging = (slow or self._seen.near) and not (held or self._model.certified)
-        self._pace.record(self._iterations, self._seen.now.excess)
-        self._balancing = self._balancing or (lagging and not self._on_course())
-        if lagging and self._balancing and self._penalty.balance_rows():
-            self._engine.set_penalty(self._penalty.values())
-            self._seen.take_heart()
-            count, target = int(max(BALANCED_BURST, min(self._factor_price, count))), 0.0
-        self._run(min(count, limit) if self._form.groups else 1, target, run)
+        if (check.iteration > 1 or not self._tuned) and not self._held:
+            changed = penalty.follow_schedule(check, self._measure.drift)
+        count = int(max(self._engine.pacing.shortest_burst, TUNING.burst_share * self._iterations))
+        if self._rebalance():
+            self._stall.reset_stall_count()
+            changed, target = True, 0.0
+            count = int(max(TUNING.balanced_burst, min(self._factor_price, count)))
+        if changed or self._memory != self._wanted_memory():
+            self._memory = self._wanted_memory()
+            self._engine.set_penalty(penalty.rho.value, penalty.weights, self._memory)
+        self._run(min(count, limit) if self._engine.method == "admm" else 1, target, run)
 
-    def _on_course(self) -> bool:
-        """Unequal penalties cost factors, and can slow a solve that would soon end without them."""
-        enough = _PATIENCE * max(self._iterations, SLOW)
-        return bool(self._form.groups) and self._pace.remaining() < enough
+    def _rebalance(self) -> bool:
+        """Whether the rows have been given other penalties."""
+        self._rate.record(self._iterations, self._now.error)
+        if self._held or not self._measure.rows:
+            return False
+        if self._engine.method == "alm":
+            self._balancing = self._iterations >= TUNING.alm_balance_after
+        elif self._iterations >= TUNING.balance_after:
+            self._balancing |= self._rate.remaining() >= TUNING.patience * self._iterations
+        stands = self._stall.idle > 0 and self._at_rounding
+        if stands and self._feasible and self._penalty.soften():
+            return True
+        return (self._balancing or stands) and self._penalty.balance_rows(self._termination)
 
-    def _set_acceleration(self) -> None:
-        rests = self._seen.runaway.holds or self._iterations < self._accelerates_from
-        memory = self._memory if self._tuned and not rests else 0
-        if memory != self._accelerated:
-            self._engine.set_acceleration(memory)
-            self._accelerated = memory
+    def _wanted_memory(self) -> int:
+        pacing = self._engine.pacing
+        rests = self._held or self._iterations < pacing.accelerates_from
+        return pacing.memory if self._tuned and not rests else 0
 
-    def _burst_length(self, check: Check) -> int:
-        """A check may cost a factorisation, so a burst is worth one, unless rho is far off."""
-        settling = check.iteration == 1 or not 1 / _FAR < self._penalty.rho.value / check.rho < _FAR
-        worth = 0.0 if settling else min(self._factor_price, _DEAREST_FACTOR)
-        return int(max(_LEAST_BURST, _BURST_SHARE * self._iterations, worth))
-
-    def _burst(self, count: int, target: float, pause: bool = False) -> _core.SplitBurst:
-        return _core.SplitBurst(count, BURST_WORK, target, self._tau, self._relax, pause)
-
-    def _run(self, count: int, target: float, run: _core.Runner) -> None:
-        if self._iterates is None:
-            progress = self._engine.run(self._burst(count, target), run)
-            self._iterations += progress.iterations
-        else:
-            for left in reversed(range(count)):
-                progress = self._engine.run(self._burst(1, target, pause=left > 0), run)
-                self._iterations += 1
-                self._iterates.record(self._form.point(tidy=False), self._penalty.rho.value)
-                if progress.finished:
-                    break
+    def _run(self, count: int, target: float, run: _core.Runner, phase: str = "") -> None:
+        work = min(BURST_WORK, self._fallback.allowance()) if count > 1 else math.inf
+        iterations, progress, measure = self._engine.run(count, work, target, self._relax, run)
+        self._iterations += iterations
+        self._step = progress.step
         if progress.factor_work and progress.work:
             self._factor_price = progress.factor_work * progress.iterations / progress.work
-        self._inspect(progress)
+        self._inspect(measure, phase or self._engine.method)
+        self._fallback.record(progress.work, progress.factor_work, self._now.error)
 
-    def _inspect(self, progress: _core.SplitProgress) -> None:
-        self._step = progress.step
-        self._tighten_inner(self._seen.inspect(self._new_check(), progress.step).primal)
-        self._finish.record(progress.work, progress.factor_work, self._seen.now.excess)
+    def _inspect(self, measure: Measure, phase: str) -> None:
+        """Test the iterate; if it passes, test the point that the user would get."""
+        errors, error = self._test(measure)
+        self._at_rounding = self._step <= _ROUNDING * measure.norms.state_size
+        at_once = self._at_rounding or self._iterations in (1, self._options.max_iter)
+        goal = 1.0 if at_once else self._engine.pacing.margin
+        best = math.inf if measure.restarted else self._best.error
+        if error <= goal and not self._feasibility_only and (exact := self._engine.verify(measure)):
+            best = best if self._verifying else math.inf  # the estimates so far may flatter
+            self._verifying, (exact_errors, error) = True, self._test(exact)
+            if error <= goal:  # otherwise the schedule needs the iteration's own residuals
+                measure, errors = exact, exact_errors
+        self._engine.observe(errors)
+        self._feasible = errors.infeasibility <= 1
+        before, check = self._now.check, self._described(phase, measure, errors)
+        self._measure, self._now = measure, _Checked(check, error, self._penalty.state())
+        if error <= best:
+            self._keep()
+        if error <= goal:
+            self._verdict = self._success(measure)
+        elif math.isnan(error) or math.isinf(check.primal_residual + check.dual_residual):
+            self._verdict = _Verdict(Status.NUMERICAL_ERROR)
+        else:
+            self._verdict = self._ray(before, errors) or self._stalled(errors)
 
-    def _new_check(self) -> Check:
+    def _test(self, measure: Measure) -> tuple[_core.SplitErrors, float]:
+        norms, rows = measure.norms, measure.rows
+        if self._feasibility_only:
+            errors = self._termination.test_feasibility(norms, rows)
+            return errors, largest(errors.infeasibility, measure.inner_error)
+        errors = self._termination.test(norms, rows, measure.user)
+        return errors, largest(errors.overall, measure.inner_error)
+
+    def _keep(self) -> None:
+        self._best = self._now
+        self._engine.keep()
+
+    def _success(self, measure: Measure) -> _Verdict:
+        if not self._engine.secure():
+            return _Verdict()
+        confirms = TUNING.confirm_far_points and not (self._feasibility_only or self._options.plain)
+        rows = measure.rows if confirms and self._engine.may_conflict else None
+        far = rows is not None and self._termination.may_hide_conflict(measure.norms, rows)
+        return _Verdict(Status.SOLVED, needs_feasible_point=far)
+
+    def _ray(self, before: Check, errors: _core.SplitErrors) -> _Verdict | None:
+        """Rays are looked for only where a residual has failed to halve."""
+        engine, check = self._engine, self._now.check
+        stuck = errors.infeasibility > 1 and check.primal_residual > before.primal_residual / 2
+        if engine.may_conflict and stuck and (ray := engine.conflict()) is not None:
+            return _Verdict(Status.PRIMAL_INFEASIBLE, ray)
+        if not engine.may_fall or self._options.plain or self._feasibility_only:
+            return None
+        size = self._measure.norms.primal_scale
+        falls = self._runaway.record(check.objective, check.dual_residual, size)
+        self._held = TUNING.hold_for_rays and self._runaway.holds()
+        if falls and (ray := engine.descent()) is not None and engine.secure():
+            return _Verdict(Status.DUAL_INFEASIBLE, ray, needs_feasible_point=True)
+        return None
+
+    def _stalled(self, errors: _core.SplitErrors) -> _Verdict:
+        """ADMM's errors may rise for a long time, so it stalls only where it cannot move."""
+        options, alm = self._options, self._engine.method == "alm"
+        unconverged = not alm and self._measure.inner_error > 1
+        stands = self._at_rounding or (unconverged and errors.overall <= 1)
+        self._stall.record_errors(self._now.error, math.inf)
+        if options.plain or not (stands or (alm and options.rho is None)):
+            self._stall.reset_stall_count()
+        if self._stall.idle < (TUNING.idle_checks if stands else TUNING.idle_alm_rounds):
+            return _Verdict()
+        violated = not stands and errors.primal > math.sqrt(options.rtol)
+        message = _UNCONVERGED if unconverged else _MAYBE_INFEASIBLE if violated else None
+        return _Verdict(Status.STALLED, message=message)
+
+    def _new_check(self, phase: str) -> Check:
         rho = self._penalty.rho
-        return Check(
-            iteration=self._iterations,
-            method="admm" if self._form.groups else "alm",
-            rho=rho.value,
-            initial_rho=rho.initial,
-            rho_changes=rho.changes,
-        )
+        check = Check(iteration=self._iterations, method=phase)
+        check.rho, check.initial_rho, check.rho_changes = rho.value, rho.initial, rho.changes
+        return check
 
-    def _tighten_inner(self, error: float) -> None:
-        wanted = _INNER_SHARE * max(error, self._options.rtol)
-        self._inner_tolerance = min(self._inner_tolerance * _INNER_DECAY, wanted)
-        for function in self._form.inner:
-            function.loosen(self._inner_tolerance)
+    def _described(self, phase: str, measure: Measure, errors: _core.SplitErrors) -> Check:
+        """Residuals are unscaled, and each scale is the one that gives the equilibrated ratio."""
+        check, norms = self._new_check(phase), measure.norms
+        check.objective, check.gap = (measure.user or norms).objective, errors.gap
+        check.primal_residual, check.dual_residual = norms.unscaled_primal, norms.unscaled_dual
+        check.primal_scale = over(check.primal_residual, errors.primal)
+        check.dual_scale = over(check.dual_residual, errors.dual)
+        moved, turned = map(sum, measure.drift.tolist())
+        check.curvature = check.rho * math.sqrt(turned / moved) if moved > 0 else math.nan
+        return check
 
     def rewind(self, status: Status) -> bool:
-        self._seen.rewind(self._iterations)
+        """Textbook iterates stay as they are."""
+        to_best = not self._options.plain or math.isnan(self._now.error)
+        chosen = self._best if to_best else self._now
+        check = replace(chosen.check, iteration=self._iterations)
+        if user := self._engine.rewind(to_best):
+            check.objective, check.gap = user.objective, check.gap if user.gap is None else user.gap
+        self._now = chosen._replace(check=check)
         return True
 
     def solution(self, status: Status) -> dict[str, Any]:
-        return {
-            **self._model.present(self._seen.now.point),
-            "iterates": self._iterates.columns() if self._iterates else None,
-            "_state": self._seen.now.state,
-            **self._seen.fields,
-        }
+        fields, verdict = self._engine.solution(status is Status.SOLVED), self._verdict
+        if self._now.penalty:
+            fields["_state"] = {**(fields.get("_state") or {}), **self._now.penalty}
+        if status is verdict.status and verdict.message:
+            fields["message"] = verdict.message
+        return fields | {"certificate": verdict.certificate}

@@ -1,16 +1,11 @@
-"""What the driver of ADMM and ALM needs to know about a problem in two-block form."""
+"""The points, starts and models that the splitting classes have in common."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypedDict
 
-import numpy as np
-
+from admm_core import _core
 from admm_core.inputs.dense import Array
-
-DATA_FLOOR = 1e-6  # of the data's scale; at the default rtol, that asks for twelve digits of it
 
 
 class Point(NamedTuple):
@@ -21,55 +16,39 @@ class Point(NamedTuple):
     y: Array
 
 
+class State(TypedDict, total=False):
+    """What a result keeps for a later solve. It is a dictionary, since results are pickled."""
+
+    rho: float
+    shape: Array  # each row's penalty over rho
+    natural: Array  # the penalties that suited the data
+    key: str  # of the two-block form
+    iterate: tuple[Array, Array]  # that form's t and y
+
+
 class Start(NamedTuple):
     x: Array
     z: Array | None = None
     y: Array | None = None
-    state: dict[str, Any] | None = None  # of the solve that ended here
+    state: Any = None  # of the solve that ended here
     asked: bool = True  # False for the last solution, which is dropped if the scale has changed
 
 
-class Judgement(NamedTuple):
-    """A point measured on the user's own data."""
-
-    objective: float
-    residual: Array  # Ax + Bz - c
-    terms: Array  # for each row, the size of that sum's terms
-    gap: float | None = None  # relative, where the problem can certify one
-
-    @property
-    def violation(self) -> float:
-        return _norm(self.residual)
-
-    @property
-    def scale(self) -> float:
-        return _norm(self.terms)
-
-    def weighted_scale(self, weights: Array) -> float:
-        return _norm(self.terms * weights**0.5)
-
-
-def _norm(v: Array) -> float:
-    with np.errstate(over="ignore"):
-        return math.sqrt(np.square(v).sum())
-
-
-@dataclass(slots=True)
-class Metric:
-    """The equilibration. Residuals are measured in its norms, whatever the penalty is."""
-
-    rho: float  # the penalty that suits the data's scale
-    weights: Array  # of the rows, around 1
-    curvature: Array  # of the left columns
-    primal_floor: float  # a solution at zero has no size, so each scale is at least its floor
-    dual_floor: float
-    nearness: float = 1.0  # the share of the primal terms that is not the distance of the origin
+def state_of(stored: Any) -> State:
+    """From a result's own, which an earlier release may have written."""
+    state = dict(stored or ())
+    if "after" in state:
+        state["iterate"] = state["before" if state["solved"] else "after"]
+    if "natural_weights" in state:
+        state |= {"shape": state["weights"], "natural": state["natural"] * state["natural_weights"]}
+    return state  # type: ignore[return-value]
 
 
 class Model(Protocol):
-    certified: bool = False  # whether `judge` bounds the gap, which then vouches for every row
+    certified: bool = False  # whether `measure` bounds the gap, which then vouches for every row
 
-    def judge(self, point: Point, objective: float | None = None) -> Judgement: ...
+    def measure(self, point: Point) -> tuple[_core.UserMeasure, Array]:
+        """The point on the user's own data, and its ``Ax + Bz - c``."""
 
     def descent(self, direction: Point) -> Any:
         """The certificate, if the objective falls without end along the direction; else None."""

@@ -14,7 +14,6 @@ from admm_core.solving.result import Result
 from admm_core.splitting import shortcut
 from admm_core.splitting.base import SplitProblem
 from admm_core.splitting.data import TwoBlockModel
-from admm_core.splitting.finish import unsteered
 from admm_core.splitting.interfaces import Start
 
 
@@ -48,7 +47,7 @@ class TwoBlock(SplitProblem[TwoBlockModel]):
         return TwoBlockModel(given, old)
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
-        if unsteered(settings):
+        if not (settings.method_chosen or settings.keep_iterates):
             f, g = self._data.sides
             start = shortcut.total_variation(f, g, self._data.c) or start
         return super()._driver(settings, start)

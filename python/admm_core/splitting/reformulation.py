@@ -12,15 +12,13 @@ import numpy as np
 from admm_core import _core
 from admm_core.functions import assembly
 from admm_core.inputs.dense import Array
-from admm_core.inputs.operator import Diagonal
+from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.running import ONE_THREAD
-from admm_core.splitting import equilibration, proofs
-from admm_core.splitting.equilibration import Rows
-from admm_core.splitting.interfaces import Metric, Point
+from admm_core.splitting.description import placed
+from admm_core.splitting.interfaces import Point
 from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional, ties_variables
 
 _EMPTY: Array = np.empty(0)
-_MANY_ROWS = 5000
 
 Sides = tuple[Array | None, Array | None, Array | None]
 
@@ -30,6 +28,16 @@ class Translation(NamedTuple):
 
     to_user: Callable[[Array, Array, Array], Point]
     from_user: Callable[[Array, Array | None, Array | None], Sides]
+
+
+class _Rows(NamedTuple):
+    """Consecutive rows of the left matrix, as `_core.RowBlock` has them."""
+
+    matrix: Map
+    first: int
+    natural: Array
+    rigid: bool
+    curvature: float = 0.0
 
 
 class Form:
@@ -49,6 +57,7 @@ class Form:
     ) -> None:
         self.key = f"{key} {style}"  # forms of one problem with the same key have the same rows
         self.lefts, self.right, self.c, self.translation = lefts, right, c, translation
+        self.sides = [*lefts, *filter(None, [right])]
         self.split = style == "split"
         self._solvers = [side.solver(style) for side in lefts]
         self._right_solver = right.solver("direct" if self.split else style) if right else None
@@ -61,9 +70,13 @@ class Form:
         self._mirrored = self._mirrors_right()
         self._blocks = self._row_blocks()
         self.metric = self._equilibrate()
-        self.engine = self._engine()
+        steps = [self._right_solver.step] if self._right_solver else []
+        padded = np.concatenate([c, np.zeros(self.metric.weights.size - c.size)])
+        self.engine = _core.TwoBlockAdmm(
+            [s.step for s in self._solvers], steps + self._copies, padded, self.metric, ONE_THREAD
+        )
 
-    def _row_blocks(self) -> list[Rows]:
+    def _row_blocks(self) -> list[_Rows]:
         right = self.right
         blocks = []
         for side, first in zip(self.lefts, self._starts, strict=False):
@@ -71,59 +84,42 @@ class Form:
             squares = side.row_squares
             if right and len(self.lefts) == 1 and not rigid:
                 squares = right.row_squares if right.simple else squares + right.row_squares
-            blocks.append(
-                Rows(
-                    side.matrix,
-                    first,
-                    equilibration.inverse(squares),
-                    rigid or bool(right and right.rigid),
-                )
-            )
-        if (
-            right
-            and self._right_solver
-            and right.simple
-            and not isinstance(blocks[0].matrix, Diagonal)
-        ):
-            curvature = right.curvature(self._right_solver.quadratic, split=False)
-            if curvature.all() and curvature.size:
-                blocks[0] = blocks[0]._replace(curvature=float(curvature.mean()))
+            natural = _core.Equilibration.reciprocal(squares)
+            blocks.append(_Rows(side.matrix, first, natural, rigid or bool(right and right.rigid)))
         for term in self._terms:
             own = term.hint.curvature if term.matrix or term.smooth else 0.0
-            blocks.append(
-                Rows(assembly.map_of(term), term.first, np.ones(term.size), not term.separable, own)
-            )
+            matrix = assembly.map_of(term)
+            blocks.append(_Rows(matrix, term.first, np.ones(term.size), not term.separable, own))
         return blocks
 
-    def _equilibrate(self) -> Metric:
+    def _equilibrate(self) -> _core.SplitMetric:
         pairs = list(zip(self.lefts, self._solvers, strict=True))
         diagonal = np.concatenate([side.curvature(s.quadratic, self.split) for side, s in pairs])
         descent = np.concatenate([s.quadratic.descent_at_zero() for s in self._solvers])
         hints = [hint for side, s in pairs for hint in side.hints(s.quadratic)]
-        right, first = self.right, self._blocks[0]
-        if right and self._right_solver:
-            hints += right.hints(self._right_solver.quadratic)
-            if isinstance(first.matrix, Diagonal) and len(pairs) == 1 and not diagonal.any():
-                # The curvature is all on the right, and reaches the left through the rows.
-                theirs = right.curvature(self._right_solver.quadratic, split=False)
-                if theirs.all():
-                    seen = right.matrix.multiply_squares(1 / theirs)
-                    diagonal = first.matrix.adjoint_squares(equilibration.inverse(seen))
-        metric = equilibration.equilibrate(self._blocks, diagonal, descent, hints, self.c)
-        metric.nearness = equilibration.nearness(s.parts for s in (*self.lefts, right) if s)
+        targets = np.abs(self.c)[:, None].repeat(2, axis=1)
+        if self.right and self._right_solver:
+            hints += self.right.hints(self._right_solver.quadratic)
+            targets = np.maximum(targets, self.right.row_sizes(self._right_solver.quadratic))
+        maps = [placed(block.matrix, block.first) for block in self._blocks]
+        rows = [_core.RowBlock(M, *block[2:]) for M, block in zip(maps, self._blocks, strict=True)]
+        metric = _core.Equilibration.metric(rows, diagonal, descent, hints, self.c, ONE_THREAD)
+        stated = [own for side in self.sides for own in side.data_sizes]
+        metric.relative_width = _core.Equilibration.relative_width(stated)
+        metric.logarithm = sum(side.parts.logarithm() for side in self.sides)
+        curvature = metric.rho * metric.curvature
+        if len(pairs) > 1:
+            columns = np.split(curvature, self._starts[1:-1])
+            sizes = [*map(Side.row_sizes, self.lefts, [s.quadratic for _, s in pairs], columns)]
+            metric.row_sizes = np.maximum(np.vstack(sizes), targets)
+        else:
+            data = [*self.lefts[0].data_sizes, _core.DataSizes(maps[0], targets)]
+            metric.row_sizes = _core.Equilibration.row_sizes(
+                maps, data, descent, curvature, ONE_THREAD
+            )
+        if metric.logarithm and all(s.logarithmic for s in self.sides) and self.flexible.all():
+            metric.weigh_by_sizes()
         return metric
-
-    def _engine(self) -> _core.TwoBlockAdmm:
-        weights = self.metric.weights
-        right = [self._right_solver.step] if self._right_solver else []
-        c = np.concatenate([self.c, np.zeros(weights.size - self.c.size)])
-        engine = _core.TwoBlockAdmm(
-            [s.step for s in self._solvers], right + self._copies, c, ONE_THREAD
-        )
-        fixed = weights[: self.fixed_rows]
-        reach = _EMPTY if self.right else self.lefts[0].matrix.adjoint_squares(fixed)
-        engine.set_norm(weights, self.metric.curvature, reach, ONE_THREAD)
-        return engine
 
     def _by_block(self, v: Array) -> list[Array]:
         return np.split(v, list(itertools.accumulate(b.matrix.rows for b in self._blocks))[:-1])
@@ -134,19 +130,9 @@ class Form:
         return np.concatenate([np.full(b.matrix.rows, float(not b.rigid)) for b in self._blocks])
 
     @property
-    def factorised(self) -> bool:
-        """Whether no step depends on CG, whose conditioning unequal penalties would spoil."""
-        return all(side.simple for side in self.lefts) or self.engine.factorizations() > 0
-
-    @property
-    def large(self) -> bool:
-        """Whether a pass over its rows costs more than a call from Python."""
-        return self.metric.weights.size >= _MANY_ROWS
-
-    @property
     def proximal(self) -> bool:
         """Whether every step is a proximal map."""
-        return all(side.simple for side in (*self.lefts, self.right) if side)
+        return all(side.simple for side in self.sides)
 
     @property
     def refactorises(self) -> bool:
@@ -154,11 +140,11 @@ class Form:
         solvers = *self._solvers, self._right_solver
         return any(solver.quadratic.factorizations() for solver in solvers if solver)
 
-    @cached_property
-    def imaging(self) -> bool:
-        """Whether it has many rows, and its linear solve is by a grid's fast transform."""
+    @property
+    def transforms(self) -> bool:
+        """Whether its linear solve is by a grid's fast transform."""
         maps = [self.lefts[0].matrix, *self.lefts[0].parts.maps()]
-        return self.large and any(own.grid and own.entries() is None for own in maps)
+        return any(own.grid and own.entries() is None for own in maps)
 
     def admits(self, penalty: Array) -> bool:
         """Whether every step can take these penalties."""
@@ -213,9 +199,7 @@ class Form:
         t[:rows] = self.c
         if left is not None:
             left = image.matrix.multiply(left) if (image := self.lefts[0].image) else left
-            t = np.concatenate(
-                [block.matrix.multiply(left[block.columns]) for block in self._blocks]
-            )
+            t = np.concatenate([M.multiply(left[at : at + M.cols]) for M, at, *_ in self._blocks])
         if right is not None and self.right:
             t[:rows] = self.c - (self.right.image or self.right).matrix.multiply(right)
         return t
@@ -226,25 +210,23 @@ class Form:
         if not 0 < size < np.inf:
             return False
         ray, weights = direction / size, self.metric.weights
-        slack = proofs.SLACK * np.sqrt((ray**2 / weights).sum() * weights)
+        slack = _core.RayCheck.slack(np.sqrt((ray**2 / weights).sum()), weights)
         lefts, right = self._variables(tidy=False)
-        copies = self._by_block(ray)[1:] if self.split else []
-        owned = np.split(np.arange(rows), len(self.lefts))
-        sides = [(*own, copies) for own in zip(self.lefts, owned, lefts, strict=True)]
-        sides += [(self.right, np.arange(rows), right, [])] if self.right else []
-        total = proofs.exact(float((self.c * ray[:rows]).sum()))
-        for side, own, x, rays in sides:
-            if (total := total + proofs.support(side, ray[own], slack[own], x, rays))[0] == np.inf:
-                return False
-        return proofs.negative(total)
+        total, each = _core.RayCheck.exact_bound(self.c @ ray[:rows]), rows // len(lefts)
+        for k, (side, x) in enumerate(zip(self.lefts, lefts, strict=True)):
+            own = slice(k * each, (k + 1) * each)
+            total += side.support(ray[own], slack[own], x, ray[rows:])
+        if self.right and total[0] < np.inf:
+            total += self.right.support(ray[:rows], slack[:rows], right)
+        return _core.RayCheck.proves_negative(total)
 
-    def balanced(self, direction: Array) -> Array | None:
+    def cancelling(self, ray: Array) -> Array | None:
         """A ray whose first rows cancel what the copies of sets do to x. Those rows settle last."""
         matrix = self.lefts[0].matrix
         if not (self.split and self.right and isinstance(matrix, Diagonal)):
             return None
-        own = zip(self._terms, self._by_block(direction)[1:], strict=True)
-        copies = [ray * (not term.finite) for term, ray in own]
+        own = zip(self._terms, self._by_block(ray)[1:], strict=True)
+        copies = [part * (not term.finite) for term, part in own]
         pull = self.lefts[0].parts.subgradient(None, copies)
         return np.concatenate([-pull / matrix.values, *copies])
 

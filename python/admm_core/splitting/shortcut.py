@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
 
 from admm_core import _core
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.splitting.interfaces import Start
-from admm_core.splitting.lifting import entries_of
 from admm_core.splitting.steps import Side
 
 
@@ -22,12 +22,10 @@ def _difference_factor(A: Map) -> float:
     """The a with ``(Ax)[j] = a (x[j + 1] - x[j])``, where a last row may be zero; else zero."""
     if A.cols - A.rows not in (0, 1) or isinstance(A, Diagonal) or A.entries() is None:
         return 0.0
-    _, rows, cols, values = entries_of(A)
-    rows, cols, values = (own[values != 0] for own in (rows, cols, values))
-    after = cols - rows
-    if values.size != 2 * (A.cols - 1) or not ((after == 0) | (after == 1)).all():
-        return 0.0
-    return _common(values * (2 * after - 1)) if (rows < A.cols - 1).all() else 0.0
+    own = sp.csr_array(A.entries())
+    steps = own.diagonal(1)
+    fits = own.count_nonzero() == 2 * steps.size and (own.diagonal()[: steps.size] == -steps).all()
+    return _common(steps) if fits else 0.0
 
 
 def total_variation(f: Side, g: Side, c: Array) -> Start | None:

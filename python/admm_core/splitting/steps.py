@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,12 @@ from admm_core import _core
 from admm_core.functions import assembly
 from admm_core.functions.custom import Subproblem, SubproblemImage
 from admm_core.functions.function import Function
-from admm_core.functions.parts import Hint, Parts, rms
+from admm_core.functions.parts import ZERO, Hint, Parts, rms
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
+from admm_core.splitting import description
 
 QUADRATIC, SMOOTH, FINITE, RESTRICTED = range(4)  # kinds of function, the most pliable first
 
@@ -70,6 +73,44 @@ class Side:
     @cached_property
     def row_squares(self) -> Array:
         return self.matrix.multiply_squares(np.ones(self.matrix.cols))
+
+    @cached_property
+    def data_sizes(self) -> list[_core.DataSizes]:
+        return description.data_sizes(self.parts, opaque=bool(self.image))
+
+    def row_sizes(self, quadratic: _core.Quadratic, curvature: Array | None = None) -> Array:
+        """Those that its own data give the rows of its matrix."""
+        curvature = quadratic.own_diagonal() if curvature is None else curvature
+        maps, descent = [description.placed(self.matrix)], quadratic.descent_at_zero()
+        return _core.Equilibration.row_sizes(maps, self.data_sizes, descent, curvature, ONE_THREAD)
+
+    @cached_property
+    def _rays(self) -> _core.RayCheck:
+        return description.ray_check(self.parts, self.matrix)
+
+    def support(self, ray: Array, slack: Array, x: Array, term_rays: Array = ZERO[:0]) -> Array:
+        """A bound on ``sup -rayᵀAx`` over the domain."""
+        return self._rays.support(ray, slack, x, term_rays, ONE_THREAD)
+
+    def slope(self, d: Array) -> Array:
+        """A bound on the function's rate of change far out along d."""
+        return self._rays.slope(d, ONE_THREAD)
+
+    def image_and_squares(self, d: Array) -> Array:
+        """Ad, and the sums of the squares of its terms."""
+        return np.array([self.matrix.multiply(d), self.matrix.multiply_squares(d * d)])
+
+    def add_to(self, program: _core.EpigraphForm, x: Any) -> int:
+        """As a function of the program's variables x. Returns its number there."""
+        terms = [*map(description.polyhedral, self.parts.terms)]
+        return program.add_function(x, assembly.quadratic(self.parts, False), terms, ONE_THREAD)
+
+    @cached_property
+    def logarithmic(self) -> bool:
+        """Whether it has nothing but logarithms and sets."""
+        parts = self.parts
+        smooth = parts.squares or parts.hessians or parts.curvature.any() or parts.linear.any()
+        return not smooth and all(term.is_set or term.hint.barrier for term in parts.terms)
 
     def forget(self) -> None:
         self._solvers.clear()
@@ -136,7 +177,7 @@ class Side:
 
 
 def _step(f: _core.Function, maps: list[tuple[Map, int]]) -> _core.Step:
-    return _core.Step(f, [_core.Placed(matrix.core(), first) for matrix, first in maps])
+    return _core.Step(f, [description.placed(*own) for own in maps])
 
 
 def ties_variables(left: Side, right: Side, c: Array) -> bool:
@@ -152,3 +193,19 @@ def ties_variables(left: Side, right: Side, c: Array) -> bool:
 def proportional(first: Array, second: Array) -> bool:
     ratio = first / second
     return not ratio.size or math.isclose(ratio.min(), ratio.max(), rel_tol=1e-13)
+
+
+def descends(sides: Sequence[tuple[Side, Array]]) -> bool:
+    """Whether the objective falls without end along these directions, whose images cancel."""
+    if any(side.image for side, _ in sides):
+        return False
+    image = np.sum([side.image_and_squares(d) for side, d in sides], axis=0)
+    if _core.RayCheck.without_rounding(*image).any():
+        return False
+    return _core.RayCheck.proves_negative(np.sum([side.slope(d) for side, d in sides], axis=0))
+
+
+def unit(rays: Sequence[Array]) -> list[Array]:
+    """Scaled together, to a largest entry of 1."""
+    size = float(np.abs(np.concatenate([ray.ravel() for ray in rays])).max(initial=0)) or 1.0
+    return [ray / size for ray in rays]

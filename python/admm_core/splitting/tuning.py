@@ -1,0 +1,58 @@
+"""The tuned constants of the splitting driver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Pacing(NamedTuple):
+    """How one kind of problem is iterated."""
+
+    relax: float = 1.5
+    memory: int = 10  # of Anderson acceleration
+    accelerates_from: int = 0
+    shortest_burst: int = 5
+    margin: float = 1.0  # a solve goes on to this share of the tolerance
+
+
+class Tuning:
+    # With many rows and no factor, Anderson's passes over memory cost as much as the steps, and
+    # gain little while rho still moves. On an image they gain less than a longer relaxation does.
+    many_rows: int = 5000
+    proximal: Pacing = Pacing(memory=3, accelerates_from=35)
+    imaging: Pacing = Pacing(relax=1.9, memory=0)
+    # Blocks cannot repeat their last round, so a restart passes at once only from below the test.
+    blocks: Pacing = Pacing(shortest_burst=6, margin=0.5)
+
+    burst_share: float = 0.3  # of the iterations so far: checks and changes of rho thin out
+    aim: float = 0.7  # a burst ends when its step predicts this share of the tolerance
+
+    equation_weight: float = 1e3  # an equation has no slack to balance against
+    alm_rho: float = 10  # a round of ALM costs the same at any rho, up to its conditioning
+    free_rho_threshold: float = 1.3  # the least change of rho, where none costs a factor
+    most_groups: int = 8  # each gets its own rho; many are small, and their drift is noise
+    same_scale: float = 30  # an earlier penalty is reused while the data stay within this factor
+
+    # Rows adapt by themselves after so many iterations or rounds of ALM, unless `patience` times
+    # the iterations so far look enough: unequal penalties cost factors.
+    balance_after: float = 60
+    alm_balance_after: float = 8
+    patience: float = 3
+    balanced_burst: int = 15
+    row_range: float = 1e12
+    most_changes: int = 200  # of the rows' penalties; the convergence proof needs them to end
+    # Where a feasible point stands still and is not optimal, all penalties fall by this factor.
+    softening: float = 100
+    most_softenings: int = 4
+
+    idle_checks: int = 4  # at rounding level and without progress, before a solve has stalled
+    idle_alm_rounds: int = 30
+    inner_share: float = 1e-2  # the tolerance of ALM's inner solves, against the outer error
+    inner_decay: float = 0.3  # and it falls by at least this factor in each round
+
+    hold_for_rays: bool = True
+    confirm_far_points: bool = True
+    feasibility_rho: float = 1e30  # times the natural one: the objective no longer counts
+
+
+TUNING = Tuning()
