@@ -61,11 +61,14 @@ class Fits(NamedTuple):
 
     @staticmethod
     def joined(first: PathPoints | None, results: Sequence[Result]) -> Fits:
-        rows = [(r.x, r.intercept, r.gap * r.objective, r.iterations) for r in results]
-        if first:
-            pairs = zip(first.x, first.records, strict=False)
-            rows[:0] = [(x, beta, row[4] * row[3], row[0]) for x, (_, _, beta, row) in pairs]
-            verdicts = enumerate(native.VERDICTS[record[0]] for record in first.records)
-            results = [*(first.result(k) for k, v in verdicts if v is not Status.SOLVED), *results]
-        x, intercepts, gaps, steps = zip(*rows, strict=True)
-        return Fits(np.array(x), np.array(intercepts), np.array(gaps), list(steps), results)
+        records, x = first.records if first else [], np.array([r.x for r in results])
+        rows = [(beta, row[4] * row[3], row[0]) for _, _, beta, row in records]
+        rows += [(r.intercept, r.gap * r.objective, r.iterations) for r in results]
+        if first and records:
+            x = np.r_[first.x[: len(records)], x] if results else first.x
+            solved = native.VERDICTS.index(Status.SOLVED)
+            results = [first.result(k) for k, r in enumerate(records) if r[0] != solved] + [
+                *results
+            ]
+        intercepts, gaps, steps = zip(*rows, strict=True)
+        return Fits(x, np.array(intercepts), np.array(gaps), list(steps), results)
