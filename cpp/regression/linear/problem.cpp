@@ -41,6 +41,12 @@ void LinearProblem::resist_outliers(Index j) {
   if (examined[j]) return;
   examined[j] = true;
   const StoredColumn column = features->stored(j);
+  // Of four pairs, one has no wild entry. So a column is ordinary if each pair is spread as it is.
+  const double spread = norms[j] / (kOutlierRatio * std::sqrt(static_cast<double>(column.size())));
+  bool ordinary = column.size() > kSampled;
+  for (Index i = 0; ordinary && i < kSampled; i += 2)
+    ordinary = std::abs(column[i] - column[i + 1]) >= spread;
+  if (ordinary) return;
   std::array<double, kSampled> sample{};
   Index count = std::min(kSampled, column.size());
   for (Index k = 0; k < count; ++k) sample[k] = column[k * column.size() / count];
