@@ -30,6 +30,12 @@ def _audited(problem, result, settings):
     return result
 
 
+def _in_package(wrapper):
+    """A warning names the first line outside the package, which must not be a wrapper's."""
+    wrapper.__code__ = wrapper.__code__.replace(co_filename=program.__file__)
+    return wrapper
+
+
 def install(patch):
     """``patch`` is a `pytest.MonkeyPatch`."""
     solve, run = program.Program._solve, program.Program._run
@@ -41,12 +47,15 @@ def install(patch):
             return result  # it went through `run`
         return _audited(self, result, program.parse(keywords))
 
+    def in_the_loop(self, settings):
+        return _audited(self, run(self, settings), settings)
+
     def batch(self, settings, start, results, left):
         """The others go through `run`."""
         finish_batch(self, settings, start, results, left)
         for k in np.setdiff1d(np.arange(min(len(results), _MEMBERS)), left):
             _audited(self._member(k), results[k], settings)
 
-    patch.setattr(program.Program, "_solve", in_one_call)
-    patch.setattr(program.Program, "_run", lambda self, o: _audited(self, run(self, o), o))
-    patch.setattr(QPBatch, "_solve_one_by_one", batch)
+    patch.setattr(program.Program, "_solve", _in_package(in_one_call))
+    patch.setattr(program.Program, "_run", _in_package(in_the_loop))
+    patch.setattr(QPBatch, "_solve_one_by_one", _in_package(batch))
