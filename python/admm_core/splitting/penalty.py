@@ -17,6 +17,7 @@ from admm_core.splitting.interfaces import State
 from admm_core.splitting.tuning import TUNING
 
 _SPECTRAL = Spectral()
+_ROUNDING = 1e-14
 
 
 def _default_rho(engine: Engine, check: Check) -> float:
@@ -42,6 +43,7 @@ class RowPenalty:
         self.rho = Penalty(options.rho or default, first)
         spectral = options.rho is None or isinstance(options.rho, Spectral)
         self._by_group = spectral and not plain and 1 < len(engine.groups) <= TUNING.most_groups
+        self._least_share = _ROUNDING / max(options.rtol, 100 * _ROUNDING)
         self._by_row = options.rho is None and not plain
         self._changes_left, self._softenings_left = TUNING.most_changes, TUNING.most_softenings
         self._balancer: _core.RowBalancer | None = None
@@ -57,8 +59,17 @@ class RowPenalty:
 
     def follow_schedule(self, check: Check, drift: Array) -> bool:
         self.rho.update(check)
-        by_group = partial(_core.RowBalancer.balance_groups, drift, self._engine.groups)
+        by_group = partial(self._balance_groups, drift)
         return (self._by_group and self._change(by_group)) or self.rho.value != check.rho
+
+    def _balance_groups(self, drift: Array, weights: Array) -> bool:
+        """A multiplier that stands still draws its penalty towards zero, and a step's rounding
+        error grows as their ratio. So no weight falls until that error nears the tolerance."""
+        if not _core.RowBalancer.balance_groups(drift, self._engine.groups, weights):
+            return False
+        floor = self._least_share * self._engine.metric.weights
+        np.maximum(weights, np.minimum(floor, self.weights), out=weights)
+        return bool((weights != self.weights).any())
 
     def balance_rows(self, termination: _core.SplitTermination) -> bool:
         """Move each lagging row's penalty towards equal errors."""
