@@ -31,6 +31,7 @@ found = solver(
     lbg=np.r_[np.zeros(motion.numel()), np.full(gaps.numel(), 4)],
     ubg=np.r_[np.zeros(motion.numel()), np.full(gaps.numel(), np.inf)],
 )
+result = solver.stats()["result"]
 x, y, angle = found["x"].full()[: 5 * (n + 1)].reshape(-1, 5).T[:3]
 
 figure, axes = plt.subplots(figsize=(8, 3), layout="constrained")
