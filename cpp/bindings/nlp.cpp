@@ -62,8 +62,7 @@ void require_fit(const nlp::Program& program, const nlp::Sample& point, bool der
           "the point belongs to another program, or has no derivatives");
 }
 
-void bind_nlp_program(py::module_& module) {
-  using nlp::Program;
+void bind_nlp_point(py::module_& module) {
   using nlp::Sample;
   py::class_<Sample, NlpPoint>(module, "NlpPoint", py::module_local())
       .def_property_readonly("x", [](const Sample& point) { return copy(point.x); })
@@ -72,7 +71,11 @@ void bind_nlp_program(py::module_& module) {
       .def_property_readonly("g", [](const Sample& point) { return copy(point.g); })
       .def_property_readonly("finite", &Sample::finite)
       .def("jacobian", [](const Sample& point) { return compressed_rows(point.jacobian); });
+}
 
+void bind_nlp_program(py::module_& module) {
+  using nlp::Program;
+  using nlp::Sample;
   py::class_<Program>(module, "NlpProgram", py::module_local())
       .def(py::init(&make_nlp), "reader"_a, "f"_a, "grad"_a, "hess"_a, "constraints"_a, "ends"_a,
            "second_order"_a, "lo"_a, "hi"_a, "lower"_a, "upper"_a, "without"_a)
@@ -257,6 +260,7 @@ void bind_critical_cone(py::module_& module) {
 }  // namespace
 
 void bind_nlp(py::module_& module) {
+  bind_nlp_point(module);
   bind_nlp_program(module);
   bind_nlp_engine(module);
   bind_critical_cone(module);

@@ -106,10 +106,8 @@ auto product(Method method, bool transposed) {
   };
 }
 
-}  // namespace
-
-void bind_operators(py::module_& module) {
-  py::class_<Operator, OperatorPtr>(module, "Operator", py::module_local())
+void bind_operator_factories(py::class_<Operator, OperatorPtr>& bound) {
+  bound
       .def_static(
           "dense",
           [](const py::array_t<double, 0>& matrix) {
@@ -148,7 +146,15 @@ void bind_operators(py::module_& module) {
              const std::optional<OperatorPtr>& entries) {
             return gradient_operator(shape, width, periodic, entries.value_or(nullptr));
           },
-          "shape"_a, "width"_a, "periodic"_a, "entries"_a)
+          "shape"_a, "width"_a, "periodic"_a, "entries"_a);
+}
+
+}  // namespace
+
+void bind_operators(py::module_& module) {
+  py::class_<Operator, OperatorPtr> bound(module, "Operator", py::module_local());
+  bind_operator_factories(bound);
+  bound
       .def(
           "set_grid",
           [](Operator& matrix, const py::object& make) {

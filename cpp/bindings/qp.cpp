@@ -87,7 +87,8 @@ bool BoundQp::take(const Given& given, bool whole) {
   Forms new_forms = forms;
   const bool new_limits = given[kLower] || given[kUpper] || given[kBounds];
   if (new_limits && !read_all_limits(given, whole, new_forms, update)) return false;
-  if (given[kConstant] && !(update.constant = native_number(given[kConstant]))) return false;
+  if (given[kConstant]) update.constant = native_number(given[kConstant]);
+  if (given[kConstant] && !update.constant) return false;
   try {
     run_briefly(is_small(n, m) || !update.p, 1,
                 [&](Context& context) { this->update(update, context); });

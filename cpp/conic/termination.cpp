@@ -199,7 +199,8 @@ bool ConicTermination::drop_vanishing(double rtol, bool also_x, ConicPoint& poin
   return true;
 }
 
-void ConicTermination::find_single_rows() {
+const std::vector<ConicTermination::SingleRow>& ConicTermination::single_rows() {
+  if (single_rows_) return *single_rows_;
   std::vector<SingleRow> found(data_.rows(), {0, -1, 0.0});
   data_.a.view().for_entries([&](Index i, Index j, double value) {
     found[i] = {found[i].row + 1, j, value};  // `row` counts the entries
@@ -215,15 +216,15 @@ void ConicTermination::find_single_rows() {
     offer(i + 1);
     offer(i < powers ? i + 2 : i);
   }
+  return rows;
 }
 
 // An x of -1e-9 under a logarithm or a root has no value, and a huge multiplier makes even the
 // rounding error of its row count. So such a row's x follows its s. Returns whether x has moved.
 bool ConicTermination::meet_single_rows(ConicPoint& point) {
   constexpr double kHugePrice = 1e4;
-  if (!single_rows_) find_single_rows();
   bool moved = false;
-  for (const auto [i, j, value] : *single_rows_) {
+  for (const auto [i, j, value] : single_rows()) {
     const bool priced = point.y[i] > kHugePrice * usual_y_[sizes_.parts.of_row(i)];
     if (value * point.x[j] <= data_.b[i] && !priced) continue;
     point.x[j] = (data_.b[i] - point.s[i]) / value;
@@ -294,10 +295,12 @@ void ConicTermination::judge(double rtol, double atol, JudgedConicPoint& point, 
   };
   if (point.passes()) assess(rtol, point);
   for (const bool also_x : {false, true}) {
-    const bool near = point.norm_error <= 1 && !point.passes();
-    if (near && drop_vanishing(rtol, also_x, trial_ = point, context)) try_trial();
+    if (!(point.norm_error <= 1) || point.passes()) break;
+    trial_ = point;
+    if (drop_vanishing(rtol, also_x, trial_, context)) try_trial();
   }
-  if (meet_single_rows(trial_ = point)) try_trial();
+  trial_ = point;
+  if (meet_single_rows(trial_)) try_trial();
 }
 
 bool ConicTermination::proves_infeasible(Vector& y, Context& context) {

@@ -59,7 +59,7 @@ class ConicTermination {
   double componentwise_error(double rtol, double atol, const ConicPoint& point);
   bool drop_vanishing(double rtol, bool also_x, ConicPoint& point, Context& context);
   bool meet_single_rows(ConicPoint& point);
-  void find_single_rows();
+  const std::vector<SingleRow>& single_rows();
   void find_forced_sizes();
   void assess(double rtol, JudgedConicPoint& point);
 

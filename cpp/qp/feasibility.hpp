@@ -37,11 +37,11 @@ inline Status advance_aside(Solver& search, Index limit, Check& check, Context& 
 }
 
 // For a solve that has stalled.
-inline std::string feasibility_advice(bool ray_undecided, bool point_passes) {
+inline const char* feasibility_advice(bool ray_undecided, bool point_passes) {
   if (ray_undecided) {
     return "the objective falls without end along a ray, but no feasible point was found";
   }
-  if (!point_passes) return {};
+  if (!point_passes) return "";
   return "the point is so far from the origin that its errors could hide a conflict among the "
          "constraints, and no nearer feasible point was found; tighten limits that are huge";
 }

@@ -27,9 +27,8 @@ void QpSolver::stage_vectors(const QpUpdate& update) {
 }
 
 // Returns P's indefiniteness, if that is known. The dense method's own factor is its test.
-std::optional<double> QpSolver::accept_hessian(const QpUpdate& update, DenseQpEngine* dense,
-                                               Context& context) {
-  const MatrixView& p = *update.p;
+std::optional<double> QpSolver::accept_hessian(const MatrixView& p, const QpUpdate& update,
+                                               DenseQpEngine* dense, Context& context) {
   if (update.indefiniteness || p.absent()) return update.indefiniteness.value_or(0.0);
   if (dense) {
     require(dense->set_hessian(p.dense, context), "P must be finite, symmetric and convex");
@@ -54,7 +53,7 @@ void QpSolver::update(QpUpdate update, Context& context) {
     if (tested_densely && (resized || !dense_)) fresh = std::make_unique<DenseQpEngine>(n, m);
     if (update.p) {
       DenseQpEngine* dense = !tested_densely ? nullptr : fresh ? fresh.get() : dense_.get();
-      data_.indefiniteness = accept_hessian(update, dense, context);
+      data_.indefiniteness = accept_hessian(*update.p, update, dense, context);
     }
     if (fresh || resized || !suits) {
       dense_ = std::move(fresh);

@@ -92,8 +92,8 @@ class QpSolver : public Solver {
 
   // solver.cpp
   void stage_vectors(const QpUpdate& update);
-  std::optional<double> accept_hessian(const QpUpdate& update, DenseQpEngine* dense,
-                                       Context& context);
+  std::optional<double> accept_hessian(const MatrixView& p, const QpUpdate& update,
+                                       DenseQpEngine* dense, Context& context);
   bool load_dense(Context& context);
   void scale_engine(bool geometric, Context& context);
   bool load_engine(Context& context);

@@ -209,8 +209,7 @@ double Restriction::opposed_move(const Vector& direction) const {
 
 Indices Restriction::recession(double slack) const {
   if (step_.size() == 0) return {};
-  const Indices found =
-      problem_.recession(columns_, by_output(step_), move_, opposed_move(step_), slack);
+  Indices found = problem_.recession(columns_, by_output(step_), move_, opposed_move(step_), slack);
   if (!found.empty()) return found;
   const Matrix& offset = problem_.loss->offset();
   return problem_.recession(columns_, by_output(w_),
