@@ -184,7 +184,8 @@ bool ConicTermination::drop_vanishing(double rtol, bool also_x, ConicPoint& poin
   upper << data_.b, Vector::Constant(n, kInfinity);
   const QpView view{data_.p.view(), data_.a.view(), data_.q.data(), lower.data(), upper.data()};
   const Vector before = point.x;
-  if (!admm::drop_vanishing(view, sizes_, rtol, also_x, point.x.data(), point.y.data()))
+  VanishingScratch scratch;
+  if (!admm::drop_vanishing(view, sizes_, rtol, also_x, point.x.data(), point.y.data(), scratch))
     return false;
   if (point.x == before) return true;
 

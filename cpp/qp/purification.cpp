@@ -27,11 +27,12 @@ void for_suggested_sizes(const QpView& qp, const EntrySizes& sizes, const Take& 
 }  // namespace
 
 bool drop_vanishing(const QpView& qp, const EntrySizes& sizes, double share, bool also_x, double* x,
-                    double* y) {
+                    double* y, VanishingScratch& scratch) {
   const Parts& parts = sizes.parts;
   const Index m = qp.rows();
-  Vector x_sizes, slopes, curvatures, pulls = Vector::Zero(parts.count);
-  Vector suggested = Vector::Constant(parts.count, kInfinity);
+  Vector &x_sizes = scratch[0], &slopes = scratch[1], &curvatures = scratch[2];
+  Vector& pulls = scratch[3].setZero(parts.count);
+  Vector& suggested = scratch[4].setConstant(parts.count, kInfinity);
   for_suggested_sizes(qp, sizes, [&](Index i, double size) {
     suggested[parts.of[i]] = std::min(suggested[parts.of[i]], size);
   });
@@ -159,7 +160,7 @@ void Purifier::judge(const QpView& qp, const QpTolerance& tolerance, JudgedPoint
     double error = complete(qp, tolerance);
     for (const bool also_x : {false, true}) {
       if (error > 1 && drop_vanishing(qp, termination_.sizes(qp), tolerance.share, also_x,
-                                      pure_.x.data(), pure_.y.data())) {
+                                      pure_.x.data(), pure_.y.data(), vanishing_)) {
         error = std::min(error, complete(qp, tolerance));
       }
     }

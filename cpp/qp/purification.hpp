@@ -4,6 +4,8 @@
 // iterate has small numbers where a solution has zeros.
 #pragma once
 
+#include <array>
+
 #include "qp/termination.hpp"
 
 namespace admm {
@@ -17,11 +19,13 @@ struct JudgedPoint {
   double norm_error = kInfinity, error = kInfinity;  // in tolerances
 };
 
+using VanishingScratch = std::array<Vector, 5>;
+
 // Where all of x, or all of y, vanishes in a part, no neighbour gives its rows and columns a size.
 // This sets the entries of such parts to zero that are small beside the data. Returns whether any.
 // y alone is worth a try first.
 bool drop_vanishing(const QpView& qp, const EntrySizes& sizes, double share, bool also_x, double* x,
-                    double* y);
+                    double* y, VanishingScratch& scratch);
 
 class Purifier {
  public:
@@ -43,6 +47,7 @@ class Purifier {
   double complete(const QpView& qp, const QpTolerance& tolerance);
 
   QpTermination termination_;
+  VanishingScratch vanishing_;
   JudgedPoint pure_;
   Vector curved_, pulled_;
   double least_x_ = kUnknown;  // the least size that the data gives to x, or 0

@@ -62,7 +62,8 @@ bool DenseQpEngine::passes_once_pure(const QpTolerance& tolerance) {
   const QpView qp = view();
   bool changed = false;
   for (const bool also_x : {false, true}) {
-    if (!drop_vanishing(qp, termination_.sizes(qp), tolerance.share, also_x, x_.data(), y_.data()))
+    if (!drop_vanishing(qp, termination_.sizes(qp), tolerance.share, also_x, x_.data(), y_.data(),
+                        vanishing_))
       continue;
     changed = true;
     qp_.multiply(x_, image_);

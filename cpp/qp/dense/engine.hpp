@@ -2,7 +2,7 @@
 #pragma once
 
 #include "qp/dense/working_rows.hpp"
-#include "qp/termination.hpp"
+#include "qp/purification.hpp"
 
 namespace admm {
 
@@ -86,6 +86,7 @@ class DenseQpEngine {
   Metric metric_;
   WorkingRows working_;
   QpTermination termination_;
+  VanishingScratch vanishing_;
   Vector x_, y_, gradient_, ray_, start_x_, start_y_;
   Vector image_, curved_, pulled_;
   Vector given_lower_, given_upper_;  // while `qp_` has limits that absorb a conflict; else empty
