@@ -10,6 +10,7 @@ from admm_core.splitting import data
 from admm_core.splitting.tuning import TUNING, Pacing
 from functions.catalogue import ENTRIES, N
 from splitting.test_termination import far_slab
+from units import fits
 from units.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning")
@@ -141,3 +142,10 @@ def test_a_penalty_that_hides_the_gradient_passes_no_point():
     assert trial("TwoBlock, ALM", 23).outcome(max_iter=3000) == "solved"
     problem = ac.TwoBlock(fn.Prox(lambda v, step: (v + step) / (1 + step)), fn.Box([-9], 9))
     assert problem.solve(start=[5.0], rho=1e20, max_iter=50).status != "solved"
+
+
+@pytest.mark.parametrize("seed", [4, 6, 7, 13, 26, 48])
+def test_no_penalty_stays_so_small_that_rounding_hides_a_tight_tolerance(seed):
+    """No coefficient is zero, so the multipliers of the l1 term stand still."""
+    A, b = fits.regression(np.random.default_rng(seed))[0]
+    assert ac.models.fused_lasso(A, b, lam=2.0, fusion=3.0).solve(rtol=1e-10).status == "solved"

@@ -55,6 +55,7 @@ class SplitDriver:
         self._step = math.inf
         self._factor_price = 0.0  # in iterations
         self._balancing = self._verifying = self._at_rounding = self._feasible = False
+        self._primal_lags = False
         self._measure: Measure
         self._verdict = _Verdict()
         self.measured = options.max_iter == 0  # residuals need an iteration
@@ -166,6 +167,8 @@ class SplitDriver:
         elif self._iterations >= TUNING.balance_after:
             self._balancing |= self._rate.remaining() >= TUNING.patience * self._iterations
         stands = self._stall.idle > 0 and self._at_rounding
+        if stands and self._primal_lags and self._penalty.stiffen():
+            return True
         if stands and self._feasible and self._penalty.soften():
             return True
         return (self._balancing or stands) and self._penalty.balance_rows(self._termination)
@@ -199,6 +202,7 @@ class SplitDriver:
                 measure, errors = exact, exact_errors
         self._engine.observe(errors)
         self._feasible = errors.infeasibility <= 1
+        self._primal_lags = errors.primal > TUNING.softening * errors.dual
         before, check = self._now.check, self._described(phase, measure, errors)
         self._measure, self._now = measure, _Checked(check, error, self._penalty.state())
         if error <= best:

@@ -86,6 +86,15 @@ class RowPenalty:
             self._softenings_left -= 1
         return softens
 
+    def stiffen(self) -> bool:
+        """Raise penalties to their natural size, since a step's rounding error is y over them."""
+        natural = self._natural / self.rho.value
+        soft = bool((self.weights < natural / TUNING.softening).any())
+        if stiffens := soft and self._by_row and self._softenings_left > 0:
+            self.weights = np.maximum(self.weights, natural)
+            self._softenings_left -= 1
+        return stiffens
+
     def _change(self, rule: Callable[[Array], bool]) -> bool:
         if changed := self._changes_left > 0 and rule(weights := self.weights.copy()):
             self.weights, self._changes_left = weights, self._changes_left - 1

@@ -42,6 +42,7 @@ class Tuning:
     row_range: float = 1e12
     most_changes: int = 200  # of the rows' penalties; the convergence proof needs them to end
     # Where a feasible point stands still and is not optimal, all penalties fall by this factor.
+    # Where its primal error is this many times the dual one, those that are as far down rise again.
     softening: float = 100
     most_softenings: int = 4
 
