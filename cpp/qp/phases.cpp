@@ -122,7 +122,14 @@ void QpSolver::advance(Index limit, std::optional<double> rho, Context& context)
     check_.factorizations += total - std::exchange(counted_factorizations_, total);
   }
   if (check_.status == Status::kRunning && course_.phase == Phase::kEnd && !side_solver_) {
-    check_.status = best_.error() < kInfinity ? Status::kStalled : Status::kNumericalError;
+    // The objective can keep ADMM's multipliers from settling on a ray. Without it, they do.
+    if (!(best_.error() < kInfinity)) {
+      check_.status = Status::kNumericalError;
+    } else if (settings_.method == Method::kAdmm && best_.point().norm_error > 1) {
+      require_feasible_point(Status::kStalled, context);
+    } else {
+      check_.status = Status::kStalled;
+    }
   }
   const Status status = check_.status;
   paused_ = status == Status::kRunning;
