@@ -4,7 +4,7 @@ string(REGEX MATCH "[0-9]+(\\.[0-9]+)+" version "${version}")
 project(admm_core VERSION ${version} LANGUAGES CXX)
 
 set(ADMM_CORE_LEVELS "host" CACHE STRING
-    "Vector levels to build: host (baseline and this CPU's best), all, or a list")
+    "Vector levels to build: host (baseline and this CPU's best), best (that one alone), all, or a list")
 set(ADMM_CORE_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 option(ADMM_CORE_PYTHON "Build the Python extensions; always on under pip" OFF)
 option(ADMM_CORE_TESTS "Build the C++ tests" OFF)

@@ -29,7 +29,7 @@ endif()
 
 if(ADMM_CORE_LEVELS STREQUAL "all")
   set(levels ${known_levels})
-elseif(ADMM_CORE_LEVELS STREQUAL "host" AND ADMM_CORE_SANITIZE)
+elseif(ADMM_CORE_LEVELS STREQUAL "best" OR (ADMM_CORE_LEVELS STREQUAL "host" AND ADMM_CORE_SANITIZE))
   set(levels ${cpu_level})  # such a build never leaves this machine
 elseif(ADMM_CORE_LEVELS STREQUAL "host")
   set(levels baseline ${cpu_level})
