@@ -28,8 +28,8 @@ def admm(problem, **options):
     return problem.solve(**{"method": "admm", "max_iter": 3000, "threads": 1} | options)
 
 
-def pair(f, g):
-    return admm(ac.TwoBlock(ENTRIES[f].f, ENTRIES[g].f, c=np.zeros(N)), method="alm")
+def pair(f, g, method="alm"):
+    return admm(ac.TwoBlock(ENTRIES[f].f, ENTRIES[g].f, c=np.zeros(N)), method=method)
 
 
 def three_blocks():
@@ -45,6 +45,21 @@ def noisy_basis_pursuit():
     A += 0.6 * np.roll(A, 1, axis=1)
     b = A[:, ::10].sum(axis=1) + 0.1 * draw(60)
     return admm(ac.TwoBlock(fn.L1(), fn.L2Ball(0.7), A, c=b))
+
+
+def wide_lasso():
+    A = draw(60, 150, seed=3)
+    A += 0.9 * np.roll(A, 1, axis=1)
+    b = A[:, ::10].sum(axis=1) + 0.1 * draw(60, seed=53)
+    return admm(ac.TwoBlock(fn.LeastSquares(A, b), fn.L1()))
+
+
+def tight_fused_lassos():
+    """The worst of many. No coefficient is zero, so the multipliers of the l1 term stand still."""
+    data = (fits.regression(np.random.default_rng(seed))[0] for seed in range(50))
+    problems = (ac.models.fused_lasso(A, b, lam=2.0, fusion=3.0) for A, b in data)
+    results = (problem.solve(rtol=1e-10, max_iter=1000) for problem in problems)
+    return min(results, key=lambda result: result.status == "solved")
 
 
 def blurred(side):
@@ -66,7 +81,8 @@ def low_rank():
 
 
 def falling():
-    return admm(ac.Separable([fn.Linear([1.0, -2, 0.5]), fn.NonNegative()], [1, -1], 0))
+    flat = fn.Quadratic([[1, -1, 0], [-1, 1, 0], [0, 0, 1]], [1, -2, 0.5])
+    return admm(ac.Separable([flat, fn.L1(0.1)], [1, -1], 0))
 
 
 def watts():
@@ -85,6 +101,9 @@ DEVICES = {
     "imaging": (Pacing(memory=0), deblurring, "iterations"),
     "most_changes": (0, lambda: admm(trial("Separable", 13).problem), "status"),
     "alm_balance_after": (1e9, lambda: admm(trial("TwoBlock", 8).problem, method="alm"), "status"),
+    "adapts_from": (0, lambda: pair("wide", "tv", "admm"), "factorizations"),
+    "patience": (0, wide_lasso, "factorizations"),
+    "rounding": (0, tight_fused_lassos, "status"),
     "most_softenings": (0, watts, "iterations"),
     "hold_for_rays": (False, falling, "status"),
 }
@@ -142,10 +161,3 @@ def test_a_penalty_that_hides_the_gradient_passes_no_point():
     assert trial("TwoBlock, ALM", 23).outcome(max_iter=3000) == "solved"
     problem = ac.TwoBlock(fn.Prox(lambda v, step: (v + step) / (1 + step)), fn.Box([-9], 9))
     assert problem.solve(start=[5.0], rho=1e20, max_iter=50).status != "solved"
-
-
-@pytest.mark.parametrize("seed", [4, 6, 7, 13, 26, 48])
-def test_no_penalty_stays_so_small_that_rounding_hides_a_tight_tolerance(seed):
-    """No coefficient is zero, so the multipliers of the l1 term stand still."""
-    A, b = fits.regression(np.random.default_rng(seed))[0]
-    assert ac.models.fused_lasso(A, b, lam=2.0, fusion=3.0).solve(rtol=1e-10).status == "solved"

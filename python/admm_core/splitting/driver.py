@@ -55,7 +55,6 @@ class SplitDriver:
         self._step = math.inf
         self._factor_price = 0.0  # in iterations
         self._balancing = self._verifying = self._at_rounding = self._feasible = False
-        self._primal_lags = False
         self._measure: Measure
         self._verdict = _Verdict()
         self.measured = options.max_iter == 0  # residuals need an iteration
@@ -142,16 +141,16 @@ class SplitDriver:
 
     def _iterate(self, limit: int, run: _core.Runner) -> None:
         check, penalty = self._now.check, self._penalty
-        target = TUNING.aim * self._engine.pacing.margin * over(self._step, self._now.error)
+        target = TUNING.aim * over(self._step, self._now.error)
         changed = False
-        # One iteration from zero says little about curvature.
-        if (check.iteration > 1 or not self._tuned) and not self._held:
+        if (check.iteration >= TUNING.adapts_from or not self._tuned) and not self._held:
             changed = penalty.follow_schedule(check, self._measure.drift)
         count = int(max(self._engine.pacing.shortest_burst, TUNING.burst_share * self._iterations))
         if self._rebalance():
             self._stall.reset_stall_count()
             changed, target = True, 0.0
             count = int(max(TUNING.balanced_burst, min(self._factor_price, count)))
+        changed |= penalty.lift_to_floor()
         if changed or self._memory != self._wanted_memory():
             self._memory = self._wanted_memory()
             self._engine.set_penalty(penalty.rho.value, penalty.weights, self._memory)
@@ -167,8 +166,6 @@ class SplitDriver:
         elif self._iterations >= TUNING.balance_after:
             self._balancing |= self._rate.remaining() >= TUNING.patience * self._iterations
         stands = self._stall.idle > 0 and self._at_rounding
-        if stands and self._primal_lags and self._penalty.stiffen():
-            return True
         if stands and self._feasible and self._penalty.soften():
             return True
         return (self._balancing or stands) and self._penalty.balance_rows(self._termination)
@@ -192,22 +189,19 @@ class SplitDriver:
         """Test the iterate; if it passes, test the point that the user would get."""
         errors, error = self._test(measure)
         self._at_rounding = self._step <= _ROUNDING * measure.norms.state_size
-        at_once = self._at_rounding or self._iterations in (1, self._options.max_iter)
-        goal = 1.0 if at_once else self._engine.pacing.margin
         best = math.inf if measure.restarted else self._best.error
-        if error <= goal and not self._feasibility_only and (exact := self._engine.verify(measure)):
+        if error <= 1 and not self._feasibility_only and (exact := self._engine.verify(measure)):
             best = best if self._verifying else math.inf  # the estimates so far may flatter
             self._verifying, (exact_errors, error) = True, self._test(exact)
-            if error <= goal:  # otherwise the schedule needs the iteration's own residuals
+            if error <= 1:  # otherwise the schedule needs the iteration's own residuals
                 measure, errors = exact, exact_errors
         self._engine.observe(errors)
         self._feasible = errors.infeasibility <= 1
-        self._primal_lags = errors.primal > TUNING.softening * errors.dual
         before, check = self._now.check, self._described(phase, measure, errors)
         self._measure, self._now = measure, _Checked(check, error, self._penalty.state())
         if error <= best:
             self._keep()
-        if error <= goal:
+        if error <= 1:
             self._verdict = self._success(measure)
         elif math.isnan(error) or math.isinf(check.primal_residual + check.dual_residual):
             self._verdict = _Verdict(Status.NUMERICAL_ERROR)

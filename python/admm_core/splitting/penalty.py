@@ -17,7 +17,7 @@ from admm_core.splitting.interfaces import State
 from admm_core.splitting.tuning import TUNING
 
 _SPECTRAL = Spectral()
-_ROUNDING = 1e-14
+_FINEST = 1e-12  # a tolerance below this raises the floor no further
 
 
 def _default_rho(engine: Engine, check: Check) -> float:
@@ -43,7 +43,7 @@ class RowPenalty:
         self.rho = Penalty(options.rho or default, first)
         spectral = options.rho is None or isinstance(options.rho, Spectral)
         self._by_group = spectral and not plain and 1 < len(engine.groups) <= TUNING.most_groups
-        self._least_share = _ROUNDING / max(options.rtol, 100 * _ROUNDING)
+        self._least_share = TUNING.rounding / max(options.rtol, _FINEST)
         self._by_row = options.rho is None and not plain
         self._changes_left, self._softenings_left = TUNING.most_changes, TUNING.most_softenings
         self._balancer: _core.RowBalancer | None = None
@@ -59,17 +59,16 @@ class RowPenalty:
 
     def follow_schedule(self, check: Check, drift: Array) -> bool:
         self.rho.update(check)
-        by_group = partial(self._balance_groups, drift)
+        by_group = partial(_core.RowBalancer.balance_groups, drift, self._engine.groups)
         return (self._by_group and self._change(by_group)) or self.rho.value != check.rho
 
-    def _balance_groups(self, drift: Array, weights: Array) -> bool:
-        """A multiplier that stands still draws its penalty towards zero, and a step's rounding
-        error grows as their ratio. So no weight falls until that error nears the tolerance."""
-        if not _core.RowBalancer.balance_groups(drift, self._engine.groups, weights):
-            return False
-        floor = self._least_share * self._engine.metric.weights
-        np.maximum(weights, np.minimum(floor, self.weights), out=weights)
-        return bool((weights != self.weights).any())
+    def lift_to_floor(self) -> bool:
+        """A multiplier that stands still draws its penalty towards zero, and a step has the
+        rounding error of y over that penalty. The floor keeps that error below the tolerance."""
+        floor = self._least_share / self.rho.value * self._natural
+        if lifts := (self._by_row or self._by_group) and bool((2 * self.weights < floor).any()):
+            self.weights = np.maximum(self.weights, floor)
+        return lifts
 
     def balance_rows(self, termination: _core.SplitTermination) -> bool:
         """Move each lagging row's penalty towards equal errors."""
@@ -85,15 +84,6 @@ class RowPenalty:
             self.weights = self.weights / TUNING.softening
             self._softenings_left -= 1
         return softens
-
-    def stiffen(self) -> bool:
-        """Raise penalties to their natural size, since a step's rounding error is y over them."""
-        natural = self._natural / self.rho.value
-        soft = bool((self.weights < natural / TUNING.softening).any())
-        if stiffens := soft and self._by_row and self._softenings_left > 0:
-            self.weights = np.maximum(self.weights, natural)
-            self._softenings_left -= 1
-        return stiffens
 
     def _change(self, rule: Callable[[Array], bool]) -> bool:
         if changed := self._changes_left > 0 and rule(weights := self.weights.copy()):

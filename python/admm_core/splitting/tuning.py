@@ -12,7 +12,6 @@ class Pacing(NamedTuple):
     memory: int = 10  # of Anderson acceleration
     accelerates_from: int = 0
     shortest_burst: int = 5
-    margin: float = 1.0  # a solve goes on to this share of the tolerance
 
 
 class Tuning:
@@ -21,14 +20,14 @@ class Tuning:
     many_rows: int = 5000
     proximal: Pacing = Pacing(memory=3, accelerates_from=35)
     imaging: Pacing = Pacing(relax=1.9, memory=0)
-    # Blocks cannot repeat their last round, so a restart passes at once only from below the test.
-    blocks: Pacing = Pacing(shortest_burst=6, margin=0.5)
+    blocks: Pacing = Pacing(shortest_burst=6)
 
     burst_share: float = 0.3  # of the iterations so far: checks and changes of rho thin out
     aim: float = 0.7  # a burst ends when its step predicts this share of the tolerance
 
     equation_weight: float = 1e3  # an equation has no slack to balance against
     alm_rho: float = 10  # a round of ALM costs the same at any rho, up to its conditioning
+    adapts_from: int = 2  # iterations: the first one from zero says little about curvature
     free_rho_threshold: float = 1.3  # the least change of rho, where none costs a factor
     most_groups: int = 8  # each gets its own rho; many are small, and their drift is noise
     same_scale: float = 30  # an earlier penalty is reused while the data stay within this factor
@@ -42,9 +41,9 @@ class Tuning:
     row_range: float = 1e12
     most_changes: int = 200  # of the rows' penalties; the convergence proof needs them to end
     # Where a feasible point stands still and is not optimal, all penalties fall by this factor.
-    # Where its primal error is this many times the dual one, those that are as far down rise again.
     softening: float = 100
     most_softenings: int = 4
+    rounding: float = 1e-14  # of a step, relative; it sets a floor under the penalties
 
     idle_checks: int = 4  # at rounding level and without progress, before a solve has stalled
     idle_alm_rounds: int = 30
