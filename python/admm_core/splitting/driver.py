@@ -150,7 +150,7 @@ class SplitDriver:
             self._stall.reset_stall_count()
             changed, target = True, 0.0
             count = int(max(TUNING.balanced_burst, min(self._factor_price, count)))
-        changed |= penalty.lift_to_floor()
+        changed |= penalty.lift_to_floor(self._measure.norms)
         if changed or self._memory != self._wanted_memory():
             self._memory = self._wanted_memory()
             self._engine.set_penalty(penalty.rho.value, penalty.weights, self._memory)

@@ -12,6 +12,7 @@ from admm_core.inputs.dense import Array
 from admm_core.solving.check import Check
 from admm_core.solving.options import Options
 from admm_core.solving.schedules import Growth, Penalty, Spectral
+from admm_core.solving.stopping import over
 from admm_core.splitting.engine import Engine
 from admm_core.splitting.interfaces import State
 from admm_core.splitting.tuning import TUNING
@@ -62,10 +63,13 @@ class RowPenalty:
         by_group = partial(_core.RowBalancer.balance_groups, drift, self._engine.groups)
         return (self._by_group and self._change(by_group)) or self.rho.value != check.rho
 
-    def lift_to_floor(self) -> bool:
+    def lift_to_floor(self, norms: _core.SplitMeasure) -> bool:
         """A multiplier that stands still draws its penalty towards zero, and a step has the
-        rounding error of y over that penalty. The floor keeps that error below the tolerance."""
-        floor = self._least_share / self.rho.value * self._natural
+        rounding error of y over that penalty. The floor keeps that error below the tolerance,
+        relative to the point or to the size that the data give it."""
+        metric = self._engine.metric
+        balanced = min(metric.rho, over(norms.dual_scale, norms.primal_scale))
+        floor = self._least_share * balanced / self.rho.value * metric.weights
         if lifts := (self._by_row or self._by_group) and bool((2 * self.weights < floor).any()):
             self.weights = np.maximum(self.weights, floor)
         return lifts
