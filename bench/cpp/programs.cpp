@@ -66,8 +66,8 @@ void logistic(benchmark::State& state) {
   Context context;
   while (state.KeepRunning()) {
     const LossPtr loss = logistic_loss({labels, Vector::Ones(x.rows()), true});
-    LinearModelSolver solver({dense_features(view(x)), loss, true, {}}, 1e9, {}, context);
-    solver.update({Vector::Constant(x.cols(), lam), {}});
+    LinearModelSolver solver({dense_features(view(x)), loss, true}, 1e9, {}, context);
+    solver.update({Vector::Constant(x.cols(), lam), {}, Vector::Zero(x.cols())});
     const Settings settings;
     solver.begin(settings, nullptr, context);
     if (run_to_end(solver, settings.max_iter, context).status != Status::kSolved)

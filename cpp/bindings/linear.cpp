@@ -6,21 +6,36 @@
 namespace admm::bindings {
 namespace {
 
-std::unique_ptr<LinearModelSolver> make_linear_solver(std::shared_ptr<Features> features,
-                                                      const std::string& loss, const Matrix& target,
-                                                      const Vector& weights, double parameter,
-                                                      std::optional<Matrix> offset, bool intercept,
-                                                      const Contiguous<Index>& labels, Index groups,
-                                                      double bytes, const LinearModelTuning& tuning,
-                                                      const Runner& run) {
-  Indices group_labels(labels.data(), labels.data() + labels.size());
+std::unique_ptr<LinearModelSolver> make_linear_solver(
+    std::shared_ptr<Features> features, const std::string& loss, const Matrix& target,
+    const Vector& weights, double parameter, std::optional<Matrix> offset,
+    std::optional<Matrix> periods, bool intercept, const PenaltyForm& form, double bytes,
+    const LinearModelTuning& tuning, const Runner& run) {
   return run([&](Context& context) {
-    const LinearModelData data{std::move(features),
-                               make_loss(loss, {target, weights, intercept, parameter,
-                                                std::move(offset).value_or(Matrix())}),
-                               intercept, std::move(group_labels), groups};
+    const LossData rows{target,
+                        weights,
+                        intercept,
+                        parameter,
+                        std::move(offset).value_or(Matrix()),
+                        std::move(periods).value_or(Matrix())};
+    const LinearModelData data{std::move(features), make_loss(loss, rows), intercept, form};
     return std::make_unique<LinearModelSolver>(data, bytes, tuning, context);
   });
+}
+
+PenaltyForm make_penalty_form(const Contiguous<Index>& labels, Index groups, Vector lower,
+                              Vector upper, bool standardize, const std::string& kind,
+                              double gamma) {
+  const Sparsity sparsity = kind == "mcp"    ? Sparsity::kMcp
+                            : kind == "scad" ? Sparsity::kScad
+                                             : Sparsity::kL1;
+  return {Indices(labels.data(), labels.data() + labels.size()),
+          groups,
+          std::move(lower),
+          std::move(upper),
+          standardize,
+          sparsity,
+          gamma};
 }
 
 void begin_linear(LinearModelSolver& solver, const Settings& settings, std::optional<Matrix> x,
@@ -57,6 +72,9 @@ void bind_linear_parts(py::module_& module) {
           py::arg("rows"), py::arg("starts").noconvert(), py::arg("row_indices").noconvert(),
           py::arg("values").noconvert(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(),
           py::keep_alive<0, 4>());
+  py::class_<PenaltyForm>(module, "PenaltyForm", py::module_local())
+      .def(py::init(&make_penalty_form), "group_labels"_a, "groups"_a, "lower"_a, "upper"_a,
+           "standardize"_a, "kind"_a, "gamma"_a);
   py::class_<LinearModelTuning>(module, "LinearModelTuning", py::module_local())
       .def(py::init<>())
       .def_readwrite("row_space", &LinearModelTuning::row_space)
@@ -73,14 +91,14 @@ void bind_linear(py::module_& module) {
   bind_linear_parts(module);
   py::class_<LinearModelSolver, Solver>(module, "LinearModelSolver", py::module_local())
       .def(py::init(&make_linear_solver), "features"_a, "loss"_a, "target"_a, "weights"_a,
-           "parameter"_a, "offset"_a, "intercept"_a, "group_labels"_a, "groups"_a, "factor_bytes"_a,
+           "parameter"_a, "offset"_a, "periods"_a, "intercept"_a, "form"_a, "factor_bytes"_a,
            "tuning"_a, "run"_a, py::keep_alive<1, 2>())
       .def(
           "update",
-          [](LinearModelSolver& solver, Vector l1, Vector thresholds, double ridge, bool positive) {
-            solver.update({std::move(l1), std::move(thresholds), ridge, positive});
+          [](LinearModelSolver& solver, Vector l1, Vector thresholds, Vector ridge) {
+            solver.update({std::move(l1), std::move(thresholds), std::move(ridge)});
           },
-          "l1"_a, "thresholds"_a, "ridge"_a, "positive"_a)
+          "l1"_a, "thresholds"_a, "ridge"_a)
       .def("begin", &begin_linear, "settings"_a, "x"_a, "intercepts"_a, "multipliers"_a,
            "threads"_a)
       .def("read", &read_linear)
@@ -97,6 +115,7 @@ void bind_linear(py::module_& module) {
              return solver.problem().loss->null_model().levels;
            })
       .def("norms", [](const LinearModelSolver& solver) { return solver.problem().norms; })
+      .def("scales", [](const LinearModelSolver& solver) { return solver.problem().scales; })
       .def("has_no_minimiser", &LinearModelSolver::has_no_minimiser);
 }
 

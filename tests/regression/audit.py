@@ -35,16 +35,15 @@ def _lasso_fault(result, settings, data, lam, ridge):
 
 def _linear_fault(result, settings, rows, loss, penalty):
     cols = rows.X.shape[1]
-    t, tau = penalty.thresholds(cols)
+    t, tau, ridge = penalty.thresholds(cols)
     group = penalty.groups.labels(cols) if penalty.groups else np.full(cols, -1)
     data = loss.kind, rows.entries(), loss.target, rows.weights, rows.intercept
-    more = (
-        penalty.ridge,
-        penalty.positive,
-        loss.parameter,
-        0 if loss.offset is None else loss.offset,
+    offset = 0 if loss.offset is None else loss.offset
+    gamma = penalty.gamma or {"mcp": 3, "scad": 3.7}.get(penalty.penalty)
+    form = penalty.limits(cols), penalty.standardize, penalty.penalty, gamma
+    model = termination.Model(
+        *data, t, group, tau, ridge, loss.parameter, offset, *form, loss.periods
     )
-    model = termination.Model(*data, t, group, tau, *more)
     point = result.x.reshape(cols, loss.target.shape[1]), result.intercept, result.y_rows
     return termination.linear_model(model, *point, settings.rtol, settings.atol)
 

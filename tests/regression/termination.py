@@ -24,10 +24,18 @@ class Model(NamedTuple):
     t: np.ndarray
     group: np.ndarray
     tau: np.ndarray
-    ridge: float
-    positive: bool
+    ridge: Any
     parameter: float = 0.0
     offset: Any = 0.0
+    limits: tuple = (-np.inf, np.inf)
+    standardize: bool = False
+    penalty: str = "l1"
+    gamma: float = 0.0
+    periods: Any = None
+
+    @property
+    def centred(self):
+        return self.intercept or self.loss == "cox"
 
 
 class Centred:
@@ -146,6 +154,46 @@ def row_losses(m, s):
     return lack.clip(0), None, np.zeros(s.shape)
 
 
+def cox_terms(m, s):
+    """For each event with a weight: its row, its term's weight, and the rows' log shares in it."""
+    (entry, time, stratum), events = m.periods.T, (m.y[:, 0] > 0) & (m.w > 0)
+    for i in np.flatnonzero(events):
+        tied = events & (stratum == stratum[i]) & (time == time[i])
+        at_risk = (stratum == stratum[i]) & (entry < time[i]) & (time[i] <= time)
+        risk = m.w * (at_risk - tied * m.parameter * tied[:i].sum() / tied.sum())
+        logs = np.where(risk > 0, np.log(risk) + (s - s[i]), -np.inf)
+        yield i, tied, risk, logs
+
+
+def cox_loss(m, s):
+    """The loss less its least value, its slope, and the manual's h."""
+    value, g, h = 0.0, np.zeros(len(s)), np.zeros(len(s))
+    for i, tied, risk, logs in cox_terms(m, s[:, 0]):
+        weight, p = m.w[tied].mean(), softmax(logs)
+        value += weight * (logsumexp(logs) - np.log(risk[tied].sum()))
+        value += (weight - m.w[i]) * (s[i, 0] - s[tied].mean())
+        slope, curvature = weight * p, weight * p
+        slope[i] = weight - m.w[i] - weight * np.delete(p, i).sum()
+        curvature[i] *= np.delete(p, i).sum() if tied.sum() == 1 else 1
+        g, h = g + slope, h + curvature
+    return value, g[:, None], h[:, None]
+
+
+def cox_dual_point(m, s, g, free):
+    """θ, and the bound on F(θ)."""
+    Z = m.X[:, np.flatnonzero(free)]
+    Z = Z.toarray() if sp.issparse(Z) else Z
+    Z, HZ = Z - np.median(Z, axis=0), np.zeros(Z.shape)
+    for _, tied, _, logs in cox_terms(m, s[:, 0]):
+        p, around = softmax(logs), Z - Z[logs.argmax()]
+        HZ += m.w[tied].mean() * p[:, None] * (around - p @ around)
+    unit = np.sqrt((Z * HZ).sum(axis=0).clip(1e-200))[:, None]
+    step = -np.linalg.lstsq(Z.T @ HZ / unit / unit.T, Z.T @ g / unit, 1e-12)[0] / unit
+    move = (Z @ step)[m.w > 0]
+    bound = ((Z @ step) * (HZ @ step)).sum() if move.size == 0 or np.ptp(move) <= 1 else np.inf
+    return g + HZ @ step, bound
+
+
 def conjugates(m, u):
     """Of those losses. Outside its domain by more than rounding error, one is infinite."""
     y, a = m.y, -m.y * u
@@ -225,49 +273,107 @@ def taus(m):
     return np.append(m.tau, 0.0)[m.group, None]
 
 
+def columns(m, value):
+    return np.broadcast_to(value, m.t.shape)[:, None]
+
+
+def standardised(m, x):
+    squares = Centred(m.X, means(m.X, m.w)).sums(np.square, m.w)
+    noise = 1e-28 * Centred(m.X, 0 * m.t).sums(np.square, m.w)
+    scales = np.where(squares > noise, np.sqrt(squares / m.w.sum()), 1)
+    limits = tuple(side * scales for side in m.limits)
+    return m._replace(X=m.X @ sp.diags(1 / scales), limits=limits), x * scales[:, None]
+
+
+def thresholds_at(m, x):
+    """t and τ for each coefficient: for MCP and SCAD, their slopes at x."""
+    t, tau = m.t[:, None], taus(m)
+    if m.penalty == "l1":
+        return t, tau
+    c = Centred(m.X, means(m.X, m.w) * m.centred).sums(np.square, m.w)
+    live = (c > 0) & ((m.limits[0] < 0) | (m.limits[1] > 0))
+    sums, counts = (np.bincount(m.group + 1, v * live, m.tau.size + 1) for v in (c, 1))
+
+    def slope(t, cz):
+        mcp = m.penalty == "mcp"
+        return (t - cz / m.gamma if mcp else (m.gamma * t - cz) / (m.gamma - 1)).clip(0, t)
+
+    of_group = (sums / counts.clip(1))[m.group + 1, None]
+    return slope(t, c[:, None] * np.abs(x)), slope(tau, of_group * group_norms(m, x))
+
+
 def penalty_value(m, x):
     size = group_norms(m, x)
     share = np.divide(x**2, size, out=np.zeros(x.shape), where=size > 0)
-    return (m.t[:, None] * np.abs(x) + taus(m) * share + m.ridge * x**2 / 2).sum()
+    return (m.t[:, None] * np.abs(x) + taus(m) * share + columns(m, m.ridge) * x**2 / 2).sum()
 
 
-def linear_gap(m, x, s, g, h, curved, S):
+def penalty_slope(m, x):
+    """Where x is not zero."""
+    (t, tau), size = thresholds_at(m, x), group_norms(m, x)
+    radial = np.divide(x, size, out=np.zeros(x.shape), where=size > 0)
+    return t * np.sign(x) + tau * radial + columns(m, m.ridge) * x
+
+
+def without_bounds(m, x, v):
+    """What is left of v once the bounds that x is on have taken their share."""
+    lo, hi = (columns(m, side) for side in m.limits)
+    return np.where(((v > 0) & (x == hi)) | ((v < 0) & (x == lo)), 0, v)
+
+
+def linear_gap(m, x, s, L, g, h, curved, S):
     """G, and its rounding error."""
-    t, tau, w = m.t[:, None], taus(m), m.w[:, None]
+    t, tau, w, ridge = m.t[:, None], taus(m), m.w[:, None], columns(m, m.ridge)
+    lo, hi = (columns(m, side) for side in m.limits)
     noise = ROUNDING * (np.linalg.norm(g) + np.linalg.norm(h * S))
-    free = (t + tau + m.ridge == 0) & ((x > 0) | (not m.positive))
-    if (theta := dual_point(m, g, curved, free, noise)) is None:
+    free = (t + tau + ridge == 0) & (lo < x) & (x < hi)
+    if m.loss == "cox":
+        theta, F = cox_dual_point(m, s, g, free)
+    elif (theta := dual_point(m, g, curved, free, noise)) is None:
         return np.inf, 0.0
-    v = -Centred(m.X, means(m.X, np.abs(g).sum(axis=1)) * m.intercept).adjoint(theta)
+    v = -Centred(m.X, means(m.X, np.abs(g).sum(axis=1)) * m.centred).adjoint(theta)
+    own = penalty_slope(m, x)
+    v = np.where((x != 0) & ((x == lo) | (x == hi)), own + without_bounds(m, x, v - own), v)
+    top = np.full(m.tau.size + 1, -np.inf)
+    live = ((lo < 0) | (hi > 0))[:, 0]
+    np.maximum.at(top, m.group[live] + 1, ridge[live, 0])
+    uneven = np.bincount(m.group + 1, live * (ridge[:, 0] != top[m.group + 1]))[m.group + 1, None]
+    as_rows = np.where((tau > 0) & (uneven > 0), ridge, 0)
+    ridge, rest = ridge - as_rows, v - as_rows * x
     e = noise * np.sqrt(Centred(m.X, np.zeros(len(x))).sums(np.square, np.ones(len(s))))[:, None]
-    reduced = signed(v, m.positive) - np.where((x != 0) & (m.ridge > 0), 0, e)
+    outward = np.maximum(rest * (hi > 0), -rest * (lo < 0))
+    reduced = outward - np.where((x != 0) & (ridge > 0), 0, e)
     beyond = np.maximum(reduced - t, 0)
-    u, sigma, conjugate = group_norms(m, beyond), 1.0, 0.0
-    if m.ridge:
-        conjugate = ((beyond * (1 - ratio(tau + 0 * u, u))) ** 2).sum() / (2 * m.ridge)
+    u = group_norms(m, beyond)
+    left = (beyond * (1 - ratio(tau + 0 * u, u))) ** 2
+    conjugate = (left / np.where(ridge > 0, ridge, np.inf) + as_rows * x**2).sum() / 2
+    limits = np.where(tau > 0, ratio(tau + 0 * u, u), ratio(t + 0 * u, reduced))
+    sigma = limits[~free & (ridge == 0)].min(initial=1)
+    if m.loss == "cox":
+        terms = [np.array([sigma * F, (1 - sigma) * L])]
     else:
-        limits = np.where(tau > 0, ratio(tau + 0 * u, u), ratio(t + 0 * u, reduced))
-        sigma = limits[~free].min(initial=1)
-    unit_dual = np.divide(sigma * theta, w, out=np.zeros(s.shape), where=w > 0)
-    terms = [w * row_losses(m, s)[0], w * conjugates(m, unit_dual), -sigma * theta * s]
-    G = sum(map(np.sum, terms)) + abs(penalty_value(m, x) - sigma * (v * x).sum() + conjugate)
+        unit_dual = np.divide(sigma * theta, w, out=np.zeros(s.shape), where=w > 0)
+        terms = [w * row_losses(m, s)[0], w * conjugates(m, unit_dual), -sigma * theta * s]
+    R = penalty_value(m, x)
+    G = sum(map(np.sum, terms)) + abs(R - sigma * (v * x).sum() + sigma**2 * conjugate)
     sizes = sum(np.abs(term[np.isfinite(term)]).sum() for term in terms) + (np.abs(g) * S).sum()
-    return G, ROUNDING * sizes + np.abs(x * e).sum() / 10
+    return G, ROUNDING * (sizes + R) + np.abs(x * e).sum() / 10
 
 
 def linear_slopes(m, x, g, h, S, eps):
     """d and its bound, with a last row for the intercept."""
     slope, T, rounding = np.zeros((3, *x.shape))
     for k in range(x.shape[1]):
-        X = Centred(m.X, means(m.X, np.abs(g[:, k])) * m.intercept)
+        X = Centred(m.X, means(m.X, np.abs(g[:, k])) * m.centred)
         slope[:, k], T[:, k] = X.adjoint(g[:, k]), X.sums(np.abs, np.abs(g[:, k]))
         rounding[:, k] = X.sums(np.abs, h[:, k] * S[:, k])
-    t, tau, size = m.t[:, None], taus(m), group_norms(m, x)
-    smooth = slope + m.ridge * x + tau * np.divide(x, size, out=np.zeros(x.shape), where=size > 0)
-    d = np.where(x == 0, (signed(-slope, m.positive) - t).clip(0), np.abs(smooth + t * np.sign(x)))
-    d *= np.where(size == 0, 1 - ratio(tau + 0 * d, group_norms(m, d)), 1)
-    centring = ROUNDING * m.intercept * (abs(m.X).T @ (np.abs(g) + np.abs(g).mean(axis=0)))
-    allowed = 10 * eps * (T + (d / 1000 + centring > T) * m.ridge * np.abs(x).max(initial=0))
+    t, tau = thresholds_at(m, x)
+    left = np.where(x == 0, slope.clip(-t, t) - slope, -slope - penalty_slope(m, x))
+    d = np.abs(without_bounds(m, x, left))
+    d *= np.where(group_norms(m, x) == 0, 1 - ratio(tau + 0 * d, group_norms(m, d)), 1)
+    centring = ROUNDING * m.centred * (abs(m.X).T @ (np.abs(g) + np.abs(g).mean(axis=0)))
+    by_ridge = columns(m, m.ridge) * np.abs(x).max(initial=0)
+    allowed = 10 * eps * (T + (d / 1000 + centring > T) * by_ridge)
     allowed += ROUNDING * (rounding + T) + centring
     if not m.intercept:
         return d, allowed
@@ -276,20 +382,27 @@ def linear_slopes(m, x, g, h, S, eps):
 
 
 def linear_model(m, x, beta, y_rows, rtol, atol):
-    w, eps = m.w[:, None], max(rtol, 1e-14)
+    if ((x < columns(m, m.limits[0])) | (x > columns(m, m.limits[1]))).any():
+        return "x is out of bounds"
+    m, x = standardised(m, x) if m.standardize else (m, x)
+    w, eps, fault = m.w[:, None], max(rtol, 1e-14), None
     s, S = m.X @ x + beta + m.offset, abs(m.X) @ np.abs(x) + np.abs(beta) + np.abs(m.offset)
-    values, slopes, curvatures = row_losses(m, s)
-    h = curved = w * curvatures
-    g, fault = y_rows[:, None] if slopes is None else w * slopes, None
+    if m.loss == "cox":
+        L, g, h = cox_loss(m, s)
+    else:
+        values, slopes, curvatures = row_losses(m, s)
+        L, h = (w * values).sum(), w * curvatures
+        g = y_rows[:, None] if slopes is None else w * slopes
+    curved = h
     if m.loss == "hinge":
         alpha, lack = np.divide(-m.y * g, w, out=np.zeros(s.shape), where=w > 0), 1 - m.y * s
         curved = w * ((alpha > 0) & (alpha < 1))
         off = np.maximum(lack * (alpha < 1), -lack * (alpha > 0)) * (w > 0)
         fault = slope_fault(off, 100 * eps + ROUNDING * S)
-    if m.positive and (x < 0).any():
-        return "x is negative"
-    P = (w * values).sum() + penalty_value(m, x)
-    G, rounding = linear_gap(m, x, s, g, h, curved, S)
+    if m.penalty != "l1":
+        return fault or slope_fault(*linear_slopes(m, x, g, h, S, max(rtol / 100, 1e-14)))
+    P = L + penalty_value(m, x)
+    G, rounding = linear_gap(m, x, s, L, g, h, curved, S)
     if atol > 0 and min(G, P) <= GAP_SLACK * atol:
         return None
     fault = fault or gap_fault(G, P, scale(m), rounding, rtol, atol)

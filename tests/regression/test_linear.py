@@ -23,6 +23,8 @@ COUNTS, WEIGHTS = rng.poisson(np.exp(Y / 2)), rng.integers(0, 4, ROWS)
 SIZES = rng.gamma(2, np.exp(Y / 3))
 AMOUNTS = COUNTS * SIZES
 GROUPS = [[0, 1, 2], [3, 4], [6, 7]]
+RIDGES = np.array([0, 1, 5, 2, 2, 0, 0.1, 3])
+BOUNDS = [0.1, -0.2, -np.inf, 0, -1e20, -0.5, -0.1, 0.3], [1, 0.2, 0, 0.1, 1e20, -0.05, 0.1, 0.3]
 
 # The response and other arguments, and each row's loss from its scores.
 LOSSES = {
@@ -68,6 +70,19 @@ PENALTIES = {
     "groups": {"lam": 4.0, "ridge": 0.0, "groups": GROUPS, "weights": [1, 0.5, 2]},
     "positive groups": {"lam": 2.0, "ridge": 0.1, "groups": GROUPS, "positive": True},
     "rows": {"lam": 3.0, "ridge": 0.0, "groups": np.arange(COLS)},
+    "bounds": {"lam": 0.5, "ridge": 0.0, "bounds": BOUNDS},
+    "free bounds": {"lam": 0.0, "ridge": 0.0, "bounds": (-0.1, 0.2), "intercept": False},
+    "bounded groups": {"lam": 2.0, "ridge": 0.0, "groups": GROUPS, "bounds": BOUNDS},
+    "ridges": {"lam": 1.0, "ridge": RIDGES, "weights": [1, np.inf, 0, 1, 2, 1, 1, np.inf]},
+    "standardised": {"lam": 2.0, "ridge": 1.0, "standardize": True, "sample_weight": WEIGHTS},
+    "standardised groups": {
+        "lam": 2.0,
+        "ridge": RIDGES,
+        "groups": GROUPS,
+        "weights": [1, 2, np.inf],
+        "standardize": True,
+        "bounds": (-0.3, None),
+    },
 }
 losses = pytest.mark.parametrize("name", LOSSES)
 
@@ -85,20 +100,36 @@ def statement(name, given, matrix=X):
     )
     scores = matrix @ x + given.get("intercept", True) * np.ones((ROWS, 1)) @ c
     scores += np.reshape(given.get("offset", np.zeros(scores.shape)), scores.shape)
+    rows, scaled = given.get("sample_weight", np.ones(ROWS)), x
+    if given.get("standardize"):
+        scaled = np.diag(np.cov(matrix.T, aweights=rows, ddof=0).diagonal() ** 0.5) @ x
     if given.get("groups") is GROUPS:
-        norms = cp.hstack([cp.norm(x[own], "fro") for own in GROUPS])
+        norms = cp.hstack([cp.norm(scaled[own], "fro") for own in GROUPS])
     else:
-        norms = cp.norm(x, 2 if "groups" in given or name == "multi_task_lasso" else 1, axis=1)
-    penalty = given["lam"] * cp.sum(cp.multiply(given.get("weights", 1), norms))
-    loss = given.get("sample_weight", np.ones(ROWS)) @ LOSSES[name][2](scores)
-    return x, c, loss + penalty + given["ridge"] * cp.sum_squares(x) / 2
+        norms = cp.norm(scaled, 2 if "groups" in given or name == "multi_task_lasso" else 1, axis=1)
+    weights = np.nan_to_num(given.get("weights", 1), posinf=0)
+    penalty = given["lam"] * cp.sum(cp.multiply(weights, norms))
+    ridge = (given["ridge"] * np.ones(cols)) @ cp.sum(scaled**2, axis=1) / 2
+    return x, c, rows @ LOSSES[name][2](scores) + penalty + ridge
+
+
+def limits(given, cols):
+    lo, hi = given.get("bounds", (-np.inf, None))
+    lo, hi = np.zeros(cols) + lo, np.zeros(cols) + (np.inf if hi is None else hi)
+    for k in np.flatnonzero(np.isinf(given.get("weights", 1))):
+        own = GROUPS[k] if given.get("groups") is GROUPS else k
+        lo[own] = hi[own] = 0
+    return lo, hi
 
 
 def assert_minimal(name, given, results, matrix=X):
     x, c, objective = statement(name, given, matrix)
-    best = minimum(objective, [])
+    lo, hi = limits(given, x.shape[0])
+    bounds = [x[j] >= lo[j] for j in np.flatnonzero(lo > -1e9)]
+    best = minimum(objective, bounds + [x[j] <= hi[j] for j in np.flatnonzero(hi < 1e9)])
     for result in results:
         x.value, c.value = result.x.reshape(x.shape), np.reshape(result.intercept, c.shape)
+        assert ((lo <= x.value.T) & (hi >= x.value.T)).all()
         assert result.status == "solved"
         assert_allclose([result.objective, objective.value], best, rtol=1e-5, atol=1e-5)
 
@@ -186,7 +217,7 @@ def test_the_gap_bounds_the_distance_from_the_optimum(name):
 
 
 @losses
-@pytest.mark.parametrize("penalty", ["l1", "weighted", "groups"])
+@pytest.mark.parametrize("penalty", ["l1", "weighted", "groups", "standardised"])
 def test_a_path_begins_at_lam_max(name, penalty):
     given = PENALTIES[penalty]
     problem, held = (
@@ -252,6 +283,21 @@ def test_labels_may_be_anything_that_sorts():
         (lambda: models.multi_task_lasso(X, TASKS.T, 1), "Y has shape"),
         (lambda: models.huber_regression(X * np.nan, Y), r"X\[0, 0\] is nan"),
         (lambda: models.linear_svm(X, SIGNS, groups=GROUPS, weights=[1]), "weights"),
+        (lambda: models.linear_svm(X, SIGNS, weights=-np.inf), "weights=-inf must be at least 0"),
+        (lambda: models.linear_svm(X, SIGNS, weights=np.nan), "weights=nan"),
+        (lambda: models.linear_svm(X, SIGNS, RIDGES[1:]), "ridge has shape"),
+        (lambda: models.linear_svm(X, SIGNS, -RIDGES), r"ridge\[1\] is -1.0"),
+        (lambda: models.linear_svm(X, SIGNS, RIDGES + np.inf), "ridge.*finite"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=(RIDGES, 4)), r"bounds\[0\]\[2\] is 5.0 and"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=([0, 0], 1)), r"bounds\[0\] has shape"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=(0, np.nan)), r"bounds\[1\]=nan"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=1), "must be a pair"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=(-2, -1), positive=True), "as positive=True"),
+        (lambda: models.linear_svm(X, SIGNS, bounds=(1, 2), weights=np.inf), "infinite weight"),
+        (lambda: models.linear_svm(X, SIGNS, penalty="l2"), "penalty='l2' is not"),
+        (lambda: models.linear_svm(X, SIGNS, penalty="mcp", gamma=1), "gamma=1.0 must be above 1"),
+        (lambda: models.linear_svm(X, SIGNS, penalty="scad", gamma=2), "must be above 2"),
+        (lambda: models.linear_svm(X, SIGNS, penalty="mcp").solve(method="admm"), "not convex"),
     ],
 )
 def test_bad_input_is_named(call, words):

@@ -26,7 +26,7 @@ def test_the_transcription_refuses_a_point_that_is_slightly_off(name):
     if y is TASKS or kind == "squared":
         t, group, tau = 0 * t, np.arange(COLS), t
     parameter = LOSSES[name][1].get("power", 0.5)
-    model = termination.Model(kind, X, y, np.ones(ROWS), True, t, group, tau, 0.5, False, parameter)
+    model = termination.Model(kind, X, y, np.ones(ROWS), True, t, group, tau, 0.5, parameter)
     result = make(name, lam=1.0, ridge=0.5).solve()
     x, point = result.x.reshape(COLS, -1), (result.intercept, result.y_rows, 1e-6, 0.0)
     assert termination.linear_model(model, x, *point) is None

@@ -112,6 +112,8 @@ CASES = {
             "linear_svm squared": {"y": np.sign(b), "squared": True, "positive": True},
             "poisson_regression": {"counts": np.round(b**2), "ridge": 1.0},
             "tweedie_regression": {"y": np.round(b**2), "ridge": 1.0},
+            "poisson_regression bounded": {"counts": np.round(b**2), "bounds": (-0.1, 0.2)},
+            "cox_regression": {"time": np.round(b**2, 1), "event": b > -1, "standardize": True},
             "multinomial_regression": {"labels": np.round(b).clip(-1, 1)},
             "multi_task_lasso": {"X": A[:15], "Y": np.c_[b, b**2][:15]},
         }.items()

@@ -42,6 +42,14 @@ _GROUPS = np.arange(6) // 2
 _REAL = fits.moved_response, fits.large_block
 _SIGNAL = fits.scaled_signal, fits.moved_signal
 _CLASSES = fits.scaled_column, fits.heavy_block
+_SURVIVAL = (
+    fits.scaled_objective,
+    fits.scaled_column,
+    fits.moved_columns,
+    fits.scaled_times,
+    fits.heavy_stratum,
+    fits.idle_bounds,
+)
 
 FAMILIES = {
     "QP": partial(_program, programs.as_qp),
@@ -90,6 +98,45 @@ FAMILIES = {
     "tweedie_regression": _linear(models.tweedie_regression, "counts", *_CLASSES, lam=2.0),
     "tweedie_regression, gamma": _linear(
         models.tweedie_regression, "sizes", *_CLASSES, lam=1.0, power=2
+    ),
+    "poisson_regression, bounds": _linear(
+        models.poisson_regression, "counts", *_CLASSES, lam=1.0, bounds=(-0.05, 0.15)
+    ),
+    "logistic_regression, ridges": _linear(
+        models.logistic_regression,
+        "signs",
+        fits.scaled_column,
+        fits.idle_bounds,
+        lam=1.0,
+        ridge=np.arange(6.0),
+    ),
+    "logistic_regression, left out": _linear(
+        models.logistic_regression, "signs", lam=1.0, weights=[1, np.inf, 0, 1, np.inf, 2]
+    ),
+    "linear_svm, standardised": _linear(
+        models.linear_svm,
+        "signs",
+        fits.scaled_column,
+        ridge=0.5,
+        lam=2.0,
+        groups=_GROUPS,
+        standardize=True,
+    ),
+    "huber_regression, MCP": _linear(
+        models.huber_regression, "real", fits.scaled_column, *_REAL, lam=6.0, penalty="mcp", gamma=8
+    ),
+    "poisson_regression, SCAD": _linear(
+        models.poisson_regression,
+        "counts",
+        fits.scaled_column,
+        fits.idle_bounds,
+        lam=4.0,
+        penalty="scad",
+        standardize=True,
+    ),
+    "cox_regression": _other(models.cox_regression, fits.survival, *_SURVIVAL, lam=2.0),
+    "cox_regression, free": _other(
+        models.cox_regression, fits.survival, *_SURVIVAL, lam=0.0, ties="breslow"
     ),
     "multinomial_regression": _linear(
         models.multinomial_regression, "classes", fits.heavy_block, lam=1.0, ridge=0.5

@@ -24,6 +24,31 @@ def regression(rng, response="real", **more):
     return [X, y], more
 
 
+def survival(rng, **more):
+    """Whole times, so with ties."""
+    (X, rates), _ = regression(rng, "sizes")
+    time = np.ceil(10 * rng.exponential(size=60) / rates)
+    late = {"entry": np.floor(time * rng.random(60) ** 3), "strata": rng.integers(2, size=60)}
+    return [X, time, rng.random(60) < 0.8], late | more
+
+
+def scaled_times(data, named, rng):
+    factor = rng.choice([1e-6, 1e6])
+    return [data[0], factor * data[1], data[2]], _times(named, ["entry"], factor), _same
+
+
+def heavy_stratum(data, named, rng):
+    X, time, event = data
+    both = [block_diag(X, X[::-1]), np.tile(time, 2), np.tile(event, 2)]
+    strata = np.r_[named["strata"], named["strata"] + 2]
+    more = {"entry": np.tile(named["entry"], 2), "sample_weight": np.repeat([1, 1e7], len(X))}
+    return both, named | more | {"strata": strata}, lambda x: x[: X.shape[1]]
+
+
+def idle_bounds(data, named, rng):
+    return data, named | {"bounds": (-(10 ** rng.uniform(3, 20)), 10 ** rng.uniform(3, 20))}, _same
+
+
 def _times(named, names, factor):
     return {name: factor * value if name in names else value for name, value in named.items()}
 
@@ -45,17 +70,24 @@ def scaled_data(data, named, rng):
     return [factor * data[0], factor * data[1], *data[2:]], _times(named, ["noise"], factor), _same
 
 
+def _in_units(data, named, s, by_weights):
+    """The bounds follow the columns, and so does a penalty that is not standardised."""
+    if "bounds" in named:
+        named = named | {"bounds": tuple(side / s for side in named["bounds"])}
+    if not named.get("standardize"):
+        named = _times(named, ["ridge"], s**2)
+        if named.get("lam"):
+            named = named | {"weights": s} if by_weights else _times(named, ["lam"], s)
+    return [data[0] * s, *data[1:]], named, lambda x: (x.T * s).T
+
+
 def scaled_column(data, named, rng):
-    """Only a penalty that is zero, or has a weight for each column, can follow."""
     s = np.where(np.arange(data[0].shape[1]) == rng.integers(3), rng.choice([1e-6, 1e6]), 1.0)
-    weights = {"weights": s} if named.get("lam") else {}
-    return [data[0] * s, *data[1:]], named | weights, lambda x: (x.T * s).T
+    return _in_units(data, named, s, by_weights=True)
 
 
 def scaled_columns(data, named, rng):
-    factor = rng.choice([1e-6, 1e6])
-    named = _times(_times(named, ["lam"], factor), ["ridge"], factor**2)
-    return [factor * data[0], *data[1:]], named, lambda x: factor * x
+    return _in_units(data, named, rng.choice([1e-6, 1e6]), by_weights=False)
 
 
 def scaled_equation(data, named, rng):

@@ -66,7 +66,7 @@ class DensePanel final : public Panel {
     return with(j, {0, rows()}, [&](const auto& x) { return ((x - centre).abs() * all(v)).sum(); });
   }
   void add(Index j, double factor, const double* w, double* v) const override {
-    require(w != nullptr, "dense columns need weights");
+    if (!w) return with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * x; });
     with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * x * all(w); });
   }
   void add_absolute(Index j, double shift, double factor, double* v) const override {
@@ -231,8 +231,9 @@ class DenseFeatures final : public Features {
     return std::make_unique<DensePanel>(view_, columns, shifts, ones, context);
   }
   [[nodiscard]] bool shiftable(Index /*j*/) const override { return true; }
-  [[nodiscard]] std::unique_ptr<Design> design(bool centred) const override {
-    return dense_design(view_, {}, centred);
+  [[nodiscard]] bool any_shiftable() const override { return true; }
+  [[nodiscard]] std::unique_ptr<Design> design(bool centred, const Vector& weights) const override {
+    return dense_design(view_, weights, centred);
   }
   [[nodiscard]] StoredColumn stored(Index j) const override {
     return {view_.data + j * view_.col_stride, view_.rows, Eigen::InnerStride<>(view_.row_stride)};

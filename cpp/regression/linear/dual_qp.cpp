@@ -11,6 +11,8 @@ namespace {
 
 constexpr double kBytesPerEntry = 50;  // of X, in the QP's copies and its KKT matrix
 constexpr double kAtLimit = 1e-4;      // a row further from its limit has a multiplier of zero
+constexpr double kIdleBound = 1e8;     // times the response, in the scores
+constexpr double kOnBound = 1e-7;
 
 struct CompressedColumns {
   std::vector<std::int64_t> starts;
@@ -37,13 +39,36 @@ struct CompressedColumns {
   }
 };
 
-// -[X 1]ᵀ, and then -ridge I. A row of X without weight, or a constant column, is left empty.
-CompressedColumns dual_rows(const LinearProblem& p, Index variables, Context& context) {
+// The variables after θ: u, a and b. Each has one entry in the rows.
+struct PenaltyVariable {
+  Index row;
+  double entry, curvature, cost, lower;
+};
+
+// A bound of zero frees one side of its row instead, and one that is far beyond the data is idle.
+std::vector<PenaltyVariable> penalty_variables(const LinearProblem& p, double response_norm) {
+  std::vector<PenaltyVariable> variables;
+  for (Index j = 0; j < p.cols(); ++j) {
+    const EntryPenalty entry = p.entry(j);
+    const auto counts = [&](double bound) {
+      return bound != 0 && std::abs(bound) * p.units[j] < kIdleBound * response_norm;
+    };
+    if (entry.ridge > 0) variables.push_back({j, -entry.ridge, entry.ridge, 0, -kInfinity});
+    if (counts(entry.upper)) variables.push_back({j, -1, 0, entry.upper, 0});
+    if (counts(entry.lower)) variables.push_back({j, 1, 0, -entry.lower, 0});
+  }
+  return variables;
+}
+
+// -[X 1]ᵀ, and then those. A row of X without weight, or a constant column, is left empty.
+CompressedColumns dual_rows(const LinearProblem& p, const std::vector<PenaltyVariable>& further,
+                            Context& context) {
   const Vector& weights = p.loss->weights();
-  return {variables, [&](const auto& add) {
+  return {p.rows() + length(further), [&](const auto& add) {
+            for (Index k = 0; k < length(further); ++k)
+              add(further[k].row, p.rows() + k, further[k].entry);
             for (Index j = 0; j < p.cols(); ++j) {
-              if (p.ridge > 0) add(j, p.rows() + j, -p.ridge);
-              if (!(p.norms[j] > 0)) continue;
+              if (!p.live(j)) continue;
               p.features->for_entries(
                   j, [&](Index i, double x) { add(j, i, weights[i] > 0 ? p.shifts[j] - x : 0.0); });
               context.spend(kFreshWork * static_cast<double>(p.features->stored(j).size()));
@@ -58,7 +83,7 @@ bool DualQp::suits(const LinearProblem& problem, double bytes) {
   double entries = 0;
   for (Index j = 0; j < problem.cols(); ++j)
     entries += static_cast<double>(problem.features->stored(j).size());
-  return kBytesPerEntry * entries <= bytes && !problem.thresholds.any() &&
+  return kBytesPerEntry * entries <= bytes && !problem.thresholds.any() && !problem.concave() &&
          problem.loss->box_conjugate();
 }
 
@@ -68,19 +93,25 @@ DualQp::DualQp(const LinearProblem& problem, double rtol, double bytes, Context&
   BoxConjugate box = p.loss->box_conjugate().value_or(BoxConjugate{});
   if (p.loss->offset().size() > 0) box.kink -= p.loss->offset();
   const Index rows = p.cols() + (p.intercept ? 1 : 0);
-  const Index variables = p.rows() + (p.ridge > 0 ? p.cols() : 0);
-  const CompressedColumns a = dual_rows(p, variables, context);
+  const std::vector<PenaltyVariable> further = penalty_variables(p, box.kink.norm());
+  const Index variables = p.rows() + length(further);
+  const CompressedColumns a = dual_rows(p, further, context);
   const CompressedColumns hessian(variables, [&](const auto& add) {
     for (Index i = 0; i < p.rows(); ++i)
       add(i, i, p.loss->weights()[i] > 0 ? box.smoothing[i] : 0.0);
-    for (Index i = p.rows(); i < variables; ++i) add(i, i, p.ridge);
+    for (Index i = p.rows(); i < variables; ++i) add(i, i, further[i - p.rows()].curvature);
   });
   Vector q = Vector::Zero(variables);
   q.head(p.rows()) = (p.loss->weights().array() > 0).select(box.kink, 0.0);
   Vector upper = Vector::Constant(rows + variables, kInfinity);
-  upper.head(rows).setZero().head(p.cols()) = p.l1;
+  upper.head(rows).setZero().head(p.cols()) = p.l1.cwiseProduct(p.scales);
   Vector lower = -upper;
-  if (p.positive) lower.head(p.cols()).setConstant(-kInfinity);
+  lower.head(p.cols()) = (p.lower.array() == 0).select(-kInfinity, lower.head(p.cols()));
+  upper.head(p.cols()) = (p.upper.array() == 0).select(kInfinity, upper.head(p.cols()));
+  for (Index k = 0; k < length(further); ++k) {
+    q[p.rows() + k] = further[k].cost;
+    lower[rows + p.rows() + k] = further[k].lower;
+  }
   lower.segment(rows, p.rows()) = box.lower;
   upper.segment(rows, p.rows()) = box.upper;
 
@@ -121,10 +152,15 @@ DualQp::Fit DualQp::finish(Context& context) {
   Vector z(rows);
   Vector y(rows);
   solver_->read({x.data(), z.data(), y.data(), y_bounds.data()});
-  const auto correlations = z.head(p.cols()).array();
-  const Eigen::ArrayXd sizes = p.positive ? correlations.eval() : correlations.abs().eval();
-  const Vector coefficients =
-      (sizes >= (1 - kAtLimit) * p.l1.array() || p.l1.array() == 0).select(y.head(p.cols()), 0.0);
+  Vector coefficients = y.head(p.cols());
+  for (Index j = 0; j < p.cols(); ++j) {
+    const EntryPenalty entry = p.entry(j);
+    const double l1 = entry.size.threshold;
+    if (l1 > 0 && entry.outward(z[j]) < (1 - kAtLimit) * l1) coefficients[j] = 0;
+    for (const double bound : {entry.lower, entry.upper}) {
+      if (std::abs(y[j] - bound) <= kOnBound * std::abs(y[j])) coefficients[j] = bound;
+    }
+  }
   return {coefficients, Vector::Constant(1, p.intercept ? y[rows - 1] : 0.0), x.head(p.rows())};
 }
 

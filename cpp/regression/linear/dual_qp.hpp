@@ -1,7 +1,8 @@
 // The dual of a linear model with a piecewise quadratic loss and no groups, which is a QP:
 //
-//   min kinkᵀθ + ½ Σ smoothing θ² + ½ ridge ‖u‖²
-//   with θ in the loss's box, |Xᵀθ + ridge u| <= l1, and Σ θ = 0 if there is an intercept.
+//   min kinkᵀθ + ½ Σ smoothing θ² + ½ Σ ridge u² + upperᵀa - lowerᵀb
+//   with θ in the loss's box, a, b >= 0, |Xᵀθ + ridge u + a - b| <= l1, and Σ θ = 0 if there is an
+//   intercept.
 //
 // The multipliers of its rows are the coefficients and the intercept.
 #pragma once

@@ -11,6 +11,12 @@ constexpr double kCorrelationNoise =
     1e-14;                           // of a column's norm, times that of the dual and its own error
 constexpr double kCorrected = 1e-4;  // of the unpenalised slopes, where CG does the correction
 
+// A correlation less the multiplier of a bound that w is on. `slope` is the penalty's.
+double without_bound(const EntryPenalty& entry, double w, double correlation, double slope) {
+  const bool pushes = correlation > slope ? w == entry.upper : w == entry.lower;
+  return pushes ? slope : correlation;
+}
+
 }  // namespace
 
 // Returns whether the unpenalised slopes have vanished.
@@ -18,11 +24,12 @@ bool Duality::correct(const Restriction& point, const Matrix& coefficients, Cont
   const LinearProblem& p = problem_;
   correction_ = 0;
   newton_step_.resize(0, 0);
+  newton_move_.resize(0, 0);
   Indices columns;
   for (const Index g : point.groups()) {
-    if (p.ridge > 0 || p.threshold(g) > 0) continue;
+    if (p.threshold(g) > 0) continue;
     p.for_columns(g, [&](Index j) {
-      if (p.l1[j] == 0) columns.push_back(j);
+      if (p.l1[j] == 0 && p.ridge[j] == 0) columns.push_back(j);
     });
   }
   if (columns.empty() && !p.intercept) return true;
@@ -33,8 +40,8 @@ bool Duality::correct(const Restriction& point, const Matrix& coefficients, Cont
   const Index cols = free_panel_->cols();
   face_.coefficients.clear();
   for (Index c = 0; c < cols * p.outputs(); ++c) {
-    const bool bounded = p.positive && c % cols < length(columns);
-    if (!bounded || coefficients(columns[c % cols], c / cols) > 0) face_.coefficients.push_back(c);
+    const Index j = c % cols < length(columns) ? columns[c % cols] : -1;
+    if (j < 0 || !p.entry(j).on_bound(coefficients(j, c / cols))) face_.coefficients.push_back(c);
   }
   if (face_.size() == 0) return true;
   face_.blocks = face_.coefficients;
@@ -66,52 +73,92 @@ bool Duality::correct(const Restriction& point, const Matrix& coefficients, Cont
 
 Indices Duality::recession(double slack) const {
   if (newton_step_.size() == 0) return {};
-  const auto bounded = newton_step_.topRows(problem_.positive ? length(free_columns_) : 0);
-  if ((bounded.array() < -slack * newton_step_.cwiseAbs().maxCoeff()).any()) return {};
+  const double least = slack * newton_step_.cwiseAbs().maxCoeff();
+  for (Index place = 0; place < length(free_columns_); ++place) {
+    const Index j = free_columns_[place];
+    if ((problem_.lower[j] > -kInfinity && newton_step_.row(place).minCoeff() < -least) ||
+        (problem_.upper[j] < kInfinity && newton_step_.row(place).maxCoeff() > least))
+      return {};
+  }
   return problem_.recession(free_columns_, newton_step_, newton_move_, 0, slack);
 }
 
-Duality::GroupSums Duality::sum_group(Index g, const Matrix& coefficients) {
+// For a group under no norm.
+void Duality::sum_entries(Index g, const Matrix& coefficients, GroupSums& sums) {
+  const LinearProblem& p = problem_;
+  violations_[g] = overshoots_[g] = -kInfinity;
+  p.for_columns(g, [&](Index j) {
+    const EntryPenalty entry = p.entry(j);
+    const double l1 = entry.size.threshold;
+    double nearest = -kInfinity;
+    double squares = 0;
+    for (Index k = 0; k < p.outputs(); ++k) {
+      const double w = coefficients(j, k);
+      double v = correlations_(j, k);
+      if (w != 0) {
+        if (entry.on_bound(w)) v = without_bound(entry, w, v, entry.slope(w));
+        sums.value += entry.value(w);
+        sums.along += v * w;
+      }
+      nearest = std::max(nearest, entry.outward(v) - l1);
+      const double size = entry.outward(v) - (w == 0 || entry.ridge == 0 ? noise_ * p.norms[j] : 0);
+      if (!(size > l1)) continue;
+      squares += (size - l1) * (size - l1);
+      // The correction has dealt with an unpenalised coefficient, unless it is on its bound.
+      if (entry.ridge == 0 && (l1 > 0 || entry.on_bound(w)))
+        sums.scale = std::min(sums.scale, l1 / size);
+    }
+    if (entry.ridge > 0) sums.conjugate += squares / (2 * entry.ridge);
+    violations_[g] = std::max(violations_[g], nearest / p.norms[j]);
+    overshoots_[g] = std::max(overshoots_[g], nearest / (l1 + std::numeric_limits<double>::min()));
+  });
+}
+
+// In the scaled coefficients. A ridge that varies within the group has no simple conjugate with
+// the norm, and counts as further rows of a squared loss.
+void Duality::sum_norm(Index g, const Matrix& coefficients, GroupSums& sums) {
   const LinearProblem& p = problem_;
   const double threshold = p.threshold(g);
-  GroupSums sums;
+  double ridge = p.ridge[p.members[p.starts[g]]];
   double size = 0;
+  p.for_columns(g, [&](Index j) {
+    size += p.scales[j] * p.scales[j] * coefficients.row(j).squaredNorm();
+    if (p.ridge[j] != ridge) ridge = 0;
+  });
+  size = std::sqrt(size);
   double norm = 0;
-  double nearest = -std::numeric_limits<double>::infinity();
-  double beyond = 0;  // as `thresholded`, with no allowance for rounding
+  double thresholded = 0;  // what the entries' kinks leave of the correlation
+  double beyond = 0;       // the same, with no allowance for rounding
   double limit = threshold;
   p.for_columns(g, [&](Index j) {
     const EntryPenalty entry = p.entry(j);
-    norm += p.norms[j] * p.norms[j];
-    limit += entry.l1;
+    const double inverse = 1 / entry.scale;
+    norm += std::pow(inverse * p.norms[j], 2);
+    limit += p.l1[j];
     for (Index k = 0; k < p.outputs(); ++k) {
       const double w = coefficients(j, k);
-      const double computed = entry.positive ? correlations_(j, k) : std::abs(correlations_(j, k));
-      const double correlation = computed - (w == 0 || p.ridge == 0 ? noise_ * p.norms[j] : 0.0);
-      nearest = std::max(nearest, computed - entry.l1);
-      beyond += std::pow(std::max(computed - entry.l1, 0.0), 2);
+      double v = correlations_(j, k);
       if (w != 0) {
-        size += w * w;
+        const double of_norm = threshold * entry.scale * entry.scale * w / size;
+        if (entry.on_bound(w)) v = without_bound(entry, w, v, entry.slope(w) + of_norm);
         sums.value += entry.value(w);
-        sums.along += correlations_(j, k) * w;
+        sums.along += v * w;
+        if (ridge == 0) sums.conjugate += entry.ridge * w * w / 2;
+        if (ridge == 0) v -= entry.ridge * w;
       }
-      if (!(correlation > entry.l1)) continue;
-      sums.thresholded += (correlation - entry.l1) * (correlation - entry.l1);
-      // The correction has dealt with an unpenalised coefficient, unless it is on its bound.
-      const bool corrected = entry.l1 == 0 && (!entry.positive || w > 0);
-      if (threshold == 0 && !corrected) sums.scale = std::min(sums.scale, entry.l1 / correlation);
+      const double excess = inverse * (entry.outward(v) - entry.size.threshold);
+      const double noise = w == 0 || ridge == 0 ? inverse * noise_ * p.norms[j] : 0.0;
+      beyond += std::pow(std::max(excess, 0.0), 2);
+      thresholded += std::pow(std::max(excess - noise, 0.0), 2);
     }
   });
-  sums.thresholded = std::sqrt(sums.thresholded);
-  if (threshold > 0) {
-    if (size > 0) sums.value += threshold * std::sqrt(size);
-    if (sums.thresholded > threshold) sums.scale = threshold / sums.thresholded;
-    nearest = std::sqrt(beyond) - threshold;
-    sums.thresholded = std::max(sums.thresholded - threshold, 0.0);
+  sums.value += threshold * size;
+  if (const double excess = std::sqrt(thresholded) - threshold; excess > 0) {
+    if (ridge > 0) sums.conjugate += excess * excess / (2 * ridge);
+    if (ridge == 0) sums.scale = std::min(sums.scale, threshold / (threshold + excess));
   }
-  violations_[g] = norm > 0 ? nearest / std::sqrt(norm) : -1.0;
-  overshoots_[g] = norm > 0 ? nearest / (limit + std::numeric_limits<double>::min()) : -1.0;
-  return sums;
+  violations_[g] = (std::sqrt(beyond) - threshold) / std::sqrt(norm);
+  overshoots_[g] = (std::sqrt(beyond) - threshold) / limit;
 }
 
 double Duality::gap(const Restriction& point, const Matrix& coefficients, Context& context) {
@@ -138,24 +185,26 @@ double Duality::gap(const Restriction& point, const Matrix& coefficients, Contex
     const Index j = g < p.thresholds.size() ? -1 : p.members[p.starts[g]];
     if (j >= 0 && p.outputs() == 1 && coefficients(j) == 0) {
       // Most groups are one column at zero, which adds nothing.
-      const double room = (p.positive ? correlations_(j) : std::abs(correlations_(j))) - p.l1[j];
+      const double l1 = p.scales[j] * p.l1[j];
+      const double room =
+          EntryPenalty{{}, 0, p.lower[j], p.upper[j]}.outward(correlations_(j)) - l1;
       violations_[g] = room / p.norms[j];
-      overshoots_[g] = room / p.l1[j];
+      overshoots_[g] = room / l1;
       if (room < 0) continue;
     }
-    const GroupSums sums = sum_group(g, coefficients);
-    all.value += sums.value;
-    all.along += sums.along;
-    all.thresholded += sums.thresholded * sums.thresholded;
-    all.scale = std::min(all.scale, sums.scale);
+    if (p.threshold(g) > 0 && p.starts[g] < p.starts[g + 1]) {
+      sum_norm(g, coefficients, all);
+    } else {
+      sum_entries(g, coefficients, all);
+    }
   }
   context.spend(10 * static_cast<double>(correlations_.size()));
-  if (!feasible) return Loss::kOutside;
-  if (p.ridge > 0)
-    return p.loss->gap(point.scores(), dual_) +
-           std::abs(all.value - all.along + all.thresholded / (2 * p.ridge));
-  return p.loss->gap(point.scores(), dual_ *= all.scale) +
-         std::abs(all.value - all.scale * all.along);
+  if (!feasible || p.concave()) return Loss::kOutside;
+  if (all.scale < 1) dual_ *= all.scale;
+  const double curvature = newton_move_.size() > 0 ? newton_move_.cwiseProduct(move_).sum() : 0.0;
+  return p.loss->gap(point.scores(),
+                     {dual_, all.scale, newton_move_, curvature, point.loss_value()}) +
+         std::abs(all.value - all.scale * (all.along - all.scale * all.conjugate));
 }
 
 }  // namespace admm

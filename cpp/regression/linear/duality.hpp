@@ -1,7 +1,8 @@
 // The duality gap of a linear model, and each group's violation, from one pass over the data.
 //
 // The dual point is the loss's gradient, corrected by a Newton step in the unpenalised coefficients
-// so that it is orthogonal to their columns, and then scaled until the penalty admits it.
+// so that it is orthogonal to their columns, and then scaled until the penalty admits it. A bound
+// other than zero counts only where the coefficient is on it, so an idle one costs no digits.
 #pragma once
 
 #include "regression/linear/restriction.hpp"
@@ -15,6 +16,7 @@ class Duality {
 
   void set_cg_allowance(double prices) { solver_.set_cg_allowance(prices); }
 
+  // Infinite for a concave penalty.
   double gap(const Restriction& point, const Matrix& coefficients, Context& context);
 
   // Of the last gap(). For each group that is zero: how far its correlation exceeds the penalty,
@@ -26,6 +28,7 @@ class Duality {
 
   // The most by which the correction has moved the correlation of a column of norm one.
   [[nodiscard]] double correction() const { return correction_; }
+  [[nodiscard]] double noise() const { return noise_; }  // the rounding error of the same
 
   // LinearProblem::recession() along the correction's Newton step.
   [[nodiscard]] Indices recession(double slack) const;
@@ -33,12 +36,13 @@ class Duality {
  private:
   struct GroupSums {
     double value = 0, along = 0;  // the penalty, and <correlation, w>
-    double thresholded = 0;       // the norm of what the penalty's kinks leave of the correlation
-    double scale = 1;             // of the correlation, at which they leave nothing
+    double conjugate = 0;  // the ridge's, of what the penalty's kinks leave of the correlation
+    double scale = 1;  // of the correlation, at which they leave nothing where there is no ridge
   };
 
   bool correct(const Restriction& point, const Matrix& coefficients, Context& context);
-  GroupSums sum_group(Index g, const Matrix& coefficients);
+  void sum_entries(Index g, const Matrix& coefficients, GroupSums& sums);
+  void sum_norm(Index g, const Matrix& coefficients, GroupSums& sums);
 
   LinearProblem& problem_;
   double bytes_;

@@ -26,9 +26,9 @@ constexpr double kQuickGrowth = 4, kSlowGrowth = 1.5;
 
 }  // namespace
 
-LinearEngine::LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept,
-                           double bytes, const LinearModelTuning& tuning, Context& context)
-    : problem_(std::move(features), std::move(loss), intercept, context),
+LinearEngine::LinearEngine(const LinearModelData& data, double bytes,
+                           const LinearModelTuning& tuning, Context& context)
+    : problem_(data, context),
       restriction_(problem_, bytes),
       duality_(problem_, bytes),
       coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
@@ -47,20 +47,6 @@ void LinearEngine::resist_all_outliers() {
   for (Index j = 0; j < problem_.cols(); ++j) problem_.resist_outliers(j);
 }
 
-void LinearEngine::set_groups(const Indices& labels, Index count) {
-  problem_.set_groups(labels, count);
-}
-
-void LinearEngine::set_penalty(const ConstVectorRef& l1, const ConstVectorRef& thresholds,
-                               double ridge, bool positive) {
-  require(l1.size() == problem_.cols() && thresholds.size() == problem_.thresholds.size(),
-          "the penalty does not fit the columns");
-  problem_.l1 = l1;
-  problem_.thresholds = thresholds;
-  problem_.ridge = ridge;
-  problem_.positive = positive;
-}
-
 // A group is needed if it is not zero or has no kink there.
 bool LinearEngine::needed(Index g) const {
   bool found = false;
@@ -75,14 +61,19 @@ bool LinearEngine::takes_all() const {
   return problem_.cols() <= std::min(kMostTakenWhole, problem_.rows());
 }
 
+Matrix LinearEngine::feasible(const ConstMatrixRef& coefficients) const {
+  Matrix out = coefficients.array().colwise() * (problem_.norms.array() > 0).cast<double>() + 0.0;
+  for (Index k = 0; k < out.cols() && !problem_.smooth; ++k)
+    out.col(k) = out.col(k).cwiseMax(problem_.lower).cwiseMin(problem_.upper);
+  return out;
+}
+
 void LinearEngine::set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
                              Context& context) {
   require(coefficients.rows() == problem_.cols() && coefficients.cols() == problem_.outputs() &&
               offsets.size() == problem_.outputs(),
           "a point has the wrong size");
-  coefficients_ =
-      coefficients.array().colwise() * (problem_.norms.array() > 0).cast<double>() + 0.0;
-  if (problem_.positive) coefficients_ = coefficients_.cwiseMax(0.0);
+  coefficients_ = feasible(coefficients);
   if (problem_.intercept) offsets_ = offsets;
   Indices groups;
   for (Index g = 0; g < problem_.groups(); ++g) {
@@ -105,6 +96,7 @@ Vector LinearEngine::offsets_for(const Matrix& coefficients, const Vector& inter
 }
 
 Vector LinearEngine::intercepts() const {
+  if (!problem_.intercept) return offsets_;
   return offsets_ - coefficients_.transpose().lazyProduct(problem_.shifts);
 }
 
@@ -122,9 +114,12 @@ LinearMeasure LinearEngine::measure_point(Context& context) {
     if (inside != restriction_.groups().end() && *inside == g) {
       ++inside;
     } else {
-      out.violation = std::max(out.violation, duality_.violations()[g]);
+      out.outside = std::max(out.outside, duality_.violations()[g]);
     }
   }
+  out.violation = std::max(out.violation, out.outside);
+  const double sure = out.outside - duality_.correction() - duality_.noise();
+  out.outside = sure > 0 ? sure / restriction_.gradient().norm() : 0.0;
   // Zero is a lower bound too.
   out.gap = std::max(gap < out.objective ? gap : out.objective, 0.0) +
             0 * (out.objective + out.violation);

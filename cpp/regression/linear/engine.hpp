@@ -12,6 +12,7 @@ struct LinearMeasure {
   double objective = 0;  // less the least value of the loss
   double gap = 0;        // the objective less a lower bound on the optimum
   double violation = 0;  // of the optimality conditions: the largest, for columns of norm one
+  double outside = 0;    // a lower bound on that of the groups outside the set, over ‖gradient‖
 };
 
 struct NewtonBurst {
@@ -23,14 +24,12 @@ struct NewtonBurst {
 class LinearEngine {
  public:
   // A Gram matrix or a factor may take `bytes`.
-  LinearEngine(std::shared_ptr<Features> features, LossPtr loss, bool intercept, double bytes,
-               const LinearModelTuning& tuning, Context& context);
+  LinearEngine(const LinearModelData& data, double bytes, const LinearModelTuning& tuning,
+               Context& context);
   LinearEngine(const LinearEngine&) = delete;
   LinearEngine& operator=(const LinearEngine&) = delete;
 
-  void set_groups(const Indices& labels, Index count);  // before the first point
-  void set_penalty(const ConstVectorRef& l1, const ConstVectorRef& thresholds, double ridge,
-                   bool positive);
+  void set_penalty(const LinearPenalty& penalty) { problem_.set_penalty(penalty); }
   // The offsets are the intercepts for the shifted columns. Each solve begins with this.
   void set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
                  Context& context);
@@ -70,6 +69,7 @@ class LinearEngine {
   };
 
   [[nodiscard]] bool needed(Index g) const;
+  [[nodiscard]] Matrix feasible(const ConstMatrixRef& coefficients) const;
   [[nodiscard]] bool takes_all() const;
   Growth grow(Context& context);
 

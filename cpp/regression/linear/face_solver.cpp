@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace admm {
 namespace {
@@ -67,11 +68,12 @@ bool FaceSolver::factorise(QuadraticModel& model, const Face& face, Context& con
   factor_.truncate(0);
   factor_.reserve(face.size());
   double extra = 0;  // of the diagonal
-  for (int attempt = 0; attempt < kFactorAttempts;
-       ++attempt, extra = std::max(1e3 * extra, 1e-11)) {
+  bool concave = face.size() > 0 && face.diagonal.minCoeff() < 0;
+  for (int attempt = 0; attempt < kFactorAttempts; ++attempt) {
+    if (attempt > 0 && !std::exchange(concave, false)) extra = std::max(1e3 * extra, 1e-11);
     MatrixRef lower = factor_.next_rows(face.size());
     model.assemble(lower, context);
-    lower.diagonal() += face.diagonal;
+    lower.diagonal() += face.diagonal.cwiseMax(concave ? -kInfinity : 0.0);
     lower.diagonal() *= 1 + extra;
     face.for_blocks([&](Range r) {
       for (Index g = r.begin; g < r.end; ++g) {
@@ -102,7 +104,8 @@ bool FaceSolver::iterate(QuadraticModel& model, const Face& face, const Vector& 
   // With more unknowns than rows, most eigenvalues are the ridge itself. The whole diagonal would
   // scatter that cluster.
   const double share = !grouped && face.size() > model.scores() ? kWideDiagonalShare : 1.0;
-  inverse_ = (share * model.diagonal()(face.coefficients) + face.diagonal).cwiseInverse();
+  inverse_ =
+      (share * model.diagonal()(face.coefficients) + face.diagonal.cwiseMax(0.0)).cwiseInverse();
   // A small group's norm curves sharply across it and not at all along it. So the preconditioner
   // keeps each block's rank-one term, by Sherman and Morrison's formula.
   if (grouped) {

@@ -11,7 +11,8 @@
 
 namespace admm {
 
-// The penalty's Hessian is `diagonal`, less the outer product of `radial` within each block.
+// The penalty's Hessian is `diagonal`, less the outer product of `radial` within each block. A
+// concave penalty's may be negative; it is left out of a factor that it would make indefinite.
 struct Face {
   Indices coefficients, blocks;
   Vector diagonal, radial;

@@ -8,11 +8,15 @@ namespace admm {
 
 LossPtr make_loss(std::string_view kind, const LossData& data) {
   using Entry = std::pair<std::string_view, LossPtr (*)(const LossData&)>;
-  constexpr std::array kLosses{
-      Entry{"squared", squared_loss},   Entry{"huber", huber_loss},
-      Entry{"logistic", logistic_loss}, Entry{"multinomial", multinomial_loss},
-      Entry{"poisson", poisson_loss},   Entry{"tweedie", tweedie_loss},
-      Entry{"hinge", hinge_loss},       Entry{"squared_hinge", squared_hinge_loss}};
+  constexpr std::array kLosses{Entry{"squared", squared_loss},
+                               Entry{"huber", huber_loss},
+                               Entry{"logistic", logistic_loss},
+                               Entry{"multinomial", multinomial_loss},
+                               Entry{"poisson", poisson_loss},
+                               Entry{"tweedie", tweedie_loss},
+                               Entry{"hinge", hinge_loss},
+                               Entry{"squared_hinge", squared_hinge_loss},
+                               Entry{"cox", cox_loss}};
   const auto* entry = std::find_if(kLosses.begin(), kLosses.end(),
                                    [&](const Entry& known) { return known.first == kind; });
   require(entry != kLosses.end(), "there is no such loss");
@@ -80,6 +84,10 @@ void Loss::centre_target(bool intercept) {
 }
 
 void Curvature::apply(Matrix& scores, Vector& scratch) const {
+  if (across_rows) {
+    for (Index k = 0; k < scores.cols(); ++k) across_rows->apply(scores.col(k));
+    return;
+  }
   if (!coupled()) {
     scores.array().colwise() *= diagonal.col(0).array();
     return;

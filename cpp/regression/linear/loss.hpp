@@ -1,4 +1,5 @@
-// A sum over rows of a convex function of each row's scores, of which there is one for each output.
+// A convex function of the scores, of which each row has one for each output. All but Cox's are
+// sums over the rows.
 #pragma once
 
 #include <memory>
@@ -10,10 +11,20 @@
 
 namespace admm {
 
+// A Hessian with entries between different rows, for one output.
+class ScoreHessian {
+ public:
+  virtual ~ScoreHessian() = default;
+  virtual void apply(VectorRef v) const = 0;  // v <- Hessian times v
+  [[nodiscard]] virtual double work() const = 0;
+};
+
 // Row i has the Hessian diag(diagonal[i]) - coupling[i] coupling[i]ᵀ. Without a coupling,
 // `diagonal` has one column, which all outputs share.
 struct Curvature {
   Matrix diagonal, coupling;
+  // If set, this is the Hessian, and `diagonal` only bounds its diagonal from above.
+  std::shared_ptr<const ScoreHessian> across_rows;
   double damping = 0;  // a coefficient gets this times its column's squared norm
 
   [[nodiscard]] bool coupled() const { return coupling.size() > 0; }
@@ -36,8 +47,9 @@ struct LossData {
   ConstMatrixRef target;  // a column for each output
   ConstVectorRef weights;
   bool intercept = false;
-  double parameter = 0;  // Huber's delta, or Tweedie's power
+  double parameter = 0;  // Huber's delta, Tweedie's power, or 1 for Efron's rule
   Matrix offset = {};    // as the target, or empty
+  Matrix periods = {};   // for Cox's loss: each row's time of entry, time of exit, and stratum
 };
 
 // The fit with no coefficients.
@@ -52,6 +64,15 @@ struct NullModel {
 // A row may lose `share` of the largest gain along a move, or of `typical_move` if that is less.
 struct Slack {
   double share, typical_move;
+};
+
+// `slopes` is scale × (gradient + Hessian × move).
+struct DualPoint {
+  const Matrix& slopes;
+  double scale;
+  const Matrix& move;     // empty for none
+  double move_curvature;  // moveᵀ Hessian move
+  double loss_value;      // at the scores
 };
 
 // loss(s) = Σ max over lower[i] <= θ <= upper[i] of θ (s[i] - kink[i]) - ½ smoothing[i] θ²
@@ -82,11 +103,14 @@ class Loss {
   // Whether it stays the same when all scores of a row move alike.
   [[nodiscard]] virtual bool ignores_common_shift() const { return false; }
 
+  // Whether it stays the same when the scores of all rows move alike.
+  [[nodiscard]] virtual bool ignores_level() const { return false; }
+
   // Whether the curvature changes by at most a factor exp(move), as the scores move.
   [[nodiscard]] virtual bool steady() const { return false; }
 
   // loss(scores) + conjugate(dual) - <dual, scores>, which is zero at the gradient.
-  [[nodiscard]] virtual double gap(const Matrix& scores, const Matrix& dual) const = 0;
+  [[nodiscard]] virtual double gap(const Matrix& scores, const DualPoint& dual) const = 0;
 
   // Whether the loss falls along this move of the scores from everywhere, and so has no minimum.
   // Then recession_cause() says what in the data allows that.
@@ -130,8 +154,11 @@ class Loss {
   }
 
   // The dual of one output, for rows of unit weight.
-  [[nodiscard]] Eigen::ArrayXd unweighted(const Matrix& dual, Index output = 0) const {
-    return dual.col(output).array() / weights_.array().max(1e-300);
+  [[nodiscard]] Eigen::ArrayXd unweighted(const Matrix& slopes, Index output = 0) const {
+    return slopes.col(output).array() / weights_.array().max(1e-300);
+  }
+  [[nodiscard]] Eigen::ArrayXd unweighted(const DualPoint& dual, Index output = 0) const {
+    return unweighted(dual.slopes, output);
   }
   [[nodiscard]] auto y() const { return target_.col(0).array(); }
 
@@ -168,6 +195,7 @@ LossPtr logistic_loss(const LossData& data);
 LossPtr multinomial_loss(const LossData& data);
 LossPtr poisson_loss(const LossData& data);
 LossPtr tweedie_loss(const LossData& data);
+LossPtr cox_loss(const LossData& data);
 LossPtr hinge_loss(const LossData& data);
 LossPtr squared_hinge_loss(const LossData& data);
 

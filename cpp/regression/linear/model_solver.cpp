@@ -56,20 +56,20 @@ double ModelSolver::sweep(const Task& task) {
   for (Index b = 0; b < task.penalty.blocks(); ++b) {
     const BlockPenalty::Block block = task.penalty.block(b);
     const Index c = *block.first;
-    if (block.threshold > 0) {
+    if (block.normed()) {
       worst = std::max(worst, descend_on_block(task, b));
       continue;
     }
     const EntryPenalty& entry = task.penalty.entry(c);
     const double curvature = task.model.diagonal()[c];
     const double now = task.w[c];
-    const double next =
-        entry.shrunk(curvature * now - task.model.slope(c)) / (curvature + entry.ridge);
+    const double next = entry.descend(curvature, curvature * now - task.model.slope(c), now);
     work += (next == now ? 1 : 2) * task.model.entry_work(c);
     if (next == now) continue;
     task.model.move(c, next - now);
     task.w[c] = next;
-    face_changed_ = face_changed_ || (entry.kinked() && !(now * next > 0));
+    face_changed_ = face_changed_ || (entry.kinked() && !(now * next > 0)) || entry.on_bound(now) ||
+                    entry.on_bound(next);
     worst = std::max(worst, std::abs(next - now) * (curvature + entry.ridge) / task.units[c]);
     if (work > kWorkPerPoll) task.context.spend(std::exchange(work, 0.0));
   }
@@ -86,13 +86,14 @@ double ModelSolver::descend_on_block(const Task& task, Index b) {
   for (Index k = 0; k < block.size(); ++k) slopes_[k] = task.model.slope(block.first[k]);
   const double pass = static_cast<double>(block.size()) * task.model.entry_work(*block.first);
   task.context.spend(pass);
-  const bool was_zero = BlockPenalty::norm(block, task.w) == 0;
+  const double norm = task.penalty.norm(block, task.w);
   for (;;) {
     for (Index k = 0; k < block.size(); ++k) {
       curvatures_[k] = stiffness_[b] * task.model.diagonal()[block.first[k]];
       minimiser_[k] = curvatures_[k] * task.w[block.first[k]] - slopes_[k];
     }
-    task.penalty.minimise(block, curvatures_.data(), minimiser_.data());
+    task.penalty.minimise(block, block.threshold(norm), curvatures_.data(), minimiser_.data(),
+                          block_terms_);
     double assumed = 0;
     double worst = 0;
     for (Index k = 0; k < block.size(); ++k) {
@@ -122,7 +123,7 @@ double ModelSolver::descend_on_block(const Task& task, Index b) {
       }
     }
     if (!accepted) continue;
-    face_changed_ = face_changed_ || was_zero != (BlockPenalty::norm(block, task.w) == 0);
+    face_changed_ = face_changed_ || (norm == 0) != (task.penalty.norm(block, task.w) == 0);
     return worst;
   }
 }
@@ -132,9 +133,9 @@ void ModelSolver::find_face(const Task& task) {
   face_.blocks.clear();
   for (Index b = 0; b < task.penalty.blocks(); ++b) {
     const BlockPenalty::Block block = task.penalty.block(b);
-    if (block.threshold > 0 && BlockPenalty::norm(block, task.w) == 0) continue;
+    if (block.normed() && task.penalty.norm(block, task.w) == 0) continue;
     for (const Index c : block) {
-      if (task.w[c] == 0 && task.penalty.entry(c).kinked()) continue;
+      if (task.penalty.entry(c).on_kink(task.w[c])) continue;
       face_.coefficients.push_back(c);
       face_.blocks.push_back(b);
     }
@@ -147,15 +148,16 @@ void ModelSolver::find_descent(const Task& task) {
   for (Vector* v : {&descent_, &face_.diagonal, &face_.radial}) v->resize(face_.size());
   face_.for_blocks([&](Range r) {
     const BlockPenalty::Block block = task.penalty.block(face_.blocks[r.begin]);
-    const double size = block.threshold > 0 ? BlockPenalty::norm(block, task.w) : 1.0;
-    const double norm_curvature = block.threshold / size;
-    const double radial = block.threshold > 0 ? std::sqrt(norm_curvature) / size : 0.0;
+    const double size = block.normed() ? task.penalty.norm(block, task.w) : 1.0;
+    const double norm_curvature = block.threshold(size) / size;
+    const double radial = block.normed() ? std::sqrt(norm_curvature) / size : 0.0;
     for (Index f = r.begin; f < r.end; ++f) {
-      const Index c = face_.coefficients[f];
-      descent_[f] =
-          -(slope_[f] + task.penalty.entry(c).slope(task.w[c]) + norm_curvature * task.w[c]);
-      face_.diagonal[f] = task.penalty.entry(c).ridge + norm_curvature;
-      face_.radial[f] = radial * task.w[c];
+      const EntryPenalty& entry = task.penalty.entry(face_.coefficients[f]);
+      const double w = task.w[face_.coefficients[f]];
+      const double weight = entry.scale * entry.scale;
+      descent_[f] = -(slope_[f] + entry.slope(w) + norm_curvature * weight * w);
+      face_.diagonal[f] = entry.ridge + entry.size.curvature(std::abs(w)) + norm_curvature * weight;
+      face_.radial[f] = radial * weight * w;
     }
   });
 }
@@ -182,21 +184,28 @@ void ModelSolver::newton(const Task& task) {
   }
 }
 
-// Fills kinks_ with the length at which each coefficient, or its block, passes zero.
+// Fills kinks_ with the length at which each coefficient meets a kink or a bound, or its block
+// passes zero; and stops_ with its value there.
 double ModelSolver::first_kink(const Task& task) {
-  kinks_.setConstant(face_.size(), std::numeric_limits<double>::infinity());
+  kinks_.resize(face_.size());
+  stops_.resize(face_.size());
   face_.for_blocks([&](Range r) {
     double square = 0;
     double along = 0;
     for (Index f = r.begin; f < r.end; ++f) {
-      const Index c = face_.coefficients[f];
-      square += task.w[c] * task.w[c];
-      along += task.w[c] * direction_[f];
-      if (task.penalty.entry(c).kinked() && task.w[c] * direction_[f] < 0)
-        kinks_[f] = -task.w[c] / direction_[f];
+      const EntryPenalty& entry = task.penalty.entry(face_.coefficients[f]);
+      const double w = task.w[face_.coefficients[f]];
+      square += entry.scale * entry.scale * w * w;
+      along += entry.scale * entry.scale * w * direction_[f];
+      stops_[f] = entry.next_kink(w, direction_[f]);
+      kinks_[f] = direction_[f] == 0 ? kInfinity : (stops_[f] - w) / direction_[f];
     }
-    if (task.penalty.block(face_.blocks[r.begin]).threshold == 0 || along >= 0) return;
-    for (Index f = r.begin; f < r.end; ++f) kinks_[f] = std::min(kinks_[f], -square / along);
+    if (!task.penalty.block(face_.blocks[r.begin]).normed() || along >= 0) return;
+    for (Index f = r.begin; f < r.end; ++f) {
+      if (kinks_[f] <= -square / along) continue;
+      kinks_[f] = -square / along;
+      stops_[f] = task.penalty.entry(face_.coefficients[f]).clipped(0);
+    }
   });
   return kinks_.minCoeff();
 }
@@ -213,9 +222,10 @@ bool ModelSolver::search(const Task& task, bool exact) {
   return false;
 }
 
-// Takes the step if it goes downhill. What would pass zero stops there.
+// Takes the step if it goes downhill. What would pass a kink stops there.
 bool ModelSolver::try_length(const Task& task, double length) {
-  step_ = (kinks_.array() <= length).select(-task.w(face_.coefficients), length * direction_);
+  step_ =
+      (kinks_.array() <= length).select(stops_ - task.w(face_.coefficients), length * direction_);
   task.model.multiply(step_, image_, task.context);
   spread_.setZero(task.w.size());
   spread_(face_.coefficients) = step_;
@@ -223,7 +233,11 @@ bool ModelSolver::try_length(const Task& task, double length) {
   for (const Index c : face_.coefficients)
     change += task.penalty.entry(c).ridge * spread_[c] * (task.w[c] + spread_[c] / 2);
   if (!(change < 0)) return false;
-  task.w += spread_;
+  for (Index f = 0; f < face_.size(); ++f) {
+    const Index c = face_.coefficients[f];
+    task.w[c] =
+        kinks_[f] <= length ? stops_[f] : task.penalty.entry(c).clipped(task.w[c] + step_[f]);
+  }
   slope_ += image_;
   return true;
 }
@@ -232,7 +246,7 @@ void ModelSolver::shrink_face(const Task& task) {
   left_.clear();
   Index kept = 0;
   for (Index f = 0; f < face_.size(); ++f) {
-    if (task.w[face_.coefficients[f]] == 0 && std::isfinite(kinks_[f])) {
+    if (task.w[face_.coefficients[f]] == stops_[f] && std::isfinite(kinks_[f])) {
       left_.push_back(f);
       continue;
     }

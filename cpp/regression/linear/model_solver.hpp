@@ -1,5 +1,6 @@
 // Minimises a quadratic model plus the penalty. Sweeps of block descent find the face, and go on
-// while they are the cheaper way; Newton steps on the face finish what they are slow at.
+// while they are the cheaper way; Newton steps on the face finish what they are slow at. With a
+// concave penalty each of those goes downhill, to a local minimum.
 #pragma once
 
 #include "regression/linear/block_penalty.hpp"
@@ -43,8 +44,9 @@ class ModelSolver {
   Face face_;
   bool face_changed_ = false;
   Vector stiffness_;  // of each block: its curvature, over that of its diagonal
-  Vector minimiser_, curvatures_, slopes_;                     // of one block
-  Vector slope_, descent_, direction_, kinks_, step_, image_;  // over the face
+  Vector minimiser_, curvatures_, slopes_;                             // of one block
+  Vector slope_, descent_, direction_, kinks_, stops_, step_, image_;  // over the face
+  Matrix block_terms_;
   Vector start_, spread_;
   Indices left_;
 };

@@ -24,7 +24,7 @@ class Panel {
   [[nodiscard]] virtual double square(Index j, const double* w) const = 0;
   [[nodiscard]] virtual double absolute_dot(Index j, double centre, const double* v,
                                             double total) const = 0;
-  // v += factor w x, where w may be null for ones if x is sparse; and v += factor |x + shift|.
+  // v += factor w x, where w may be null for ones; and v += factor |x + shift|.
   virtual void add(Index j, double factor, const double* w, double* v) const = 0;
   virtual void add_absolute(Index j, double shift, double factor, double* v) const = 0;
 
@@ -63,7 +63,9 @@ class Features {
 
   // Whether a panel can shift this column, which a sparse one with gaps cannot.
   [[nodiscard]] virtual bool shiftable(Index j) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Design> design(bool centred) const = 0;
+  [[nodiscard]] virtual bool any_shiftable() const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Design> design(bool centred,
+                                                       const Vector& weights) const = 0;
   [[nodiscard]] virtual StoredColumn stored(Index j) const = 0;
   [[nodiscard]] virtual bool sparse() const = 0;
 

@@ -20,21 +20,96 @@ double median_of(std::array<double, kSampled> values, Index count) {
 
 }  // namespace
 
-LinearProblem::LinearProblem(std::shared_ptr<Features> matrix, LossPtr row_loss, bool has_intercept,
-                             Context& context)
-    : features(std::move(matrix)),
-      design(features->design(has_intercept)),
-      loss(std::move(row_loss)),
-      intercept(has_intercept) {
+LinearProblem::LinearProblem(const LinearModelData& data, Context& context)
+    : features(data.features),
+      loss(data.loss),
+      intercept(data.intercept),
+      centred(intercept || loss->ignores_level()),
+      lower(data.form.lower),
+      upper(data.form.upper),
+      sparsity(data.form.sparsity),
+      gamma(data.form.gamma) {
+  design = features->design(centred && features->any_shiftable(), {});
   require(design->rows() == rows() && rows() > 0 && outputs() > 0,
           "the loss does not fit the matrix");
+  if (lower.size() == 0) lower.setConstant(cols(), -kInfinity);
+  if (upper.size() == 0) upper.setConstant(cols(), kInfinity);
+  require(
+      lower.size() == cols() && upper.size() == cols() && (lower.array() <= upper.array()).all(),
+      "the bounds do not fit the columns, or cross");
+  require(!concave() || gamma > 1, "gamma must be above 1");
   design->survey(Vector::Zero(rows()), context);
-  units = norms = design->squared_norms().cwiseSqrt();
+  // A constant column is left out, unless its bounds keep the coefficient from zero.
+  const auto squares = design->squared_norms().array();
+  units = norms =
+      (squares == 0 && (lower.array() > 0 || upper.array() < 0)).select(1.0, squares.sqrt());
   examined.assign(cols(), false);
   shifts = design->means();
   for (Index j = 0; j < cols(); ++j) shifts[j] = features->shiftable(j) ? shifts[j] : 0.0;
-  l1.setZero(cols());
-  set_groups(Indices(cols(), -1), 0);
+  scales.setOnes(cols());
+  if (data.form.standardize || concave()) measure_spreads(data.form.standardize, context);
+  l1 = ridge = Vector::Zero(cols());
+  const Indices& labels = data.form.group_labels;
+  set_groups(labels.empty() ? Indices(cols(), -1) : labels, data.form.groups);
+}
+
+// Under equal weights, the first pass may have found the sums of squares already.
+void LinearProblem::measure_spreads(bool standardize, Context& context) {
+  const Vector& weights = loss->weights();
+  const double total = weights.sum();
+  const auto sums_of_squares = [&](bool about_mean) -> Vector {
+    const bool even = weights.minCoeff() == weights.maxCoeff();
+    if (total == 0 || (even && about_mean == (centred && features->any_shiftable())))
+      return weights[0] * design->squared_norms();
+    const std::unique_ptr<Design> weighted = features->design(about_mean, weights);
+    weighted->survey(Vector::Zero(rows()), context);
+    return weighted->squared_norms();
+  };
+  Vector squares;
+  if (standardize) {
+    squares = sums_of_squares(true);
+    scales = (squares.array() > 0).select((squares / total).cwiseSqrt(), 1.0);
+  }
+  if (!concave()) return;
+  if (!standardize || !centred) squares = sums_of_squares(centred);
+  curvatures = squares.cwiseQuotient(scales.cwiseAbs2());
+}
+
+void LinearProblem::set_penalty(const LinearPenalty& penalty) {
+  require(penalty.l1.size() == cols() && penalty.ridge.size() == cols() &&
+              penalty.thresholds.size() == thresholds.size(),
+          "the penalty does not fit the columns");
+  l1 = penalty.l1;
+  thresholds = penalty.thresholds;
+  ridge = penalty.ridge;
+  smooth = !l1.any() && !thresholds.any() && (lower.array() == -kInfinity).all() &&
+           (upper.array() == kInfinity).all();
+  const bool common =
+      smooth && cols() > 0 && (ridge.array() == ridge[0]).all() && (scales.array() == 1).all();
+  common_ridge = common ? ridge[0] : 0.0;
+}
+
+SizePenalty LinearProblem::shaped(double threshold, double curvature) const {
+  if (threshold == 0 || !(curvature > 0)) return {threshold};
+  if (sparsity == Sparsity::kMcp) return {threshold, 0, curvature / gamma};
+  return {threshold, threshold / curvature, curvature / (gamma - 1)};
+}
+
+EntryPenalty LinearProblem::entry(Index j) const {
+  const double square = scales[j] * scales[j];
+  return {shaped(scales[j] * l1[j], concave() ? square * curvatures[j] : 0.0), square * ridge[j],
+          lower[j], upper[j], scales[j]};
+}
+
+// A group's curvature is the mean of its columns'.
+SizePenalty LinearProblem::of_norm(Index g) const {
+  double sum = 0;
+  double count = 0;
+  for (Index place = starts[g]; concave() && place < starts[g + 1]; ++place) {
+    sum += curvatures[members[place]];
+    count += curvatures[members[place]] > 0 ? 1 : 0;
+  }
+  return shaped(threshold(g), sum / std::max(count, 1.0));
 }
 
 void LinearProblem::resist_outliers(Index j) {
@@ -50,7 +125,7 @@ void LinearProblem::resist_outliers(Index j) {
   std::array<double, kSampled> sample{};
   Index count = std::min(kSampled, column.size());
   for (Index k = 0; k < count; ++k) sample[k] = column[k * column.size() / count];
-  const double centre = intercept && features->shiftable(j) ? median_of(sample, count) : 0.0;
+  const double centre = centred && features->shiftable(j) ? median_of(sample, count) : 0.0;
   count = 0;
   for (Index i = 0; i < column.size() && count < kSampled; ++i) {
     if (column[i] != centre) sample[count++] = std::abs(column[i] - centre);
@@ -80,19 +155,20 @@ Indices LinearProblem::recession(const Indices& columns, const ConstMatrixRef& d
   return found;
 }
 
+// Each column has a group, or -1. One under no norm becomes a group of its own.
 void LinearProblem::set_groups(const Indices& labels, Index count) {
   require(length(labels) == cols(), "there must be one label for each column");
   thresholds.setZero(count);
   starts.assign(count + 1, 0);
   for (Index j = 0; j < cols(); ++j) {
     require(labels[j] < count, "a label has no group");
-    if (labels[j] >= 0 && norms[j] > 0) ++starts[labels[j] + 1];
+    if (labels[j] >= 0 && live(j)) ++starts[labels[j] + 1];
   }
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   members.resize(starts.back());
   Indices next = starts;
   for (Index j = 0; j < cols(); ++j) {
-    if (!(norms[j] > 0)) continue;
+    if (!live(j)) continue;
     if (labels[j] >= 0) {
       members[next[labels[j]]++] = j;
     } else {

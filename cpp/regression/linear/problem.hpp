@@ -1,4 +1,7 @@
-// loss(X W + intercept) + Σ l1[j] |W[j, k]| + Σ thresholds[g] ‖W[group g]‖ + ½ ridge ‖W‖²
+// loss(X W + intercept) + Σ p(l1[j], |U[j, k]|) + Σ p(thresholds[g], ‖U[group g]‖)
+//   + ½ Σ ridge[j] U[j, k]², with W in its bounds.
+//
+// U is W with each row times its column's scale, and p(t, z) is t z, MCP or SCAD.
 #pragma once
 
 #include "regression/linear/entry_penalty.hpp"
@@ -7,13 +10,35 @@
 
 namespace admm {
 
+enum class Sparsity : char { kL1, kMcp, kScad };
+
+// What a problem keeps of its penalty for as long as it lives.
+struct PenaltyForm {
+  Indices group_labels;  // a group or -1 for each column; empty without groups
+  Index groups = 0;
+  Vector lower, upper;       // for each column; empty for none
+  bool standardize = false;  // whether the scales are the columns' standard deviations, or ones
+  Sparsity sparsity = Sparsity::kL1;
+  double gamma = 0;  // p peaks at gamma t over the scaled column's weighted sum of squares
+};
+
+struct LinearModelData {
+  std::shared_ptr<Features> features;
+  LossPtr loss;
+  bool intercept = false;  // as the loss was told
+  PenaltyForm form = {};
+};
+
+struct LinearPenalty {
+  Vector l1, thresholds;  // for each column, and for each group
+  Vector ridge;           // for each column
+};
+
 struct LinearProblem {
   // Makes the first pass over the data. A column that is not finite gets a norm that is not.
-  LinearProblem(std::shared_ptr<Features> matrix, LossPtr row_loss, bool has_intercept,
-                Context& context);
+  LinearProblem(const LinearModelData& data, Context& context);
 
-  // Each column has a group, or -1. One under no norm becomes a group of its own.
-  void set_groups(const Indices& labels, Index count);
+  void set_penalty(const LinearPenalty& penalty);
 
   [[nodiscard]] Index rows() const { return loss->rows(); }
   [[nodiscard]] Index cols() const { return design->cols(); }
@@ -22,7 +47,12 @@ struct LinearProblem {
   [[nodiscard]] double threshold(Index g) const {
     return g < thresholds.size() ? thresholds[g] : 0.0;
   }
-  [[nodiscard]] EntryPenalty entry(Index j) const { return {l1[j], ridge, positive}; }
+  [[nodiscard]] EntryPenalty entry(Index j) const;
+  [[nodiscard]] SizePenalty of_norm(Index g) const;
+  [[nodiscard]] bool concave() const { return sparsity != Sparsity::kL1; }
+
+  // Whether the coefficient can be other than zero at a solution.
+  [[nodiscard]] bool live(Index j) const { return norms[j] > 0 && (lower[j] < 0 || upper[j] > 0); }
 
   // Call this before a column's coefficient first leaves zero. If a few wild entries, such as codes
   // for missing values, make up its mean and its norm, the other entries give its shift and its
@@ -45,7 +75,7 @@ struct LinearProblem {
   [[nodiscard]] Indices recession(const Indices& columns, const ConstMatrixRef& direction,
                                   const Matrix& move, double opposed, double slack) const;
 
-  // Calls visit(j) for the group's columns, less those that are zero once shifted.
+  // Calls visit(j) for the group's columns, less those that are not live.
   template <class Visit>
   void for_columns(Index g, const Visit& visit) const {
     for (Index place = starts[g]; place < starts[g + 1]; ++place) visit(members[place]);
@@ -55,14 +85,25 @@ struct LinearProblem {
   std::unique_ptr<Design> design;
   LossPtr loss;
   bool intercept;
+  bool centred;  // whether a constant added to a column leaves the fit as it is
   Vector shifts, norms;
   Vector units;                // the norms, without outliers
   std::vector<bool> examined;  // by resist_outliers()
 
   Indices members, starts;
-  Vector l1, thresholds;
-  double ridge = 0;
-  bool positive = false;
+  Vector lower, upper, scales;
+  Vector curvatures;  // of the squared loss in each scaled coefficient, for a concave penalty
+  Sparsity sparsity;
+  double gamma;
+
+  Vector l1, thresholds, ridge;
+  bool smooth = true;       // without a kink or a bound
+  double common_ridge = 0;  // if it is smooth and the same on every unscaled coefficient
+
+ private:
+  void measure_spreads(bool standardize, Context& context);
+  void set_groups(const Indices& labels, Index count);
+  [[nodiscard]] SizePenalty shaped(double threshold, double curvature) const;
 };
 
 }  // namespace admm

@@ -13,6 +13,7 @@ namespace {
 constexpr double kSweepsAhead = 10, kProductsAhead = 4;
 constexpr double kLeastDamping = 1e-13;  // of the diagonal: enough to factorise dependent columns
 constexpr double kFlatDamping = 1e-20;   // of the largest curvature, for a column that meets none
+constexpr Index kBentColumns = 8;        // share one pass over the others
 
 }  // namespace
 
@@ -23,39 +24,86 @@ void QuadraticModel::set_curvature(Panel& panel, const Curvature& curvature, Ind
   curvature_ = &curvature;
   cols_ = panel.cols();
   outputs_ = outputs;
+  sweeps_ = sweeps;
   curved_share_ = static_cast<double>((curvature.diagonal.array() > 0).count()) /
                   static_cast<double>(curvature.diagonal.size());
   face_columns_.resize(cols_);
   std::iota(face_columns_.begin(), face_columns_.end(), 0);
-  double pass = 0;
+  double pass = static_cast<double>(sweeps ? cols_ : 1) * bend_work();
   for (Index j = 0; j < cols_; ++j) pass += 2 * static_cast<double>(outputs) * panel.work(j);
   const auto order = static_cast<double>(curvature.coupled() ? cols_ * outputs : cols_);
   const double saved = pass - order * static_cast<double>(cols_ * outputs);
   has_gram_ = 8 * order * order <= bytes &&
               gram_work(face_columns_) < (sweeps ? kSweepsAhead : kProductsAhead) * saved;
-
-  const Index distinct = curvature.coupled() ? outputs : 1;
-  diagonal_.resize(cols_ * outputs);
-  if (has_gram_) {
-    form_gram(face_columns_, gram_, context);
-    diagonal_.head(gram_.rows()) = gram_.diagonal();
-  }
-  for (Index k = 0; k < distinct && !has_gram_; ++k) {
-    scratch_ = curvature.entries(k);
-    for (Index j = 0; j < cols_; ++j) diagonal_[k * cols_ + j] = panel.square(j, scratch_.data());
-    context.spend(pass / static_cast<double>(2 * outputs));
-  }
-  for (Index k = distinct; k < outputs; ++k)
-    diagonal_.segment(k * cols_, cols_) = diagonal_.head(cols_);
+  if (has_gram_) form_gram(face_columns_, gram_, context);
+  find_diagonal(context);
   const double flat = curvature.damping + kFlatDamping * curvature.diagonal.maxCoeff();
-  damping_ = (kLeastDamping * diagonal_ + flat * squares.replicate(outputs, 1)).array() +
-             std::numeric_limits<double>::min();
+  damping_.array() +=
+      flat * squares.replicate(outputs, 1).array() + std::numeric_limits<double>::min();
   diagonal_ += damping_;
 }
 
+// And the damping that covers its rounding error.
+void QuadraticModel::find_diagonal(Context& context) {
+  const Index distinct = curvature_->coupled() ? outputs_ : 1;
+  diagonal_.resize(cols_ * outputs_);
+  if (has_gram_ && !curvature_->across_rows) {
+    diagonal_.head(gram_.rows()) = gram_.diagonal();
+  } else {
+    for (Index k = 0; k < distinct; ++k) {
+      scratch_ = curvature_->entries(k);
+      double spent = 0;
+      for (Index j = 0; j < cols_; ++j) {
+        diagonal_[k * cols_ + j] = panel_->square(j, scratch_.data());
+        spent += panel_->work(j);
+      }
+      context.spend(spent);
+    }
+  }
+  for (Index k = distinct; k < outputs_; ++k)
+    diagonal_.segment(k * cols_, cols_) = diagonal_.head(cols_);
+  damping_ = kLeastDamping * diagonal_;
+  // Sweeps need the true diagonal. For CG its bound will do.
+  for (Index j = 0; j < cols_ && curvature_->across_rows && (has_gram_ || sweeps_); ++j) {
+    if (!has_gram_) bend_column(j, scratch_);
+    diagonal_[j] = std::max(has_gram_ ? gram_(j, j) : panel_->dot(j, scratch_.data()), 0.0);
+    context.spend(has_gram_ ? 0.0 : bend_work());
+  }
+}
+
+// out <- the column times a Hessian across rows
+void QuadraticModel::bend_column(Index j, VectorRef out) const {
+  out.setZero();
+  panel_->add(j, 1, nullptr, out.data());
+  curvature_->across_rows->apply(out);
+}
+
+double QuadraticModel::bend_work() const {
+  return curvature_->across_rows ? curvature_->across_rows->work() : 0.0;
+}
+
 double QuadraticModel::gram_work(const Indices& columns) const {
+  if (curvature_->across_rows) {
+    double pass = 0;
+    for (const Index j : columns) pass += panel_->work(j);
+    return static_cast<double>(columns.size()) * (bend_work() + pass / 4);
+  }
   const Index count = curvature_->coupled() ? outputs_ * (outputs_ + 1) / 2 : 1;
   return static_cast<double>(count) * panel_->gram_work(columns, curved_share_);
+}
+
+void QuadraticModel::form_gram_across_rows(const Indices& columns, Matrix& out, Context& context) {
+  for (Index first = 0; first < length(columns); first += kBentColumns) {
+    const Indices below(columns.begin() + first, columns.end());
+    const Index count = std::min(kBentColumns, length(below));
+    scores_.resize(panel_->rows(), count);
+    for (Index k = 0; k < count; ++k) bend_column(below[k], scores_.col(k));
+    context.spend(static_cast<double>(count) * bend_work());
+    gathered_.resize(cols_, count);
+    panel_->adjoint(scores_, below, gathered_, context);
+    out.block(first, first, length(below), count) = gathered_(below, Eigen::all);
+  }
+  mirror_lower(out);
 }
 
 // Both triangles.
@@ -63,6 +111,7 @@ void QuadraticModel::form_gram(const Indices& columns, Matrix& out, Context& con
   const Index size = length(columns);
   const Index distinct = curvature_->coupled() ? outputs_ : 1;
   out.resize(size * distinct, size * distinct);
+  if (curvature_->across_rows) return form_gram_across_rows(columns, out, context);
   for (Index k = 0; k < distinct; ++k) {
     for (Index l = 0; l <= k; ++l) {
       scratch_.setZero(panel_->rows());
@@ -109,13 +158,19 @@ void QuadraticModel::move(Index c, double step) {
     slope_.segment(whole ? 0 : k * cols_, gram_.rows()) += step * gram_.col(whole ? c : j);
     return;
   }
+  if (curvature_->across_rows) {
+    scratch_.resize(rows_.rows());
+    bend_column(j, scratch_);
+    rows_ += step * scratch_;
+    return;
+  }
   panel_->add(j, step, curvature_->of(k), &rows_(0, k));
   if (curvature_->coupled()) panel_->add(j, step, &curvature_->coupling(0, k), shared_.data());
 }
 
 double QuadraticModel::entry_work(Index c) const {
   if (has_gram_) return static_cast<double>(gram_.rows()) / 2 + kColumnWork;
-  return (curvature_->coupled() ? 3 : 1) * panel_->work(c - output(c) * cols_);
+  return (curvature_->coupled() ? 3 : 1) * panel_->work(c - output(c) * cols_) + bend_work() / 2;
 }
 
 void QuadraticModel::focus(const Indices& face) {
@@ -131,7 +186,7 @@ void QuadraticModel::focus(const Indices& face) {
     multiply_work_ += panel_->work(j);
   }
   multiply_work_ = static_cast<double>(outputs_) *
-                   (2 * multiply_work_ + 4 * static_cast<double>(panel_->rows()));
+                   (2 * multiply_work_ + 4 * static_cast<double>(panel_->rows()) + bend_work());
   if (has_gram_) multiply_work_ = static_cast<double>(length(face) * gram_.rows());
   multiply_work_ += 20 * static_cast<double>(face.size());
 }
@@ -148,7 +203,7 @@ void QuadraticModel::multiply(const Vector& v, Vector& out, Context& context) {
                 order, Vector::Map(gathered_.data() + first, order));
     }
     context.spend(multiply_work_);
-  } else if (outputs_ > 1 || 2 * v.size() < cols_ ||
+  } else if (outputs_ > 1 || curvature_->across_rows || 2 * v.size() < cols_ ||
              !panel_->add_square_product(curvature_->of(0), spread_.data(), gathered_.data(),
                                          context)) {
     panel_->multiply(spread_, scores_, context);

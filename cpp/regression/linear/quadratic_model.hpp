@@ -32,6 +32,10 @@ class QuadraticModel {
  private:
   [[nodiscard]] double gram_work(const Indices& columns) const;
   void form_gram(const Indices& columns, Matrix& out, Context& context);
+  void form_gram_across_rows(const Indices& columns, Matrix& out, Context& context);
+  void find_diagonal(Context& context);
+  void bend_column(Index j, VectorRef out) const;
+  [[nodiscard]] double bend_work() const;
   [[nodiscard]] Index output(Index c) const { return outputs_ == 1 ? 0 : c / cols_; }
 
   Panel* panel_ = nullptr;
@@ -40,7 +44,7 @@ class QuadraticModel {
   double curved_share_ = 1;  // of the rows
   Vector diagonal_, damping_, moved_;
 
-  bool has_gram_ = false;
+  bool sweeps_ = false, has_gram_ = false;
   Matrix gram_;   // of the columns if the outputs share it, and else of all coefficients
   Vector slope_;  // with a Gram matrix; else the gradient is rows_ - coupling * shared_
   Matrix rows_;

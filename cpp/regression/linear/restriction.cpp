@@ -10,6 +10,7 @@ namespace {
 constexpr int kMostTrials = 40;
 constexpr double kFlatEnough = 0.25;  // of the first slope along a step
 constexpr double kLongestStep = 8;
+constexpr double kTrusted = 0.1;  // of the model's gain, where no line search is possible
 // The point itself must separate the rows outright. With any real slack, one large score would do.
 constexpr double kSeparatingSlack = 1e-7;
 constexpr double kValueNoise = 1e-14;
@@ -37,9 +38,7 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
     groups_ = groups;
     columns_.swap(columns);
     places_ = first_indices(panel_->cols());
-    squares_ = problem_.squares(columns_);
-    units_ = squares_.cwiseSqrt().replicate(problem_.outputs(), 1);
-    if (problem_.ridge > 0) squares_.head(length(columns_)).setZero();  // they need no damping
+    units_ = problem_.squares(columns_).cwiseSqrt().replicate(problem_.outputs(), 1);
     model_is_current_ = false;
     solver_.faces().forget();
     step_.resize(0);
@@ -60,18 +59,16 @@ void Restriction::write(Matrix& coefficients, Vector& offsets) const {
 void Restriction::load_penalty() {
   penalty_.clear(w_.size());
   Index place = 0;
-  const auto add_column = [&](const EntryPenalty& entry, bool alone) {
-    for (Index c = place++; c < w_.size(); c += panel_->cols()) {
-      penalty_.add(c, entry);
-      if (alone) penalty_.close_block(0);
-    }
-  };
   for (const Index g : groups_) {
-    const double threshold = problem_.threshold(g);
-    problem_.for_columns(g, [&](Index j) { add_column(problem_.entry(j), threshold == 0); });
-    if (threshold > 0) penalty_.close_block(threshold);
+    const bool alone = problem_.threshold(g) == 0;
+    problem_.for_columns(g, [&](Index j) {
+      penalty_.add_column(place++, panel_->cols(), problem_.entry(j), alone);
+    });
+    if (!alone) penalty_.close_block(problem_.of_norm(g));
   }
-  if (problem_.intercept) add_column({}, true);
+  if (problem_.intercept) penalty_.add_column(place, panel_->cols(), {}, true);
+  squares_ = (penalty_.ridges().head(panel_->cols()).array() > 0)  // those need no damping
+                 .select(0.0, problem_.squares(columns_));
 }
 
 void Restriction::refresh(Context& context) {
@@ -109,63 +106,98 @@ double Restriction::violation() {
   return nan_unless_finite(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
 }
 
-NewtonStep Restriction::step(double tolerance, Context& context) {
-  Loss& loss = *problem_.loss;
-  if (w_.size() == 0) return {};
-  if (!model_is_current_ ||
-      !(loss.quadratic() || (loss.steady() && drift_ < kStaleMove && rate_ < kFlatEnough))) {
-    drift_ = 0;
-    model_is_current_ = false;
-    loss.curve(scores_, gradient_, damping_level_, curvature_);
-    model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_, !penalty_.smooth(),
-                         bytes_, context);
-    model_is_current_ = true;
-  }
+void Restriction::update_model(Context& context) {
+  const Loss& loss = *problem_.loss;
+  const bool fresh = loss.steady() && drift_ < kStaleMove && rate_ < kFlatEnough;
+  if (model_is_current_ && (loss.quadratic() || fresh)) return;
+  drift_ = 0;
+  model_is_current_ = false;
+  loss.curve(scores_, gradient_, damping_level_, curvature_);
+  model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_, !penalty_.smooth(),
+                       bytes_, context);
+  model_is_current_ = true;
+}
+
+// At the minimum of the model plus this penalty.
+void Restriction::aim(const BlockPenalty& penalty, double tolerance, Context& context) {
   model_.set_slope(gradient_, slope_);
-  solver_.minimise(model_, penalty_, slope_, units_, tolerance, target_ = w_, context);
+  solver_.minimise(model_, penalty, slope_, units_, tolerance, target_ = w_, context);
   step_ = target_ - w_;
   panel_->multiply(by_output(step_), move_, context);
+}
 
-  double kinks = penalty_.kink_change(w_, step_);
-  for (Index c = 0; c < w_.size(); ++c) kinks += penalty_.entry(c).ridge * w_[c] * step_[c];
+// The whole step to a local minimum of the model, if that gains a share of what the model says.
+NewtonStep Restriction::try_concave_step(double tolerance, Context& context) {
+  aim(penalty_, tolerance, context);
+  const double of_penalty =
+      penalty_.kink_change(w_, step_) + penalty_.ridges().cwiseProduct(step_).dot(w_ + step_ / 2);
+  curvature_.apply(trial_ = move_, violations_);
+  const double promised = slope_.dot(step_) + trial_.cwiseProduct(move_).sum() / 2 + of_penalty;
+  if (!(promised < 0)) return {};
+  const double value = evaluate_trial(1, context);
+  if (!(value - value_ + of_penalty <= kTrusted * promised + kValueNoise * std::abs(value)))
+    return {};
+  value_ = value;
+  return {1, -2 * promised};
+}
+
+NewtonStep Restriction::find_convex_step(const BlockPenalty& penalty, double tolerance,
+                                         Context& context) {
+  aim(penalty, tolerance, context);
+  const double kinks =
+      penalty.kink_change(w_, step_) + penalty.ridges().cwiseProduct(w_).dot(step_);
   const double first_slope = slope_.dot(step_) + kinks;
-  const double length = first_slope < 0 ? search(first_slope, kinks, context) : 0.0;
+  if (!(first_slope < 0)) return {};
+  const double longest =
+      extrapolates_ ? std::min(penalty.straight_length(w_, step_), kLongestStep) : 1.0;
+  return {search(first_slope, kinks, longest, context), -first_slope};
+}
+
+NewtonStep Restriction::step(double tolerance, Context& context) {
+  if (w_.size() == 0) return {};
+  update_model(context);
+  NewtonStep found = penalty_.concave() ? try_concave_step(tolerance, context)
+                                        : find_convex_step(penalty_, tolerance, context);
+  if (found.length == 0 && penalty_.concave())
+    found = find_convex_step(penalty_.tangent(w_), tolerance, context);
+  const double length = found.length;
   const double change = length > 0.7   ? 0.1
                         : length > 0.2 ? 1.0
                                        : std::min(1 / length, kLargestRise);
   damping_level_ = std::clamp(change * damping_level_, kLeastDampingLevel, kLargestDampingLevel);
   if (length == 0) return {};
-  w_ = length == 1 ? target_ : w_ + length * step_;
+  if (length != 1) penalty_.clip(target_ = w_ + length * step_);
+  w_.swap(target_);
   travel_ +=
       length * problem_.norms(columns_).dot(
                    by_output(step_).topRows(admm::length(columns_)).cwiseAbs().rowwise().sum());
-  drift_ += length * move_.cwiseAbs().maxCoeff();
-  rate_ =
-      drift_ > length * move_.cwiseAbs().maxCoeff() ? std::sqrt(first_slope / last_slope_) : 0.0;
-  last_slope_ = first_slope;
+  const double moved = length * move_.cwiseAbs().maxCoeff();
+  rate_ = drift_ > 0 ? std::sqrt(found.decrease / last_decrease_) : 0.0;
+  drift_ += moved;
+  last_decrease_ = found.decrease;
   scores_.swap(trial_);
   gradient_.swap(trial_gradient_);
   find_slope(context);
-  return {length, -first_slope};
+  return found;
+}
+
+double Restriction::evaluate_trial(double length, Context& context) {
+  trial_ = scores_ + length * move_;
+  context.spend(kEvaluationWork * static_cast<double>(trial_.size()));
+  return problem_.loss->evaluate(trial_, trial_gradient_);
 }
 
 // On the loss and the ridge, plus the chord of the other penalties, whose slope is in `kinks`. It
 // goes by slopes, which keep their digits where a large value has lost them.
-double Restriction::search(double first_slope, double kinks, Context& context) {
-  double ridge_curvature = 0;
-  for (Index c = 0; c < w_.size(); ++c)
-    ridge_curvature += penalty_.entry(c).ridge * step_[c] * step_[c];
-  const double longest =
-      extrapolates_ ? std::min(penalty_.straight_length(w_, step_), kLongestStep) : 1.0;
+double Restriction::search(double first_slope, double kinks, double longest, Context& context) {
+  const double ridge_curvature = penalty_.ridges().cwiseProduct(step_).dot(step_);
   double low = 0;
   double low_slope = first_slope;
   double high = 0;
   double high_slope = 0;
   double length = 1;
   for (int count = 0; count < kMostTrials; ++count) {
-    trial_ = scores_ + length * move_;
-    const double value = problem_.loss->evaluate(trial_, trial_gradient_);
-    context.spend(kEvaluationWork * static_cast<double>(trial_.size()));
+    const double value = evaluate_trial(length, context);
     const double slope =
         trial_gradient_.cwiseProduct(move_).sum() + kinks + length * ridge_curvature;
     const double rise = value - value_ + length * (kinks + length * ridge_curvature / 2);
@@ -195,10 +227,12 @@ double Restriction::search(double first_slope, double kinks, Context& context) {
 double Restriction::opposed_move(const Vector& direction) const {
   double most = 0;
   for (Index b = 0; b < penalty_.blocks(); ++b) {
-    for (const Index c : penalty_.block(b)) {
+    const BlockPenalty::Block block = penalty_.block(b);
+    const double of_norm = block.normed() ? block.of_norm.slope(penalty_.norm(block, w_)) : 0.0;
+    for (const Index c : block) {
       const EntryPenalty& entry = penalty_.entry(c);
-      const bool opposed = entry.l1 + entry.ridge + penalty_.block(b).threshold > 0 ||
-                           (entry.positive && direction[c] < 0);
+      const bool opposed = entry.size.slope(std::abs(w_[c])) + entry.ridge + of_norm > 0 ||
+                           std::isfinite(direction[c] < 0 ? entry.lower : entry.upper);
       if (opposed)
         most =
             std::max(most, std::abs(direction[c]) * problem_.norms[columns_[c % panel_->cols()]]);

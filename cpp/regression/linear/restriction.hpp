@@ -61,7 +61,12 @@ class Restriction {
 
   void load_penalty();
   void find_slope(Context& context);
-  double search(double first_slope, double kinks, Context& context);
+  void update_model(Context& context);
+  void aim(const BlockPenalty& penalty, double tolerance, Context& context);
+  NewtonStep try_concave_step(double tolerance, Context& context);
+  NewtonStep find_convex_step(const BlockPenalty& penalty, double tolerance, Context& context);
+  double evaluate_trial(double length, Context& context);
+  double search(double first_slope, double kinks, double longest, Context& context);
   [[nodiscard]] double opposed_move(const Vector& direction) const;
 
   LinearProblem& problem_;
@@ -81,9 +86,9 @@ class Restriction {
   bool model_is_current_ = false;
   bool extrapolates_ = true;
   double damping_level_ = 1;
-  double drift_ = 0;                  // of the scores since the model was made
-  double travel_ = 0;                 // Σ ‖column‖ |step| since the scores were computed afresh
-  double rate_ = 0, last_slope_ = 0;  // of the steps on that model
+  double drift_ = 0;                     // of the scores since the model was made
+  double travel_ = 0;                    // Σ ‖column‖ |step| since the scores were computed afresh
+  double rate_ = 0, last_decrease_ = 0;  // of the steps on that model
   Vector step_, target_;
   Matrix move_, trial_, trial_gradient_;
 };

@@ -12,21 +12,14 @@ namespace {
 
 // The tolerances of a coefficient's slope and of a row's distance from a kink, over rtol.
 constexpr double kSlopeSlack = 10, kKinkSlack = 100;
+constexpr double kConcaveSlack = 0.1;  // the first, where no gap stands beside it
 constexpr double kLeastRtol = 1e-14;
 
 }  // namespace
 
 LinearModelSolver::LinearModelSolver(const LinearModelData& data, double bytes,
                                      const LinearModelTuning& tuning, Context& context)
-    : tuning_(tuning),
-      bytes_(bytes),
-      engine_(data.features, data.loss, data.intercept, bytes, tuning, context) {
-  if (!data.group_labels.empty()) engine_.set_groups(data.group_labels, data.groups);
-}
-
-void LinearModelSolver::update(const LinearPenalty& penalty) {
-  engine_.set_penalty(penalty.l1, penalty.thresholds, penalty.ridge, penalty.positive);
-}
+    : tuning_(tuning), bytes_(bytes), engine_(data, bytes, tuning, context) {}
 
 void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start,
                               Context& context) {
@@ -54,18 +47,21 @@ void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start
   }
   const double worst = LinearModelTuning::kBadStart * null.scale + tolerance_.allowed(0);
   if (start && tuning_.discard_bad_start && !settings.plain && !(measured_.objective < worst))
-    move_to(null_iterate(), context);
+    discard_start_if_worse(context);
   record_check(context);
 }
 
-bool LinearModelSolver::only_ridge() const {
-  const LinearProblem& p = problem();
-  return p.ridge > 0 && !p.positive && !p.l1.any() && !p.thresholds.any();
+// Bounds that exclude zero can make every point far worse than the null model.
+void LinearModelSolver::discard_start_if_worse(Context& context) {
+  const Iterate start{engine_.coefficients(), engine_.offsets(), problem().loss->multipliers()};
+  const double objective = measured_.objective;
+  move_to(null_iterate(), context);
+  if (objective <= measured_.objective) move_to(start, context);
 }
 
 LinearModelSolver::Phase LinearModelSolver::first_phase() const {
   const LinearProblem& p = problem();
-  if (!only_ridge()) return Phase::kNewton;
+  if (p.common_ridge == 0) return Phase::kNewton;
   if (p.features->sparse()) {
     const bool plain_hinge = p.loss->smoothed() && p.loss->offset().size() == 0;
     return tuning_.dual_ascent && plain_hinge ? Phase::kDualAscent : Phase::kNewton;
@@ -135,8 +131,8 @@ void LinearModelSolver::run_dual_ascent(Context& context) {
   double pass = 0;
   for (Index i = 0; i < p.rows(); ++i) pass += rows->work(i);
   const HingeDualPoint found = ascend_hinge_dual(
-      *rows, p.loss->target().col(0), p.loss->weights(), p.ridge, p.intercept, settings_.rtol,
-      context.work() + LinearModelTuning::kDualPasses * pass, context);
+      *rows, p.loss->target().col(0), p.loss->weights(), p.common_ridge, p.intercept,
+      settings_.rtol, context.work() + LinearModelTuning::kDualPasses * pass, context);
   Vector multipliers(p.rows() + 1);
   multipliers << found.alpha, found.converged ? 0.0 : LinearModelTuning::kRhoAfterDual;
   check_.phase = "dual";
@@ -192,9 +188,9 @@ bool LinearModelSolver::run_in_row_space(Index limit, Context& context) {
   LinearModelTuning tuning = tuning_;
   tuning.interior_point = false;
   LinearModelSolver reduced(
-      {dense_features({root.data(), rows, rows, 1, rows}), p.loss, p.intercept, {}}, bytes_, tuning,
+      {dense_features({root.data(), rows, rows, 1, rows}), p.loss, p.intercept}, bytes_, tuning,
       context);
-  reduced.update({Vector::Zero(rows), {}, p.ridge});
+  reduced.update({Vector::Zero(rows), {}, Vector::Constant(rows, p.common_ridge)});
   Settings settings = settings_;
   settings.rtol *= LinearModelTuning::kAim;
   reduced.begin(settings, nullptr, context);
@@ -217,7 +213,8 @@ bool LinearModelSolver::run_in_row_space(Index limit, Context& context) {
 
 void LinearModelSolver::describe_point() {
   check_.objective = measured_.objective + problem().loss->null_model().least_value;
-  check_.gap = tolerance_.relative(measured_.gap, measured_.objective);
+  check_.gap =
+      problem().concave() ? kUnknown : tolerance_.relative(measured_.gap, measured_.objective);
   check_.dual_residual = measured_.violation;
 }
 
@@ -250,10 +247,17 @@ double LinearModelSolver::kink_error() const {
 
 // The gap is tested first, as it costs nothing more.
 double LinearModelSolver::termination_error(Context& context) {
+  if (problem().concave()) {
+    // A column's terms are at most twice its norm times the gradient's. That spares a large set.
+    const double share = std::max(kConcaveSlack * settings_.rtol, kSlopeSlack * kLeastRtol);
+    if (measured_.outside > 2 * share) return measured_.outside / share;
+    return std::max(engine_.stationarity(share, context), kink_error());
+  }
   const double gap = measured_.gap;
   if (tolerance_.suffices(gap)) return 0;
   const double ratio = gap == 0 ? 0.0 : gap / tolerance_.allowed(measured_.objective);
-  if (!(ratio <= 1)) return only_ridge() ? std::sqrt(ratio) : ratio;  // in proportion to the slopes
+  const bool only_ridge = problem().smooth && (problem().ridge.array() > 0).all();
+  if (!(ratio <= 1)) return only_ridge ? std::sqrt(ratio) : ratio;  // in proportion to the slopes
   const double share = kSlopeSlack * std::max(settings_.rtol, kLeastRtol);
   return std::max(engine_.stationarity(share, context), kink_error());
 }
@@ -312,7 +316,9 @@ std::string LinearModelSolver::advice() const {
            "Leave that class out, or pass intercept=False";
   }
   text += loss.recession_cause();
-  text += ". Give ridge or lam a positive value, or drop those columns";
+  text += problem().concave() ? ", and the penalty is flat there. Give ridge a positive value"
+                              : ". Give ridge or lam a positive value";
+  text += ", or drop those columns";
   for (Index k = 0; k < length(receding_columns_) && receding_columns_[k] >= 0; ++k) {
     if (k == kMostNamed) return text + ", ...";
     text += (k == 0 ? ": " : ", ") + std::to_string(receding_columns_[k]);
@@ -329,7 +335,7 @@ void LinearModelSolver::read(LinearSolution& solution) const {
   solution.row_slopes = p.loss->smoothed() ? Vector(engine_.restriction().gradient()) : Vector();
   if (!p.loss->ignores_common_shift()) return;
   point.intercepts.array() -= point.intercepts.mean();
-  if (p.ridge == 0 && !p.positive && !p.l1.any() && !p.thresholds.any())
+  if (p.smooth && !p.ridge.any())
     point.coefficients.colwise() -= Vector(point.coefficients.rowwise().mean());
 }
 

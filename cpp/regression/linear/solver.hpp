@@ -1,4 +1,4 @@
-// min loss(X W + intercepts) + Σ l1[j] |W[j, k]| + Σ thresholds[g] ‖W[group g]‖ + ½ ridge ‖W‖²
+// Minimises a LinearProblem, or with a concave penalty finds a stationary point of it.
 //
 // Proximal Newton steps on a working set (Lee, Sun and Saunders, 2014). Some problems get a
 // better start from another phase. One termination test judges the point, whatever found it.
@@ -16,20 +16,6 @@
 #include "solving/stall_watch.hpp"
 
 namespace admm {
-
-struct LinearModelData {
-  std::shared_ptr<Features> features;
-  LossPtr loss;
-  bool intercept = false;  // as the loss was told
-  Indices group_labels;    // a group or -1 for each column; empty without groups
-  Index groups = 0;
-};
-
-struct LinearPenalty {
-  Vector l1, thresholds;  // for each column, and for each group
-  double ridge = 0;
-  bool positive = false;
-};
 
 // Matrices have a column for each output.
 struct LinearPoint {
@@ -50,7 +36,7 @@ class LinearModelSolver final : public Solver {
   LinearModelSolver(const LinearModelData& data, double bytes, const LinearModelTuning& tuning,
                     Context& context);
 
-  void update(const LinearPenalty& penalty);
+  void update(const LinearPenalty& penalty) { engine_.set_penalty(penalty); }
 
   // A null start is zero. The check of any point at all is that of a solve begun there.
   void begin(const Settings& settings, const LinearPoint* start, Context& context);
@@ -73,9 +59,9 @@ class LinearModelSolver final : public Solver {
     Vector offsets, multipliers;
   };
 
-  [[nodiscard]] bool only_ridge() const;
   [[nodiscard]] Phase first_phase() const;
   [[nodiscard]] Iterate null_iterate() const;
+  void discard_start_if_worse(Context& context);
   void move_to(const Iterate& iterate, Context& context);
   void adopt(const Matrix& coefficients, const Vector& intercepts, const Vector& multipliers,
              Context& context);

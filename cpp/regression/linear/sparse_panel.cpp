@@ -217,12 +217,13 @@ class SparseFeatures final : public Features {
   [[nodiscard]] bool shiftable(Index j) const override {
     return view_.starts[j + 1] - view_.starts[j] == view_.rows;
   }
-
-  // Centring costs a copy of the values, and matters only to the columns that can be shifted.
-  [[nodiscard]] std::unique_ptr<Design> design(bool centred) const override {
+  [[nodiscard]] bool any_shiftable() const override {
     bool any = false;
-    for (Index j = 0; centred && !any && j < view_.cols; ++j) any = shiftable(j);
-    return sparse_design(view_, {}, any);
+    for (Index j = 0; !any && j < view_.cols; ++j) any = shiftable(j);
+    return any;
+  }
+  [[nodiscard]] std::unique_ptr<Design> design(bool centred, const Vector& weights) const override {
+    return sparse_design(view_, weights, centred);
   }
 
   [[nodiscard]] StoredColumn stored(Index j) const override {

@@ -18,8 +18,9 @@ double Stationarity::error(const Restriction& point, const Curvature& curvature,
   const Panel& panel = *point.panel_;
   centre_slopes(point, context);
   point.penalty_.violations(w, slopes_.reshaped(), violations_);
+  const auto scales = point.problem_.scales(point.columns_).asDiagonal();
   const double largest =
-      point.by_output(w).topRows(length(point.columns_)).lpNorm<Eigen::Infinity>();
+      (scales * point.by_output(w).topRows(length(point.columns_))).lpNorm<Eigen::Infinity>();
   bool rounding_known = false;
   double worst = 0;
   for (Index c = 0; c < w.size(); ++c) {
@@ -34,7 +35,7 @@ double Stationarity::error(const Restriction& point, const Curvature& curvature,
         kScoreRounding * std::max(std::abs(shift), std::abs(shift + centres_(c))) * totals_[k];
     double allowed = share * std::max(terms, 0.0) + centring;
     if (terms < kNoTerms * violation + centring)
-      allowed += share * point.penalty_.entry(c).ridge * largest;
+      allowed += share * point.penalty_.entry(c).ridge / point.penalty_.entry(c).scale * largest;
     if (violation > allowed && !point.problem_.loss->smoothed()) {
       if (!std::exchange(rounding_known, true)) bound_rounding(point, curvature, intercepts);
       allowed +=
@@ -51,12 +52,13 @@ void Stationarity::centre_slopes(const Restriction& point, Context& context) {
   totals_ = magnitudes_.colwise().sum();
   slopes_ = point.by_output(point.slope_);
   centres_.setZero(slopes_.rows(), slopes_.cols());
-  if (!point.problem_.intercept) return;
-  const Index last = slopes_.rows() - 1;
+  if (!point.problem_.centred) return;
+  const Index last = length(point.columns_);
   point.panel_->adjoint(magnitudes_, first_indices(last), centres_, context);
   for (Index k = 0; k < slopes_.cols(); ++k) {
     if (totals_[k] > 0) centres_.col(k) /= totals_[k];
-    slopes_.col(k).head(last) -= slopes_(last, k) * centres_.col(k).head(last);
+    const double sum = point.problem_.intercept ? slopes_(last, k) : point.gradient_.col(k).sum();
+    slopes_.col(k).head(last) -= sum * centres_.col(k).head(last);
   }
 }
 

@@ -4,6 +4,7 @@ from admm_core.models.matrices import graphical_lasso, robust_pca
 from admm_core.models.model import Model
 from admm_core.models.quantiles import least_absolute_deviations, quantile_regression
 from admm_core.models.regression import (
+    cox_regression,
     huber_regression,
     linear_svm,
     logistic_regression,
@@ -24,6 +25,7 @@ from admm_core.models.sparsity import (
 __all__ = [
     "Model",
     "basis_pursuit",
+    "cox_regression",
     "fused_lasso",
     "generalized_lasso",
     "graphical_lasso",

@@ -15,6 +15,7 @@ from admm_core.inputs.operator import Map
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.qp import data as qp_data
 from admm_core.qp.gradient import Shapes
+from admm_core.solving.bounds import pair
 
 _LIMITS = ("lower", "upper", "bounds[0]", "bounds[1]")
 _SHARED_AXES = {"P": 2, "q": 1, "A": 2, **dict.fromkeys(_LIMITS, 1), "constant": 0}
@@ -68,7 +69,7 @@ def checked(arguments: Mapping[str, Any], old: BatchData | None) -> BatchData:
     """The data of ``old``, with these arguments in place of its own."""
     new = dict(arguments)
     if "bounds" in new:
-        new["bounds[0]"], new["bounds[1]"] = qp_data.pair(new.pop("bounds"), 0)
+        new["bounds[0]"], new["bounds[1]"] = pair(new.pop("bounds"), 0)
     given = (old.given if old else {}) | {name: _copy(name, value) for name, value in new.items()}
     size, (rows, cols) = _size(given), _shape(given)
     memory.require(_BYTES_PER_LINE * size * (rows + cols), f"a batch of {size} QPs")

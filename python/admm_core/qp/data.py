@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from admm_core import _core
 from admm_core.inputs import dense, hessian, memory, operator, scalars, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
-from admm_core.solving.warning import user_level
+from admm_core.solving.bounds import pair
 
 INFINITE = 1e19  # a limit of this size or more is no limit
 ARGUMENTS = ("P", "q", "A", "lower", "upper", "bounds", "constant")
@@ -124,24 +123,6 @@ def _set_limits(given: Mapping[str, Any], lower: Array, upper: Array, rows: int)
                 dense.require_all(name, limits, ~np.isnan(limits), "a number")
             dense.require_ordered(names[0], lower[own], names[1], upper[own])
     return forms
-
-
-def pair(bounds: Any, cols: int) -> tuple[Any, Any]:
-    if bounds is None:
-        return None, None
-    if hasattr(bounds, "lb"):  # SciPy's Bounds
-        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
-    if not hasattr(bounds, "__len__") or len(bounds) != 2:
-        raise ValueError(
-            f"bounds={scalars.describe(bounds)} must be a pair (lo, hi) of numbers or vectors"
-        )
-    if cols == 2 and type(bounds) is list and all(type(p) is tuple and len(p) == 2 for p in bounds):
-        warnings.warn(
-            f"bounds={bounds} is read as (lo, hi), and not, as by linprog, as one pair for each "
-            "variable; pass a tuple (lo, hi) to say so, or scipy.optimize.Bounds",
-            stacklevel=user_level(),
-        )
-    return bounds[0], bounds[1]
 
 
 def _fill(out: Array, name: str, value: Any, default: float, unit: str) -> int:

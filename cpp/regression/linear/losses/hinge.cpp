@@ -28,7 +28,7 @@ class HingeLoss final : public Loss {
     out.damping = kDamping * damping_level * weights_.mean();
   }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Eigen::ArrayXd alpha = -y() * unweighted(dual);
     if (!((alpha - 0.5).abs() <= 0.5 + kDomainSlack).all()) return kOutside;
     return (weights_.array() * (deficit(scores).max(0.0) - alpha * deficit(scores))).sum();

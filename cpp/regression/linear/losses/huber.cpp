@@ -27,7 +27,7 @@ class HuberLoss final : public Loss {
                    (size <= delta_).select(1.0, std::min(damping_level, 1.0) * delta_ / size);
   }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Eigen::ArrayXd given = unweighted(dual);
     if (!(given.abs() <= (1 + kDomainSlack) * delta_).all()) return kOutside;
     const auto r = scores.col(0).array() - y();

@@ -29,7 +29,7 @@ class LogisticLoss final : public Loss {
   }
   [[nodiscard]] bool steady() const override { return true; }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Eigen::ArrayXd wrong = -y() * unweighted(dual);
     const auto margin = y() * scores.col(0).array();
     if (!((wrong - 0.5).abs().maxCoeff() <= 0.5 + kDomainSlack)) return kOutside;

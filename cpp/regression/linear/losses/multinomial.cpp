@@ -57,7 +57,7 @@ class MultinomialLoss final : public Loss {
   [[nodiscard]] bool steady() const override { return true; }
   [[nodiscard]] bool ignores_common_shift() const override { return true; }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Eigen::ArrayXXd below = (scores.colwise() - scores.rowwise().maxCoeff()).array();
     const Eigen::ArrayXd log_total = below.max(kFarthest).exp().eval().rowwise().sum().log();
     double sum = 0;

@@ -24,7 +24,7 @@ class PoissonLoss final : public Loss {
   }
   [[nodiscard]] bool steady() const override { return true; }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     return divergence(y() + unweighted(dual), scores.col(0).array().min(kLargest));
   }
 

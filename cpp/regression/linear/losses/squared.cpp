@@ -22,7 +22,7 @@ class SquaredLoss final : public Loss {
   }
   [[nodiscard]] bool quadratic() const override { return true; }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     double sum = 0;
     for (Index k = 0; k < outputs(); ++k) {
       sum += (weights_.array() * ((scores - target_).col(k).array() - unweighted(dual, k)).square())

@@ -20,7 +20,7 @@ class SquaredHingeLoss final : public Loss {
     out.damping = kDamping * damping_level * weights_.mean();
   }
 
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Eigen::ArrayXd alpha = -y() * unweighted(dual);
     if (!(alpha >= -kDomainSlack).all()) return kOutside;
     const auto deficit = 1 - y() * scores.col(0).array();

@@ -42,7 +42,7 @@ class TweedieLoss final : public Loss {
   [[nodiscard]] bool steady() const override { return true; }
 
   // The Bregman distance from the scores s + t at which `dual` is the gradient.
-  [[nodiscard]] double gap(const Matrix& scores, const Matrix& dual) const override {
+  [[nodiscard]] double gap(const Matrix& scores, const DualPoint& dual) const override {
     const Array up = rising(scores);
     const Array down = falling(scores);
     const Array u = (weights_.array() > 0).select(unweighted(dual), up - down);

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
-from admm_core.regression.linear.data import Loss, Penalty, Rows, build_solver
+from admm_core.regression.linear.data import Loss, Penalty, Rows, build_solver, checked_ridge
 from admm_core.regression.linear.split import SplitForm
 from admm_core.solving import loop, native, options
 from admm_core.solving.options import Options, SplitKeywords
@@ -50,13 +51,17 @@ class LinearProblem(Problem[Penalty, Start]):
         return SplitForm(self._rows, self._loss, self._solver)
 
     def _checked(self, given: Mapping[str, Any], old: Penalty | None) -> Penalty:
-        numbers: dict[str, Any] = {n: scalars.non_negative(n, value) for n, value in given.items()}
-        penalty = self._data._replace(**numbers)
+        penalty = self._data._replace(
+            lam=scalars.non_negative("lam", given.get("lam", self._data.lam)),
+            ridge=checked_ridge(self._rows, given["ridge"])
+            if "ridge" in given
+            else self._data.ridge,
+        )
         self._set_penalty(penalty)
         return penalty
 
     def _set_penalty(self, penalty: Penalty) -> None:
-        self._solver.update(*penalty.thresholds(self._shape[0]), penalty.ridge, penalty.positive)
+        self._solver.update(*penalty.thresholds(self._shape[0]))
 
     def _carried(self, warm: Start, data: Penalty, given: Mapping[str, Any]) -> None:
         return None
@@ -87,7 +92,12 @@ class LinearProblem(Problem[Penalty, Start]):
         tuned = settings.rho or settings.tau or settings.plain or settings.keep_iterates
         if settings.chosen_method == "admm" or tuned:
             return self._split.solve(self._data, settings, start)
-        return loop.solve(self._driver(settings, start), settings)
+        result = loop.solve(self._driver(settings, start), settings)
+        if self._rows.labels is None or not self._solver.has_no_minimiser():
+            return result
+        words, colon, columns = result.message.rpartition("columns: ")
+        named = re.sub(r"\d+", lambda j: f"{j[0]} ({self._rows.labels[int(j[0])]})", columns)
+        return replace(result, message=words + colon + named) if colon else result
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         self._solver.begin(native.settings(settings), *self._point(start), settings.threads)
@@ -123,7 +133,11 @@ class LinearProblem(Problem[Penalty, Start]):
             self._set_penalty(penalty)
         warn_if_unfinished(result)
         y = result.y.reshape(self._shape)
-        slopes = np.maximum((y if penalty.positive else np.abs(y)) - penalty.l1, 0)
+        x, (lower, upper) = result.x.reshape(self._shape), penalty.limits(cols)
+        scales = self._solver.scales()[:, None]
+        y = y - np.reshape(penalty.ridge, (-1, 1)) * scales**2 * x
+        outward = np.where(y > 0, y * (x < upper[:, None]), -y * (x > lower[:, None]))
+        slopes = np.maximum(outward / scales - penalty.l1, 0)
         if penalty.groups:
             labels = penalty.groups.labels(cols) + 1
             slopes = np.sqrt(

@@ -11,9 +11,11 @@ import scipy.sparse as sp
 
 from admm_core import _core
 from admm_core import functions as fn
+from admm_core.inputs import sparse
 from admm_core.inputs.dense import Array
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.regression.intercept import WithIntercept
-from admm_core.regression.linear.data import Loss, Penalty, Rows
+from admm_core.regression.linear.data import Loss, Penalty, Rows, build_solver
 from admm_core.solving import native
 from admm_core.solving.options import Options
 from admm_core.solving.restated import Restated, inner_result
@@ -88,17 +90,38 @@ def _tweedie(y: Array, power: float, weights: Array) -> fn.Function:
     return fn.Prox(prox, value, shape=y.shape)
 
 
-class SplitForm:
-    """The intercept is a last, unpenalised row of the variable, which is flattened in C order.
+def _cox(loss: Loss, weights: Array) -> fn.Function:
+    """Its proximal map is a ridge fit to the identity matrix."""
+    rows = Rows(sparse.matrix("X", sp.eye(weights.size, format="csc")), weights, False)
 
-    ``solver`` holds the penalty, and judges the points by the test that it has for its own.
+    def fit(v: Array, ridge: float, steps: int) -> _core.LinearModelSolver:
+        solver = build_solver(rows, loss._replace(offset=v[:, None]), Penalty(0.0))
+        solver.update(*Penalty(0.0, ridge).thresholds(v.size))
+        solver.begin(native.settings(Options(rtol=_SETTLED**2)), None, None, None, 1)
+        if steps and not native.VERDICTS[solver.check().status]:
+            solver.advance(steps, None, False, ONE_THREAD, 0.0, [])
+        return solver
+
+    return fn.Prox(
+        lambda v, step: v + fit(v, 1 / step, _MOST_STEPS).read()[0][:, 0],
+        lambda v: native.as_check(fit(v, 1.0, 0).check()).objective,
+        shape=weights.shape,
+    )
+
+
+class SplitForm:
+    """The variable is each coefficient times its column's scale, and then a row for the intercept.
+
+    It is flattened in C order. ``solver`` holds the penalty, and judges the points by its own test.
     """
 
     def __init__(self, rows: Rows, loss: Loss, solver: _core.LinearModelSolver) -> None:
         self._rows, self._loss, self._solver, self._levels = rows, loss, solver, solver.levels()
         self._cols, self._outputs = rows.X.shape[1], loss.target.shape[1]
         weights = rows.weights if rows.weights.any() else None
-        self._columns = WithIntercept(rows.entries(), rows.intercept, weights)
+        X, self._scales = rows.entries(), solver.scales()[:, None]
+        X = X if (self._scales == 1).all() else X @ sp.diags(1 / solver.scales())
+        self._columns = WithIntercept(X, rows.intercept, weights)
         self._on_scores = loss.kind not in ("squared", "huber") and (  # whether z is the scores
             loss.offset is not None or loss.kind not in ("logistic", "poisson")
         )
@@ -107,9 +130,14 @@ class SplitForm:
         self._settings: _core.Settings
 
     def solve(self, penalty: Penalty, settings: Options, start: Result | Array | None) -> Result:
+        if penalty.penalty != "l1":
+            raise ValueError(
+                f"penalty={penalty.penalty!r} is not convex, so it takes neither method='admm' "
+                "nor plain, rho, tau, relax or keep_iterates"
+            )
         if self._problem is None:
             self._problem = self._build(self._penalty_function(penalty))
-        elif (penalty.lam, penalty.ridge) != (self._penalty.lam, self._penalty.ridge):
+        elif penalty.lam != self._penalty.lam or np.any(penalty.ridge != self._penalty.ridge):
             side = "f" if self._on_scores else "g"
             self._problem.update(**{side: self._penalty_function(penalty)})
         self._penalty, self._settings = penalty, native.settings(replace(settings, plain=True))
@@ -118,7 +146,9 @@ class SplitForm:
         size, first = self._columns.matrix.shape[1] * self._outputs, inner
         if start is not None and not (inner and inner.x.size == size):
             x = np.ravel(start.x if isinstance(start, Result) else start)
-            first = np.append(x, np.zeros(size - x.size))  # type: ignore[assignment]
+            x = np.append(x, np.zeros(size - x.size))
+            x[: self._cols * self._outputs] *= np.repeat(self._scales, self._outputs)
+            first = x  # type: ignore[assignment]
 
         def stops(step: Result) -> bool:
             asked = settings.callback is not None and settings.callback(step)
@@ -129,7 +159,7 @@ class SplitForm:
 
     def _build(self, penalty: fn.Function) -> TwoBlock:
         A, weights = self._columns.matrix, self._rows.weights
-        kind, target, parameter, _, given = self._loss
+        kind, target, parameter, _, given, _ = self._loss
         if self._outputs > 1:
             A = sp.kron(sp.csr_array(A), sp.eye(self._outputs), "csc")
         y, offset = (target - self._levels).ravel(), 0.0 if given is None else given.ravel()
@@ -146,25 +176,39 @@ class SplitForm:
             "squared_hinge": lambda: _squared_hinge(y, weights),
             "multinomial": lambda: _softmax_loss(target, weights),
             "tweedie": lambda: _tweedie(y, parameter, weights),
+            "cox": lambda: _cox(self._loss, weights),
         }
         loss = makers[kind]()
         return TwoBlock(penalty, loss, A, c=-offset) if self._on_scores else TwoBlock(loss, penalty)
 
     def _penalty_function(self, penalty: Penalty) -> fn.Function:
         cols, outputs = self._cols, self._outputs
-        l1, thresholds = penalty.thresholds(cols)
+        l1, thresholds, ridge = penalty.thresholds(cols)
         total: fn.Function = fn.L1(1.0, np.repeat(l1, outputs))
         if penalty.groups:
             labels = penalty.groups.labels(cols)
             used = thresholds[np.unique(labels[labels >= 0])]
             total = fn.GroupNorm(1.0, np.repeat(labels, outputs), used, l1=penalty.l1)
-        total += fn.SquaredL2(penalty.ridge)
-        total = total + fn.NonNegative() if penalty.positive else total
+        total += (
+            fn.SquaredL2(penalty.ridge)
+            if isinstance(penalty.ridge, float)
+            else fn.SquaredL2(1.0, np.repeat(ridge, outputs))
+        )
+        lower, upper = (
+            np.repeat(side * self._scales[:, 0], outputs) for side in penalty.limits(cols)
+        )
+        if (lower == 0).all() and (upper == np.inf).all():
+            total += fn.NonNegative()
+        elif np.isfinite([lower, upper]).any():
+            total += fn.Box(lower, upper)
         return fn.SeparableSum([total, fn.Zero()], [cols * outputs, self._columns.wanted * outputs])
 
     def _judge(self, both: Array, row_slopes: Array | None = None) -> _core.Check:
         """Of a norm's copy and the bound's only one can be exact, so the solver clips the point."""
         x, intercepts = self._columns.parts(both.reshape(-1, self._outputs))
+        scaled, x = x, x / self._scales
+        for side in self._penalty.limits(self._cols):
+            x = np.where(scaled == side[:, None] * self._scales, side[:, None], x)
         multipliers = None if row_slopes is None else self._solver.multipliers_for(row_slopes)
         self._solver.begin(self._settings, x, intercepts + self._levels, multipliers, 1)
         return self._solver.check()
@@ -183,7 +227,7 @@ class SplitForm:
         x, intercepts, _, _, row_slopes = self._solver.read()
         y = result.y.reshape(-1, self._outputs)
         y = -(self._columns.matrix.T @ y) if self._on_scores else y
-        fields = self._loss.fields(x, intercepts, y[: self._cols])
+        fields = self._loss.fields(x, intercepts, y[: self._cols] * self._scales)
         fields["y_rows"] = row_slopes if row_slopes.size else None
         fields |= {"status": Status.SOLVED, "message": ""} if passes else {}
         return fields | {"objective": check.objective, "gap": check.gap}
