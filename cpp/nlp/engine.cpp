@@ -8,10 +8,7 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kLeastSlope = 1e-2;  // of the first gradient: a later start may have none
-constexpr double kExact = 1e-4;  // of the tolerance: the error of an inner minimum that is exact
 constexpr double kSameObjective = 1e-9;  // relative
-constexpr double kYields = 0.9;  // of the linearised violation: a higher penalty has to leave less
 
 // What the next step would do, with the constraints linearised.
 struct Preview {
@@ -60,7 +57,7 @@ Index Engine::factorizations() const {
 
 void Engine::begin(const Vector& y) {
   const Sample& point = *inner_.point();
-  double slope = std::max(size_of(point.g), kLeastSlope * termination_.first_slope());
+  double slope = std::max(size_of(point.g), tuning_.least_slope * termination_.first_slope());
   if (slope == 0) slope = point.f != 0 ? std::abs(point.f) / point.extent() : 1.0;
   estimate_ = y;
   penalties_.begin(point, y, first_rho_, slope, inner_.curvatures);
@@ -90,7 +87,7 @@ void Engine::raise_first_penalty(Context& context) {
   while (next.softness > tuning_.soft_penalty && growth * rho() <= tuning_.largest_rho) {
     penalties_.scale(growth, 0, kInfinity);
     const Preview before = std::exchange(next, preview());
-    if (!(next.violation < kYields * before.violation) ||
+    if (!(next.violation < tuning_.yields * before.violation) ||
         next.length > 2 * std::max(before.length, 1.0)) {
       penalties_.scale(1 / growth, 0, kInfinity);
       return;
@@ -102,8 +99,8 @@ void Engine::raise_first_penalty(Context& context) {
 bool Engine::ends_round(const Proposal& proposal) const {
   if (settings_.rho) {
     const double size = std::max(size_of(inner_.point()->x), 1e-3);
-    return size_of(proposal.step.d) <= kExact * settings_.rtol * size ||
-           (proposal.negligible() && round_steps_ > 0 && now_.dual_error < kExact);
+    return size_of(proposal.step.d) <= tuning_.exact * settings_.rtol * size ||
+           (proposal.negligible() && round_steps_ > 0 && now_.dual_error < tuning_.exact);
   }
   const Lagrangian& merit = penalties_.merit();
   const double gain = (estimate_ - merit.y).cwiseAbs2().cwiseQuotient(merit.rho).sum();

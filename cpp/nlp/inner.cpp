@@ -6,23 +6,17 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kArmijo = 1e-4;
 constexpr double kMeritNoise = 1e-14;  // of the terms of the augmented Lagrangian
-constexpr int kMostTrials = 40, kMostStiffenings = 60;
-constexpr double kShortStep = 1e-2;  // a step cut this far has to gain more than rounding error
-constexpr double kLongestStep = 10;  // against the size of x
-constexpr double kOnBound = 1e-12;   // a step that ends this near a bound was meant to reach it
-constexpr double kFaintCurvature = 1e-2;  // of the violation's own: the first guess of the rest
-
-// So many steps in a row that are cut to this share start the damping. It ends once it is faint
-// beside one that would halve the step.
-constexpr int kCrawlingSteps = 3;
-constexpr double kCrawl = 0.2, kDampingFactor = 4, kFaintDamping = 1e-3;
+constexpr double kOnBound = 1e-12;     // a step that ends this near a bound was meant to reach it
 
 }  // namespace
 
 Inner::Inner(Program& program, Point point, Scales& scales)
-    : program_(program), scales_(scales), subproblem_(program), point_(std::move(point)) {}
+    : program_(program),
+      tuning_(program.tuning.search),
+      scales_(scales),
+      subproblem_(program),
+      point_(std::move(point)) {}
 
 void Inner::restart(Point point) {
   point_ = std::move(point);
@@ -41,7 +35,7 @@ void Inner::start_curvature(const Lagrangian& merit) {
   const Sample& point = *point_;
   double slope = size_of(point.g) > 0 ? size_of(point.g) : std::abs(point.f);
   if (merit.weight == 0) {
-    slope = kFaintCurvature *
+    slope = tuning_.faint_curvature *
             size_of(point.jacobian.absolute_adjoint(merit.multipliers(program_.limits, point.c)));
   }
   const bool measured = curvatures.size() > 0;
@@ -79,7 +73,7 @@ Proposal Inner::assess(Step step, Model model, const Lagrangian& merit) const {
 
 Proposal Inner::propose(const Lagrangian& merit, const Vector& estimate, Context& context) {
   if (!curvature_) start_curvature(merit);
-  for (int attempt = 0; attempt < kMostStiffenings; ++attempt) {
+  for (int attempt = 0; attempt < tuning_.stiffenings; ++attempt) {
     Model model = curvature_->model({point_, merit, estimate, subproblem_}, context);
     if (damping_ > 0) model.diagonal += damping_ * damping_shape();
     try {
@@ -106,21 +100,22 @@ Vector Inner::moved(const Vector& d) const {
 bool Inner::take(const Proposal& proposal, const Lagrangian& merit, Context& context) {
   const Vector& d = proposal.step.d;
   const double decrease = std::max(proposal.decrease, 0.0);
-  const double first = std::min(1.0, kLongestStep * point_->extent() / size_of(d));
+  const double first = std::min(1.0, tuning_.longest_step * point_->extent() / size_of(d));
   Vector correction = Vector::Zero(d.size());
   double t = first;
-  for (int count = 0; count < kMostTrials; ++count) {
+  for (int count = 0; count < tuning_.trials; ++count) {
     Vector x = moved(t * d + t * t * correction);
-    if (x == point_->x || (t < kShortStep * first && t * decrease < proposal.noise)) return false;
+    if (x == point_->x || (t < tuning_.short_step * first && t * decrease < proposal.noise))
+      return false;
     Sample trial = program_.sample(std::move(x), context);
     double rise = !trial.finite() ? kInfinity
                                   : merit.weight * (trial.f - point_->f) +
                                         merit.rise(program_.limits, point_->c, trial.c);
-    const double allowed = proposal.noise - kArmijo * t * decrease;
+    const double allowed = proposal.noise - tuning_.armijo * t * decrease;
     if (rise <= allowed) {
       if (program_.derive(trial, central, context)) {
         adjust_damping(proposal, t / first);
-        creep_ = t < kShortStep * first ? creep_ + 1 : 0;
+        creep_ = t < tuning_.short_step * first ? creep_ + 1 : 0;
         accept(std::move(trial), proposal.step.y, merit.weight, t == first);
         return true;
       }
@@ -163,13 +158,13 @@ Vector Inner::damping_shape() const {
 // Where the linearised rows are nearly dependent, the step is long and no part of it is any good.
 // Levenberg's term turns it, which a line search cannot do.
 void Inner::adjust_damping(const Proposal& proposal, double t) {
-  crawl_ = program_.tuning.damping && t < kCrawl && program_.rows() > 0 ? crawl_ + 1 : 0;
-  if (damping_ == 0 && crawl_ < kCrawlingSteps) return;
+  crawl_ = program_.tuning.damping && t < tuning_.crawl && program_.rows() > 0 ? crawl_ + 1 : 0;
+  if (damping_ == 0 && crawl_ < tuning_.crawling_steps) return;
   const double halving = proposal.decrease / proposal.step.d.cwiseAbs2().dot(damping_shape());
   if (crawl_ > 0) {
-    damping_ = std::max(kDampingFactor * damping_, halving);
+    damping_ = std::max(tuning_.damping_factor * damping_, halving);
   } else if (t == 1) {
-    damping_ = damping_ > kFaintDamping * halving ? damping_ / kDampingFactor : 0.0;
+    damping_ = damping_ > tuning_.faint_damping * halving ? damping_ / tuning_.damping_factor : 0.0;
   }
 }
 

@@ -55,6 +55,7 @@ class Inner {
   void accept(Sample trial, const Vector& y, double weight, bool full);
 
   Program& program_;
+  const SearchTuning& tuning_;
   Scales& scales_;
   Subproblem subproblem_;
   std::unique_ptr<Curvature> curvature_;

@@ -8,18 +8,8 @@
 namespace admm::nlp {
 namespace {
 
-// Wächter and Biegler's: the push into the interior, the share of the way to a limit that a step
-// may go, the error in units of mu that ends a round, and the size of multipliers that inflates it.
-constexpr double kPush = 1e-2, kLeastToBoundary = 0.99, kRoundError = 10, kLargeMultipliers = 100;
-constexpr double kLargestFirstMultiplier = 1e3;
-
-constexpr double kErrorFloor = 1e-10, kErrorNoise = 1e-14;  // the second is of the multipliers
-constexpr double kRoundViolation = 1e-2;                    // however large mu is
-constexpr double kLeastShift = 1e-10, kMostFirstShift = 1e-4, kMostShift = 1e20;
-constexpr double kShiftUp = 8, kFirstShiftUp = 100, kShiftDown = 6, kDampingDown = 4;
-constexpr double kNewtonAccuracy = 1e-6;
-constexpr double kScaleProbe = 1e-3, kFlatObjective = 1e-4;
-constexpr Index kBarrierPairs = 8;
+// Rounding error in the error of a round. The second is of the multipliers.
+constexpr double kErrorFloor = 1e-10, kErrorNoise = 1e-14;
 
 }  // namespace
 
@@ -42,7 +32,7 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
   if (method->differences_) return method;
   // A dense BFGS matrix is better than a few pairs, and few rows make a subproblem cheap.
   if (n <= kDenseSize || !sparse) return nullptr;
-  method->pairs_.emplace(method->shape_, 1, kBarrierPairs);
+  method->pairs_.emplace(method->shape_, 1, tuning.quasi_newton.pairs_with_rows);
   return method;
 }
 
@@ -50,7 +40,7 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
 InteriorPoint::InteriorPoint(Program& program, const Sample& first, const Sample& start,
                              Context& context)
     : program_(program),
-      tuning_(program.tuning),
+      tuning_(program.tuning.barrier),
       lower_(program.rows() + program.cols()),
       upper_(lower_.size()),
       scales_(lower_.size()),
@@ -71,10 +61,10 @@ InteriorPoint::InteriorPoint(Program& program, const Sample& first, const Sample
     unit_ = std::max(unit_, size_of(first.g.cwiseProduct(lengths)));
   }
   // A start may be where the objective is flat, as a sum of squared controls is at zero.
-  const Vector move = kScaleProbe * lengths.cwiseProduct(RandomSigns()(lengths.size()));
+  const Vector move = tuning_.scale_probe * lengths.cwiseProduct(RandomSigns()(lengths.size()));
   const Vector change = program.gradient(program.bounds.clip(start.x + move), context) - start.g;
-  const double curvature = size_of(change.cwiseProduct(lengths)) / kScaleProbe;
-  if (unit_ < kFlatObjective * curvature && curvature < kInfinity) unit_ = curvature;
+  const double curvature = size_of(change.cwiseProduct(lengths)) / tuning_.scale_probe;
+  if (unit_ < tuning_.flat_objective * curvature && curvature < kInfinity) unit_ = curvature;
   if (!(unit_ > 0)) unit_ = start.f != 0 ? std::abs(start.f) : 1.0;
   shape_ = unit_ * lengths.cwiseAbs2().cwiseInverse();
 }
@@ -85,7 +75,8 @@ void InteriorPoint::start_cold(const Point& point, const Vector& y, bool elastic
   warm_round_ = false;
   mu_ = tuning_.first_mu;
   y_ = y;
-  centre(point, kPush * scales_.cwiseMin(upper_ - lower_), Vector::Zero(scales_.size()), context);
+  centre(point, tuning_.push * scales_.cwiseMin(upper_ - lower_), Vector::Zero(scales_.size()),
+         context);
   estimate_multipliers(context);
 }
 
@@ -97,7 +88,7 @@ void InteriorPoint::start_warm(const Point& point, const Vector& y, const Vector
   y_ = y;
   Vector known(scales_.size());
   known << y, y_bounds;
-  const double share = mu > tuning_.warm_mu ? kPush * std::min(mu_, 1.0) : std::sqrt(mu_);
+  const double share = mu > tuning_.warm_mu ? tuning_.push * std::min(mu_, 1.0) : std::sqrt(mu_);
   const Vector push = share * scales_.cwiseMin(upper_ - lower_);
   centre(point, push.cwiseMin(mu_ * unit_ * known.cwiseAbs().cwiseInverse()), known, context);
 }
@@ -141,7 +132,7 @@ void InteriorPoint::estimate_multipliers(Context& context) {
   rhs.head(n) = -(point_->g + point_->jacobian.adjoint(y_) + side_multipliers().tail(n));
   system_.prepare(sigma, delta, context);
   const Vector y = y_ + system_.solve(rhs, 1, context).tail(m);
-  if (size_of(y.cwiseProduct(row_scales())) < kLargestFirstMultiplier * unit_) y_ = y;
+  if (size_of(y.cwiseProduct(row_scales())) < tuning_.largest_first_multiplier * unit_) y_ = y;
 }
 
 Vector InteriorPoint::side_multipliers() const {
@@ -163,17 +154,19 @@ void InteriorPoint::begin_round(const Lagrangian& merit) {
 bool InteriorPoint::ends_round() const {
   const Index m = program_.rows();
   const double primal = scaled(point_->c - t_ - (y_ - merit_.y).cwiseQuotient(merit_.rho));
-  if ((last_step_ < 0.5 && mu_ > tuning_.warm_mu) || primal > kRoundViolation) return false;
+  if ((last_step_ < tuning_.round_step && mu_ > tuning_.warm_mu) ||
+      primal > tuning_.round_violation)
+    return false;
 
   Vector dual = side_multipliers();
   const Vector forces = y_.cwiseProduct(row_scales());
   const double mean = (dual.cwiseProduct(scales_).lpNorm<1>() + forces.lpNorm<1>()) /
                       static_cast<double>(m + sides_.size());
-  const double unit = std::max(unit_, mean / kLargeMultipliers);
+  const double unit = std::max(unit_, mean / tuning_.large_multipliers);
   dual.head(m) -= y_;
   dual.tail(program_.cols()) += point_->g + point_->jacobian.adjoint(y_);
   for (const Index i : sides_.equations) dual[i] = 0;
-  const double most = kRoundError * mu_;
+  const double most = tuning_.round_error * mu_;
   const double floor = std::max(kErrorFloor, kErrorNoise * size_of(forces) / unit);
   return std::max(size_of(dual.cwiseProduct(scales_)) / unit, primal) <= most + floor &&
          size_of(sides_.s.cwiseProduct(sides_.z).array() - mu_ * unit_) <= most * unit;
@@ -199,7 +192,7 @@ Vector InteriorPoint::on_bounds() const {
 // False for a Hessian that is known only by its products.
 bool InteriorPoint::update_model(Context& context) {
   model_ = {};
-  model_.diagonal = (kLeastShift + damping_) * shape_;
+  model_.diagonal = (tuning_.inertia.least + damping_) * shape_;
   if (pairs_) {
     model_.pairs = &*pairs_;
     return true;
@@ -223,11 +216,13 @@ bool InteriorPoint::factorise(Context& context) {
     system_.prepare(sigma, delta, context);
     return true;
   }
-  const double first = last_shift_ > 0 ? std::max(last_shift_ / kShiftDown, kLeastShift)
-                                       : std::clamp(1e3 * mu_, 10 * kLeastShift, kMostFirstShift);
+  const InertiaTuning& inertia = tuning_.inertia;
+  const double first = last_shift_ > 0 ? std::max(last_shift_ / inertia.down, inertia.least)
+                                       : std::clamp(inertia.first_over_mu * mu_, 10 * inertia.least,
+                                                    inertia.most_first);
   for (shift_ = 0; !system_.factorise(sigma + shift_ * shape_, delta, context);) {
-    shift_ = shift_ == 0 ? first : (last_shift_ > 0 ? kShiftUp : kFirstShiftUp) * shift_;
-    if (shift_ > kMostShift) return false;
+    shift_ = shift_ == 0 ? first : (last_shift_ > 0 ? inertia.up : inertia.first_up) * shift_;
+    if (shift_ > inertia.most) return false;
   }
   if (shift_ > 0) last_shift_ = shift_;
   return true;
@@ -246,14 +241,14 @@ InteriorPoint::Direction InteriorPoint::direction(const Vector& violation, Conte
              z.tail(n),
       shift.head(m) - violation + y_less_z.cwiseQuotient(theta_.head(m)) +
           y_less_lambda.cwiseQuotient(merit_.rho);
-  const Vector solution = system_.solve(rhs, kNewtonAccuracy, context);
+  const Vector solution = system_.solve(rhs, tuning_.accuracy, context);
 
   Direction d{{}, Vector(m + n), {}, solution.tail(m)};
   dz << y_less_z + d.y, theta_.tail(n).cwiseProduct(solution.head(n) - shift.tail(n));
   d.v << dz.head(m).cwiseQuotient(theta_.head(m)) + shift.head(m), solution.head(n);
   for (const Index i : sides_.equations) d.v[i] = 0;
   d.r = (y_less_lambda + d.y).cwiseQuotient(merit_.rho) - r_;
-  const double to_boundary = std::max(kLeastToBoundary, 1 - std::max(mu_, 1e-8));
+  const double to_boundary = std::max(tuning_.least_to_boundary, 1 - std::max(mu_, 1e-8));
   sides_.recover(dz, theta_, shift, to_boundary, d);
   d.primal_step *= to_boundary;
   d.dual_step *= to_boundary;
@@ -264,11 +259,12 @@ InteriorPoint::Direction InteriorPoint::direction(const Vector& violation, Conte
 // larger mu leads back to it, unless there is none.
 InteriorPoint::Result InteriorPoint::watch_for_jam(double longest_step) {
   const bool blocked = !elastic_ && shift_ == 0 && longest_step < tuning_.blocked_step;
-  blocked_steps_ = tuning_.recentring && blocked ? blocked_steps_ + 1 : 0;
+  blocked_steps_ = program_.tuning.recentring && blocked ? blocked_steps_ + 1 : 0;
   if (blocked_steps_ < tuning_.blocked_steps) return Result::kMoved;
   blocked_steps_ = 0;
   filter_.clear();
-  mu_ = std::max(10 * mu_, warm_round_ ? std::min(std::sqrt(mu_), tuning_.first_mu) : 0.0);
+  mu_ = std::max(tuning_.mu_growth * mu_,
+                 warm_round_ ? std::min(std::sqrt(mu_), tuning_.first_mu) : 0.0);
   return mu_ > tuning_.largest_mu ? Result::kJammed : Result::kMoved;
 }
 
@@ -276,7 +272,7 @@ InteriorPoint::Result InteriorPoint::step(Context& context) {
   if (!update_model(context) || !factorise(context)) return Result::kFailed;
   const Direction d = direction(point_->c - t_, context);
   if (!std::isfinite(d.v.sum() + d.y.sum() + d.z.sum())) return Result::kFailed;
-  damping_ /= kDampingDown;
+  damping_ /= tuning_.penalty_search.damping_down;
   last_step_ = 0;
   const bool moved = filter_search(d, context) || penalty_search(d, context);
   return moved ? watch_for_jam(d.primal_step) : Result::kFailed;

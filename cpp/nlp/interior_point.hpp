@@ -42,7 +42,9 @@ class InteriorPoint {
   [[nodiscard]] Vector on_bounds() const;
 
   // Whether the last step found the Hessian convex along the active limits.
-  [[nodiscard]] bool convex() const { return !pairs_ && shift_ + damping_ < kNoShift; }
+  [[nodiscard]] bool convex() const {
+    return !pairs_ && shift_ + damping_ < tuning_.inertia.negligible;
+  }
 
   [[nodiscard]] const Point& point() const { return point_; }
   [[nodiscard]] const Vector& multipliers() const { return y_; }
@@ -52,8 +54,6 @@ class InteriorPoint {
   [[nodiscard]] Index factorizations() const { return system_.factorizations(); }
 
  private:
-  static constexpr double kNoShift = 1e-7;
-
   struct Direction : BarrierSides::Direction {
     Vector v, r, y;  // v is [t; x]
   };
@@ -89,7 +89,7 @@ class InteriorPoint {
   bool accept(Trial trial, const Direction& d, Context& context);
 
   Program& program_;
-  const Tuning& tuning_;
+  const BarrierTuning& tuning_;
   Vector lower_, upper_, scales_;  // of t and x
   Vector shape_;                   // D
   double unit_ = 1;                // the objective's scale

@@ -5,7 +5,7 @@
 namespace admm::nlp {
 
 void Engine::start_barrier(bool elastic, Context& context) {
-  double rho = tuning_.barrier_rho;
+  double rho = tuning_.barrier.rho;
   if (elastic) estimate_.setZero();
   if (settings_.barrier && !elastic) {
     barrier_->start_warm(start_, estimate_, now_.y_bounds, settings_.barrier->mu, context);
@@ -26,7 +26,7 @@ std::optional<BarrierState> Engine::barrier_state() const {
 // Near the end, the termination test sees the point with its active variables on their bounds.
 void Engine::measure_barrier_point(Context& context) {
   estimate_ = barrier_->multipliers();
-  nearly_optimal_ = barrier_->mu() < tuning_.tested_mu * settings_.rtol;
+  nearly_optimal_ = barrier_->mu() < tuning_.barrier.tested_mu * settings_.rtol;
   if (nearly_optimal_) {
     const Vector x = barrier_->on_bounds();
     const Point point = x == inner_.point()->x ? nullptr : program_.visit(x, false, context);
@@ -39,7 +39,7 @@ void Engine::measure_barrier_point(Context& context) {
 Outcome Engine::take_barrier_steps(Index most_steps, Context& context) {
   if (outcome_ == Outcome::kDone) barrier_->begin_round(penalties_.merit());
   Outcome outcome = Outcome::kCut;
-  for (; round_steps_ < tuning_.barrier_round_steps && outcome == Outcome::kCut; ++round_steps_) {
+  for (; round_steps_ < tuning_.barrier.round_steps && outcome == Outcome::kCut; ++round_steps_) {
     if (most_steps-- == 0) {
       now_ = convergence_.in_norm(barrier_->multipliers());
       return Outcome::kPaused;
@@ -66,8 +66,8 @@ Recovery Engine::recover_barrier(Context& context) {
   }
   const bool infeasible = outcome_ == Outcome::kDone && rho() >= tuning_.largest_rho &&
                           now_.primal_error > kNearly && violation_ > previous_violation_ / 2;
-  if (outcome_ != Outcome::kStuck && barrier_->mu() >= tuning_.least_mu &&
-      steps() < tuning_.barrier_steps && !ran_away() && !infeasible) {
+  if (outcome_ != Outcome::kStuck && barrier_->mu() >= tuning_.barrier.least_mu &&
+      steps() < tuning_.barrier.steps && !ran_away() && !infeasible) {
     return Recovery::kNone;
   }
   leave_barrier();

@@ -9,16 +9,7 @@
 namespace admm::nlp {
 namespace {
 
-// Wächter and Biegler's. The violations are multiples of the first.
-constexpr double kFilterMargin = 1e-5, kFilterArmijo = 1e-8;
-constexpr double kMostViolation = 1e4, kSmallViolation = 1e-4;
-constexpr double kDescentPower = 2.3, kViolationPower = 1.1;
-constexpr double kCentralRange = 1e10;  // the factor by which z may differ from mu / s
-
-constexpr int kFilterCuts = 8, kPenaltyCuts = 17, kCorrections = 2;
-constexpr double kSearchNoise = 1e-14;
-constexpr double kPenaltyArmijo = 1e-4;
-constexpr double kLeastDamping = 1e-6, kDampingUp = 10, kMostDamping = 1e6;
+constexpr double kSearchNoise = 1e-14;  // of the terms of a merit
 
 }  // namespace
 
@@ -44,6 +35,7 @@ double InteriorPoint::descent(const Direction& d, const Vector& r) const {
 }
 
 bool InteriorPoint::filter_search(const Direction& d, Context& context) {
+  const FilterTuning& filter = tuning_.filter;
   const Merits now = merits(*point_, t_, r_, sides_.s);
   const double rate = descent(d, r_);
   const double terms =
@@ -53,15 +45,15 @@ bool InteriorPoint::filter_search(const Direction& d, Context& context) {
   const auto taken = [&](Trial& next, const Direction& along, double step) {
     const Merits reached = merits(next.point, next.t, next.r, next.s);
     const auto beaten = [&](const Merits& old) {
-      return reached.violation <= (1 - kFilterMargin) * old.violation + noise.violation ||
-             reached.objective <= old.objective - kFilterMargin * old.violation + noise.objective;
+      return reached.violation <= (1 - filter.margin) * old.violation + noise.violation ||
+             reached.objective <= old.objective - filter.margin * old.violation + noise.objective;
     };
     const bool armijo =
-        reached.objective <= now.objective - kFilterArmijo * step * rate + noise.objective;
-    const bool switching =
-        rate > 0 && step * std::pow(rate, kDescentPower) > std::pow(now.violation, kViolationPower);
-    const bool small = now.violation <= kSmallViolation * first_violation_;
-    const bool passes = reached.violation <= kMostViolation * first_violation_ &&
+        reached.objective <= now.objective - filter.armijo * step * rate + noise.objective;
+    const bool switching = rate > 0 && step * std::pow(rate, filter.descent_power) >
+                                           std::pow(now.violation, filter.violation_power);
+    const bool small = now.violation <= filter.small_violation * first_violation_;
+    const bool passes = reached.violation <= filter.most_violation * first_violation_ &&
                         (switching && small ? armijo : beaten(now)) &&
                         std::all_of(filter_.begin(), filter_.end(), beaten);
     if (!passes || !accept(std::move(next), along, context)) return false;
@@ -69,16 +61,16 @@ bool InteriorPoint::filter_search(const Direction& d, Context& context) {
     return true;
   };
   double step = d.primal_step;
-  for (int cuts = 0; cuts < kFilterCuts; ++cuts, step /= 2) {
+  for (int cuts = 0; cuts < filter.cuts; ++cuts, step /= 2) {
     Trial next = trial(d, step, context);
     Vector left = next.point.c - next.t - next.r;
     if (taken(next, d, step)) return true;
     // Second-order corrections, while the constraints' curvature is what spoils the step.
     Vector violation = point_->c - t_ - r_;
     double last = now.violation, length = step;
-    for (int k = 0; cuts == 0 && k < kCorrections && left.allFinite(); ++k) {
+    for (int k = 0; cuts == 0 && k < filter.corrections && left.allFinite(); ++k) {
       const double size = left.cwiseQuotient(row_scales()).lpNorm<1>();
-      if (k == 0 ? size < last : size > 0.99 * last) break;
+      if (k == 0 ? size < last : size > filter.correction_gain * last) break;
       last = size;
       violation = length * violation + left;
       const Direction corrected = direction(violation + r_, context);
@@ -93,20 +85,21 @@ bool InteriorPoint::filter_search(const Direction& d, Context& context) {
 // With r = c - t, the round's objective is the augmented Lagrangian, and d descends it. The next
 // steps are damped. False once no damping can help.
 bool InteriorPoint::penalty_search(const Direction& d, Context& context) {
+  const PenaltySearchTuning& search = tuning_.penalty_search;
   const Vector r = point_->c - t_;
   const double now = merits(*point_, t_, r, sides_.s).objective;
   const double rate = descent(d, r);
   filter_.clear();
-  damping_ = std::max(kDampingUp * std::max(damping_, shift_), kLeastDamping);
+  damping_ = std::max(search.damping_up * std::max(damping_, shift_), search.least_damping);
   double step = d.primal_step;
-  for (int cuts = 0; cuts < kPenaltyCuts; ++cuts, step /= 4) {
+  for (int cuts = 0; cuts < search.cuts; ++cuts, step /= 4) {
     Trial next = trial(d, step, context);
     const double reached = merits(next.point, next.t, next.point.c - next.t, next.s).objective;
-    if (reached <= now - kPenaltyArmijo * step * rate && accept(std::move(next), d, context)) {
+    if (reached <= now - search.armijo * step * rate && accept(std::move(next), d, context)) {
       return true;
     }
   }
-  return damping_ < kMostDamping;
+  return damping_ < search.most_damping;
 }
 
 bool InteriorPoint::accept(Trial trial, const Direction& d, Context& context) {
@@ -124,7 +117,8 @@ bool InteriorPoint::accept(Trial trial, const Direction& d, Context& context) {
   sides_.s = std::move(trial.s);
   const Eigen::ArrayXd central = mu_ * unit_ / sides_.s.array();
   sides_.z += d.dual_step * d.z;
-  sides_.z = sides_.z.array().max(central / kCentralRange).min(central * kCentralRange);
+  const double range = tuning_.filter.central_range;
+  sides_.z = sides_.z.array().max(central / range).min(central * range);
   return true;
 }
 

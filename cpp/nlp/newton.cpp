@@ -9,18 +9,7 @@
 namespace admm::nlp {
 namespace {
 
-// The weights of the augmentation Jᵀ diag(w) J, against the Hessian's largest entry. An inequality
-// or a bound that is augmented is slow to let go, so those get as little as will do. An equation
-// loses nothing by it, but a dense matrix that holds much loses digits.
-constexpr std::array<double, 7> kLimitWeights{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
-constexpr std::array<double, 4> kEquationWeights{0, 10, 1e3, 1e6};
-constexpr std::size_t kUnsettledRung = 3;
-constexpr double kWhole = 1e20;  // a sparse factor takes all that the penalty can spare
-constexpr double kFirstRegularisation = 1e-2,
-                 kLeastRegularisation = 1e-14;  // of the guessed curvature
-constexpr double kFirstShift = 1e-4, kShiftGrowth = 4, kShiftMargin = 1.2;
-constexpr double kShiftCut = 16;
-constexpr int kShiftCuts = 2;
+constexpr double kWhole = 1e20;     // a sparse factor takes all that the penalty can spare
 constexpr Index kFewProducts = 24;  // so many give the whole matrix, and any solve would take them
 constexpr int kGuessProducts = 3;
 constexpr double kStraight = 1e-7;  // of the largest entry: less curvature is none
@@ -85,7 +74,10 @@ struct Hessian {
 class Newton final : public Curvature {
  public:
   Newton(Program& program, Vector diagonal, bool measured)
-      : program_(program), shape_(std::move(diagonal)), measured_(measured) {}
+      : program_(program),
+        tuning_(program.tuning.convexity),
+        shape_(std::move(diagonal)),
+        measured_(measured) {}
 
   Model model(const Situation& at, Context& context) override {
     const bool moved = point_ != at.point;
@@ -109,16 +101,16 @@ class Newton final : public Curvature {
   void learn(const Vector& step, const Vector& change, bool full) override {
     const Vector roots = shape_.cwiseSqrt();
     seen_ = change.cwiseQuotient(roots).norm() / step.cwiseProduct(roots).norm();
-    regularisation_ =
-        full ? std::max(regularisation_ / 10, kLeastRegularisation * std::min(seen_, 1.0) + 1e-30)
-             : std::max(4 * regularisation_, measured_ ? 0.0 : 1e-3 * seen_);
-    if (hessian_ && hessian_->products) shift_ /= kShiftGrowth;
+    regularisation_ = full ? std::max(regularisation_ / 10,
+                                      tuning_.least_regularisation * std::min(seen_, 1.0) + 1e-30)
+                           : std::max(4 * regularisation_, measured_ ? 0.0 : 1e-3 * seen_);
+    if (hessian_ && hessian_->products) shift_ /= tuning_.shift_growth;
   }
 
   bool stiffen(double curvature) override {
     if (!hessian_->products) return false;
     shift_ = std::max({2 * shift_ - 2 * curvature / shape_.mean(),
-                       kFirstShift * hessian_->size(shape_), regularisation_});
+                       tuning_.first_shift * hessian_->size(shape_), regularisation_});
     return std::isfinite(shift_);
   }
 
@@ -132,11 +124,11 @@ class Newton final : public Curvature {
     return out;
   }
 
-  // How far up kLimitWeights this model may go. While limits are letting go, a shift does less
-  // harm.
+  // How far up the limits' weights this model may go. While limits are letting go, a shift does
+  // less harm.
   std::size_t highest_rung(const Situation& at, bool moved) {
     const Mask before = std::exchange(augmented_rows_, augmented_rows(at));
-    if (!moved) return settled_ ? kLimitWeights.size() - 1 : kUnsettledRung;
+    if (!moved) return settled_ ? tuning_.limit_weights.size() - 1 : tuning_.unsettled_rung;
     settled_ = true;
     for (Index i = 0; i < before.size(); ++i) {
       const bool equation = i < program_.rows() && program_.limits.lo[i] == program_.limits.hi[i];
@@ -165,13 +157,13 @@ class Newton final : public Curvature {
 
   // The least shift that passes, within a factor of a few.
   template <class Passes>
-  static double find_shift(double first, const Passes& passes) {
+  [[nodiscard]] double find_shift(double first, const Passes& passes) const {
     double shift = first;
-    while (0 < shift && shift < kInfinity && !passes(shift)) shift *= kShiftGrowth;
+    while (0 < shift && shift < kInfinity && !passes(shift)) shift *= tuning_.shift_growth;
     // One that passes at once may be far more than a faint direction needs.
-    for (int cuts = shift == first ? kShiftCuts : 0; cuts > 0 && passes(shift / kShiftCut);
-         --cuts) {
-      shift /= kShiftCut;
+    for (int cuts = shift == first ? tuning_.shift_cuts : 0;
+         cuts > 0 && passes(shift / tuning_.shift_cut); --cuts) {
+      shift /= tuning_.shift_cut;
     }
     return shift;
   }
@@ -179,9 +171,9 @@ class Newton final : public Curvature {
   Model made_convex(const Model& plain, const Situation& at, std::size_t top, Context& context) {
     const double size = hessian_->size(shape_);
     const bool dense = SmallSolver::suits(plain, shape_.size());
-    const double most = dense ? kEquationWeights.back() : kWhole;
+    const double most = dense ? tuning_.equation_weights.back() : kWhole;
     const auto trial = [&](double equation_weight, std::size_t rung, double shift) {
-      Model out = augmented(plain, at, equation_weight * size, kLimitWeights[rung] * size);
+      Model out = augmented(plain, at, equation_weight * size, tuning_.limit_weights[rung] * size);
       out.diagonal += shift * shape_;
       return out;
     };
@@ -193,24 +185,26 @@ class Newton final : public Curvature {
     if (before > 0 || !convex(trial(most, rung_, 0))) {
       const auto passes = [&](double shift) { return convex(trial(most, top, shift)); };
       if (!passes(0)) {
-        shift_ = find_shift(before > 0 ? before / kShiftGrowth : kFirstShift * size, passes);
+        shift_ = find_shift(before > 0 ? before / tuning_.shift_growth : tuning_.first_shift * size,
+                            passes);
       }
-      while (rung_ < top && !convex(trial(most, rung_, kShiftMargin * shift_))) ++rung_;
+      while (rung_ < top && !convex(trial(most, rung_, tuning_.shift_margin * shift_))) ++rung_;
     }
-    for (std::size_t k = 0; dense && k + 1 < kEquationWeights.size(); ++k) {
-      Model out = trial(kEquationWeights[k], rung_, kShiftMargin * shift_);
+    for (std::size_t k = 0; dense && k + 1 < tuning_.equation_weights.size(); ++k) {
+      Model out = trial(tuning_.equation_weights[k], rung_, tuning_.shift_margin * shift_);
       if (convex(out)) return out;
     }
-    return trial(most, rung_, kShiftMargin * shift_);
+    return trial(most, rung_, tuning_.shift_margin * shift_);
   }
 
   Program& program_;
+  const ConvexityTuning& tuning_;
   Vector shape_;  // the regularisation and shifts are multiples of it
   bool measured_;
-  double regularisation_ = kFirstRegularisation;  // bounds the step where the Hessian is flat
+  double regularisation_ = tuning_.first_regularisation;
   double shift_ = 0;
   double seen_ = 1;       // the curvature along the last step
-  std::size_t rung_ = 0;  // in kLimitWeights, of the last model
+  std::size_t rung_ = 0;  // in the limits' weights, of the last model
   Mask augmented_rows_;
   bool settled_ = true;  // the last step has let go of no limit
   Point point_;
@@ -233,7 +227,7 @@ bool curves_upwards(Program& program, const Sample& point, const Vector& y, cons
   if (!hessian.finite() || size == 0) return true;
 
   const double least = kPushes * size_of(point.g);
-  const double stiff = kLimitWeights.back() * size;
+  const double stiff = program.tuning.convexity.limit_weights.back() * size;
   Model model = hessian.model();
   model.diagonal =
       (y_bounds.array().abs() > least || program.bounds.lo.array() == program.bounds.hi.array())

@@ -1,12 +1,6 @@
 #include "nlp/penalties.hpp"
 
 namespace admm::nlp {
-namespace {
-
-constexpr double kLargestMultiplier = 1e10;  // for scaled functions
-constexpr double kWithinTolerance = 0.1;
-
-}  // namespace
 
 void Penalties::begin(const Sample& point, Vector y, double rho, double slope,
                       const Vector& curvatures) {
@@ -58,14 +52,14 @@ bool Penalties::update(const Vector& y, const Vector& tolerances) {
   const Vector shifted_violations = (y - merit_.y).cwiseAbs().cwiseQuotient(merit_.rho);
   const Vector scaled = shifted_violations.cwiseQuotient(rows_);
   const auto lagging = scaled.array() > tuning.row_reduction * last_violation_ &&
-                       shifted_violations.array() > kWithinTolerance * tolerances.array();
+                       shifted_violations.array() > tuning.within_tolerance * tolerances.array();
   const bool raised = lagging.any();
   // In a chain of constraints, the violation would only move on from those that are raised.
   const bool all = raised && size_of(scaled) > tuning.all_reduction * last_violation_;
   const Vector higher = (tuning.rho_growth * rho_).cwiseMin(tuning.largest_rho);
   rho_ = all ? higher : Vector(lagging.select(higher, rho_));
   merit_.rho = rho_.cwiseProduct(units_);
-  const Vector cap = kLargestMultiplier * slope_ * rows_.cwiseInverse();
+  const Vector cap = tuning.largest_multiplier * slope_ * rows_.cwiseInverse();
   merit_.y = y.cwiseMax(-cap).cwiseMin(cap);
   last_violation_ = size_of(scaled);
   return raised;

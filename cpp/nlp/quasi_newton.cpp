@@ -8,13 +8,11 @@ namespace admm::nlp {
 namespace {
 
 constexpr double kDamped = 0.2;  // Powell's bound on a step's curvature, against the model's
-constexpr double kLeastScaling = 0.5;
-constexpr Index kPairs = 10, kPairsWithRows = 8;  // with rows, each pair costs two solves
-constexpr double kPlainlyConvex = 1e-6;  // a cosine of step and change that needs no damping
 
 class Bfgs final : public Curvature {
  public:
-  Bfgs(const Vector& diagonal, bool measured) : b_(diagonal.asDiagonal()), sized_(measured) {}
+  Bfgs(const Vector& diagonal, bool measured, const QuasiNewtonTuning& tuning)
+      : tuning_(tuning), b_(diagonal.asDiagonal()), sized_(measured) {}
 
   Model model(const Situation& /*at*/, Context& /*context*/) override {
     Model out;
@@ -28,7 +26,7 @@ class Bfgs final : public Curvature {
     if (!(step.dot(predicted) > 0)) return;
     double ratio = step.dot(change) / step.dot(predicted);
     // An update is slow to lower a matrix that is too stiff, so a whole step also scales it down.
-    if (sized_) ratio = full && ratio > 0 ? std::clamp(ratio, kLeastScaling, 1.0) : 1.0;
+    if (sized_) ratio = full && ratio > 0 ? std::clamp(ratio, tuning_.least_scaling, 1.0) : 1.0;
     sized_ = true;
     if (ratio > 0 && ratio != 1) {
       b_ *= ratio;
@@ -55,14 +53,18 @@ class Bfgs final : public Curvature {
   }
 
  private:
+  const QuasiNewtonTuning& tuning_;
   Matrix b_;
   bool sized_;
 };
 
 class LimitedBfgs final : public Curvature {
  public:
-  LimitedBfgs(const Vector& diagonal, bool rows)
-      : pairs_(diagonal, 1, rows ? kPairsWithRows : kPairs), size_(diagonal.size()), rows_(rows) {}
+  LimitedBfgs(const Vector& diagonal, bool rows, const QuasiNewtonTuning& tuning)
+      : tuning_(tuning),
+        pairs_(diagonal, 1, rows ? tuning.pairs_with_rows : tuning.pairs),
+        size_(diagonal.size()),
+        rows_(rows) {}
 
   Model model(const Situation& /*at*/, Context& /*context*/) override {
     Model out;
@@ -73,12 +75,14 @@ class LimitedBfgs final : public Curvature {
 
   // With rows, a Lagrangian curves down across them even at a minimum.
   void learn(const Vector& step, const Vector& change, bool /*full*/) override {
-    const bool plain = !rows_ && step.dot(change) > kPlainlyConvex * step.norm() * change.norm();
+    const bool plain =
+        !rows_ && step.dot(change) > tuning_.plainly_convex * step.norm() * change.norm();
     Vector kept = plain ? change : damped(step, change, pairs_.times(step));
     if (step.dot(kept) > 0) pairs_.add(step, std::move(kept));
   }
 
  private:
+  const QuasiNewtonTuning& tuning_;
   Lbfgs pairs_;
   Index size_;
   bool rows_;
@@ -96,8 +100,9 @@ Vector damped(const Vector& step, const Vector& change, const Vector& predicted)
 
 std::unique_ptr<Curvature> quasi_newton(const Program& program, const Vector& diagonal,
                                         bool measured) {
-  if (program.cols() <= kDenseSize) return std::make_unique<Bfgs>(diagonal, measured);
-  return std::make_unique<LimitedBfgs>(diagonal, program.rows() > 0);
+  const QuasiNewtonTuning& tuning = program.tuning.quasi_newton;
+  if (program.cols() <= kDenseSize) return std::make_unique<Bfgs>(diagonal, measured, tuning);
+  return std::make_unique<LimitedBfgs>(diagonal, program.rows() > 0, tuning);
 }
 
 }  // namespace admm::nlp

@@ -9,15 +9,9 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kRunaway = 1e13;  // of the start's size
-// An exponential overflows long before x has run away. A power on a wide box stays above this.
-constexpr double kRunawayObjective = 1e100;
 constexpr double kNoForce = 1e-9;   // of the gradient
 constexpr double kOnOrigin = 1e-6;  // of the start, and of the gradient
 constexpr double kNudge = 1e-3;     // of a variable's size
-
-// How far each new start is moved, in shares of each variable's size.
-constexpr std::array<double, 3> kPerturbations{1e-2, 1e-1, 1};
 
 struct Search {
   bool from_start;  // or else from the best point
@@ -67,8 +61,8 @@ bool Engine::leads_nowhere() const {
 }
 
 bool Engine::ran_away() const {
-  return size_of(now_.point->x) > kRunaway * start_->extent() ||
-         now_.objective < -kRunawayObjective * start_->extent() * penalties_.slope();
+  return size_of(now_.point->x) > tuning_.runaway * start_->extent() ||
+         now_.objective < -tuning_.runaway_objective * start_->extent() * penalties_.slope();
 }
 
 // Goes on from a feasible point, if one of the searches that are left finds one.
@@ -92,7 +86,7 @@ bool Engine::restore_from(const Point& origin, double share, Context& context) {
   if (!feasible) return false;
   inner_.restart(found);
   inner_.curvatures = scales_.curvatures(*found, none, context);
-  if (!settings_.rho) first_rho_ *= tuning_.restored_rho;
+  if (!settings_.rho) first_rho_ *= tuning_.restoring.rho_growth;
   begin(none);
   now_ = convergence_.monitor(none, context);
   return true;
@@ -110,10 +104,10 @@ void Engine::rescale(Context& context) {
 }
 
 bool Engine::perturb(Context& context) {
-  if (!tuning_.perturbation || perturbations_ == static_cast<int>(kPerturbations.size())) {
+  if (!tuning_.perturbation || perturbations_ == static_cast<int>(tuning_.perturbations.size())) {
     return false;
   }
-  const Point point = perturbed(best_.point, kPerturbations.at(perturbations_++), context);
+  const Point point = perturbed(best_.point, tuning_.perturbations.at(perturbations_++), context);
   if (!point) return false;
   inner_.restart(point);
   begin(Vector::Zero(program_.rows()));

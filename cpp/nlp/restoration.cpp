@@ -5,11 +5,6 @@
 namespace admm::nlp {
 namespace {
 
-constexpr double kStationary = 1e-5;  // of its terms: a slope of the violation that counts as none
-constexpr int kRestoringSteps = 300;
-constexpr int kRestoringPatience = 30;  // steps in which the violation keeps more than this share:
-constexpr double kRestoringGain = 0.99;
-
 bool feasible(const Program& program, const Sample& point, const Termination& termination) {
   return size_of(program.violations(point.c).cwiseQuotient(termination.row_tolerances(point))) <= 1;
 }
@@ -17,6 +12,7 @@ bool feasible(const Program& program, const Sample& point, const Termination& te
 // The penalty is divided by the violation's norm. So the multipliers keep their size, the curvature
 // that has been learnt stays valid, and it damps the steps less and less, as in Levenberg's method.
 Point descend(Program& program, Point from, const Termination& termination, Context& context) {
+  const RestorationTuning& tuning = program.tuning.restoring;
   Scales scales(program, from);
   Vector weights = program.row_scales(*from).cwiseAbs2();
   weights = (weights.array() > 0).select(weights.cwiseInverse(), 1.0);
@@ -29,14 +25,14 @@ Point descend(Program& program, Point from, const Termination& termination, Cont
   double least = kInfinity;
   int idle = 0;
   bool fresh = true;
-  for (int step = 0; step < kRestoringSteps && idle < kRestoringPatience; ++step) {
+  for (int step = 0; step < tuning.steps && idle < tuning.patience; ++step) {
     const Point point = inner.point();
     if (feasible(program, *point, termination) ||
         violation_is_stationary(program, *point, weights, scales)) {
       break;
     }
     const double norm = norm_at(*point);
-    idle = norm < kRestoringGain * least ? 0 : idle + 1;
+    idle = norm < tuning.gain * least ? 0 : idle + 1;
     if (idle == 0) least = norm;
     merit.rho = weights / norm;
     const Vector multipliers = merit.multipliers(program.limits, point->c);
@@ -60,7 +56,9 @@ bool violation_is_stationary(const Program& program, const Sample& point, const 
   const double most = size_of(pull.cwiseProduct(program.row_scales(point)));
   for (Index j = 0; j < slope.size(); ++j) {
     const bool held = point.x[j] == (slope[j] > 0 ? program.bounds.lo : program.bounds.hi)[j];
-    if (!held && std::abs(slope[j]) > kStationary * std::min(terms[j], most)) return false;
+    if (!held &&
+        std::abs(slope[j]) > program.tuning.restoring.stationary * std::min(terms[j], most))
+      return false;
   }
   return size_of(broken) > 0;
 }

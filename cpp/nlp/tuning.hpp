@@ -1,11 +1,131 @@
 // The tuned constants of the nonlinear augmented Lagrangian method, and a switch for each fallback.
+// Those of the termination test are a part of its formula, and stand in termination.cpp.
 #pragma once
 
+#include <array>
 #include <string>
 
 #include "runtime/types.hpp"
 
 namespace admm::nlp {
+
+// Wächter and Biegler's (2006) values, but for the numbers of trials.
+struct FilterTuning {
+  double margin = 1e-5, armijo = 1e-8;
+  double most_violation = 1e4, small_violation = 1e-4;  // multiples of the first violation
+  double descent_power = 2.3, violation_power = 1.1;    // of the switching condition
+  double central_range = 1e10;  // the factor by which z may differ from mu / s
+  double correction_gain = 0.99;
+  int cuts = 8, corrections = 2;  // few, since the penalty search is as cheap as one more trial
+};
+
+// Where the filter accepts nothing: quartered steps on the augmented Lagrangian, and then damping.
+struct PenaltySearchTuning {
+  int cuts = 17;  // down to 1e-10 of the step
+  double armijo = 1e-4;
+  double least_damping = 1e-6, most_damping = 1e6;  // beyond the second, no step moves x
+  double damping_up = 10, damping_down = 4;         // it lasts for a few steps
+};
+
+// The shift that makes the model convex, in multiples of the objective's scale over length².
+struct InertiaTuning {
+  double least = 1e-10;  // always there: it bounds the step of a variable that nothing holds
+  double first_over_mu = 1e3, most_first = 1e-4;  // near a solution, a large shift stalls the steps
+  double first_up = 100, up = 8;                  // Wächter and Biegler's
+  double down = 6;                                // twice theirs: a failed factor is cheap here
+  double most = 1e20;
+  double negligible = 1e-7;  // with less, the model counts as convex
+};
+
+// mu is in units of the objective's scale.
+struct BarrierTuning {
+  double rho = 1e10;  // a chain of n constraints needs n² to n⁴ times a single one's
+  double first_mu = 1e-3, warm_mu = 1e-9, least_mu = 1e-24;
+  double most_mu_factor = 0.2, least_mu_factor = 1e-4;  // between them, mu becomes mu^1.5
+  double tested_mu = 1e-2;                // of rtol: above it, no point passes the termination test
+  Index round_steps = 100, steps = 3000;  // the second is Ipopt's limit
+
+  // Wächter and Biegler's: the push into the interior, the share of the way to a limit that a step
+  // may go, the error in units of mu that ends a round, the size of multipliers that inflates it,
+  // and the largest least-squares multiplier that is trusted.
+  double push = 1e-2, least_to_boundary = 0.99, round_error = 10, large_multipliers = 100;
+  double largest_first_multiplier = 1e3;
+
+  double round_violation = 1e-2;  // ends no round, however large mu is
+  double round_step = 0.5;        // nor does a shorter step, which has not reached the central path
+  double accuracy = 1e-6;         // of a Newton step, beyond which refinement gains nothing
+
+  // A slope that is this small beside the curvature says nothing of the objective's scale.
+  double flat_objective = 1e-4, scale_probe = 1e-3;
+
+  int blocked_steps = 3;  // in a row, cut to this length by the limits, raise mu by this factor
+  double blocked_step = 0.1, mu_growth = 10;
+  double largest_mu = 30;    // beyond it, the constraints seem to have no interior
+  double elastic_rho = 0.1;  // over mu: the violation that it allows falls with mu
+
+  FilterTuning filter;
+  PenaltySearchTuning penalty_search;
+  InertiaTuning inertia;
+};
+
+// The line search of an active-set step.
+struct SearchTuning {
+  double armijo = 1e-4;
+  int trials = 40, stiffenings = 60;  // more than the digits of a double can use
+  double short_step = 1e-2;           // a step cut this far has to gain more than rounding error
+  double longest_step = 10;           // against the size of x, so that nothing overflows
+  double faint_curvature = 1e-2;      // of the violation's own: the first guess of the rest
+
+  // So many steps in a row that are cut to this share start the damping. It ends once it is faint
+  // beside one that would halve the step.
+  int crawling_steps = 3;
+  double crawl = 0.2, damping_factor = 4, faint_damping = 1e-3;
+};
+
+// How an active-set step makes the user's Hessian convex.
+struct ConvexityTuning {
+  // The weights of the augmentation Jᵀ diag(w) J, against the Hessian's largest entry. An
+  // inequality or a bound that is augmented is slow to let go, so those get as little as will do.
+  // An equation loses nothing by it, but a dense matrix that holds much loses digits.
+  std::array<double, 7> limit_weights{0, 1e-4, 1e-2, 1, 1e2, 1e4, 1e6};
+  std::array<double, 4> equation_weights{0, 10, 1e3, 1e6};
+  std::size_t unsettled_rung = 3;  // the highest of the first, while limits are letting go
+
+  // Of the guessed curvature. It bounds the step where the Hessian is flat.
+  double first_regularisation = 1e-2, least_regularisation = 1e-14;
+
+  // The shift is found within a factor of `growth`, and has a margin, lest the step be too long.
+  double first_shift = 1e-4, shift_growth = 4, shift_margin = 1.2;
+  double shift_cut = 16;  // for a first shift that passes at once
+  int shift_cuts = 2;
+};
+
+struct QuasiNewtonTuning {
+  double least_scaling = 0.5;             // of a BFGS matrix that a whole step has shown too stiff
+  Index pairs = 10, pairs_with_rows = 8;  // with rows, each pair costs two solves
+  double plainly_convex = 1e-6;           // a cosine of step and change that needs no damping
+};
+
+// The quadratic subproblem of an active-set step, where it is too large for the dense engine.
+struct SubproblemTuning {
+  // Newton steps on a guessed active set go on while each leaves this share of the changes.
+  int rounds = 12, setbacks = 1;
+  double fewer_changes = 0.7;
+  double clipped_share = 0.5;  // of the gain: a step that is cut off at the bounds will do
+
+  // Gaps at which the barrier's point is tried as a guess of the active limits.
+  std::array<double, 3> handovers{1e-6, 1e-9, 1e-12};
+  int barrier_steps = 100, correctors = 2;  // Gondzio's, which aim for a step `further` longer
+  double further = 0.3, to_boundary = 0.995;
+};
+
+struct RestorationTuning {
+  double stationary = 1e-5;  // of its terms: a slope of the violation that counts as none
+  int steps = 300;
+  int patience = 30;  // steps in which the violation keeps more than this share:
+  double gain = 0.99;
+  double rho_growth = 100;  // each restoration multiplies the first rho, to stay near feasible
+};
 
 struct Tuning {
   // By a switch's name. tests/nlp/test_fallbacks.py has a problem that needs each.
@@ -15,15 +135,23 @@ struct Tuning {
   double first_rho = 100;  // the step has the penalty's exact curvature, so a stiff one is cheap
   double rho_growth = 10;
   double largest_rho = 1e14;
-  double row_reduction = 0.05;  // a row that keeps more of its violation gets a higher penalty
-  double all_reduction = 0.3;   // and if the worst row keeps more than this, all do
-  double soft_penalty = 0.1;    // of the first step's model: a penalty term that is too soft
-  double stray_factor = 10;     // a violation this far above the best point's shows a weak penalty
+  double row_reduction = 0.05;    // a row that keeps more of its violation gets a higher penalty,
+  double within_tolerance = 0.1;  // unless it is this far within its tolerance
+  double all_reduction = 0.3;     // and if the worst row keeps more than this, all do
+  double soft_penalty = 0.1;      // of the first step's model: a penalty term that is too soft
+  double yields = 0.9;  // of the linearised violation: a higher first penalty has to leave less
+  double stray_factor = 10;  // a violation this far above the best point's shows a weak penalty
+  double largest_multiplier = 1e10;  // for scaled functions: the safeguard of the convergence proof
+  double least_slope = 1e-2;         // of the first gradient: a later start may have none
 
   Index round_steps = 30, exact_round_steps = 500;
-  double progress = 0.9;      // the share of an error that a round may leave
-  Index patience = 25;        // rounds without progress
-  double restored_rho = 100;  // each restoration multiplies the first rho, to stay near feasible
+  double exact = 1e-4;    // of the tolerance: the error of an inner minimum that is exact
+  double progress = 0.9;  // the share of an error that a round may leave
+  Index patience = 25;    // rounds without progress
+
+  // Of the start's size, and of its objective: an exponential overflows long before x has run away.
+  // A power on a wide box stays above the second.
+  double runaway = 1e13, runaway_objective = 1e100;
 
   // The interior-point method takes the steps beyond the first size, or if the Jacobian is sparse,
   // beyond the second in variables and rows together.
@@ -31,20 +159,8 @@ struct Tuning {
   Index dense_variables = 200, sparse_unknowns = 60;
   bool hessian_differences = true;
   Index most_colours = 60;  // evaluations of first derivatives, for one Hessian by differences
-
-  // Its mu is in units of the objective's scale.
-  double barrier_rho = 1e10;  // a chain of n constraints needs n² to n⁴ times a single one's
-  double first_mu = 1e-3, warm_mu = 1e-9, least_mu = 1e-24;
-  double most_mu_factor = 0.2, least_mu_factor = 1e-4;  // between them, mu becomes mu^1.5
-  double tested_mu = 1e-2;  // of rtol: above it, no point passes the termination test
-  Index barrier_round_steps = 100, barrier_steps = 3000;
-
-  bool recentring = true;  // a larger mu, after so many steps that the limits cut to this length
-  int blocked_steps = 3;
-  double blocked_step = 0.1;
-  bool elastic = true;  // a new start in elastic mode, once mu has been raised this far
-  double largest_mu = 30;
-  double elastic_rho = 0.1;  // over mu
+  bool recentring = true;   // a larger mu, after steps that the limits have cut short
+  bool elastic = true;      // a new start in elastic mode, once mu has been raised too far
 
   // Within an active-set step.
   bool second_order_correction = true;
@@ -61,10 +177,18 @@ struct Tuning {
   bool restoration = true;
   bool rescaling = true;
   bool perturbation = true;
+  std::array<double, 3> perturbations{1e-2, 1e-1, 1};  // in shares of each variable's size
 
   // At a point that passes the termination test in norm, and at one that passes it all.
   bool pruning = true;
   bool symmetry_breaking = true;
+
+  BarrierTuning barrier;
+  SearchTuning search;
+  ConvexityTuning convexity;
+  QuasiNewtonTuning quasi_newton;
+  SubproblemTuning subproblem;
+  RestorationTuning restoring;
 };
 
 }  // namespace admm::nlp

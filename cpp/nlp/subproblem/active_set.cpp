@@ -5,12 +5,8 @@
 namespace admm::nlp {
 namespace {
 
-constexpr int kMostRounds = 12;
-constexpr int kSetbacks = 1;           // rounds that may fail to cut the changes
-constexpr double kFewerChanges = 0.7;  // what counts as a cut
 constexpr double kActiveAccuracy = 1e-10;
 constexpr double kSideNoise = 1e-11;  // of a row's terms: so small a fault changes no side
-constexpr double kClippedShare = 0.5;
 
 class ActiveSet {
  public:
@@ -84,7 +80,7 @@ class ActiveSet {
     };
     const Vector inside = step_.d.cwiseMax(qp_.lower).cwiseMin(qp_.upper);
     const double gain = -value(inside);
-    if (!(gain > 0 && gain >= -kClippedShare * value(step_.d))) return false;
+    if (!(gain > 0 && gain >= -qp_.tuning.clipped_share * value(step_.d))) return false;
     step_.d = inside;
     return true;
   }
@@ -106,13 +102,13 @@ bool settle_active_set(const StepQp& qp, NewtonSystem& system, Step& step, Conte
   ActiveSet set(qp, step);
   double fewest = kInfinity;
   int setbacks = 0;
-  for (int round = 0; round < kMostRounds; ++round) {
+  for (int round = 0; round < qp.tuning.rounds; ++round) {
     set.solve(system, context);
     if (!std::isfinite(step.d.sum() + step.y.sum())) return false;
     const auto changes = static_cast<double>(set.revise());
     if (changes == 0) return true;
     if ((qp.model.pairs || qp.model.products) && set.clip(context)) return true;
-    if (changes > kFewerChanges * fewest && ++setbacks > kSetbacks) break;
+    if (changes > qp.tuning.fewer_changes * fewest && ++setbacks > qp.tuning.setbacks) break;
     fewest = std::min(fewest, changes);
   }
   return false;

@@ -5,13 +5,8 @@
 namespace admm::nlp {
 namespace {
 
-constexpr int kMostBarrierSteps = 100;
-constexpr double kToBoundary = 0.995;
 constexpr double kDirectionAccuracy = 1e-6;
 constexpr double kDeadStep = 1e-8;
-
-constexpr double kFurther = 0.3;  // Gondzio's correctors aim for a step this much longer
-constexpr int kCorrectors = 2;
 
 }  // namespace
 
@@ -101,26 +96,28 @@ StepBarrier::Direction StepBarrier::direction(double accuracy, NewtonSystem& sys
   for (const Index i : sides_.equations) i < m ? out.y[i] = v[n + i] : out.d[i - m] = 0;
   Vector dy(m + n);
   dy << v.tail(m), theta_.tail(n).cwiseProduct(v.head(n) - shift.tail(n));
-  sides_.recover(dy, theta_, shift, kToBoundary, out);
+  sides_.recover(dy, theta_, shift, qp_.tuning.to_boundary, out);
   out.length = std::min(out.primal_step, out.dual_step);
   return out;
 }
 
 // Mehrotra's predictor and corrector.
 bool StepBarrier::advance(NewtonSystem& system, Context& context) {
+  const SubproblemTuning& tuning = qp_.tuning;
   factorise(system, context);
   sides_.aim_at_zero();
   Direction best = direction(1, system, context);
-  const double mu = sides_.centring(best, kToBoundary * best.length, kToBoundary * best.length);
+  const double mu =
+      sides_.centring(best, tuning.to_boundary * best.length, tuning.to_boundary * best.length);
   sides_.target.array() += mu - best.length * best.s.array() * best.z.array();
   best = direction(kDirectionAccuracy, system, context);
-  for (int count = 0; count < kCorrectors && best.length < 1 - kFurther / 2; ++count) {
-    sides_.correct_centrality(best, best.length + kFurther, best.length + kFurther, mu);
+  for (int count = 0; count < tuning.correctors && best.length < 1 - tuning.further / 2; ++count) {
+    sides_.correct_centrality(best, best.length + tuning.further, best.length + tuning.further, mu);
     Direction other = direction(kDirectionAccuracy, system, context);
-    if (!(other.length > best.length + kFurther / 10)) break;
+    if (!(other.length > best.length + tuning.further / 10)) break;
     best = std::move(other);
   }
-  const double t = kToBoundary * best.length;
+  const double t = tuning.to_boundary * best.length;
   if (!(t > kDeadStep) || !std::isfinite(best.d.sum() + best.y.sum() + best.z.sum())) return false;
   falling_ =
       (1 + t * best.s.array() / sides_.s.array()) / (1 + t * best.z.array() / sides_.z.array());
@@ -133,7 +130,7 @@ bool StepBarrier::advance(NewtonSystem& system, Context& context) {
 }
 
 bool StepBarrier::reach(double share, NewtonSystem& system, Context& context) {
-  for (; sides_.size() > 0 && steps_ < kMostBarrierSteps; ++steps_) {
+  for (; sides_.size() > 0 && steps_ < qp_.tuning.barrier_steps; ++steps_) {
     const double gain = find_residuals(context);
     if (sides_.s.dot(sides_.z) <= share * gain && infeasible_ <= std::sqrt(share)) return true;
     if (!advance(system, context)) break;

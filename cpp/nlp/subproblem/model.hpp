@@ -30,6 +30,7 @@ struct StepQp {
   [[nodiscard]] bool equation(Index i) const { return lower[i] == upper[i]; }
   [[nodiscard]] double limit(Index i, double sign) const { return (sign > 0 ? upper : lower)[i]; }
 
+  const SubproblemTuning& tuning;
   const Model& model;
   const Rows& jacobian;
   Vector g, rho, lower, upper;

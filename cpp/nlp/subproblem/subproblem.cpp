@@ -9,9 +9,6 @@
 namespace admm::nlp {
 namespace {
 
-// Gaps at which the barrier's point is tried as a guess of the active limits.
-constexpr std::array<double, 3> kHandovers{1e-6, 1e-9, 1e-12};
-
 // Each row's r at d = 0, if it is held on the limit that its multiplier pushes against.
 Vector held_excess(const StepQp& qp, const Vector& y) {
   Vector out(y.size());
@@ -60,7 +57,13 @@ double Lagrangian::rise(const Box& limits, const Vector& from, const Vector& to)
 StepQp Subproblem::formulate(const Sample& point, const Vector& c, const Model& model,
                              const Lagrangian& merit) const {
   const Index size = program_.rows() + program_.cols();
-  StepQp qp{model, point.jacobian, merit.weight * point.g, merit.rho, Vector(size), Vector(size)};
+  StepQp qp{program_.tuning.subproblem,
+            model,
+            point.jacobian,
+            merit.weight * point.g,
+            merit.rho,
+            Vector(size),
+            Vector(size)};
   const Vector shift = merit.y.cwiseQuotient(merit.rho);
   qp.lower << program_.limits.lo - c - shift, program_.bounds.lo - point.x;
   qp.upper << program_.limits.hi - c - shift, program_.bounds.hi - point.x;
@@ -83,7 +86,7 @@ Step Subproblem::solve_large(const StepQp& qp, Context& context) {
   if (settle_active_set(qp, system_, step, context)) return step;
   if (!std::isfinite(step.d.sum() + step.y.sum())) step = {Vector::Zero(n), Vector::Zero(m + n)};
   StepBarrier barrier(qp, step);
-  for (const double gap : kHandovers) {
+  for (const double gap : qp.tuning.handovers) {
     const bool reached = barrier.reach(gap, system_, context);
     step = barrier.step();
     if (settle_active_set(qp, system_, step, context)) return step;
