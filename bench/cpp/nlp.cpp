@@ -44,8 +44,8 @@ void quasi_newton_nlp(benchmark::State& state) {
     nlp::Program program(std::make_unique<OnSphere>(size), given, {{{0, 1}, given, nlp::Rows()}},
                          false, {-far, far}, {Vector::Ones(1), Vector::Ones(1)});
     const nlp::Point start = program.visit(Vector::Ones(size), false, context);
-    nlp::Engine engine(program, start, start, Vector::Zero(1), {1e-6, 0, {}, false, false},
-                       context);
+    nlp::Engine engine(program, start->x, start, start, Vector::Zero(1),
+                       {1e-6, 0, {}, false, false}, context);
     int rounds = 0;
     for (; !engine.now().passes() && rounds < kMostRounds; ++rounds) {
       engine.minimise(1000, context);

@@ -2,6 +2,7 @@
 #include "bindings/nlp_functions.hpp"
 #include "nlp/critical_cone.hpp"
 #include "nlp/engine.hpp"
+#include "nlp/warm_start.hpp"
 
 namespace admm::bindings {
 namespace {
@@ -135,19 +136,20 @@ void bind_nlp_program(py::module_& module) {
       });
 }
 
-std::unique_ptr<nlp::Engine> make_nlp_engine(nlp::Program& program, const NlpPoint& first,
-                                             const NlpPoint& start, const Vector& y, double rtol,
-                                             double atol, std::optional<double> rho, bool plain,
-                                             bool warm,
-                                             std::optional<std::pair<double, double>> barrier,
-                                             const Runner& run) {
-  require(first && start, "a start is needed");
-  require_fit(program, *first, false);
+std::unique_ptr<nlp::Engine> make_nlp_engine(
+    nlp::Program& program, const Vector& x0, const std::optional<NlpPoint>& first,
+    const NlpPoint& start, const Vector& y, double rtol, double atol, std::optional<double> rho,
+    bool plain, bool warm, std::optional<std::pair<double, double>> barrier,
+    const std::shared_ptr<nlp::WarmStart>& kept, const Runner& run) {
+  require(start && x0.size() == program.cols(), "a start and x0 are needed");
+  if (first) require_fit(program, **first, false);
   require_fit(program, *start, true);
   return run([&](Context& context) {
     nlp::Settings settings{rtol, atol, rho, plain, warm};
     if (barrier) settings.barrier = {barrier->first, barrier->second};
-    return std::make_unique<nlp::Engine>(program, first, start, y, settings, context);
+    settings.kept = kept;
+    return std::make_unique<nlp::Engine>(program, x0, first.value_or(nullptr), start, y, settings,
+                                         context);
   });
 }
 
@@ -171,8 +173,8 @@ void bind_nlp_rounds(py::class_<nlp::Engine>& type) {
           "recover",
           [](Engine& engine, const Runner& run) {
             constexpr std::array kNames{
-                "",        "elastic",           "active set",      "restoration",
-                "restart", "primal_infeasible", "dual_infeasible", "stalled"};
+                "",          "recentring",   "elastic",           "active set",      "restoration",
+                "rescaling", "perturbation", "primal_infeasible", "dual_infeasible", "stalled"};
             return kNames.at(static_cast<std::size_t>(
                 run([&](Context& context) { return engine.recover(context); })));
           },
@@ -200,9 +202,13 @@ void bind_nlp_rounds(py::class_<nlp::Engine>& type) {
 
 void bind_nlp_engine(py::module_& module) {
   using nlp::Engine;
+  py::class_<nlp::WarmStart, std::shared_ptr<nlp::WarmStart>>(module, "NlpWarmStart",
+                                                              py::module_local())
+      .def(py::init());
   py::class_<Engine> type(module, "NlpEngine", py::module_local());
-  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>(), "program"_a, "first"_a, "start"_a,
-           "y"_a, "rtol"_a, "atol"_a, "rho"_a, "plain"_a, "warm"_a, "barrier"_a, "run"_a)
+  type.def(py::init(&make_nlp_engine), py::keep_alive<1, 2>(), "program"_a, "x0"_a, "first"_a,
+           "start"_a, "y"_a, "rtol"_a, "atol"_a, "rho"_a, "plain"_a, "warm"_a, "barrier"_a,
+           "kept"_a, "run"_a)
       .def("passes", [](const Engine& engine) { return engine.now().passes(); })
       .def("residuals",
            [](const Engine& engine) {

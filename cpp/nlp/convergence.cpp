@@ -39,6 +39,15 @@ Iterate Convergence::monitor(const Vector& estimate, Context& context) {
   return at.norm_error() <= 1 ? with_probes(at, 1, context) : at;
 }
 
+Iterate Convergence::sharpen(const Vector& estimate, Context& context) {
+  const Tuning& tuning = program_.tuning;
+  Iterate at = monitor(estimate, context);
+  if (!at.passes() || !tuning.sharpening || refusals_ == tuning.sharpening_tests) return at;
+  at.entry_error = std::max(at.entry_error, termination_.sharp_error(at, sensitivity(at), noise_));
+  refusals_ += !at.passes();
+  return at;
+}
+
 Iterate Convergence::test(const Vector& estimate, Context& context) {
   const auto measured = [&] { return termination_.measure(inner_.point(), estimate, 1); };
   Iterate at = measured();

@@ -22,6 +22,9 @@ class Convergence {
   // point that fails here may pass `test`.
   Iterate monitor(const Vector& estimate, Context& context);
 
+  // The same, but a few times it refuses a point that passes only as a flat minimum would.
+  Iterate sharpen(const Vector& estimate, Context& context);
+
   // The whole test. It is for a point at which a solve may start or end.
   Iterate test(const Vector& estimate, Context& context);
 
@@ -48,6 +51,7 @@ class Convergence {
   std::vector<Point> probes_;  // these lie; null where a function is not finite
   Vector noise_;               // of an estimated gradient
   Vector tuned_at_;
+  int refusals_ = 0;
 };
 
 }  // namespace admm::nlp

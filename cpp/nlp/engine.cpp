@@ -29,21 +29,33 @@ bool better(const Residuals& a, const Residuals& b) {
   return a.error() < b.error();
 }
 
-Engine::Engine(Program& program, Point first, Point start, const Vector& y,
+Engine::Engine(Program& program, Vector x0, Point first, Point start, const Vector& y,
                const Settings& settings, Context& context)
     : program_(program),
       tuning_(program.tuning),
       settings_(settings),
+      x0_(std::move(x0)),
       first_(std::move(first)),
       start_(std::move(start)),
       scales_(program, start_),
       inner_(program, start_, scales_),
-      termination_(program, *first_, settings.rtol, settings.atol),
+      termination_(program, x0_, settings.rtol, settings.atol),
       convergence_(program, inner_, termination_, scales_),
       penalties_(program, settings.plain),
       watch_(tuning_.progress),
       first_rho_(settings.rho.value_or(tuning_.first_rho)) {
   require(y.size() == program.rows(), "the start belongs to other constraints");
+  const std::shared_ptr<WarmStart>& kept = settings_.kept;
+  if (kept && (kept->rows != program.rows() || kept->cols != program.cols())) {
+    *kept = {};
+    kept->rows = program.rows();
+    kept->cols = program.cols();
+  }
+  if (first_) termination_.include(*first_);
+  if (!kept || !kept->fits(*start_, tuning_.barrier.kept_slope) || settings.rho ||
+      termination_.could_be_feasible(*start_)) {
+    evaluate_x0(context);
+  }
   inner_.central = settings.warm;
   begin(y);
   now_ = best_ = settings.warm ? convergence_.test(y, context) : convergence_.monitor(y, context);
@@ -53,6 +65,14 @@ Engine::~Engine() = default;
 
 Index Engine::factorizations() const {
   return inner_.factorizations() + (barrier_ ? barrier_->factorizations() : barrier_factors_);
+}
+
+void Engine::evaluate_x0(Context& context) {
+  if (first_) return;
+  Sample first = program_.sample(x0_, context);
+  if (first.finite()) program_.derive(first, false, context);
+  termination_.include(first);
+  first_ = std::make_shared<Sample>(std::move(first));
 }
 
 void Engine::begin(const Vector& y) {
@@ -118,22 +138,26 @@ Outcome Engine::take_steps(Index most_steps, Context& context) {
   const Index first = inner_.steps();
   const double best = penalties_.scaled_infeasibility(*best_.point);
   const double ceiling = tuning_.stray_factor * std::max(best, best_.point->extent());
+  const auto measure = [&] {
+    now_ =
+        exact ? convergence_.monitor(estimate_, context) : convergence_.sharpen(estimate_, context);
+  };
   for (; round_steps_ < (exact ? tuning_.exact_round_steps : tuning_.round_steps); ++round_steps_) {
     if (inner_.steps() - first >= most_steps) return Outcome::kPaused;
     const Proposal proposal = inner_.propose(merit, estimate_, context);
     estimate_ = proposal.step.y;
-    now_ = convergence_.monitor(estimate_, context);
+    measure();
     if (ends_round(proposal)) return Outcome::kDone;
     if (!inner_.take(proposal, merit, context)) {
       if (improve_derivatives(context)) continue;
       return proposal.negligible() ? Outcome::kDone : Outcome::kStuck;
     }
-    now_ = convergence_.monitor(estimate_, context);
+    measure();
     if (tuning_.difference_tuning && inner_.creeps() && !now_.passes() &&
         improve_derivatives(context))
       continue;
     if (now_.passes() && !exact) return Outcome::kDone;
-    if (ran_away()) return Outcome::kCut;
+    if (ran_away(*now_.point)) return Outcome::kCut;
     if (!exact && tuning_.retreat && penalties_.scaled_infeasibility(*now_.point) > ceiling)
       return Outcome::kStrayed;
   }
@@ -143,7 +167,10 @@ Outcome Engine::take_steps(Index most_steps, Context& context) {
 Outcome Engine::minimise(Index most_steps, Context& context) {
   if (std::exchange(fresh_, false) && !settings_.rho && program_.rows() > 0) {
     if (std::exchange(first_round_, false)) {
-      barrier_ = InteriorPoint::if_suited(program_, *first_, inner_.point(), context);
+      if (!settings_.kept) settings_.kept = std::make_shared<WarmStart>();
+      barrier_ =
+          InteriorPoint::if_suited(program_, first_, inner_.point(), *settings_.kept, context);
+      if (!barrier_) evaluate_x0(context);
     }
     if (barrier_) {
       start_barrier(false, context);
@@ -165,6 +192,7 @@ Outcome Engine::minimise(Index most_steps, Context& context) {
 Branch Engine::follow_default_rule() {
   if (outcome_ == Outcome::kStrayed) {
     penalties_.scale(tuning_.rho_growth, 0, tuning_.largest_rho);
+    penalties_.follow_slope(size_of(best_.point->g));
     retreat();
     return Branch::kRetreat;
   }

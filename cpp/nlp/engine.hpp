@@ -10,6 +10,9 @@
 
 namespace admm::nlp {
 
+class InteriorPoint;
+struct WarmStart;
+
 // Where the interior-point method has got to. Its mu is zero at a solution.
 struct BarrierState {
   double mu, rho;
@@ -21,6 +24,7 @@ struct Settings {
   bool plain;                 // the functions are not scaled, and there are no fallbacks
   bool warm;                  // the start is an earlier solve's solution
   std::optional<BarrierState> barrier{};  // of the solve that ended at the start
+  std::shared_ptr<WarmStart> kept{};      // by that solve, if it was solved; this one fills it
 };
 
 enum class Outcome : signed char {
@@ -37,22 +41,23 @@ enum class Branch : signed char { kUpdate, kUpdateAndRaise, kContinue, kRetreat 
 // What was done about rounds that lead nowhere. The last three end the solve.
 enum class Recovery : signed char {
   kNone,
+  kRecentring,
   kElastic,
   kActiveSet,
   kRestoration,
-  kRestart,
+  kRescaling,
+  kPerturbation,
   kInfeasible,
   kUnbounded,
   kStalled
 };
 
-class InteriorPoint;
-
 class Engine {
  public:
   // `start` is finite, and has its derivatives. `first` is at x0, and may be the same point.
-  Engine(Program& program, Point first, Point start, const Vector& y, const Settings& settings,
-         Context& context);
+  // If it is null, the functions are evaluated there only if that can matter.
+  Engine(Program& program, Vector x0, Point first, Point start, const Vector& y,
+         const Settings& settings, Context& context);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
   ~Engine();
@@ -91,6 +96,7 @@ class Engine {
   [[nodiscard]] std::optional<BarrierState> barrier_state() const;
 
  private:
+  void evaluate_x0(Context& context);
   void begin(const Vector& y);
   void raise_first_penalty(Context& context);
   bool improve_derivatives(Context& context);
@@ -103,11 +109,12 @@ class Engine {
   Outcome take_barrier_steps(Index most_steps, Context& context);
   void measure_barrier_point(Context& context);
   Recovery recover_barrier(Context& context);
-  void leave_barrier();
+  void leave_barrier(Context& context);
 
   // In recovery.cpp.
   [[nodiscard]] bool leads_nowhere() const;
-  [[nodiscard]] bool ran_away() const;
+  [[nodiscard]] bool ran_away(const Sample& point) const;
+  bool unbounded(Context& context);
   bool restore(Context& context);
   bool restore_from(const Point& origin, double share, Context& context);
   void rescale(Context& context);
@@ -118,6 +125,7 @@ class Engine {
   Program& program_;
   const Tuning& tuning_;
   Settings settings_;
+  Vector x0_;
   Point first_, start_;
   Scales scales_;
   Inner inner_;
@@ -132,11 +140,11 @@ class Engine {
   Outcome outcome_ = Outcome::kDone;
   double first_rho_;  // of the last start
   double violation_ = 0, previous_violation_ = 0;
-  bool jammed_ = false, nearly_optimal_ = false;  // the interior-point method
+  bool recentred_ = false, jammed_ = false, nearly_optimal_ = false;  // the interior-point method
   bool first_round_ = true;
   bool fresh_ = true;  // no step has been taken since the last start
   Index round_steps_ = 0, barrier_factors_ = 0;
-  bool rescaled_ = false;
+  bool projected_ = false, rescaled_ = false;
   int restorations_ = 0, perturbations_ = 0;  // so far
 };
 

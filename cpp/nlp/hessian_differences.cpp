@@ -55,23 +55,8 @@ class RowSums {
   std::vector<std::vector<std::pair<Index, double>>> rows_;
 };
 
-}  // namespace
-
-std::unique_ptr<HessianDifferences> HessianDifferences::find(Program& program, const Point& point,
-                                                             Context& context) {
-  std::unique_ptr<HessianDifferences> out(new HessianDifferences(program, point));
-  const Vector move = out->moved(point->x, first_indices(program.cols()), kPatternStep) - point->x;
-  const Vector shares = RandomSigns()(move.size()).cwiseAbs();
-  const Point other = program.visit(point->x + move.cwiseProduct(shares), false, context);
-  if (!other || !out->widen(other->jacobian) || !out->find_objective(*other, context))
-    return nullptr;
-  const auto colours = length(out->constraints_.groups) + length(out->objective_.groups);
-  return colours <= program.tuning.most_colours ? std::move(out) : nullptr;
-}
-
 // Each variable of the group moves towards its farther bound.
-Vector HessianDifferences::moved(const Vector& x, const Indices& group, double share) const {
-  const Box& box = program_.bounds;
+Vector moved(const Box& box, const Vector& x, const Indices& group, double share) {
   Vector out = x;
   for (const Index j : group) {
     const double step = share * std::max(std::abs(x[j]), std::min(box.hi[j] - box.lo[j], 1.0));
@@ -80,28 +65,9 @@ Vector HessianDifferences::moved(const Vector& x, const Indices& group, double s
   return box.clip(out);
 }
 
-// False, and nothing changes, if a row would need too many colours.
-bool HessianDifferences::widen(const Rows& jacobian) {
-  const Rows change = weighted_sum(1, jacobian, -1, first_->jacobian);
-  Rows pattern(change.cols);
-  for (Index i = 0; i < change.rows(); ++i) {
-    change.for_row(i, [&](Index j, double value) {
-      if (value != 0 && program_.bounds.lo[j] < program_.bounds.hi[j]) pattern.push(j, 1);
-    });
-    pattern.end_row();
-  }
-  const Rows& known = constraints_.pattern;
-  if (known.cols > 0) pattern = weighted_sum(1, pattern, 0, known);
-  if (longest_row(pattern) > program_.tuning.most_colours) return false;
-  if (known.cols == 0 || pattern.entries() > known.entries()) {
-    constraints_ = Colouring(std::move(pattern));
-  }
-  return true;
-}
-
 // Those whose slope depends on another variable. Any two indices differ in some bit.
-Indices HessianDifferences::coupled_variables(const Sample& point, Context& context) {
-  const Index n = program_.cols();
+Indices coupled_variables(Program& program, const Sample& point, Context& context) {
+  const Index n = program.cols();
   std::vector<bool> coupled(n, false);
   for (Index bit = 1; bit < n; bit *= 2) {
     for (const Index side : {Index{0}, bit}) {
@@ -109,7 +75,8 @@ Indices HessianDifferences::coupled_variables(const Sample& point, Context& cont
       for (Index j = 0; j < n; ++j) {
         if ((j & bit) == side) group.push_back(j);
       }
-      const Vector gradient = program_.gradient(moved(point.x, group, kPatternStep), context);
+      const Vector gradient =
+          program.gradient(moved(program.bounds, point.x, group, kPatternStep), context);
       for (Index j = 0; j < n; ++j) {
         if ((j & bit) != side && gradient[j] != point.g[j]) coupled[j] = true;
       }
@@ -122,18 +89,54 @@ Indices HessianDifferences::coupled_variables(const Sample& point, Context& cont
   return out;
 }
 
+}  // namespace
+
+std::unique_ptr<HessianDifferences> HessianDifferences::find(Program& program, const Point& point,
+                                                             Context& context) {
+  std::unique_ptr<HessianDifferences> out(new HessianDifferences(point));
+  const Vector move =
+      moved(program.bounds, point->x, first_indices(program.cols()), kPatternStep) - point->x;
+  const Vector shares = RandomSigns()(move.size()).cwiseAbs();
+  const Point other = program.visit(point->x + move.cwiseProduct(shares), false, context);
+  if (!other || !out->widen(program, other->jacobian) ||
+      !out->find_objective(program, *other, context))
+    return nullptr;
+  const auto colours = length(out->constraints_.groups) + length(out->objective_.groups);
+  return colours <= program.tuning.most_colours ? std::move(out) : nullptr;
+}
+
+// False, and nothing changes, if a row would need too many colours.
+bool HessianDifferences::widen(const Program& program, const Rows& jacobian) {
+  const Rows change = weighted_sum(1, jacobian, -1, first_->jacobian);
+  Rows pattern(change.cols);
+  for (Index i = 0; i < change.rows(); ++i) {
+    change.for_row(i, [&](Index j, double value) {
+      if (value != 0 && program.bounds.lo[j] < program.bounds.hi[j]) pattern.push(j, 1);
+    });
+    pattern.end_row();
+  }
+  const Rows& known = constraints_.pattern;
+  if (known.cols > 0) pattern = weighted_sum(1, pattern, 0, known);
+  if (longest_row(pattern) > program.tuning.most_colours) return false;
+  if (known.cols == 0 || pattern.entries() > known.entries()) {
+    constraints_ = Colouring(std::move(pattern));
+  }
+  return true;
+}
+
 // A coupled variable costs one gradient, once. False if the Hessian is too dense.
-bool HessianDifferences::find_objective(const Sample& point, Context& context) {
-  const Index n = program_.cols();
-  const Index most = program_.tuning.most_colours;
+bool HessianDifferences::find_objective(Program& program, const Sample& point, Context& context) {
+  const Index n = program.cols();
+  const Index most = program.tuning.most_colours;
   long_.assign(n, false);
   if (point.g == first_->g) return true;
-  const Indices coupled = coupled_variables(point, context);
+  const Indices coupled = coupled_variables(program, point, context);
   Rows pattern(n);
   Indices long_rows;
   for (Index j = 0; j < n; ++j) {
     if (std::binary_search(coupled.begin(), coupled.end(), j)) {
-      const Vector change = program_.gradient(moved(point.x, {j}, kPatternStep), context) - point.g;
+      const Vector change =
+          program.gradient(moved(program.bounds, point.x, {j}, kPatternStep), context) - point.g;
       long_[j] = (change.array() != 0).count() > most / 2;
       if (long_[j]) long_rows.push_back(j);
       if (length(long_rows) > most / 4) return false;
@@ -154,13 +157,14 @@ bool HessianDifferences::find_objective(const Sample& point, Context& context) {
   return true;
 }
 
-Rows HessianDifferences::at(const Sample& point, const Vector& y, Context& context) {
-  const Index n = program_.cols();
-  widen(point.jacobian);
+Rows HessianDifferences::at(Program& program, const Sample& point, const Vector& y,
+                            Context& context) {
+  const Index n = program.cols();
+  widen(program, point.jacobian);
   RowSums constraints(n), objective(n);
   for (const Indices& group : constraints_.groups) {
-    const Vector x = moved(point.x, group, kHessianStep);
-    const Rows change = weighted_sum(1, program_.jacobian(x, context), -1, point.jacobian);
+    const Vector x = moved(program.bounds, point.x, group, kHessianStep);
+    const Rows change = weighted_sum(1, program.jacobian(x, context), -1, point.jacobian);
     for (const Index j : group) {
       if (x[j] == point.x[j]) continue;
       constraints_.columns.for_row(j, [&](Index i, double /*value*/) {
@@ -173,9 +177,8 @@ Rows HessianDifferences::at(const Sample& point, const Vector& y, Context& conte
     }
   }
   for (const Indices& group : objective_.groups) {
-    const Vector x = moved(point.x, group, kHessianStep);
-    const Vector change =
-        group.empty() ? Vector() : Vector(program_.gradient(x, context) - point.g);
+    const Vector x = moved(program.bounds, point.x, group, kHessianStep);
+    const Vector change = group.empty() ? Vector() : Vector(program.gradient(x, context) - point.g);
     for (const Index j : group) {
       const double step = x[j] - point.x[j];
       if (step == 0) continue;

@@ -18,17 +18,14 @@ class HessianDifferences {
                                                   Context& context);
 
   // Of f + yᵀc.
-  Rows at(const Sample& point, const Vector& y, Context& context);
+  Rows at(Program& program, const Sample& point, const Vector& y, Context& context);
 
  private:
-  HessianDifferences(Program& program, Point first) : program_(program), first_(std::move(first)) {}
+  explicit HessianDifferences(Point first) : first_(std::move(first)) {}
 
-  [[nodiscard]] Vector moved(const Vector& x, const Indices& group, double share) const;
-  bool widen(const Rows& jacobian);
-  Indices coupled_variables(const Sample& point, Context& context);
-  bool find_objective(const Sample& point, Context& context);
+  bool widen(const Program& program, const Rows& jacobian);
+  bool find_objective(Program& program, const Sample& point, Context& context);
 
-  Program& program_;
   Point first_;
   Colouring constraints_;   // the entries of the Jacobian that have changed since first_
   Colouring objective_;     // the objective's Hessian, less its long rows

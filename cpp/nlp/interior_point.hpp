@@ -11,22 +11,25 @@
 // (2006) filter. Where that fails, r = c - t is feasible, so no restoration phase is needed.
 #pragma once
 
-#include "nlp/hessian_differences.hpp"
 #include "nlp/subproblem/subproblem.hpp"
+#include "nlp/warm_start.hpp"
 #include "qp/barrier_sides.hpp"
 
 namespace admm::nlp {
 
 class InteriorPoint {
  public:
-  enum class Result : signed char { kMoved, kJammed, kFailed };
+  enum class Result : signed char { kMoved, kRecentred, kJammed, kFailed };
 
-  // Null unless a step of this method is much cheaper than a whole subproblem. `first` is at x0.
-  static std::unique_ptr<InteriorPoint> if_suited(Program& program, const Sample& first,
-                                                  const Point& start, Context& context);
+  // Null unless a step of this method is much cheaper than a whole subproblem. `first` is at x0,
+  // and may be null if `kept` fits the start. The method works in `kept`.
+  static std::unique_ptr<InteriorPoint> if_suited(Program& program, const Point& first,
+                                                  const Point& start, WarmStart& kept,
+                                                  Context& context);
 
-  // In elastic mode an inequality's penalty is at most a multiple of 1 / μ. That gives an interior
-  // to constraints that have none, such as those of complementarity.
+  // In elastic mode each penalty is at most a multiple of 1 / μ. That gives an interior to
+  // constraints that have none, such as those of complementarity, and a step where their
+  // linearisations conflict.
   void start_cold(const Point& point, const Vector& y, bool elastic, Context& context);
 
   // From the result of an earlier solve, which had come down to this mu.
@@ -43,15 +46,18 @@ class InteriorPoint {
 
   // Whether the last step found the Hessian convex along the active limits.
   [[nodiscard]] bool convex() const {
-    return !pairs_ && shift_ + damping_ < tuning_.inertia.negligible;
+    return !kept_.pairs && !old_hessian_ && shift_ + damping_ < tuning_.inertia.negligible;
   }
+  [[nodiscard]] bool elastic() const { return elastic_; }
 
   [[nodiscard]] const Point& point() const { return point_; }
   [[nodiscard]] const Vector& multipliers() const { return y_; }
   [[nodiscard]] double mu() const { return mu_; }  // in units of the objective's scale
   [[nodiscard]] double objective_scale() const { return unit_; }
   [[nodiscard]] ConstVectorRef row_scales() const { return scales_.head(program_.rows()); }
-  [[nodiscard]] Index factorizations() const { return system_.factorizations(); }
+  [[nodiscard]] Index factorizations() const {
+    return kept_.system.factorizations() - earlier_factors_;
+  }
 
  private:
   struct Direction : BarrierSides::Direction {
@@ -65,18 +71,31 @@ class InteriorPoint {
   struct Merits {
     double violation, objective;
   };
+  struct Window {  // of steps
+    int steps = 0, shifted = 0;
+    double length = 0;
+  };
 
-  InteriorPoint(Program& program, const Sample& first, const Sample& start, Context& context);
-
+  // In interior_start.cpp.
+  InteriorPoint(Program& program, const Sample& start, WarmStart& kept);
+  void scale_objective(const Point& first, const Sample& start, Context& context);
   void centre(const Point& point, const Vector& push, const Vector& known, Context& context);
   void estimate_multipliers(Context& context);
+
   [[nodiscard]] Vector side_multipliers() const;
   [[nodiscard]] double scaled(const Vector& rows) const {
     return size_of(rows.cwiseQuotient(row_scales()));
   }
+  [[nodiscard]] double total_violation() const {
+    return (point_->c - t_).cwiseQuotient(row_scales()).lpNorm<1>();
+  }
+  void update_hessian(Context& context);
   bool update_model(Context& context);
   bool factorise(Context& context);
   Direction direction(const Vector& violation, Context& context);
+  Direction centred_direction(Context& context);
+  void stiffen_if_strayed();
+  bool crawls();
   Result watch_for_jam(double longest_step);
 
   // In interior_search.cpp.
@@ -90,6 +109,8 @@ class InteriorPoint {
 
   Program& program_;
   const BarrierTuning& tuning_;
+  WarmStart& kept_;
+  Index earlier_factors_;
   Vector lower_, upper_, scales_;  // of t and x
   Vector shape_;                   // D
   double unit_ = 1;                // the objective's scale
@@ -100,19 +121,18 @@ class InteriorPoint {
   Lagrangian merit_;
   double mu_ = 0;
   bool elastic_ = false, warm_round_ = false;
+  double stiffness_ = 1, allowed_violation_ = 0;  // of elastic mode
 
   double shift_ = 0, last_shift_ = 0, damping_ = 0;  // δ is the first plus the last
   double last_step_ = 0;
-  int blocked_steps_ = 0;  // in a row
+  int blocked_steps_ = 0, shifted_steps_ = 0;  // in a row
+  Window window_;
   std::vector<Merits> filter_;
   double first_violation_ = 1;
 
-  // The Hessian is the user's, or comes from one of these two.
-  std::unique_ptr<HessianDifferences> differences_;
-  std::optional<Lbfgs> pairs_;
-  Rows hessian_;
+  Index steps_ = 0;
+  bool old_hessian_ = false, old_patterns_ = false;  // they are an earlier solve's
   Model model_;
-  NewtonSystem system_;
   Vector theta_;
 };
 

@@ -34,6 +34,10 @@ void Engine::measure_barrier_point(Context& context) {
   }
   now_ =
       nearly_optimal_ ? convergence_.monitor(estimate_, context) : convergence_.in_norm(estimate_);
+  if (nearly_optimal_ && !now_.passes() && !first_) {
+    evaluate_x0(context);
+    now_ = convergence_.monitor(estimate_, context);
+  }
 }
 
 Outcome Engine::take_barrier_steps(Index most_steps, Context& context) {
@@ -51,8 +55,10 @@ Outcome Engine::take_barrier_steps(Index most_steps, Context& context) {
     }
     inner_.follow(barrier_->point());
     jammed_ = result == InteriorPoint::Result::kJammed;
+    recentred_ = result == InteriorPoint::Result::kRecentred;
     if (jammed_) outcome = Outcome::kStuck;
-    if (!jammed_ && barrier_->ends_round()) outcome = Outcome::kDone;
+    if (jammed_ || recentred_ || ran_away(*barrier_->point())) break;
+    if (barrier_->ends_round()) outcome = Outcome::kDone;
   }
   measure_barrier_point(context);
   if (outcome == Outcome::kDone) barrier_->lower_mu();
@@ -64,18 +70,25 @@ Recovery Engine::recover_barrier(Context& context) {
     start_barrier(true, context);
     return Recovery::kElastic;
   }
-  const bool infeasible = outcome_ == Outcome::kDone && rho() >= tuning_.largest_rho &&
+  if (std::exchange(recentred_, false)) return Recovery::kRecentring;
+  const bool infeasible = outcome_ != Outcome::kCut && rho() >= tuning_.largest_rho &&
                           now_.primal_error > kNearly && violation_ > previous_violation_ / 2;
   if (outcome_ != Outcome::kStuck && barrier_->mu() >= tuning_.barrier.least_mu &&
-      steps() < tuning_.barrier.steps && !ran_away() && !infeasible) {
+      steps() < tuning_.barrier.steps && !ran_away(*now_.point) && !infeasible) {
     return Recovery::kNone;
   }
-  leave_barrier();
-  return Recovery::kActiveSet;
+  // Elastic rounds that end so have minimised the violation. Other steps would only repeat them.
+  const bool conflict = infeasible && barrier_->elastic() && best_.primal_error > kNearly;
+  leave_barrier(context);
+  if (!conflict) return Recovery::kActiveSet;
+  if (restore(context)) return Recovery::kRestoration;
+  retreat();
+  return best_.primal_error > kNearly ? Recovery::kInfeasible : Recovery::kActiveSet;
 }
 
 // The active-set steps go on from a point that is nearly optimal, and else from the best.
-void Engine::leave_barrier() {
+void Engine::leave_barrier(Context& context) {
+  evaluate_x0(context);
   barrier_factors_ = barrier_->factorizations();
   barrier_ = nullptr;
   if (!nearly_optimal_) retreat();

@@ -106,10 +106,10 @@ bool InteriorPoint::accept(Trial trial, const Direction& d, Context& context) {
   if (!program_.derive(trial.point, false, context)) return false;
   last_step_ = trial.step;
   y_ += trial.step * d.y;
-  if (pairs_) {
+  if (kept_.pairs) {
     const Vector step = trial.point.x - point_->x;
-    Vector change = damped(step, trial.point.change(*point_, 1, y_), pairs_->times(step));
-    if (step.dot(change) > 0) pairs_->add(step, std::move(change));
+    Vector change = damped(step, trial.point.change(*point_, 1, y_), kept_.pairs->times(step));
+    if (step.dot(change) > 0) kept_.pairs->add(step, std::move(change));
   }
   point_ = std::make_shared<Sample>(std::move(trial.point));
   t_ = std::move(trial.t);

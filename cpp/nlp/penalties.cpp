@@ -41,6 +41,13 @@ double Penalties::scaled_infeasibility(const Sample& point) const {
   return size_of(program_.violations(point.c).cwiseQuotient(rows_));
 }
 
+void Penalties::follow_slope(double slope) {
+  if (!(slope > slope_)) return;
+  units_ *= slope / slope_;
+  slope_ = slope;
+  merit_.rho = rho_.cwiseProduct(units_);
+}
+
 void Penalties::scale(double factor, double least, double most) {
   common_ = std::clamp(factor * common_, least, most);
   rho_ = (factor * rho_).cwiseMax(least).cwiseMin(most);

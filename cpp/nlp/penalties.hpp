@@ -26,6 +26,9 @@ class Penalties {
   [[nodiscard]] double measure(const Vector& shifted_violations) const;
   [[nodiscard]] double scaled_infeasibility(const Sample& point) const;
 
+  // For an objective that has become this steep: the same rho then has the same effect.
+  void follow_slope(double slope);
+
   // Each row's rho becomes factor times itself, within these limits.
   void scale(double factor, double least, double most);
   void set_multipliers(const Vector& y) { merit_.y = y; }

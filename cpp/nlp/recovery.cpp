@@ -23,22 +23,20 @@ constexpr std::array<Search, 5> kSearches{
 }  // namespace
 
 Recovery Engine::recover(Context& context) {
-  if (ran_away() && now_.primal_error <= 1 && now_.objective < start_->f) {
-    return Recovery::kUnbounded;
-  }
+  if (unbounded(context)) return Recovery::kUnbounded;
   if (barrier_) return recover_barrier(context);
   if (!leads_nowhere()) return Recovery::kNone;
 
   if (best_.primal_error > 1 && restore(context) && !settings_.plain) return Recovery::kRestoration;
   if (!rescaled_ && tuning_.rescaling && !settings_.plain) {
     rescale(context);
-    return Recovery::kRestart;
+    return Recovery::kRescaling;
   }
   if (best_.primal_error > kNearly) {
     retreat();
     return Recovery::kInfeasible;
   }
-  if (!settings_.plain && perturb(context)) return Recovery::kRestart;
+  if (!settings_.plain && perturb(context)) return Recovery::kPerturbation;
 
   retreat();
   now_ = convergence_.test(now_.y, context);
@@ -46,7 +44,7 @@ Recovery Engine::recover(Context& context) {
 }
 
 bool Engine::leads_nowhere() const {
-  if (ran_away()) return true;
+  if (ran_away(*now_.point)) return true;
   if (watch_.idle() <= 2) return false;
   if (outcome_ == Outcome::kStuck) return true;
   if (tuning_.stationary_violation && now_.primal_error > 1 &&
@@ -60,9 +58,24 @@ bool Engine::leads_nowhere() const {
   return !creeping && watch_.idle() > tuning_.patience;
 }
 
-bool Engine::ran_away() const {
-  return size_of(now_.point->x) > tuning_.runaway * start_->extent() ||
-         now_.objective < -tuning_.runaway_objective * start_->extent() * penalties_.slope();
+bool Engine::ran_away(const Sample& point) const {
+  return size_of(point.x) > tuning_.runaway * start_->extent() ||
+         point.f < -tuning_.runaway_objective * start_->extent() * penalties_.slope();
+}
+
+// Steps that long leave a violation, so the point may first have to be brought to the constraints.
+bool Engine::unbounded(Context& context) {
+  const auto fell = [&](const Iterate& at) {
+    return ran_away(*at.point) && at.objective < start_->f;
+  };
+  if (!fell(now_)) return false;
+  if (now_.primal_error <= 1) return true;
+  if (!tuning_.projection || settings_.plain || std::exchange(projected_, true)) return false;
+  const Point found = restore_feasibility(program_, now_.point, termination_, context);
+  const Iterate reached = termination_.measure(found, now_.y, now_.dual_scale);
+  if (!fell(reached) || !(reached.primal_error <= 1)) return false;
+  now_ = reached;
+  return true;
 }
 
 // Goes on from a feasible point, if one of the searches that are left finds one.
@@ -132,7 +145,7 @@ bool Engine::leave_saddle(const Vector& direction, Context& context) {
   require(direction.size() == program_.cols(), "the direction has the wrong size");
   const Point point = jump(now_.point, 0.1 * now_.point->extent() * direction, context);
   if (!point) return false;
-  if (barrier_) leave_barrier();
+  if (barrier_) leave_barrier(context);
   if (first_round_) start_ = point;
   inner_.restart(point);
   watch_ = StallWatch(tuning_.progress);

@@ -25,18 +25,31 @@ Vector finite_sizes(const Vector& v) { return v.array().isFinite().select(v.cwis
 
 }  // namespace
 
-Termination::Termination(const Program& program, const Sample& first, double rtol, double atol)
+Termination::Termination(const Program& program, const Vector& x0, double rtol, double atol)
     : program_(program),
       rtol_(rtol),
       atol_(atol),
       has_fixed_((program.bounds.lo.array() == program.bounds.hi.array()).any()),
-      least_lengths_((kStartShare * first.x.cwiseAbs()).cwiseMin(1.0)),
+      least_lengths_((kStartShare * x0.cwiseAbs()).cwiseMin(1.0)),
       first_gradient_(Vector::Zero(program.cols())),
-      first_violations_(finite_sizes(program.violations(first.c))),
-      first_rows_(Vector::Zero(program.rows())) {
-  if (first.jacobian.cols != program.cols()) return;
+      first_violations_(Vector::Zero(program.rows())),
+      first_rows_(Vector::Zero(program.rows())) {}
+
+Termination::Termination(const Program& program, const Sample& first, double rtol, double atol)
+    : Termination(program, first.x, rtol, atol) {
+  include(first);
+}
+
+void Termination::include(const Sample& first) {
+  first_violations_ = finite_sizes(program_.violations(first.c));
+  if (first.jacobian.cols != program_.cols()) return;
   first_gradient_ = finite_sizes(first.g);
-  first_rows_ = finite_sizes(program.row_scales(first));
+  first_rows_ = finite_sizes(program_.row_scales(first));
+}
+
+bool Termination::could_be_feasible(const Sample& point) const {
+  const Vector most = (rtol_ * (kCancelled * point.row_terms).cwiseMax(1.0)).cwiseMax(atol_);
+  return (program_.violations(point.c).array().abs() <= most.array()).all();
 }
 
 Termination Termination::with_local_slopes() const {
@@ -170,6 +183,15 @@ double Termination::entry_error(const Iterate& at, const Vector& sensitivity,
                          clear ? 0.0 : noise[j] / tolerances[j] / kMostNoise);
   }
   return size_of(errors);
+}
+
+double Termination::sharp_error(const Iterate& at, const Vector& sensitivity,
+                                const Vector& noise) const {
+  const Sample& point = *at.point;
+  const Vector terms = point.g.cwiseAbs() + point.jacobian.absolute_adjoint(at.y);
+  const Vector tolerances =
+      (rtol_ * (terms + sensitivity)).cwiseMax(std::max(atol_, kTiny)) + noise;
+  return size_of((point.g + point.jacobian.adjoint(at.y) + at.y_bounds).cwiseQuotient(tolerances));
 }
 
 }  // namespace admm::nlp

@@ -36,6 +36,11 @@ class Termination {
   // `first` holds the functions at x0, with their derivatives if those are finite.
   Termination(const Program& program, const Sample& first, double rtol, double atol);
 
+  // The functions at x0 only loosen the tolerances. So a point that passes without them passes.
+  Termination(const Program& program, const Vector& x0, double rtol, double atol);
+  void include(const Sample& first);
+  [[nodiscard]] bool could_be_feasible(const Sample& point) const;  // whatever they are
+
   // What stands for each variable's units.
   [[nodiscard]] Vector lengths(const Vector& x) const;
 
@@ -69,6 +74,10 @@ class Termination {
 
   // The same test, without the excuse of a slope that a row has only at x0.
   [[nodiscard]] Termination with_local_slopes() const;
+
+  // The entries without the excuse of a flat minimum: about the relative error in x, over rtol.
+  [[nodiscard]] double sharp_error(const Iterate& at, const Vector& sensitivity,
+                                   const Vector& noise) const;
 
  private:
   [[nodiscard]] Vector by_entry(const Vector& terms, const Vector& first,

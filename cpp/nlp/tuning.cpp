@@ -17,10 +17,12 @@ void Tuning::switch_off(const std::string& name) {
       {"first_penalty", &first_penalty},
       {"retreat", &retreat},
       {"stationary_violation", &stationary_violation},
+      {"projection", &projection},
       {"restoration", &restoration},
       {"rescaling", &rescaling},
       {"perturbation", &perturbation},
       {"pruning", &pruning},
+      {"sharpening", &sharpening},
       {"symmetry_breaking", &symmetry_breaking},
   };
   const auto found = switches.find(name);

@@ -9,11 +9,12 @@
 
 namespace admm::nlp {
 
-// Wächter and Biegler's (2006) values, but for the numbers of trials.
+// Wächter and Biegler's (2006) values, but for the numbers of trials and the largest violation:
+// their 1e4 lets a trajectory wander far from the user's guess.
 struct FilterTuning {
   double margin = 1e-5, armijo = 1e-8;
-  double most_violation = 1e4, small_violation = 1e-4;  // multiples of the first violation
-  double descent_power = 2.3, violation_power = 1.1;    // of the switching condition
+  double most_violation = 10, small_violation = 1e-4;  // multiples of the first violation
+  double descent_power = 2.3, violation_power = 1.1;   // of the switching condition
   double central_range = 1e10;  // the factor by which z may differ from mu / s
   double correction_gain = 0.99;
   int cuts = 8, corrections = 2;  // few, since the penalty search is as cheap as one more trial
@@ -29,7 +30,11 @@ struct PenaltySearchTuning {
 
 // The shift that makes the model convex, in multiples of the objective's scale over length².
 struct InertiaTuning {
-  double least = 1e-10;  // always there: it bounds the step of a variable that nothing holds
+  // A proximal term that is always there. It bounds the step of a variable that nothing holds, and
+  // ends the drift along a singular arc, whose curvature is below what the test can see.
+  double least = 1e-8;
+  double least_over_mu = 1e12;  // it falls with mu in the last rounds, if those are needed
+  int retry = 4;                // while steps need a shift, only every so many try without one
   double first_over_mu = 1e3, most_first = 1e-4;  // near a solution, a large shift stalls the steps
   double first_up = 100, up = 8;                  // Wächter and Biegler's
   double down = 6;                                // twice theirs: a failed factor is cheap here
@@ -46,11 +51,18 @@ struct BarrierTuning {
   Index round_steps = 100, steps = 3000;  // the second is Ipopt's limit
 
   // Wächter and Biegler's: the push into the interior, the share of the way to a limit that a step
-  // may go, the error in units of mu that ends a round, the size of multipliers that inflates it,
-  // and the largest least-squares multiplier that is trusted.
-  double push = 1e-2, least_to_boundary = 0.99, round_error = 10, large_multipliers = 100;
+  // may go, the size of multipliers that inflates a round's error, and the largest least-squares
+  // multiplier that is trusted.
+  double push = 1e-2, least_to_boundary = 0.99, large_multipliers = 100;
   double largest_first_multiplier = 1e3;
 
+  // A convex step that the limits cut below this length gets Mehrotra's corrector, and then
+  // Gondzio's, which aims for a step this much longer. Each has to gain that factor.
+  int correctors = 2;
+  double corrected_step = 0.9, further_factor = 1.5, further = 0.3, corrector_gain = 1.05;
+
+  double round_error = 100;       // in units of mu, ends a round: more accuracy is wasted on it
+  double least_error = 1e-9;      // and so does this, however small mu is
   double round_violation = 1e-2;  // ends no round, however large mu is
   double round_step = 0.5;        // nor does a shorter step, which has not reached the central path
   double accuracy = 1e-6;         // of a Newton step, beyond which refinement gains nothing
@@ -60,8 +72,21 @@ struct BarrierTuning {
 
   int blocked_steps = 3;  // in a row, cut to this length by the limits, raise mu by this factor
   double blocked_step = 0.1, mu_growth = 10;
-  double largest_mu = 30;    // beyond it, the constraints seem to have no interior
-  double elastic_rho = 0.1;  // over mu: the violation that it allows falls with mu
+  double largest_mu = 30;  // beyond it, the constraints seem to have no interior
+
+  // So many steps, most of them with a shift, that go less far together and leave this violation,
+  // show that the linearised constraints are no guide.
+  int crawl_steps = 15;
+  double crawl = 0.5, crawl_violation = 1e-3;
+
+  // In elastic mode, the penalties of inequalities and of equations are at most these over mu. They
+  // rise by the factor whenever the violation has doubled, since the objective then outweighs them.
+  double elastic_mu = 1e-2, elastic_rho = 0.1, elastic_equation_rho = 100, elastic_growth = 10;
+
+  // A warm start keeps the scaling if the objective's slope has changed by less than this factor,
+  // and the Hessian for its first step if x has also moved less than this share.
+  double kept_slope = 4, kept_move = 1e-2;
+  int kept_pattern_steps = 10;  // after so many, a parameter may have changed the Hessian's pattern
 
   FilterTuning filter;
   PenaltySearchTuning penalty_search;
@@ -160,7 +185,7 @@ struct Tuning {
   bool hessian_differences = true;
   Index most_colours = 60;  // evaluations of first derivatives, for one Hessian by differences
   bool recentring = true;   // a larger mu, after steps that the limits have cut short
-  bool elastic = true;      // a new start in elastic mode, once mu has been raised too far
+  bool elastic = true;      // a new start in elastic mode, where the steps are jammed or crawl
 
   // Within an active-set step.
   bool second_order_correction = true;
@@ -174,6 +199,7 @@ struct Tuning {
   bool stationary_violation = true;  // ends the rounds without waiting for `patience`
 
   // Where the rounds lead nowhere, in this order.
+  bool projection = true;  // of a point that has run away, to see whether feasible ones do
   bool restoration = true;
   bool rescaling = true;
   bool perturbation = true;
@@ -181,6 +207,8 @@ struct Tuning {
 
   // At a point that passes the termination test in norm, and at one that passes it all.
   bool pruning = true;
+  bool sharpening = true;    // goes on from a point that passes only as a flat minimum would,
+  int sharpening_tests = 6;  // for three steps, in which a minimum that is not flat shows itself
   bool symmetry_breaking = true;
 
   BarrierTuning barrier;

@@ -110,6 +110,30 @@ def cam(n):
     return [(r, 1.5, 1, 2)], -np.pi * ca.sum1(r) / n, rows
 
 
+def rocket(n):
+    """Nothing limits the thrust, so nothing limits the distance."""
+    X, U = ca.SX.sym("x", 2, n + 1), ca.SX.sym("u", 1, n + 1)
+    motion = _trapezoid(X, ca.vertcat(X[1, :], U - ca.tanh(X[0, :]) / 10), 1 / n)
+    return [(X, 0, -INF, INF), (U, 0, 0, INF)], -X[0, -1], [motion, (X[:, 0], 0, 0)]
+
+
+def parking(n):
+    """The straight line of the start runs through an obstacle, and the car is at rest on it."""
+    X, U, T = ca.SX.sym("x", 5, n + 1), ca.SX.sym("u", 2, n + 1), ca.SX.sym("t")
+    x, y, heading, speed, steer = ca.vertsplit(X)
+    slopes = speed * ca.cos(heading), speed * ca.sin(heading), speed * ca.tan(steer) / 2.7, U
+    first, last = np.array([7, 3.2, 0, 0, 0]), np.array([-1.3, 0, 0, 0, 0])
+    most = np.array([15, 6, INF, 2, 0.6])
+    states = X, np.linspace(first, last, n + 1), np.r_[-15, -0.4, -most[2:]], most
+    rows = [_trapezoid(X, ca.vertcat(*slopes), T / n), (X[:, 0], first, first)]
+    rows += [(X[:4, -1], last[:4], last[:4])] + [
+        ((x + offset * ca.cos(heading) - centre) ** 2 + (y + offset * ca.sin(heading)) ** 2, 4, INF)
+        for offset in (0.2, 2.4)
+        for centre in (-6.4, -4.6, 4.6, 6.4)
+    ]
+    return [states, (U, 0, [-1, -0.6], [1, 0.6]), (T, 12, 1, 60)], T + ca.sumsqr(U) * T / n, rows
+
+
 def robot_arm(n):
     """From COPS. Its path is symmetric, so some entries of the Jacobian are rounding noise."""
     X, U, T = ca.SX.sym("x", 6, n + 1), ca.SX.sym("u", 3, n + 1), ca.SX.sym("t")

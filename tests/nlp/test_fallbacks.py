@@ -16,8 +16,8 @@ def maratos():
 
 
 def steep_objective():
-    budget = {"type": "ineq", "fun": lambda x: 1e6 - x.sum()}
-    return ac.NLP(lambda x: -x.prod(), [0.1] * 4, constraints=budget, bounds=[(0, None)] * 4)
+    wall = {"type": "ineq", "fun": lambda x: 1e4 - x[0]}
+    return ac.NLP(lambda x: -(x[0] ** 8), [0.5], constraints=wall, bounds=[(0, None)])
 
 
 def no_common_point():
@@ -74,24 +74,58 @@ PROBLEMS = {
     "first_penalty": lambda: tank(1e-9),
     "retreat": steep_objective,
     "stationary_violation": no_common_point,
+    "projection": lambda: control.program(control.rocket(50)),
     "restoration": lambda: tank(1e-5),
     "rescaling": lambda: tank(1e7),
     "perturbation": small_disc,
     "pruning": lambda: control.program(control.steering(8)),
     "symmetry_breaking": symmetric_start,
 }
+STATUSES = {"stationary_violation": "primal_infeasible", "projection": "dual_infeasible"}
 
 
 @pytest.mark.filterwarnings("ignore::admm_core.ConvergenceWarning", "ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_each_fallback_is_needed(name, monkeypatch):
     whole = PROBLEMS[name]().solve()
-    assert whole.status == ("primal_infeasible" if name == "stationary_violation" else "solved")
+    assert whole.status == STATUSES.get(name, "solved")
     enough = 1.5 * whole.factorizations
     monkeypatch.setattr(Program, "without", (name,))
     less = PROBLEMS[name]().solve(callback=lambda step: step.factorizations > enough)
     higher = less.objective > whole.objective + 1e-3 * max(abs(whole.objective), 1e-6)
     assert less.status != whole.status or less.factorizations > enough or higher
+
+
+def test_sharpening_finds_the_digits_that_a_flat_minimum_is_excused(monkeypatch):
+    """The gradient falls by seven digits on the way, as it does towards the minimum of x⁴."""
+    likes = np.array([1.0, 2, 7])
+
+    def error(budget):
+        problem = ac.NLP(
+            lambda x: -likes @ np.log(x),
+            np.ones(3),
+            grad=lambda x: -likes / x,
+            bounds=[(1e-3, None)] * 3,
+            constraints=LinearConstraint(np.ones(3), ub=budget),
+        )
+        return np.abs(10 * problem.solve().x / budget / likes - 1).max()
+
+    budgets = np.geomspace(1e6, 1e9, 12)
+    assert max(map(error, budgets)) < 2e-5
+    monkeypatch.setattr(Program, "without", ("sharpening",))
+    assert max(map(error, budgets)) > 1e-4
+
+
+@pytest.mark.parametrize("name", ["recentring", "elastic", "retreat", "restoration", "rescaling"])
+def test_a_fallback_shows_in_the_history(name):
+    assert name in PROBLEMS[name]().solve().history["branch"]
+
+
+def test_steps_that_crawl_start_again_in_elastic_mode():
+    result = control.program(control.parking(40)).solve()
+    assert "elastic" in result.history["branch"]
+    assert result.factorizations < 200
+    assert result.objective == pytest.approx(10.3541, abs=1e-4)  # Ipopt's
 
 
 def test_a_switch_has_to_exist(monkeypatch):

@@ -90,6 +90,77 @@ def test_moved_limits_are_solved_warm():
         assert warm.factorizations <= cold.factorizations / (2 if position > 0 else 1)
 
 
+class Counted:
+    def __init__(self, function):
+        self.function, self.calls = function, 0
+
+    def __call__(self, *values):
+        self.calls += 1
+        return self.function(*values)
+
+
+@pytest.mark.parametrize("hessians", [True, False])
+def test_a_warm_step_evaluates_little_more_than_its_steps(hessians):
+    given = control.arguments(*control.cart_pole(50), hessians)
+    rows = given["constraints"]
+    rows.fun, rows.jac, given["grad"] = Counted(rows.fun), Counted(rows.jac), Counted(given["grad"])
+    problem = ac.NLP(**given)
+    problem.solve()
+    rows.fun.calls = rows.jac.calls = given["grad"].calls = 0
+    rows.lb[200] = rows.ub[200] = 0.001
+    problem.update(constraints=rows)
+    assert rows.fun.calls == 0
+    warm = problem.solve()
+    steps, colours = warm.factorizations, 0 if hessians else 6
+    assert steps <= 3
+    assert rows.jac.calls <= steps + 2 + colours * (steps - 1)
+    assert given["grad"].calls <= 2 * steps + 2
+    assert_allclose(warm.x, ac.NLP(**given).solve().x, atol=1e-4)
+
+
+@pytest.mark.parametrize("hessians", [True, False])
+@pytest.mark.parametrize(("cost", "coupling"), [(1e-9, 0), (1e9, 0), (2, 0), (1, 1e3)])
+def test_parameters_that_change_the_scale_or_the_pattern(cost, coupling, hessians):
+    n, p = 300, {"cost": 1.0, "coupling": 0.0}
+    D, target = sp.diags([-1.0, 1], [0, 1], (n - 1, n)), np.linspace(1, 1.001, n)
+
+    def hess(_):
+        return p["cost"] * (sp.eye(n) + p["coupling"] * D.T @ D)
+
+    pairs = sp.kron(sp.eye(n // 2), [[1.0, 1]]).tocsr()
+    discs = NonlinearConstraint(
+        lambda x: pairs @ x**2,
+        np.full(n // 2, -INF),
+        np.random.default_rng(0).uniform(0.99, 1, n // 2),
+        lambda x: pairs @ sp.diags(2 * x),
+        (lambda _, y: sp.diags(2 * np.repeat(y, 2))) if hessians else None,
+    )
+    given = {
+        "f": lambda x: (x - target) @ (hess(x) @ (x - target)) / 2,
+        "x0": np.full(n, 0.5),
+        "grad": lambda x: hess(x) @ (x - target),
+        "hess": hess if hessians else None,
+        "constraints": discs,
+    }
+    problem = ac.NLP(**given)
+    problem.solve()
+    p.update(cost=cost, coupling=coupling)
+    discs.ub = discs.ub * 1.001
+    problem.update(constraints=discs)
+    warm, cold = problem.solve(), ac.NLP(**given).solve()
+    assert warm.status == "solved"
+    assert_allclose(warm.x, cold.x, atol=1e-5)
+    assert warm.factorizations <= cold.factorizations + 15
+
+
+def test_other_functions_drop_what_was_kept():
+    problem = program(control.cart_pole(30))
+    problem.solve()
+    other = control.arguments(*control.steering(30))
+    problem.update(**other)
+    assert_array_equal(problem.solve().x, ac.NLP(**other).solve().x)
+
+
 def test_a_solve_goes_on_after_each_round_even_through_a_pickle():
     model = control.cart_pole(30)
     problem, start = program(model), None

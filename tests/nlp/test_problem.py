@@ -206,12 +206,12 @@ def test_an_exponential_is_unbounded_before_it_overflows():
 
 
 def test_a_steep_objective_on_a_wide_range_is_not_unbounded():
-    """Both ends of the range are KKT points."""
+    """Both ends of the range are KKT points, and the slope grows by 30 digits on the way."""
     wall = {"type": "ineq", "fun": lambda x: 1e4 - x[0]}
     problem = ac.NLP(lambda x: -(x[0] ** 8), [0.5], constraints=wall, bounds=[(0, None)])
     result = problem.solve()
     assert result.status == "solved"
-    assert result.x[0] in (0, pytest.approx(1e4))
+    assert result.x[0] == pytest.approx(1e4)
 
 
 def test_a_wrong_gradient_is_never_solved_and_is_named():

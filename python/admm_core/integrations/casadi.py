@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, NonlinearConstraint
 
+from admm_core import _core
 from admm_core.inputs import dense
 from admm_core.inputs.dense import Array
 from admm_core.nlp.problem import NLP
@@ -53,7 +54,7 @@ class _Buffered:
 
 
 class Solver:
-    """What `nlpsol` returns. It keeps the derivatives, and nothing from one call to the next."""
+    """What `nlpsol` returns. Only a warm start takes anything over from the last call."""
 
     def __init__(self, problem: Mapping[str, Any], keywords: Mapping[str, Any]) -> None:
         if not isinstance(problem, Mapping) or "x" not in problem:
@@ -79,6 +80,7 @@ class Solver:
         self._lam_p = _Buffered([x, y, p], -casadi.gradient(f + weighted, p), values)
         self._keywords: Any = dict(keywords)
         self._result: Result | None = None
+        self._kept: _core.NlpWarmStart | None = None
         self._exclusive = Exclusive()
 
     def _argument(self, name: str, value: Any) -> Array:
@@ -109,10 +111,13 @@ class Solver:
                 constraints=rows if self._sizes["g"] else (),
                 bounds=Bounds(given["lbx"], given["ubx"]),
             )
+            problem._kept, self._kept = self._kept, None
             if warm:
-                problem._warm = {"x": x0, "y": given["lam_g0"], "state": {"barrier": (0, 0)}}
+                state = {"barrier": (0, 0), "solved": True}
+                problem._warm = {"x": x0, "y": given["lam_g0"], "state": state}
             found: Any = problem.solve(**self._keywords)
             self._result = found
+            self._kept = problem._kept if found.status is Status.SOLVED else None
             values = found.x, found.objective, found.z, found.y_bounds, found.y
             names = "x", "f", "g", "lam_x", "lam_g", "lam_p"
             out = map(casadi.DM, (*values, self._lam_p(found.x, found.y)))

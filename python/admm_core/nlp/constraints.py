@@ -30,6 +30,15 @@ class Constraint(NamedTuple):
     matrix: Any = None
     sparsity: Any = None  # of a Jacobian that is estimated
 
+    def has_function_of(self, old: Constraint) -> bool:
+        if self.matrix is not None and old.matrix is not None:
+            return (self.matrix.shape, self.matrix.size) == (old.matrix.shape, old.matrix.size)
+        return (
+            (self.fun, self.jac, self.hess) == (old.fun, old.jac, old.hess)
+            and self.sparsity is old.sparsity
+            and [*map(id, self.args)] == [*map(id, old.args)]
+        )
+
 
 def derivative(name: str, value: Any) -> Any:
     """A callable, or None for each of SciPy's ways to ask for an estimate."""

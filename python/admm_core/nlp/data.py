@@ -19,11 +19,12 @@ ARGUMENTS = ("f", "x0", "grad", "hess", "constraints", "bounds")
 
 
 class Program:
-    """It never changes. The constructor calls each function once, to count the constraints."""
+    """It never changes. The constructor calls each function once, to count the constraints, unless
+    only the limits of an ``old`` program have moved."""
 
     without: tuple[str, ...] = ()  # the switches of cpp/nlp/tuning.hpp that a test turns off
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], old: Program | None = None) -> None:
         given = self.arguments = dict(given)
         for name in ("constraints", "bounds"):  # an update reads them again
             if isinstance(given[name], Iterator | list):
@@ -39,15 +40,42 @@ class Program:
         self.constraints = constraints.checked(given["constraints"], self.size)
         self.x0 = np.minimum(np.maximum(x0, self.lo), self.hi)
 
+        self._ends: list[int]
+        self.in_float32: list[str]
+        if old and self._only_moves_limits_of(old):
+            self._ends, self.in_float32 = old._ends, old.in_float32
+        else:
+            self._call_functions()
+        self.lower, self.upper = np.empty(self._ends[-1]), np.empty(self._ends[-1])
+        for c, rows in self.pieces():
+            constraints.spread(c.name, c.lower, self.lower[rows])
+            constraints.spread(c.name, c.upper, self.upper[rows])
+
+    def has_functions_of(self, old: Program) -> bool:
+        """Whether each callable is the same, and each matrix has as many entries."""
+        return (
+            (self._f, self._grad, self.hess) == (old._f, old._grad, old.hess)
+            and len(self.constraints) == len(old.constraints)
+            and all(map(Constraint.has_function_of, self.constraints, old.constraints))
+        )
+
+    def _only_moves_limits_of(self, old: Program) -> bool:
+        """A single limit may stand for any number of rows, so it does not tell their count."""
+        return (
+            self.has_functions_of(old)
+            and np.array_equal(self.x0, old.x0)
+            and all(
+                c.matrix is not None or 1 < np.size(c.lower) == rows.stop - rows.start
+                for c, (_, rows) in zip(self.constraints, old.pieces(), strict=True)
+            )
+        )
+
+    def _call_functions(self) -> None:
         value = self._f(self.x0.copy())
         value = answers.pair(value)[0] if self._grad is True else value
         answers.require_finite("f", answers.vector("f", value, 1))
         self.in_float32 = ["f"] * answers.is_float32(value)
         self._ends = [0, *itertools.accumulate(map(self._count_rows, self.constraints))]
-        self.lower, self.upper = np.empty(self._ends[-1]), np.empty(self._ends[-1])
-        for c, rows in self.pieces():
-            constraints.spread(c.name, c.lower, self.lower[rows])
-            constraints.spread(c.name, c.upper, self.upper[rows])
 
     def _count_rows(self, c: Constraint) -> int:
         if c.fun is None:

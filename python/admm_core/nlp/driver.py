@@ -42,7 +42,12 @@ class NlpDriver:
     """A burst is a round. ``by_step``, an iteration is a step, and a round may take many bursts."""
 
     def __init__(
-        self, program: Program, options: Options, start: Start | None, by_step: bool
+        self,
+        program: Program,
+        options: Options,
+        start: Start | None,
+        by_step: bool,
+        kept: _core.NlpWarmStart | None = None,
     ) -> None:
         self._program, self._options, self._by_step = program, options, by_step
         self._schedule = options.rho or (QuarterRule() if options.plain else None)
@@ -51,7 +56,10 @@ class NlpDriver:
         first, point, y, state = self._first_points(start)
         self._warm, self._barrier = state.get("solved", bool(state)), state.get("barrier")
         settings = options.rtol, options.atol, rho, options.plain, self._warm, self._barrier
-        self.engine = _core.NlpEngine(self.core, first, point, y, *settings, ONE_THREAD)
+        kept = kept or _core.NlpWarmStart()
+        self.engine = _core.NlpEngine(
+            self.core, program.x0, first, point, y, *settings, kept, ONE_THREAD
+        )
         self._rho = self._first_rho = self.engine.rho()
         self._rounds, self._changes, self._branch, self._ending = 0, 0, "start", ""
         self._saddles = 0 if options.plain else _SADDLES
@@ -60,14 +68,15 @@ class NlpDriver:
 
     def _first_points(self, start: Start | None) -> tuple[Any, Any, Array, dict[str, Any]]:
         """The functions at x0 and at the start. The last solution is dropped where they are no
-        longer finite."""
+        longer finite. Only differences need x0 first, for their steps."""
         program, core = self._program, self.core
-        first = core.sample(program.x0, ONE_THREAD)
-        point = core.sample(start["x"], ONE_THREAD) if start else first
-        if not start or not (point.finite or self._options.start is not None):
+        first = core.sample(program.x0, ONE_THREAD) if not start or program.estimated else None
+        point = start and core.sample(start["x"], ONE_THREAD)
+        if not (start and point and (point.finite or self._options.start is not None)):
+            first = first or core.sample(program.x0, ONE_THREAD)
             program.derive_at_start(core, first, central=False)
             return first, first, np.zeros(program.lower.size), {}
-        if first.finite:
+        if first and first.finite:
             core.derive(first, False, ONE_THREAD)
         if state := start["state"]:
             core.step_factors = state.get("steps", core.step_factors)

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from admm_core import _core
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
 from admm_core.nlp import derivatives, second_order
@@ -51,6 +52,7 @@ class NLP(Problem[Program, Start]):
     """
 
     _ARGUMENTS, _METHODS = ARGUMENTS, ("auto", "alm")
+    _kept: _core.NlpWarmStart | None = None  # the ordering and the scaling of the last solve
 
     def __init__(
         self,
@@ -65,9 +67,11 @@ class NLP(Problem[Program, Start]):
         self._create(dict(zip(ARGUMENTS, (f, x0, grad, hess, constraints, bounds), strict=True)))
 
     def _checked(self, given: Mapping[str, Any], old: Program | None) -> Program:
-        return Program({**old.arguments, **given} if old else given)
+        return Program({**old.arguments, **given} if old else given, old)
 
     def _carried(self, warm: Start, data: Program, given: Mapping[str, Any]) -> Start | None:
+        if not data.has_functions_of(self._data):
+            self._kept = None
         if "x0" in given:
             return None
         if warm["y"].size == data.lower.size:
@@ -109,7 +113,13 @@ class NLP(Problem[Program, Start]):
         }
 
     def _driver(self, settings: Options, start: Start | None) -> NlpDriver:
-        return NlpDriver(self._data, settings, start, by_step=False)
+        solved = start is not None and start is self._warm and (start["state"] or {}).get("solved")
+        if not solved or self._kept is None:
+            self._kept = _core.NlpWarmStart()
+        return NlpDriver(self._data, settings, start, by_step=False, kept=self._kept)
+
+    def _forget(self) -> None:
+        self._kept = None
 
     def _unstarted(self, start: Start | None) -> dict[str, Any]:
         program = self._data
