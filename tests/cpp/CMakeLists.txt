@@ -14,6 +14,10 @@ foreach(level ${least_level} ${host_level})
   endif()
 endforeach()
 
+add_executable(test_sparse_factor test_sparse_factor.cpp)
+target_link_libraries(test_sparse_factor PRIVATE admm_core::core)
+add_test(NAME sparse_factor COMMAND test_sparse_factor)
+
 add_executable(fuzz_mps fuzz_mps.cpp)
 target_link_libraries(fuzz_mps PRIVATE admm_core::core)
 add_test(NAME fuzz_mps COMMAND fuzz_mps 50000)

@@ -4,12 +4,16 @@
 #include <numeric>
 #include <utility>
 
-#include "linalg/sparse/minimum_degree.hpp"
+#include "linalg/sparse/dissection.hpp"
 
 namespace admm {
 namespace {
 
 constexpr double kAnalysisWork = 100;  // per entry of the matrix, for each pass
+
+// Nested dissection takes about as long as a factor with three times so many flops for each entry
+// of the matrix. Where it gains, it halves each of the dozens of factors of a solve.
+constexpr double kDissectedFlops = 1e4;
 
 Indices inverse(const Indices& order) {
   Indices place(order.size());
@@ -76,6 +80,27 @@ Indices column_counts(const Permuted& lower, const Indices& parent) {
   return counts;
 }
 
+void analyse(const SparseMatrix& upper, const Indices& order, Elimination& plan, Context& context) {
+  const double pass = kAnalysisWork * static_cast<double>(upper.nonZeros());
+  plan.place = inverse(order);
+  context.spend(pass);
+  const Indices tree = elimination_tree(Permuted(upper, plan.place, Permuted::kUpper));
+  context.spend(pass);
+  const Indices moved = postorder_places(tree);
+  plan.parent.resize(tree.size());
+  for (Index j = 0; j < length(tree); ++j)
+    plan.parent[moved[j]] = tree[j] < 0 ? -1 : moved[tree[j]];
+  for (Index& k : plan.place) k = moved[k];
+  plan.order = inverse(plan.place);
+  plan.counts = column_counts(Permuted(upper, plan.place, Permuted::kLower), plan.parent);
+  context.spend(pass);
+  plan.entries = plan.flops = 0;
+  for (const Index count : plan.counts) {
+    plan.entries += static_cast<double>(count);
+    plan.flops += static_cast<double>(count) * static_cast<double>(count + 1);
+  }
+}
+
 }  // namespace
 
 Permuted::Permuted(const SparseMatrix& upper, const Indices& place, Triangle triangle)
@@ -100,22 +125,14 @@ Permuted::Permuted(const SparseMatrix& upper, const Indices& place, Triangle tri
 
 Elimination::Elimination(const SparseMatrix& upper, double most_flops, Context& context) {
   if (upper.rows() == 0) return;
-  const double pass = kAnalysisWork * static_cast<double>(upper.nonZeros());
-  place = inverse(minimum_degree_order(upper, most_flops, context));
-  context.spend(pass);
-  const Indices tree = elimination_tree(Permuted(upper, place, Permuted::kUpper));
-  context.spend(pass);
-  const Indices moved = postorder_places(tree);
-  parent.resize(tree.size());
-  for (Index j = 0; j < length(tree); ++j) parent[moved[j]] = tree[j] < 0 ? -1 : moved[tree[j]];
-  for (Index& k : place) k = moved[k];
-  order = inverse(place);
-  counts = column_counts(Permuted(upper, place, Permuted::kLower), parent);
-  context.spend(pass);
-  for (const Index count : counts) {
-    entries += static_cast<double>(count);
-    flops += static_cast<double>(count) * static_cast<double>(count + 1);
-  }
+  analyse(upper, minimum_degree_order(upper, most_flops, context), *this, context);
+  const double to_beat = std::min(flops, most_flops);
+  if (to_beat < kDissectedFlops * static_cast<double>(upper.nonZeros())) return;
+  Stages stages = dissection_stages(upper, to_beat, context);
+  if (stages.empty()) return;
+  Elimination other = *this;
+  analyse(upper, minimum_degree_order(upper, to_beat, context, std::move(stages)), other, context);
+  if (other.flops < flops) *this = std::move(other);
 }
 
 }  // namespace admm

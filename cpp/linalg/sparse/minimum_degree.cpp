@@ -17,7 +17,7 @@ constexpr Node kNoNode = -1;
 // with the same lists are merged into one, which has their number as its weight.
 class QuotientGraph {
  public:
-  QuotientGraph(const SparseMatrix& upper, Context& context);
+  QuotientGraph(const SparseMatrix& upper, Stages stages, Context& context);
 
   Indices eliminate(double most_flops, Context& context);
 
@@ -33,6 +33,8 @@ class QuotientGraph {
     Node start = 0, length = 0, weight = 0;
   };
 
+  [[nodiscard]] bool waits(Node i) const { return !stages_.empty() && stages_[i] > stage_; }
+  void begin_next_stage();
   void enlist(Node i);
   void delist(Node i);
   void merge(Node into, Node i);
@@ -44,6 +46,8 @@ class QuotientGraph {
   void close_clique(Node pivot);
 
   Node size_, remaining_ = 0, least_degree_ = 0;
+  Stages stages_;
+  Node stage_ = 0, listed_ = 0;
   std::vector<Variable> variables_;
   std::vector<Clique> cliques_;
   std::vector<Node> weights_;  // 0 once gone, and negated inside the new clique
@@ -54,8 +58,9 @@ class QuotientGraph {
   Index work_ = 0;
 };
 
-QuotientGraph::QuotientGraph(const SparseMatrix& upper, Context& context)
+QuotientGraph::QuotientGraph(const SparseMatrix& upper, Stages stages, Context& context)
     : size_(static_cast<Node>(upper.cols())),
+      stages_(std::move(stages)),
       variables_(size_),
       cliques_(size_),
       weights_(size_, 1),
@@ -72,8 +77,7 @@ QuotientGraph::QuotientGraph(const SparseMatrix& upper, Context& context)
   };
   for_links([&](Node i, Node j) { ++variables_[i].degree, ++variables_[j].degree; });
 
-  // A nearly full row would be visited at every step, and comes last anyway.
-  const double crowd = std::max(16.0, 10 * std::sqrt(size_));
+  const Index crowd = crowded_degree(size_);
   Node total = 0;
   for (Node i = 0; i < size_; ++i) {
     variables_[i].last = i;
@@ -99,7 +103,16 @@ QuotientGraph::QuotientGraph(const SparseMatrix& upper, Context& context)
   }
 }
 
+void QuotientGraph::begin_next_stage() {
+  ++stage_;
+  for (Node i = 0; i < size_; ++i) {
+    if (weights_[i] > 0) enlist(i);
+  }
+}
+
 void QuotientGraph::enlist(Node i) {
+  if (waits(i)) return;
+  ++listed_;
   Variable& own = variables_[i];
   own.previous = kNoNode;
   own.next = std::exchange(by_degree_[own.degree], i);
@@ -108,6 +121,8 @@ void QuotientGraph::enlist(Node i) {
 }
 
 void QuotientGraph::delist(Node i) {
+  if (waits(i)) return;
+  --listed_;
   const Variable& own = variables_[i];
   if (own.next != kNoNode) variables_[own.next].previous = own.previous;
   (own.previous != kNoNode ? variables_[own.previous].next : by_degree_[own.degree]) = own.next;
@@ -223,6 +238,7 @@ void QuotientGraph::merge_twins() {
         if (other.length == own.length && other.cliques == own.cliques &&
             std::all_of(links + 1, links + other.length, shared)) {
           weights_[i] += weights_[*link];
+          if (waits(i)) stages_[i] = std::min(stages_[i], stages_[*link]);
           merge(i, std::exchange(*link, other.next));
         } else {
           link = &other.next;
@@ -251,6 +267,7 @@ void QuotientGraph::close_clique(Node pivot) {
 Indices QuotientGraph::eliminate(double most_flops, Context& context) {
   constexpr Index kReportedWork = 10000;
   for (double flops = 0; remaining_ > 0;) {
+    while (listed_ == 0) begin_next_stage();
     while (by_degree_[least_degree_] == kNoNode) ++least_degree_;
     const Node pivot = by_degree_[least_degree_];
     delist(pivot);
@@ -280,12 +297,17 @@ Indices QuotientGraph::eliminate(double most_flops, Context& context) {
 
 }  // namespace
 
-Indices minimum_degree_order(const SparseMatrix& upper, double most_flops, Context& context) {
+Index crowded_degree(Index size) {
+  return static_cast<Index>(std::max(16.0, 10 * std::sqrt(size)));
+}
+
+Indices minimum_degree_order(const SparseMatrix& upper, double most_flops, Context& context,
+                             Stages stages) {
   // The graph holds both triangles and as much room again, under 32-bit indices.
   if (upper.nonZeros() + upper.rows() > std::numeric_limits<Node>::max() / 4) {
     throw std::length_error("a sparse factorisation takes at most 5e8 nonzeros");
   }
-  return QuotientGraph(upper, context).eliminate(most_flops, context);
+  return QuotientGraph(upper, std::move(stages), context).eliminate(most_flops, context);
 }
 
 }  // namespace admm

@@ -1,16 +1,18 @@
 // LDLᵀ on dense panels of columns that share their rows, for factors with much fill.
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <utility>
 
 #include "linalg/dense/product.hpp"
 #include "linalg/sparse/ldl.hpp"
+#include "linalg/sparse/supernodes.hpp"
 #include "runtime/streams.hpp"
 
 namespace admm {
 namespace {
 
-constexpr Index kWidest = 256;     // a panel: bounds the scratch matrix and the unused triangle
+constexpr Index kWidest = Supernodes::kWidest;
 constexpr Index kPanelLeaf = 16;   // recursion inside a panel ends at this many columns
 constexpr Index kPackedDepth = 8;  // a product repays its packing from this depth
 constexpr Index kPackedWidth = 6;  // and from this many columns
@@ -20,12 +22,10 @@ constexpr Index kPackedWidth = 6;  // and from this many columns
 constexpr Index kGatheredDepth = 12, kGatheredWidth = 16;
 constexpr Index kGatheredColumns = 96, kGatheredStrip = 48;
 
-using PanelMap = Eigen::Map<Matrix>;
+constexpr int kMostThreads = 8;         // each has scratch matrices as large as the largest panel
+constexpr Index kUpdatesPerThread = 3;  // with fewer, threads within each product share more evenly
 
-// Whether a panel of this width may hold this share of explicit zeros.
-bool worth_merging(Index width, double zeros) {
-  return width <= kWidest && zeros <= (width <= 4 ? 0.5 : width <= 16 ? 0.3 : 0.06);
-}
+using PanelMap = Eigen::Map<Matrix>;
 
 // out -= Σ factors[k] * (the `count` entries at from + k * stride), for k below `depth`
 EIGEN_ALWAYS_INLINE void subtract_columns(const double* from, Index stride, const double* factors,
@@ -77,151 +77,54 @@ void subtract_outer(const ConstMatrixRef& rows, const double* pivots, MatrixRef 
   context.spend(static_cast<double>(out.size() * depth) / 2);
 }
 
-class SupernodalLdl final : public NumericLdl {
+Index leading_columns(Index width) {
+  return (width / 2 + kPanelLeaf - 1) / kPanelLeaf * kPanelLeaf;
+}
+
+// rows = rows L⁻ᵀ diag(pivots)⁻¹, where L has a unit diagonal
+void divide_by_factor(const ConstMatrixRef& l, const double* pivots, MatrixRef rows,
+                      Context& context) {
+  const Index width = l.cols();
+  if (width > kPanelLeaf) {
+    const Index head = leading_columns(width), rest = width - head;
+    divide_by_factor(l.topLeftCorner(head, head), pivots, rows.leftCols(head), context);
+    Lines scaled = Lines::rows_of(l.bottomLeftCorner(rest, head));
+    scaled.depth_scale = pivots;
+    add_product(Lines::rows_of(rows.leftCols(head)), scaled, -1, rows.rightCols(rest), context);
+    divide_by_factor(l.bottomRightCorner(rest, rest), pivots + head, rows.rightCols(rest), context);
+    return;
+  }
+  std::array<double, kPanelLeaf> factors;
+  for (Index j = 0; j < width; ++j) {
+    for (Index k = 0; k < j; ++k) factors[k] = l(j, k) * pivots[k];
+    subtract_columns(rows.data(), rows.outerStride(), factors.data(), j, rows.rows(), &rows(0, j));
+    rows.col(j) *= 1 / pivots[j];
+  }
+}
+
+// Subtracts earlier panels' products from one panel. Each thread has its own.
+class Updater {
  public:
-  SupernodalLdl(const SparseMatrix& upper, const Elimination& plan, Pivots pivots)
-      : matrix_(upper, plan.place, Permuted::kLower),
-        owner_(plan.size()),
-        local_(plan.size()),
-        pivots_(plan.size()),
-        terms_(pivots == Pivots::kEitherSign ? plan.size() : 0) {
-    group_columns(plan);
-    find_rows(plan.parent);
-    Index entries = 0;
-    Index tallest = 0;
-    for (Panel& panel : panels_) {
-      panel.first_value = std::exchange(entries, entries + panel.height * panel.width);
-      tallest = std::max(tallest, panel.height);
-    }
-    values_.resize(entries);
-    scratch_.resize(tallest * std::min(tallest, kWidest));
-    targets_.resize(tallest);
-    gathered_.resize(tallest * kGatheredColumns);
-    waiting_.resize(panels_.size());
-  }
+  Updater(Index size, Index tallest)
+      : local_(size),
+        targets_(tallest),
+        scratch_(tallest * std::min(tallest, kWidest)),
+        gathered_(tallest * kGatheredColumns) {}
 
-  Index factorise(const double* values, const Vector& floors, Context& context) override {
-    Index faults = 0;
+  // At the panel with these rows.
+  void aim(const std::int32_t* rows, Index height) {
+    for (Index k = 0; k < height; ++k) local_[rows[k]] = k;
     gathered_count_ = 0;
-    terms_.setZero();
-    std::fill(waiting_.begin(), waiting_.end(), -1);
-    for (Index p = 0; p < length(panels_); ++p) {
-      Panel& panel = panels_[p];
-      assemble(panel, values);
-      if (either_sign()) {
-        terms_.segment(panel.first, panel.width) += block(panel).diagonal().cwiseAbs();
-      }
-      for (Index earlier = waiting_[p]; earlier >= 0;) {
-        const Index next = panels_[earlier].next_waiting;
-        update(panel, panels_[earlier], context);
-        wait_for_next_target(earlier);
-        earlier = next;
-      }
-      flush(panel, context);
-      eliminate(block(panel), &rows_[panel.first_row], floors, faults, context);
-      work_ += panel.height * panel.width * kPanelLeaf / 4;
-      context.spend(static_cast<double>(std::exchange(work_, 0)));
-      panel.used_rows = panel.width;
-      wait_for_next_target(p);
-    }
-    return faults;
   }
+  [[nodiscard]] Index place(Index row) const { return local_[row]; }
 
-  void solve(Vector& v) override {
-    for (const Panel& panel : panels_) forward(panel, v.data());
-    v.array() /= pivots_.array();
-    for (Index p = length(panels_) - 1; p >= 0; --p) backward(panels_[p], v.data());
-  }
-
- private:
-  struct Panel {
-    Index first, width;
-    Index first_row = 0, height = 0;  // in rows_; a panel's own columns come first
-    Index first_value = 0;
-    Index used_rows = 0, next_waiting = -1;
-  };
-
-  [[nodiscard]] bool either_sign() const { return terms_.size() > 0; }
-
-  PanelMap block(const Panel& panel) {
-    return {&values_[panel.first_value], panel.height, panel.width};
-  }
-
-  // A column joins the panel before it if it is that panel's parent, and few zeros come of it.
-  void group_columns(const Elimination& plan) {
-    double nonzeros = 0;
-    for (Index j = 0; j < plan.size(); ++j) {
-      const auto own = static_cast<double>(plan.counts[j] + 1);
-      const Index width = j > 0 ? panels_.back().width + 1 : 1;
-      const double stored = static_cast<double>(width) * (own + static_cast<double>(width - 1) / 2);
-      if (j > 0 && plan.parent[j - 1] == j && worth_merging(width, 1 - (nonzeros + own) / stored)) {
-        panels_.back().width = width;
-        nonzeros += own;
-      } else {
-        panels_.push_back({j, 1});
-        nonzeros = own;
-      }
-      owner_[j] = length(panels_) - 1;
-    }
-  }
-
-  // A panel's rows are those of its columns of the matrix, and those that its children pass on.
-  void find_rows(const Indices& parent) {
-    Indices first_child(panels_.size(), -1);
-    Indices sibling(panels_.size());
-    Indices seen(parent.size(), -1);
-    for (Index p = 0; p < length(panels_); ++p) {
-      Panel& panel = panels_[p];
-      const Index end = panel.first + panel.width;
-      const auto add = [&](Index i) {
-        if (std::exchange(seen[i], p) != p) rows_.push_back(static_cast<std::int32_t>(i));
-      };
-      panel.first_row = length(rows_);
-      for (Index j = panel.first; j < end; ++j) add(j);
-      for (Index k = matrix_.starts[panel.first]; k < matrix_.starts[end]; ++k) {
-        add(matrix_.rows[k]);
-      }
-      for (Index c = first_child[p]; c >= 0; c = sibling[c]) {
-        const Panel& child = panels_[c];
-        for (Index k = child.width; k < child.height; ++k) add(rows_[child.first_row + k]);
-      }
-      std::sort(rows_.begin() + panel.first_row + panel.width, rows_.end());
-      panel.height = length(rows_) - panel.first_row;
-      if (parent[end - 1] >= 0) sibling[p] = std::exchange(first_child[owner_[parent[end - 1]]], p);
-    }
-  }
-
-  void assemble(const Panel& panel, const double* values) {
-    for (Index k = 0; k < panel.height; ++k) local_[rows_[panel.first_row + k]] = k;
-    PanelMap out = block(panel);
-    out.setZero();
-    for (Index j = 0; j < panel.width; ++j) {
-      for (Index k = matrix_.starts[panel.first + j]; k < matrix_.starts[panel.first + j + 1];
-           ++k) {
-        out(local_[matrix_.rows[k]], j) = values[matrix_.sources[k]];
-      }
-    }
-  }
-
-  void wait_for_next_target(Index p) {
-    Panel& panel = panels_[p];
-    if (panel.used_rows == panel.height) return;
-    panel.next_waiting =
-        std::exchange(waiting_[owner_[rows_[panel.first_row + panel.used_rows]]], p);
-  }
-
-  void update(const Panel& panel, Panel& earlier, Context& context) {
-    const std::int32_t* rows = &rows_[earlier.first_row + earlier.used_rows];
-    const Index height = earlier.height - earlier.used_rows;
-    const Index width = std::lower_bound(rows, rows + height, panel.first + panel.width) - rows;
-    const auto source = block(earlier).bottomRows(height);
-    const double* pivots = &pivots_[earlier.first];
-    PanelMap out = block(panel);
-    earlier.used_rows += width;
-
-    if (earlier.width < kGatheredDepth && width >= kGatheredWidth &&
-        2 * height * width >= panel.height * panel.width) {
-      gather(panel, source, rows, pivots, context);
+  // The first `width` of the source's rows are columns of `out`. Some of it waits for flush().
+  void subtract(const ConstMatrixRef& source, const std::int32_t* rows, Index width,
+                const double* pivots, PanelMap out, Context& context) {
+    const Index height = source.rows();
+    if (source.cols() < kGatheredDepth && width >= kGatheredWidth &&
+        2 * height * width >= out.rows() * out.cols()) {
+      gather(source, rows, pivots, out, context);
       return;
     }
     const Index top = local_[rows[0]];
@@ -232,7 +135,7 @@ class SupernodalLdl final : public NumericLdl {
     Index* targets = targets_.data();
     for (Index i = 0; i < height; ++i) targets[i] = local_[rows[i]];
     work_ += 2 * height * width + static_cast<Index>(kColumnWork);
-    const auto scatter = [&, from = source.data(), stride = earlier.height](auto depth) {
+    const auto scatter = [&, from = source.data(), stride = source.outerStride()](auto depth) {
       for (Index j = 0; j < width; ++j) {
         std::array<double, depth> factors;
         for (Index k = 0; k < depth; ++k) factors[k] = from[j + k * stride] * pivots[k];
@@ -244,7 +147,7 @@ class SupernodalLdl final : public NumericLdl {
         }
       }
     };
-    if (if_narrow(earlier.width, scatter)) return;
+    if (if_narrow(source.cols(), scatter)) return;
     PanelMap change(scratch_.data(), height, width);
     subtract_outer(source, pivots, change.setZero(), context);
     for (Index j = 0; j < width; ++j) {
@@ -254,40 +157,217 @@ class SupernodalLdl final : public NumericLdl {
     }
   }
 
+  void flush(PanelMap out, Context& context) {
+    const PanelMap rows(gathered_.data(), out.rows(), std::exchange(gathered_count_, 0));
+    for (Index j = 0; j < out.cols() && rows.cols() > 0; j += kGatheredStrip) {
+      const Index height = out.rows() - j, width = std::min(kGatheredStrip, out.cols() - j);
+      subtract_outer(rows.bottomRows(height), gathered_pivots_.data(),
+                     out.block(j, j, height, width), context);
+    }
+    context.spend(static_cast<double>(std::exchange(work_, 0)));
+  }
+
+ private:
   // Many narrow panels that each update most of this one make one deep product.
-  void gather(const Panel& panel, const ConstMatrixRef& source, const std::int32_t* rows,
-              const double* pivots, Context& context) {
-    if (gathered_count_ + source.cols() > kGatheredColumns) flush(panel, context);
+  void gather(const ConstMatrixRef& source, const std::int32_t* rows, const double* pivots,
+              PanelMap out, Context& context) {
+    if (gathered_count_ + source.cols() > kGatheredColumns) flush(out, context);
     for (Index k = 0; k < source.cols(); ++k) {
-      double* to = &gathered_[gathered_count_ * panel.height];
-      std::fill_n(to, panel.height, 0.0);
+      double* to = &gathered_[gathered_count_ * out.rows()];
+      std::fill_n(to, out.rows(), 0.0);
       for (Index i = 0; i < source.rows(); ++i) to[local_[rows[i]]] = source(i, k);
       gathered_pivots_[gathered_count_++] = pivots[k];
     }
     work_ += 2 * source.size();
   }
 
-  void flush(const Panel& panel, Context& context) {
-    const PanelMap rows(gathered_.data(), panel.height, std::exchange(gathered_count_, 0));
+  Indices local_;  // each row's place in the panel at hand
+  Indices targets_;
+  Index work_ = 0;  // that the context has not been told of
+  Vector scratch_, gathered_;
+  std::array<double, kGatheredColumns> gathered_pivots_{};
+  Index gathered_count_ = 0;
+};
+
+// Threads take the subtrees as they come, which changes no bit. Above those, they share each
+// panel's updates by a fixed rule.
+class SupernodalLdl final : public NumericLdl {
+ public:
+  SupernodalLdl(const SparseMatrix& upper, const Elimination& plan, Pivots pivots)
+      : matrix_(upper, plan.place, Permuted::kLower),
+        nodes_(matrix_, plan),
+        values_(nodes_.entries),
+        pivots_(plan.size()),
+        scratch_(nodes_.tallest),
+        terms_(pivots == Pivots::kEitherSign ? plan.size() : 0) {
+    hire(1);
+  }
+
+  Index factorise(const double* values, const Vector& floors, Context& context) override {
+    Index faults = 0;
+    const int parts = std::min(context.parts_for(nodes_.task_work), kMostThreads);
+    if (parts > 1) faults = factorise_subtrees(parts, values, floors, context);
+    for (const Panel& panel : nodes_.panels) {
+      if (parts == 1 || panel.top)
+        faults += factorise_panel(panel, values, floors, updaters_[0], context);
+    }
+    return faults;
+  }
+
+  void solve(Vector& v) override {
+    for (const Panel& panel : nodes_.panels) forward(panel, v.data());
+    v.array() /= pivots_.array();
+    for (Index p = length(nodes_.panels) - 1; p >= 0; --p) backward(nodes_.panels[p], v.data());
+  }
+
+ private:
+  using Panel = Supernodes::Panel;
+
+  [[nodiscard]] bool either_sign() const { return terms_.size() > 0; }
+
+  PanelMap block(const Panel& panel) {
+    return {&values_[panel.first_value], panel.height, panel.width};
+  }
+
+  void hire(int parts) {
+    while (length(updaters_) < parts) updaters_.emplace_back(pivots_.size(), nodes_.tallest);
+  }
+
+  // Runs body(part, a context for that thread alone), and counts the work of them all.
+  template <class Body>
+  void in_parallel(int parts, double work, Context& context, const Body& body) {
+    hire(parts);
+    context.parallel(work, [&](int part, int /*parts*/) {
+      Context alone(1, [&context] { context.checkpoint(kWorkPerPoll); });
+      if (part < parts) body(part, alone);
+    });
+    context.checkpoint(work);
+  }
+
+  Index factorise_subtrees(int parts, const double* values, const Vector& floors,
+                           Context& context) {
+    std::atomic<Index> next{0}, faults{0};
+    in_parallel(parts, nodes_.task_work, context, [&](int part, Context& alone) {
+      for (Index k = next++; k < length(nodes_.tasks); k = next++) {
+        for (Index p = nodes_.tasks[k].begin; p < nodes_.tasks[k].end; ++p) {
+          const Panel& panel = nodes_.panels[p];
+          if (!panel.top) faults += factorise_panel(panel, values, floors, updaters_[part], alone);
+        }
+      }
+    });
+    return faults;
+  }
+
+  Index factorise_panel(const Panel& panel, const double* values, const Vector& floors,
+                        Updater& updater, Context& context) {
+    const std::int32_t* rows = &nodes_.rows[panel.first_row];
     PanelMap out = block(panel);
-    for (Index j = 0; j < panel.width && rows.cols() > 0; j += kGatheredStrip) {
-      const Index height = panel.height - j, width = std::min(kGatheredStrip, panel.width - j);
-      subtract_outer(rows.bottomRows(height), gathered_pivots_.data(),
-                     out.block(j, j, height, width), context);
+    updater.aim(rows, panel.height);
+    out.setZero();
+    for (Index j = 0; j < panel.width; ++j) {
+      for (Index k = matrix_.starts[panel.first + j]; k < matrix_.starts[panel.first + j + 1];
+           ++k) {
+        out(updater.place(matrix_.rows[k]), j) = values[matrix_.sources[k]];
+      }
+    }
+    if (either_sign()) find_terms(panel);
+    const int parts = std::min(context.parts_for(panel.work), kMostThreads);
+    if (parts > 1 && panel.updates.size() >= kUpdatesPerThread * parts) {
+      share_updates(panel, parts, context);
+    } else {
+      for (Index k = panel.updates.begin; k < panel.updates.end; ++k) {
+        subtract_update(k, updater, out, context);
+      }
+      updater.flush(out, context);
+    }
+    return eliminate_panel(panel, floors, context);
+  }
+
+  // Once the square at the top is a factor, the rows below it do not depend on each other.
+  Index eliminate_panel(const Panel& panel, const Vector& floors, Context& context) {
+    PanelMap out = block(panel);
+    const Index width = panel.width, below = panel.height - width;
+    const double work = static_cast<double>(below * width) *
+                        (kPanelLeaf / 4.0 + kProductFlopWork * static_cast<double>(width));
+    const int parts = std::min(context.parts_for(work), kMostThreads);
+    auto top = out.topRows(parts > 1 ? width : panel.height);
+    Index faults = 0;
+    eliminate(top, panel.first, panel.first + width, floors, faults, context);
+    context.spend(static_cast<double>(top.size() * kPanelLeaf) / 4);
+    if (parts == 1) return faults;
+    in_parallel(parts, work, context, [&](int part, Context& alone) {
+      const Range rows = share(below, part, parts);
+      divide_by_factor(top, &pivots_[panel.first], out.middleRows(width + rows.begin, rows.size()),
+                       alone);
+    });
+    return faults;
+  }
+
+  void subtract_update(Index k, Updater& updater, PanelMap out, Context& context) {
+    const auto [source, offset, width] = nodes_.updates[k];
+    const Panel& earlier = nodes_.panels[source];
+    updater.subtract(block(earlier).bottomRows(earlier.height - offset),
+                     &nodes_.rows[earlier.first_row + offset], width, &pivots_[earlier.first], out,
+                     context);
+  }
+
+  // Each update goes to the thread that has the least work so far. All but the first thread sum
+  // theirs apart.
+  void share_updates(const Panel& panel, int parts, Context& context) {
+    PanelMap out = block(panel);
+    if (sums_.cols() < parts - 1)
+      sums_.resize(nodes_.tallest * std::min(nodes_.tallest, kWidest), parts - 1);
+    const auto sum_of = [&](int part) {
+      return PanelMap(&sums_(0, part - 1), out.rows(), out.cols());
+    };
+    in_parallel(parts, panel.work, context, [&](int part, Context& alone) {
+      PanelMap target = part == 0 ? out : sum_of(part);
+      if (part > 0) target.setZero();
+      updaters_[part].aim(&nodes_.rows[panel.first_row], panel.height);
+      std::array<double, kMostThreads> loads{};
+      for (Index k = panel.updates.end - 1; k >= panel.updates.begin; --k) {
+        double* least = std::min_element(loads.data(), loads.data() + parts);
+        *least += nodes_.work(nodes_.updates[k]);
+        if (least == &loads[part]) subtract_update(k, updaters_[part], target, alone);
+      }
+      updaters_[part].flush(target, alone);
+    });
+    context.parallel(static_cast<double>(2 * out.size() * parts), [&](int piece, int pieces) {
+      const Range columns = share(out.cols(), piece, pieces);
+      for (int part = 1; part < parts; ++part) {
+        out.middleCols(columns.begin, columns.size()) +=
+            sum_of(part).middleCols(columns.begin, columns.size());
+      }
+    });
+  }
+
+  // Of the panel's pivots, but for those that its own columns add.
+  void find_terms(const Panel& panel) {
+    terms_.segment(panel.first, panel.width) = block(panel).diagonal().cwiseAbs();
+    for (Index k = panel.updates.begin; k < panel.updates.end; ++k) {
+      const auto [source, offset, width] = nodes_.updates[k];
+      const Panel& earlier = nodes_.panels[source];
+      const std::int32_t* rows = &nodes_.rows[earlier.first_row + offset];
+      for (Index j = 0; j < earlier.width; ++j) {
+        const double* column = &block(earlier)(offset, j);
+        const double pivot = std::abs(pivots_[earlier.first + j]);
+        for (Index i = 0; i < width; ++i) terms_[rows[i]] += column[i] * column[i] * pivot;
+      }
     }
   }
 
-  void eliminate(MatrixRef panel, const std::int32_t* rows, const Vector& floors, Index& faults,
+  // These columns start at `first`, and belong to a panel that ends at `end`.
+  void eliminate(MatrixRef panel, Index first, Index end, const Vector& floors, Index& faults,
                  Context& context) {
-    double* pivots = &pivots_[rows[0]];
+    double* pivots = &pivots_[first];
     const Index height = panel.rows();
     const Index width = panel.cols();
     if (width > kPanelLeaf) {
-      const Index head = (width / 2 + kPanelLeaf - 1) / kPanelLeaf * kPanelLeaf;
+      const Index head = leading_columns(width);
       auto rest = panel.bottomRightCorner(height - head, width - head);
-      eliminate(panel.leftCols(head), rows, floors, faults, context);
+      eliminate(panel.leftCols(head), first, end, floors, faults, context);
       subtract_outer(panel.bottomLeftCorner(height - head, head), pivots, rest, context);
-      eliminate(rest, rows + head, floors, faults, context);
+      eliminate(rest, first + head, end, floors, faults, context);
       return;
     }
     std::array<double, kPanelLeaf> factors;
@@ -296,19 +376,19 @@ class SupernodalLdl final : public NumericLdl {
       double* column = &panel(j, j);
       for (Index k = 0; k < j; ++k) factors[k] = panel(j, k) * pivots[k];
       if (j > 0) subtract_columns(&panel(j, 0), stride, factors.data(), j, height - j, column);
-      const double floor = floors[rows[j]];
-      pivots[j] = either_sign() ? counted(column[0], terms_[rows[j]], floor, faults)
+      const double floor = floors[first + j];
+      pivots[j] = either_sign() ? counted(column[0], terms_[first + j], floor, faults)
                                 : guarded(column[0], floor, faults);
       const double inverse = 1 / pivots[j];
       for (Index i = 1; i < height - j; ++i) column[i] *= inverse;
-      for (Index i = 1; either_sign() && i < height - j; ++i) {
-        terms_[rows[j + i]] += column[i] * column[i] * std::abs(pivots[j]);
+      for (Index i = 1; either_sign() && first + j + i < end; ++i) {
+        terms_[first + j + i] += column[i] * column[i] * std::abs(pivots[j]);
       }
     }
   }
 
   void forward(const Panel& panel, double* v) {
-    const std::int32_t* rows = &rows_[panel.first_row];
+    const std::int32_t* rows = &nodes_.rows[panel.first_row];
     const double* l = &values_[panel.first_value];
     const Index height = panel.height;
     double* own = v + panel.first;
@@ -337,7 +417,7 @@ class SupernodalLdl final : public NumericLdl {
   }
 
   void backward(const Panel& panel, double* v) {
-    const std::int32_t* rows = &rows_[panel.first_row];
+    const std::int32_t* rows = &nodes_.rows[panel.first_row];
     const double* l = &values_[panel.first_value];
     const Index height = panel.height;
     double* own = v + panel.first;
@@ -361,17 +441,11 @@ class SupernodalLdl final : public NumericLdl {
   }
 
   Permuted matrix_;
-  std::vector<Panel> panels_;
-  Indices owner_;    // the panel of each column
-  Indices local_;    // each row's place in the panel at hand
-  Indices waiting_;  // for each panel, the head of the list of those that update it next
-  Indices targets_;
-  Index work_ = 0;  // that the context has not been told of
-  std::vector<std::int32_t> rows_;
-  Vector values_, pivots_, scratch_, gathered_;
+  Supernodes nodes_;
+  std::vector<Updater> updaters_;
+  Vector values_, pivots_, scratch_;
   Vector terms_;  // of each pivot, in absolute value; kept only if it may have either sign
-  std::array<double, kGatheredColumns> gathered_pivots_{};
-  Index gathered_count_ = 0;
+  Matrix sums_;
 };
 
 }  // namespace
