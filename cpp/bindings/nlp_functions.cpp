@@ -78,10 +78,14 @@ bool append_compressed(py::handle value, Index rows, nlp::Rows& out) {
       if (column(k) <= last || column(k) >= out.cols) return false;
     }
   }
-  out.reserve(out.rows() + rows, out.entries() + start(rows));
-  for (Index i = 0; i < rows; ++i) {
-    for (Index k = start(i); k < start(i + 1); ++k) out.push(column(k), entry(k));
-    out.end_row();
+  const Index first_row = out.rows(), first = out.entries(), count = start(rows);
+  out.starts.resize(first_row + rows + 1);
+  out.columns.resize(first + count);
+  out.values.resize(first + count);
+  for (Index i = 1; i <= rows; ++i) out.starts[first_row + i] = first + start(i);
+  for (Index k = 0; k < count; ++k) {
+    out.columns[first + k] = static_cast<std::int32_t>(column(k));
+    out.values[first + k] = entry(k);
   }
   return true;
 }
@@ -116,7 +120,11 @@ bool append_matrix(const py::object& value, Index rows, nlp::Rows& out) {
   if (py::str("csr").equal(format)) return append(rows, out);
   nlp::Rows columns(rows);
   if (!py::str("csc").equal(format) || !append(out.cols, columns)) return false;
-  out.append(columns.transposed());
+  if (out.rows() == 0) {
+    out = columns.transposed();
+  } else {
+    out.append(columns.transposed());
+  }
   return true;
 }
 
@@ -191,7 +199,9 @@ void NlpCallables::add_hessian(Name name, const py::object& value, double weight
   if (hessians_ == 1 && std::isnan(own.largest())) {
     call(reader_.attr("require_finite"), name.text(), own.largest());
   }
-  total = nlp::weighted_sum(1, total, weight, own);
+  if (own.entries() == 0) return;
+  total = total.entries() == 0 && weight == 1 ? std::move(own)
+                                              : nlp::weighted_sum(1, total, weight, own);
 }
 
 nlp::Rows NlpCallables::hessian(const Vector& x, double weight, const Vector& y) {

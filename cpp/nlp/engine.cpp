@@ -47,7 +47,7 @@ Engine::Engine(Program& program, Vector x0, Point first, Point start, const Vect
   require(y.size() == program.rows(), "the start belongs to other constraints");
   const std::shared_ptr<WarmStart>& kept = settings_.kept;
   if (kept && (kept->rows != program.rows() || kept->cols != program.cols())) {
-    *kept = {};
+    *kept = WarmStart();
     kept->rows = program.rows();
     kept->cols = program.cols();
   }

@@ -25,13 +25,14 @@ void InteriorPoint::begin_round(const Lagrangian& merit) {
         std::min(merit_.rho[i], stiffness_ * most / mu_ * unit_ / (scales_[i] * scales_[i]));
   }
   r_.setZero(program_.rows());
+  late_cuts_ = 0;
   filter_.clear();
 }
 
 bool InteriorPoint::ends_round() const {
   const Index m = program_.rows();
   const double primal = scaled(point_->c - t_ - (y_ - merit_.y).cwiseQuotient(merit_.rho));
-  if ((last_step_ < tuning_.round_step && mu_ > tuning_.warm_mu) ||
+  if ((last_step_ < tuning_.round_step && mu_ > tuning_.late_mu) ||
       primal > tuning_.round_violation)
     return false;
 
@@ -44,7 +45,9 @@ bool InteriorPoint::ends_round() const {
   dual.tail(program_.cols()) += point_->g + point_->jacobian.adjoint(y_);
   for (const Index i : sides_.equations) dual[i] = 0;
   const double most = tuning_.round_error * mu_;
-  const double floor = std::max(tuning_.least_error, kErrorNoise * size_of(forces) / unit);
+  const double enough =
+      std::clamp(tuning_.late_error * mu_, tuning_.least_error, tuning_.most_late_error);
+  const double floor = std::max(enough, kErrorNoise * size_of(forces) / unit);
   return std::max(size_of(dual.cwiseProduct(scales_)) / unit, primal) <= most + floor &&
          size_of(sides_.s.cwiseProduct(sides_.z).array() - mu_ * unit_) <= most * unit;
 }
@@ -66,9 +69,14 @@ Vector InteriorPoint::on_bounds() const {
   return x;
 }
 
+// After a step that was cut short, a new Hessian would not make the next one any longer.
 void InteriorPoint::update_hessian(Context& context) {
-  old_hessian_ = old_hessian_ && steps_ == 0;
+  if (steps_ > 0) {
+    old_hessian_ = last_step_ > 0 && last_step_ < tuning_.cut_step && shift_ == 0 &&
+                   hessian_move_ < tuning_.hessian_move;
+  }
   if (old_hessian_) return;
+  hessian_move_ = 0;
   if (old_patterns_ && steps_ == tuning_.kept_pattern_steps) {
     if (auto found = HessianDifferences::find(program_, point_, context)) {
       kept_.differences = std::move(found);
@@ -83,7 +91,9 @@ void InteriorPoint::update_hessian(Context& context) {
 bool InteriorPoint::update_model(Context& context) {
   model_ = {};
   shape_ = shape_.cwiseMin(unit_ * point_->x.cwiseAbs2().cwiseInverse());
-  const double least = std::min(tuning_.inertia.least, tuning_.inertia.least_over_mu * mu_);
+  double least = std::min(tuning_.inertia.least, tuning_.inertia.least_over_mu * mu_);
+  if (program_.tuning.drift_damping && late_cuts_ >= tuning_.drifting_steps)
+    least *= tuning_.drift_damping;
   model_.diagonal = (least + damping_) * shape_;
   if (kept_.pairs) {
     model_.pairs = &*kept_.pairs;
@@ -175,6 +185,12 @@ InteriorPoint::Direction InteriorPoint::centred_direction(Context& context) {
   return d;
 }
 
+double InteriorPoint::relative_length(const Direction& d) const {
+  const double forces = std::max(size_of(y_.cwiseProduct(row_scales())), unit_);
+  return std::max(size_of(d.v.cwiseQuotient(scales_).tail(program_.cols())),
+                  size_of(d.y.cwiseProduct(row_scales())) / forces);
+}
+
 void InteriorPoint::stiffen_if_strayed() {
   if (total_violation() <= allowed_violation_) return;
   allowed_violation_ *= 2;
@@ -202,8 +218,9 @@ InteriorPoint::Result InteriorPoint::watch_for_jam(double longest_step) {
   if (blocked_steps_ < tuning_.blocked_steps) return Result::kMoved;
   blocked_steps_ = 0;
   filter_.clear();
-  mu_ = std::max(tuning_.mu_growth * mu_,
-                 warm_round_ ? std::min(std::sqrt(mu_), tuning_.first_mu) : 0.0);
+  mu_ = std::max(
+      tuning_.mu_growth * mu_,
+      warm_round_ ? std::clamp(std::sqrt(mu_), tuning_.recentred_mu, tuning_.first_mu) : 0.0);
   return mu_ > tuning_.largest_mu ? Result::kJammed : Result::kRecentred;
 }
 
@@ -216,6 +233,8 @@ InteriorPoint::Result InteriorPoint::step(Context& context) {
   last_step_ = 0;
   if (!filter_search(d, context) && !penalty_search(d, context)) return Result::kFailed;
   kept_.last = point_;
+  late_cuts_ += mu_ < tuning_.late_mu && !warm_round_ && last_step_ < tuning_.cut_step;
+  hessian_move_ += last_step_ * relative_length(d);
   if (!elastic_) return watch_for_jam(d.primal_step);
   stiffen_if_strayed();
   return Result::kMoved;

@@ -94,6 +94,7 @@ class InteriorPoint {
   bool factorise(Context& context);
   Direction direction(const Vector& violation, Context& context);
   Direction centred_direction(Context& context);
+  [[nodiscard]] double relative_length(const Direction& d) const;  // in x or in y
   void stiffen_if_strayed();
   bool crawls();
   Result watch_for_jam(double longest_step);
@@ -126,12 +127,15 @@ class InteriorPoint {
   double shift_ = 0, last_shift_ = 0, damping_ = 0;  // δ is the first plus the last
   double last_step_ = 0;
   int blocked_steps_ = 0, shifted_steps_ = 0;  // in a row
+  int late_cuts_ = 0;                          // in this round
   Window window_;
   std::vector<Merits> filter_;
   double first_violation_ = 1;
 
   Index steps_ = 0;
-  bool old_hessian_ = false, old_patterns_ = false;  // they are an earlier solve's
+  double hessian_move_ = 0;    // of x and y, since it was evaluated
+  bool old_hessian_ = false;   // it is an earlier step's
+  bool old_patterns_ = false;  // they are an earlier solve's
   Model model_;
   Vector theta_;
 };

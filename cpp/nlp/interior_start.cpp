@@ -15,7 +15,7 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
   const Index m = program.rows();
   const bool sparse = 4 * start->jacobian.entries() < n * m;
   // Up to that size, dense BFGS needs fewer evaluations than Hessians by differences.
-  const bool large = n > tuning.dense_variables ||
+  const bool large = n > (sparse ? tuning.sparse_variables : tuning.dense_variables) ||
                      (program.has_hessian() && sparse && n + m > tuning.sparse_unknowns);
   if (!tuning.interior_point || m == 0 || program.estimated() || !large) return nullptr;
 
@@ -101,7 +101,7 @@ void InteriorPoint::start_warm(const Point& point, const Vector& y, const Vector
   y_ = y;
   Vector known(scales_.size());
   known << y, y_bounds;
-  const double share = mu > tuning_.warm_mu ? tuning_.push * std::min(mu_, 1.0) : std::sqrt(mu_);
+  const double share = mu > tuning_.late_mu ? tuning_.push * std::min(mu_, 1.0) : std::sqrt(mu_);
   const Vector push = share * scales_.cwiseMin(upper_ - lower_);
   centre(point, push.cwiseMin(mu_ * unit_ * known.cwiseAbs().cwiseInverse()), known, context);
 }
@@ -126,6 +126,7 @@ void InteriorPoint::centre(const Point& point, const Vector& push, const Vector&
   y_ = (lower_.array() < upper_.array()).head(m).select(z.head(m), y_);
   allowed_violation_ = first_violation_ = std::max(total_violation(), 1.0);
   shift_ = last_shift_ = damping_ = 0;
+  last_step_ = 0;
   blocked_steps_ = shifted_steps_ = 0;
   window_ = {};
 }

@@ -109,21 +109,34 @@ Rows Rows::transposed() const {
 }
 
 Rows weighted_sum(double a, const Rows& first, double b, const Rows& second) {
+  if (first.starts == second.starts && first.columns == second.columns) {
+    Rows out = first;
+    for (Index k = 0; k < out.entries(); ++k)
+      out.values[k] = a * out.values[k] + b * second.values[k];
+    return out;
+  }
   Rows out(first.cols);
-  out.reserve(first.rows(), std::max(first.entries(), second.entries()));
+  out.starts.resize(first.starts.size());
+  out.columns.resize(first.entries() + second.entries());
+  out.values.resize(out.columns.size());
+  Index count = 0;
+  const auto put = [&](std::int32_t column, double value) {
+    out.columns[count] = column;
+    out.values[count++] = value;
+  };
   for (Index i = 0; i < first.rows(); ++i) {
     Index k = second.starts[i];
     const Index end = second.starts[i + 1];
-    first.for_row(i, [&](Index j, double value) {
-      for (; k < end && second.columns[k] < j; ++k) {
-        out.push(second.columns[k], b * second.values[k]);
-      }
+    first.for_row(i, [&](std::int32_t j, double value) {
+      for (; k < end && second.columns[k] < j; ++k) put(second.columns[k], b * second.values[k]);
       const bool shared = k < end && second.columns[k] == j;
-      out.push(j, a * value + (shared ? b * second.values[k++] : 0.0));
+      put(j, a * value + (shared ? b * second.values[k++] : 0.0));
     });
-    for (; k < end; ++k) out.push(second.columns[k], b * second.values[k]);
-    out.end_row();
+    for (; k < end; ++k) put(second.columns[k], b * second.values[k]);
+    out.starts[i + 1] = count;
   }
+  out.columns.resize(count);
+  out.values.resize(count);
   return out;
 }
 

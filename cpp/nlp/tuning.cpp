@@ -8,6 +8,7 @@ void Tuning::switch_off(const std::string& name) {
   const std::map<std::string, bool*> switches{
       {"interior_point", &interior_point},
       {"hessian_differences", &hessian_differences},
+      {"drift_damping", &drift_damping},
       {"recentring", &recentring},
       {"elastic", &elastic},
       {"second_order_correction", &second_order_correction},

@@ -45,7 +45,10 @@ struct InertiaTuning {
 // mu is in units of the objective's scale.
 struct BarrierTuning {
   double rho = 1e10;  // a chain of n constraints needs n² to n⁴ times a single one's
-  double first_mu = 1e-3, warm_mu = 1e-9, least_mu = 1e-24;
+  double first_mu = 1e-3, least_mu = 1e-24;
+  double late_mu = 1e-9;       // below it, the active limits are mostly known
+  double warm_mu = 1e-13;      // so small that the first round's point passes the termination test
+  double recentred_mu = 1e-5;  // at least, if the active limits of a warm start were wrong
   double most_mu_factor = 0.2, least_mu_factor = 1e-4;  // between them, mu becomes mu^1.5
   double tested_mu = 1e-2;                // of rtol: above it, no point passes the termination test
   Index round_steps = 100, steps = 3000;  // the second is Ipopt's limit
@@ -61,11 +64,20 @@ struct BarrierTuning {
   int correctors = 2;
   double corrected_step = 0.9, further_factor = 1.5, further = 0.3, corrector_gain = 1.05;
 
-  double round_error = 100;       // in units of mu, ends a round: more accuracy is wasted on it
-  double least_error = 1e-9;      // and so does this, however small mu is
+  // The error in units of mu that ends a round. Late rounds may add a larger multiple, within these
+  // limits, since the termination test asks for a far smaller mu than error.
+  double round_error = 100, late_error = 1e6, least_error = 1e-9, most_late_error = 1e-7;
   double round_violation = 1e-2;  // ends no round, however large mu is
   double round_step = 0.5;        // nor does a shorter step, which has not reached the central path
   double accuracy = 1e-6;         // of a Newton step, beyond which refinement gains nothing
+
+  // After a step below this length the Hessian is kept, until x or y has moved by this share.
+  double cut_step = 0.8, hessian_move = 0.3;
+
+  // So many such steps in a late round drift along a valley that is too flat for the test to see,
+  // from limit to limit. The proximal term then grows by this factor, until the round ends.
+  int drifting_steps = 4;
+  double drift_damping = 100;
 
   // A slope that is this small beside the curvature says nothing of the objective's scale.
   double flat_objective = 1e-4, scale_probe = 1e-3;
@@ -178,14 +190,15 @@ struct Tuning {
   // A power on a wide box stays above the second.
   double runaway = 1e13, runaway_objective = 1e100;
 
-  // The interior-point method takes the steps beyond the first size, or if the Jacobian is sparse,
-  // beyond the second in variables and rows together.
+  // The interior-point method takes the steps beyond so many variables, with a dense and with a
+  // sparse Jacobian; with Hessians too, beyond the last size in variables and rows together.
   bool interior_point = true;
-  Index dense_variables = 200, sparse_unknowns = 60;
+  Index dense_variables = 200, sparse_variables = 100, sparse_unknowns = 60;
   bool hessian_differences = true;
   Index most_colours = 60;  // evaluations of first derivatives, for one Hessian by differences
-  bool recentring = true;   // a larger mu, after steps that the limits have cut short
-  bool elastic = true;      // a new start in elastic mode, where the steps are jammed or crawl
+  bool drift_damping = true;
+  bool recentring = true;  // a larger mu, after steps that the limits have cut short
+  bool elastic = true;     // a new start in elastic mode, where the steps are jammed or crawl
 
   // Within an active-set step.
   bool second_order_correction = true;

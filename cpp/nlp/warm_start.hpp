@@ -23,7 +23,7 @@ struct WarmStart {
   // The Hessian is the user's, or comes from one of these two.
   std::unique_ptr<HessianDifferences> differences;
   std::optional<Lbfgs> pairs;
-  Rows hessian;  // of the last step
+  Rows hessian{0};  // of the last step
 };
 
 }  // namespace admm::nlp

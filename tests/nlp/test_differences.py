@@ -117,11 +117,17 @@ def test_a_pattern_of_the_wrong_shape_is_named():
         ac.NLP(np.sum, [1, 2], constraints=row)
 
 
-def test_a_solve_that_fails_in_single_precision_says_why():
+@pytest.mark.parametrize("kind", [np.float32, float])
+def test_a_solve_that_fails_in_single_precision_says_why(kind):
     def rounded(x):
-        return np.float32(1) - np.square(x.astype(np.float32)).sum()
+        return kind(np.float32(0.3) - np.square(x.astype(np.float32)).sum())
 
     disc = {"type": "eq", "fun": rounded, "jac": lambda x: -2 * x}
     problem = ac.NLP(lambda x: x @ [1, 2.5], [2.0, 1], grad=lambda _: [1, 2.5], constraints=disc)
     with pytest.warns(ac.ConvergenceWarning, match=r"constraints\[0\] computes in float32"):
         problem.solve(rtol=1e-12, max_iter=1)
+
+
+def test_round_values_in_double_precision_are_not_taken_for_single():
+    problem = ac.NLP(lambda x: x @ x, [2.0, 1], constraints={"type": "eq", "fun": lambda _: 0.75})
+    assert "float32" not in problem.solve().message

@@ -65,6 +65,7 @@ def map_coordinates():
 PROBLEMS = {
     "interior_point": lambda: control.program(control.catalyst(30)),
     "hessian_differences": lambda: control.program(control.cart_pole(41), hessians=False),
+    "drift_damping": lambda: control.program(control.catalyst(250)),
     "recentring": lambda: control.program(control.cam(100)),
     "elastic": lambda: control.program(control.contact(20)),
     "second_order_correction": maratos,

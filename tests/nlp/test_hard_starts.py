@@ -2,6 +2,8 @@
 
 import time
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -168,3 +170,19 @@ def test_the_time_limit_lands_inside_the_first_differences():
         result = ac.NLP(slow, np.ones(1000)).solve(time_limit=0.01)
     assert len(calls) < 100
     assert_allclose(result.x, 1)
+
+
+def test_the_most_entropy_with_probabilities_near_zero():
+    rng = np.random.default_rng(2)
+    features = rng.standard_normal((3, 100))
+    weights = np.exp(3 * features.T @ rng.standard_normal(3))
+    wanted, rows = weights / weights.sum(), np.vstack([features, np.ones(100)])
+    problem = ac.NLP(
+        lambda p: p @ np.log(p),
+        np.full(100, 0.01),
+        grad=lambda p: np.log(p) + 1,
+        bounds=[(0, 1)] * 100,
+        constraints={"type": "eq", "fun": lambda p: rows @ (p - wanted), "jac": lambda _: rows},
+    )
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        assert np.abs(problem.solve().x - wanted).max() < 1e-6

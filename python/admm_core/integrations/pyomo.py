@@ -157,10 +157,13 @@ class ADMMCore:
         options: Mapping[str, Any] | None = None,
         timelimit: float | None = None,
         load_solutions: bool = True,
+        keepfiles: bool = False,
+        symbolic_solver_labels: bool = False,
     ) -> Any:
         """Solve from the current values, and load new ones and the suffixes ``dual`` and ``rc``.
 
-        A variable without a value starts at zero, or at its nearest bound.
+        A variable without a value starts at zero, or at its nearest bound. No file is written, so
+        ``keepfiles`` and ``symbolic_solver_labels`` change nothing.
         """
         translate, objective = _Translation(), _objective(model)
         sense = -1 if objective is not None and objective.sense == pyo.maximize else 1

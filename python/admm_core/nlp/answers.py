@@ -32,6 +32,12 @@ def is_float32(value: Any) -> bool:
     )
 
 
+def rounded_to_float32(values: Any) -> bool:
+    """Whether all fit in float32, and some need its last bits, which is no chance."""
+    mantissas = np.frexp(values)[0]
+    return not np.any(mantissas * 2**24 % 1) and bool(np.any(mantissas * 2**16 % 1))
+
+
 def pair(value: Any) -> tuple[Any, Any]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError("with grad=True, f must return its value and its gradient")

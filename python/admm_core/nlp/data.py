@@ -127,5 +127,13 @@ class Program:
             for c, rows in self.pieces():
                 answers.require_finite(f"{c.name}.jac", self.jacobian(point)[rows].data)
 
+    def rounded_function(self, point: _core.NlpPoint) -> str | None:
+        """The name of one that computes in float32, even if it returns float64."""
+        if self.in_float32:
+            return self.in_float32[0]
+        values = {"f": point.f} | {c.name: point.c[rows] for c, rows in self.pieces() if c.fun}
+        with np.errstate(invalid="ignore"):
+            return next((k for k, v in values.items() if answers.rounded_to_float32(v)), None)
+
     def jacobian(self, point: _core.NlpPoint) -> Any:
         return sp.csr_array(point.jacobian(), shape=(self.lower.size, self.size))

@@ -175,6 +175,6 @@ class NlpDriver:
         state = {"steps": self.core.step_factors, "solved": self._solved, "barrier": barrier}
         fields: dict[str, Any] = {"x": x, "z": z, "y": y, "y_bounds": y_bounds, "_state": state}
         message = _MESSAGES[status] if status == self._ending else ADVICE.get(status)
-        if message and self._program.in_float32:
-            return fields | {"message": _FLOAT32.format(self._program.in_float32[0], message)}
+        if message and (name := self._program.rounded_function(self.engine.point())):
+            return fields | {"message": _FLOAT32.format(name, message)}
         return fields | {"message": message} if status == self._ending else fields
