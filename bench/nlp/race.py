@@ -12,12 +12,11 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.optimize import NonlinearConstraint
 
 import admm_core as ac
 from harness.case import ONCE, OURS, Accuracy, Call, Case, Race, Solver, Verdict
 from harness.data import Data
-from nlp import engineering
+from nlp import engineering, families
 from nlp.modelling import Model, nlp_keywords, rk4
 
 TIME_LIMIT = 30.0
@@ -81,7 +80,7 @@ def _engineering(hessians: bool, data: Data) -> Iterator[Case]:
     for path in data.files("grids/case*.npz"):
         name = f"opf_{path.stem.removeprefix('case')}"
         yield _cold(name, "power flow", partial(engineering.power_flow, path), hessians)
-    for group, builders in engineering.SIZES.items():
+    for group, builders in (engineering.SIZES | families.SIZES).items():
         for build, sizes in builders.items():
             for n in sizes:
                 yield _cold(f"{build.__name__}_{n}", group, partial(build, n), hessians)
@@ -139,12 +138,13 @@ class _Loop:
         rows = keywords["constraints"]
 
         def before(_: float) -> None:
+            rows.lb, rows.ub = self.first.g_lo, self.first.g_hi
             kept[:] = [ac.NLP(**keywords)]
             kept[0].solve(threads=1)
 
         def step(m: Model) -> ac.Result:
-            moved = NonlinearConstraint(rows.fun, m.g_lo, m.g_hi, rows.jac, rows.hess)
-            kept[0].update(constraints=moved)
+            rows.lb, rows.ub = m.g_lo, m.g_hi
+            kept[0].update(constraints=rows)
             return kept[0].solve(threads=1)
 
         return Call(lambda _: [*map(step, self.steps)], lambda found: [*map(_our_x, found)], before)

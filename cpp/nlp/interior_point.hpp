@@ -132,6 +132,7 @@ class InteriorPoint {
   std::vector<Merits> filter_;
   double first_violation_ = 1;
 
+  double slope_ratio_ = 1;  // by which the objective has flattened since the last solve
   Index steps_ = 0;
   double hessian_move_ = 0;    // of x and y, since it was evaluated
   bool old_hessian_ = false;   // it is an earlier step's

@@ -9,6 +9,7 @@ void Engine::start_barrier(bool elastic, Context& context) {
   if (elastic) estimate_.setZero();
   if (settings_.barrier && !elastic) {
     barrier_->start_warm(start_, estimate_, now_.y_bounds, settings_.barrier->mu, context);
+    estimate_ = barrier_->multipliers();
     rho = std::max(rho, settings_.barrier->rho / tuning_.rho_growth);
   } else {
     barrier_->start_cold(start_, estimate_, elastic, context);

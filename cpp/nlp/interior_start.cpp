@@ -28,6 +28,9 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
     method->shape_ *= method->unit_;
     return method;
   }
+  if (kept.last && size_of(start->g) < size_of(kept.last->g)) {
+    method->slope_ratio_ = size_of(start->g) / size_of(kept.last->g);
+  }
   kept.last = nullptr;
   kept.pairs.reset();
   method->scale_objective(first, *start, context);
@@ -42,6 +45,7 @@ std::unique_ptr<InteriorPoint> InteriorPoint::if_suited(Program& program, const 
   return method;
 }
 
+// A variable's length is its size, but at least one or the width of its bounds.
 // A row's scale is how far it moves with the variables, or how far it is from a limit.
 InteriorPoint::InteriorPoint(Program& program, const Sample& start, WarmStart& kept)
     : program_(program),
@@ -55,7 +59,9 @@ InteriorPoint::InteriorPoint(Program& program, const Sample& start, WarmStart& k
   lower_ << program.limits.lo, program.bounds.lo;
   upper_ << program.limits.hi, program.bounds.hi;
   sides_.find(lower_, upper_);
-  const Vector lengths = start.x.cwiseAbs().cwiseMax(1.0);
+  const Vector widths = program.bounds.hi - program.bounds.lo;
+  const Vector lengths =
+      start.x.cwiseAbs().cwiseMax((widths.array() > 0).select(widths.cwiseMin(1.0), 1.0));
   scales_ << start.jacobian.squares_times(lengths.cwiseAbs2()).cwiseSqrt(), lengths;
   for (Index i = 0; i < program.rows(); ++i) {
     const double distance =
@@ -98,9 +104,9 @@ void InteriorPoint::start_warm(const Point& point, const Vector& y, const Vector
                                double mu, Context& context) {
   warm_round_ = true;
   mu_ = std::max(mu, tuning_.warm_mu);
-  y_ = y;
+  y_ = slope_ratio_ * y;
   Vector known(scales_.size());
-  known << y, y_bounds;
+  known << y_, slope_ratio_ * y_bounds;
   const double share = mu > tuning_.late_mu ? tuning_.push * std::min(mu_, 1.0) : std::sqrt(mu_);
   const Vector push = share * scales_.cwiseMin(upper_ - lower_);
   centre(point, push.cwiseMin(mu_ * unit_ * known.cwiseAbs().cwiseInverse()), known, context);

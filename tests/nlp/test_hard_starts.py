@@ -1,7 +1,6 @@
 """Starts from which the rounds lead nowhere, and functions that are not defined everywhere."""
 
 import time
-
 import warnings
 
 import numpy as np

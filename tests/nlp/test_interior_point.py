@@ -55,6 +55,16 @@ def test_units_change_nothing(cost, row):
     assert_allclose(scaled.x, program((variables, f, [motion, *ends])).solve().x, atol=1e-4)
 
 
+def test_narrow_bounds_tell_the_units_of_a_variable_that_starts_at_zero():
+    (states, (U, *_)), f, rows = control.cart_pole(50)
+    units = np.where(np.arange(51) == 49, 1e6, 1)
+    f, motion = ca.substitute([f, rows[0][0]], [U], [U * units[None]])
+    controls = U, 0, -20 / units, 20 / units
+    result = program(([states, controls], f, [(motion, 0, 0), *rows[1:]])).solve()
+    assert result.objective == pytest.approx(59.2675073, rel=1e-6)
+    assert result.factorizations < 40
+
+
 @pytest.mark.parametrize("coupling", ["neighbours", "arrow", "dense"])
 def test_an_objectives_hessian_of_any_pattern_by_differences(coupling):
     """A dense one leaves limited-memory BFGS, and the others take Newton's few steps."""
