@@ -70,6 +70,7 @@ def lines():
                     "Model",
                     "Result",
                     "LassoPath",
+                    "CrossValidation",
                     "Optimality",
                     "BatchResult",
                     "QPGradient",

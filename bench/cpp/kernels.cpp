@@ -38,7 +38,7 @@ void report_rate(benchmark::State& state, const char* name, double amount) {
 Matrix random_gram() {
   Context context;
   Matrix gram(kOrder, kOrder);
-  RandomDesign(kRows, kOrder, false)->gram(every(1, kOrder), gram, context);
+  RandomDesign(kRows, kOrder, false)->gram(every(1, kOrder), gram, Precision::kDouble, context);
   return gram;
 }
 
@@ -54,7 +54,7 @@ void gram(benchmark::State& state) {
   const RandomDesign design(kRows, kOrder, state.range(1) != 0);
   const Indices columns = every(1, kOrder);
   Matrix out(kOrder, kOrder);
-  while (state.KeepRunning()) design->gram(columns, out, context);
+  while (state.KeepRunning()) design->gram(columns, out, Precision::kDouble, context);
   report_rate(state, "flops", 1.0 * kRows * kOrder * kOrder);
 }
 

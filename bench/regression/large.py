@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from collections.abc import Iterator
 
@@ -67,14 +68,33 @@ def kernels(_: Data) -> Iterator[Record]:
         yield _line("Aᵀr, 5000 × 50000", order, *_pass(A, b))
 
 
+def _memory_line(kind: str, A: np.ndarray, b: np.ndarray, **options: bool) -> Record:
+    lam = ac.Lasso(A, b, 0, **options).lam_max() / 10  # and a mapped file's pages are now resident
+    result, added = watched(lambda: ac.Lasso(A, b, lam, **options).solve(threads=1))
+    cells = {"MB added": f"{added / MB:.0f}", "Share of A": f"{added / A.nbytes:.1%}"}
+    size = f"{A.shape[0]} × {A.shape[1]}, {kind}"
+    return {
+        "A": size,
+        "Order": "C" if A.flags.c_contiguous else "F",
+        "Status": result.status,
+        **cells,
+    }
+
+
 def memory(_: Data) -> Iterator[Record]:
     A, b = suite.gaussian(5000, 50000, 500)
-    lam = suite.lam_max(A, b) / 10
     for order in "FC":
         A = np.asarray(A, order=order)
-        result, added = watched(lambda A=A: ac.Lasso(A, b, lam).solve(threads=1))
-        cells = {"MB added": f"{added / MB:.0f}", "Share of A": f"{added / A.nbytes:.1%}"}
-        yield {"Order": order, "Status": result.status, **cells}
+        yield _memory_line("float64", A, b)
+    del A
+    rng, (rows, cols) = np.random.default_rng(0), (5000, 200_000)
+    with tempfile.TemporaryFile() as file:
+        for _ in range(100):
+            rng.integers(3, size=rows * cols // 100, dtype=np.int8).tofile(file)
+        for order in "FC":
+            A = np.memmap(file, np.int8, "r", shape=(rows, cols), order=order)
+            b = suite.planted(A[:, :: cols // 500].astype(float), 500, rng)[1]
+            yield _memory_line("int8, memory-mapped", A, b, intercept=True, standardize=True)
 
 
 def _sparse(_: Data) -> Iterator[Case]:

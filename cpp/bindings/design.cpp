@@ -5,9 +5,10 @@
 namespace admm::bindings {
 namespace {
 
-std::shared_ptr<Design> from_dense(const py::array_t<double, 0>& matrix, Vector row_weights,
+std::shared_ptr<Design> from_dense(const py::array& matrix, const Vector& row_weights,
                                    bool centred) {
-  return dense_design(view_of(matrix), std::move(row_weights), centred);
+  return visit_view(matrix,
+                    [&](const auto& view) { return dense_design(view, row_weights, centred); });
 }
 
 std::shared_ptr<Design> from_sparse(Index rows, const Contiguous<std::int64_t>& starts,
@@ -26,6 +27,12 @@ void bind_design(py::module_& module) {
       .def_static("sparse", &from_sparse, "rows"_a, "starts"_a.noconvert(),
                   "row_indices"_a.noconvert(), "values"_a.noconvert(), "row_weights"_a, "centred"_a,
                   py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>())
+      .def(
+          "survey",
+          [](Design& design, const Runner& run) {
+            run([&](Context& context) { design.survey(Vector::Zero(design.rows()), context); });
+          },
+          "run"_a)
       .def_property_readonly("means", &Design::means)
       .def_property_readonly("squared_norms", &Design::squared_norms)
       .def_property_readonly("pass_work", &Design::pass_work);

@@ -61,7 +61,9 @@ void bind_linear_parts(py::module_& module) {
   py::class_<Features, std::shared_ptr<Features>>(module, "Features", py::module_local())
       .def_static(
           "dense",
-          [](const py::array_t<double, 0>& matrix) { return dense_features(view_of(matrix)); },
+          [](const py::array& matrix) {
+            return visit_view(matrix, [](const auto& view) { return dense_features(view); });
+          },
           py::arg("matrix").noconvert(), py::keep_alive<0, 1>())
       .def_static(
           "sparse",

@@ -17,6 +17,7 @@ from admm_core.qp.gradient import QPGradient
 from admm_core.qp.problem import QP
 from admm_core.regression.path import LassoPath
 from admm_core.regression.problem import Lasso
+from admm_core.regression.validation import CrossValidation
 from admm_core.solving.result import ConvergenceWarning, Result, Status
 from admm_core.splitting.problem import TwoBlock
 
@@ -31,6 +32,7 @@ __all__ = [
     "Conic",
     "Consensus",
     "ConvergenceWarning",
+    "CrossValidation",
     "Lasso",
     "LassoPath",
     "Optimality",

@@ -1,4 +1,4 @@
-"""The classes of the extension in use. ``tools/make_stubs.py`` writes their types."""
+"""The contents of the extension in use. ``tools/make_stubs.py`` writes their types."""
 
 from admm_core._levels import load
 
@@ -10,4 +10,4 @@ def vector_level() -> str:
     return _level
 
 
-globals().update({name: item for name, item in vars(_extension).items() if name[0].isupper()})
+globals().update({name: item for name, item in vars(_extension).items() if name[0] != "_"})

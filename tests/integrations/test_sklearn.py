@@ -29,7 +29,9 @@ def default(name):
 
 
 @pytest.mark.filterwarnings("default")
-@parametrize_with_checks([default(name) for name in ours.__all__ if name[0].isupper()])
+@parametrize_with_checks(
+    [default(name) for name in ours.__all__ if name[0].isupper()] + [ours.RidgeCV()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -48,6 +50,10 @@ def test_scikit_learns_checks(estimator, check):
         ("ElasticNetCV", {"alphas": 12, "l1_ratio": [0.2, 0.9], "cv": 3, "tol": 1e-9}, Y),
         ("HuberRegressor", {"alpha": 2.0, "tol": 1e-9, "max_iter": 1000}, Y + (Y > 8) * 20),
         ("PoissonRegressor", {"alpha": 0.3, "tol": 1e-10}, np.floor(np.abs(Y))),
+        ("GammaRegressor", {"alpha": 0.3, "tol": 1e-10}, np.abs(Y)),
+        ("TweedieRegressor", {"alpha": 0.3, "tol": 1e-10}, Y - 5),
+        ("TweedieRegressor", {"power": 1, "tol": 1e-10, "fit_intercept": False}, np.abs(Y)),
+        ("TweedieRegressor", {"power": 1.4, "alpha": 0.1, "tol": 1e-10}, (Y - 4).clip(0)),
         ("LinearSVC", {"C": 0.2, "tol": 1e-10, "class_weight": {0: 3}}, np.digitize(Y, [4, 6])),
         (
             "LinearSVC",
@@ -117,6 +123,23 @@ def test_several_tasks(name):
     assert_allclose(mine.intercept_, theirs.intercept_, atol=1e-6, strict=True)
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [("MultiTaskLassoCV", {}), ("MultiTaskElasticNetCV", {"l1_ratio": [0.3, 0.9]})],
+)
+def test_several_tasks_by_cross_validation(name, parameters):
+    mine, theirs = (
+        getattr(module, name)(alphas=12, cv=3, tol=1e-10, **parameters).fit(
+            X, np.c_[Y, X[:, 2] - Y]
+        )
+        for module in (ours, linear_model)
+    )
+    for attribute in ("alphas_", "mse_path_", "alpha_", "coef_", "intercept_"):
+        assert_allclose(
+            getattr(mine, attribute), getattr(theirs, attribute), atol=1e-6, strict=True
+        )
+
+
 @pytest.mark.parametrize("name", ["lasso_path", "enet_path"])
 @pytest.mark.parametrize("y", [Y, np.c_[Y, X[:, 2] - Y]], ids=["vector", "matrix"])
 def test_paths(name, y):
@@ -144,7 +167,7 @@ def test_scikit_learns_own_defaults_are_taken_and_float32_stays(name):
     assert mine.get_params() | theirs.get_params() == mine.get_params()
     y = Y > 5 if is_classifier(mine) else np.c_[Y, Y**2] if "Task" in name else np.abs(Y)
     mine.fit(X.astype("f4"), y)
-    assert np.max(mine.n_iter_) <= getattr(mine, "max_iter", np.inf)
+    assert np.max(getattr(mine, "n_iter_", 0)) <= (getattr(mine, "max_iter", None) or np.inf)
     if module is not covariance:
         output = getattr(mine, "decision_function", mine.predict)(X.astype("f4"))
         assert mine.coef_.dtype == output.dtype == np.float32

@@ -114,7 +114,7 @@ OTHERS = {
 
 def test_every_model_is_listed():
     listed = {name.split()[0] for name in REGRESSIONS | OTHERS | LOSSES}
-    assert listed == set(models.__all__) - {"Model"}
+    assert listed == set(models.__all__) - {"Model", "cox_regression"}  # test_cox.py has that
 
 
 @pytest.mark.parametrize("name", OTHERS)
@@ -162,6 +162,46 @@ def test_the_graphical_lasso_is_certified_on_a_singular_matrix(lam):
     gap = (primal - np.linalg.slogdet(C + result.y)[1] - 30) / max(abs(primal), 1)
     assert gap == pytest.approx(result.gap, abs=1e-9)
     assert gap <= 1e-6
+
+
+def test_a_sparse_graph_takes_a_few_sweeps_and_a_dense_one_goes_to_admm():
+    C = np.corrcoef(np.random.default_rng(2).standard_normal((150, 200)).cumsum(axis=1))
+    for lam, last in ((0.7, "coordinates"), (1e-4, "admm")):
+        model = models.graphical_lasso(C, lam)
+        result, by_admm = model.solve(), models.graphical_lasso(C, lam).solve(method="admm")
+        assert list(result.history["method"][[1, -1]]) == ["coordinates", last]
+        assert result.history["iteration"][-1] == result.iterations
+        assert result.objective == pytest.approx(by_admm.objective, rel=2e-6)
+        assert model.solve().iterations <= 1
+
+
+@pytest.mark.parametrize("kind", ["plain", "weights", "rare column", "ties", "penalty"])
+def test_quantiles_of_many_rows_are_those_of_the_whole_program(kind):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((6000, 3))
+    A[:, 2] = np.arange(6000) < 4 if kind == "rare column" else A[:, 2]
+    y = A @ [1, 2, 30] + (1 + np.abs(A[:, 0])) * rng.standard_t(2, 6000)
+    A, y = (A.round(), (y / 20).round()) if kind == "ties" else (A, y)
+    s = (
+        rng.exponential(size=6000) * (rng.random(6000) < 0.8)
+        if kind == "weights"
+        else np.ones(6000)
+    )
+    lam = 300.0 * (kind == "penalty")
+    model = models.quantile_regression(A, y, 0.8, lam, sample_weight=s)
+    result = model.solve(rtol=1e-9)
+    whole = models.quantile_regression(sp.csc_array(A), y, 0.8, lam, sample_weight=s).solve(
+        rtol=1e-9
+    )
+    assert result.objective == pytest.approx(whole.objective, rel=1e-8)
+    assert kind == "ties" or "_dual" not in vars(model._data.restated.problem)
+    # y proves it: it is feasible in the dual, and meets the objective.
+    assert ((-0.2 * s - 1e-12 <= result.y) & (result.y <= 0.8 * s + 1e-12)).all()
+    assert (np.abs(np.append(A.T @ result.y, result.y.sum())) <= [lam + 1e-5] * 3 + [1e-5]).all()
+    assert result.y @ y == pytest.approx(result.objective, rel=1e-7)
+    assert model.solve().iterations <= 1
+    stopped = models.quantile_regression(A, y, 0.8).solve(callback=lambda step: step.iterations > 2)
+    assert (stopped.status, stopped.y.shape) == ("stopped", y.shape)
 
 
 @pytest.mark.parametrize("lam", [0.35, 0.45, 2.0])
@@ -226,3 +266,19 @@ def test_a_quantile_fit_starts_from_one_with_an_intercept():
     start = model.solve()
     model.update(intercept=False)
     assert_allclose(model.solve(start=start).x, [2], rtol=1e-5)
+
+
+@pytest.mark.parametrize("blocks", [1, 4])
+def test_a_lasso_whose_coefficients_sum_to_zero_has_exact_zeros(blocks):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((40, 80))
+    b = A[:, :4] @ [1, -1, 0.5, -0.5] + rng.standard_normal(40)
+    sums = np.kron(np.eye(blocks), np.ones(80 // blocks))
+    penalty = fn.L1(8).restrict(fn.Affine(sums, np.zeros(blocks)))
+    result, w = ac.TwoBlock(fn.LeastSquares(A, b), penalty).solve(), cp.Variable(80)
+    cp.Problem(cp.Minimize(cp.sum_squares(A @ w - b) / 2 + 8 * cp.norm1(w)), [sums @ w == 0]).solve(
+        "CLARABEL"
+    )
+    assert_allclose(result.z, w.value, atol=1e-4)
+    assert_array_equal(result.z != 0, np.abs(w.value) > 1e-5)
+    assert np.abs(sums @ result.z).max() < 1e-6

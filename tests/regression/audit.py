@@ -28,8 +28,14 @@ def catch_up():
 def _lasso_fault(result, settings, data, lam, ridge):
     rows, cols = data.A.shape
     s = np.ones(rows) if data.sample_weight is None else data.sample_weight
-    t = np.full(cols, lam) if data.weights is None or data.groups else lam * data.weights
-    problem = data.arguments()["A"], data.b, s, data.intercept, t, ridge, data.positive
+    A, weights = data.arguments()["A"], np.ones(cols) if data.weights is None else data.weights
+    A = A.astype(np.float64) if A.dtype != np.float64 else A
+    scales = np.ones(cols)
+    if data.standardize and rows:
+        variances = termination.Centred(A, termination.means(A, s)).sums(np.square, s) / s.sum()
+        scales = np.where(variances > 0, np.sqrt(variances), 1)
+    t = np.where(weights < np.inf, lam * scales * weights, np.inf)
+    problem = A, data.b, s, data.intercept, t, ridge * data.ridge * scales**2, data.positive
     return termination.lasso(*problem, result.x, result.intercept, settings.rtol, settings.atol)
 
 
@@ -37,7 +43,8 @@ def _linear_fault(result, settings, rows, loss, penalty):
     cols = rows.X.shape[1]
     t, tau, ridge = penalty.thresholds(cols)
     group = penalty.groups.labels(cols) if penalty.groups else np.full(cols, -1)
-    data = loss.kind, rows.entries(), loss.target, rows.weights, rows.intercept
+    X = rows.entries().astype(np.float64, copy=False)
+    data = loss.kind, X, loss.target, rows.weights, rows.intercept
     offset = 0 if loss.offset is None else loss.offset
     gamma = penalty.gamma or {"mcp": 3, "scad": 3.7}.get(penalty.penalty)
     form = penalty.limits(cols), penalty.standardize, penalty.penalty, gamma
@@ -58,9 +65,9 @@ def install(patch):
 
     def lasso(self, settings, start):
         result, state = solve_lasso(self, settings, start), self._data
-        if not state.grouped:
-            lam = state.on_path[0] if state.on_path else state.given.lam
-            _audit(_lasso_fault, result, settings, state.given, lam, state.given.ridge)
+        if not state.general:
+            lam, factor, _ = state.on_path or (state.given.lam, 1, 0)
+            _audit(_lasso_fault, result, settings, state.given, lam, factor)
         return result
 
     def path(self, lams, ridges, settings):

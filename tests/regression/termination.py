@@ -108,9 +108,10 @@ def lasso(A, b, s, intercept, t, ridge, positive, x, beta, rtol, atol):
     P = (rr + ridge * x @ x) / 2 + penalty
     sigma = ratio(t + e, signed(c, positive)).min(initial=1)
     G = (1 - sigma) ** 2 * (rr + ridge * x @ x) / 2 + abs(penalty - sigma * c @ x)
-    if ridge:
+    if np.any(ridge):
         beyond = np.maximum(signed(ar, positive) - t, 0)
-        G = min(G, abs(penalty + ridge * x @ x / 2 - x @ ar + beyond @ beyond / (2 * ridge)))
+        conjugate = (beyond**2 / (2 * ridge))[beyond > 0].sum()
+        G = min(G, abs(penalty + ridge * x @ x / 2 - x @ ar + conjugate))
     if abs(beta - (level - centres @ x)) > 1e-12 * (abs(level) + (np.abs(centres) + nu) @ abs(x)):
         return f"the intercept is {beta}"
     if positive and (x < 0).any():

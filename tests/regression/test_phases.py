@@ -33,7 +33,8 @@ def test_continuation_saves_steps_at_a_small_penalty(with_and_without):
     assert 1.5 * on.iterations < off.iterations
 
 
-def test_the_whole_gram_matrix_saves_passes_on_tall_data(with_and_without):
+def test_the_whole_gram_matrix_saves_passes_on_tall_data(with_and_without, monkeypatch):
+    monkeypatch.setattr(lasso_data.TUNING, "sketch", False)  # so that each pass is a check
     A, b, lam = problem(3000, 150, correlation=0.99)
     on, off = with_and_without(
         lasso_data, "complete_gram", lambda: ac.Lasso(A, b, lam / 1e4).solve()

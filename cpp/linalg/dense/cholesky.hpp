@@ -11,6 +11,9 @@ class Cholesky {
  public:
   [[nodiscard]] Index size() const { return size_; }
 
+  // The square of L's diagonal entry.
+  [[nodiscard]] double pivot(Index k) const { return factor_(k, k) * factor_(k, k); }
+
   // Makes room for this many rows, and keeps the factor.
   void reserve(Index capacity);
 

@@ -9,7 +9,15 @@ class GramCache {
  public:
   // Makes entry (k, l) the product of columns[k] and columns[l]. Only the places in the list that
   // changed since the last call are computed.
-  void update(const Design& design, const Indices& columns, Context& context);
+  void update(const Design& design, const Indices& columns, Context& context,
+              Precision precision = Precision::kDouble);
+
+  // Whether some entries were computed in single precision.
+  [[nodiscard]] bool rounded() const { return rounded_; }
+  void clear() {
+    columns_.clear();
+    rounded_ = false;
+  }
 
   [[nodiscard]] double update_work(const Design& design, const Indices& columns) const;
 
@@ -25,6 +33,7 @@ class GramCache {
 
   Indices columns_;
   Matrix gram_;
+  bool rounded_ = false;
 };
 
 }  // namespace admm

@@ -36,10 +36,9 @@ bool NormalCg::step(Context& context) {
   const Indices& places = *places_;
   const auto apply = [&](const ConstVectorRef& direction, VectorRef image) {
     row_image_.set_zero();
-    for (Index k = 0; k < n; ++k) columns_->add(places[k], direction[k], row_image_);
-    for (Index k = n - 1; k >= 0; --k) {  // backwards: the last columns are still in cache
-      image[k] = columns_->dot(places[k], row_image_) + shift_[k] * direction[k];
-    }
+    columns_->add_all(places, direction, row_image_);
+    columns_->dot_all(places, row_image_, image);
+    image += shift_.head(n).cwiseProduct(direction);
     context.spend(step_work_);
   };
   if (!(square_ > 0) || !cg_.step(apply, solution_.head(n))) return false;

@@ -43,6 +43,14 @@ class SparseColumns final : public Columns {
   }
   [[nodiscard]] double work(Index k) const override { return columns_[k].work(); }
 
+  // In the order of their lengths, the ends of the columns' loops are predicted.
+  void dot_all(const Indices& places, const RowVector& v, VectorRef out) const override {
+    for (Index k = length(places) - 1; k >= 0; --k) out[k] = dot(places[k], v);
+  }
+  void add_all(const Indices& places, const ConstVectorRef& factors, RowVector& v) const override {
+    for (Index k = 0; k < length(places); ++k) add(places[k], factors[k], v);
+  }
+
  private:
   std::vector<SparseColumn> columns_;
 };
@@ -88,8 +96,9 @@ class SparseDesign final : public Design {
     if (centred_) out -= unit_.dot(v) * offsets_;
   }
 
-  void cross(const Indices& left, const Indices& right, MatrixRef out,
-             Context& context) const override {
+  void gram(const Indices& left, MatrixRef out, Precision /*precision*/,
+            Context& context) const override {
+    const Indices right(left.end() - out.cols(), left.end());
     // The left columns by rows: an entry of a right column then meets only its own row.
     std::vector<std::int64_t> starts(rows_ + 2, 0);
     for (const Index j : left) {
@@ -122,10 +131,6 @@ class SparseDesign final : public Design {
       }
       context.spend(work);
     }
-  }
-
-  void gram(const Indices& columns, MatrixRef out, Context& context) const override {
-    cross(columns, columns, out, context);
   }
 
   void row_gram(MatrixRef out, Context& context) const override {

@@ -47,7 +47,7 @@ void LassoAdmm::update_z(LassoPoint& point) {
   for (Index j = 0; j < point.size(); ++j) {
     point.x[j] =
         soft_threshold(shift_[j] * relaxed_[j] + y_[j], point.threshold[j], point.positive) /
-        (shift_[j] + point.ridge);
+        (shift_[j] + point.ridge_at(j));
   }
 }
 

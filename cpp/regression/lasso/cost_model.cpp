@@ -8,12 +8,15 @@ namespace {
 
 constexpr double kUsualFactorBytes = 1 << 29;  // more only beside a larger matrix
 constexpr double kStoredGramWork = 10;         // storing an entry of AᵀA, and iterating on it
-constexpr Index kLeastSet = 40;
-constexpr double kFirstSetShare = 0.25;  // of a pass, spent on a set large enough to save passes
-constexpr double kRoundsPerFactor = 3;   // a factor is trusted to serve so many rounds to come
-constexpr double kRoundsPerStage = 3;    // as measured on collinear columns, where it matters
-constexpr double kLeastSweeps = 15;      // a round of CG on well-conditioned columns
-constexpr double kGramReads = 15;        // a round of Newton steps reads its Gram matrix so often
+constexpr Index kLeastSet = 12;
+constexpr double kFirstSetShare = 0.25;  // of a round, spent on a set large enough to save rounds
+constexpr double kScanWork = 10, kRoundWork = 3e4;  // of a round: for each column, and in all
+constexpr double kRoundSweeps = 10;    // a round also reads its set, for r and for new Gram entries
+constexpr double kRefiningRounds = 4;  // twice their usual number, as single precision may fail
+constexpr double kRoundsPerFactor = 3;  // a factor is trusted to serve so many rounds to come
+constexpr double kRoundsPerStage = 3;   // as measured on collinear columns, where it matters
+constexpr double kLeastSweeps = 15;     // a round of CG on well-conditioned columns
+constexpr double kGramReads = 15;       // a round of Newton steps reads its Gram matrix so often
 
 double cube(Index order) { return std::pow(static_cast<double>(order), 3); }
 
@@ -23,13 +26,15 @@ LassoCostModel::LassoCostModel(const Design& design, double bytes)
     : rows_(design.rows()),
       cols_(design.cols()),
       pass_work_(design.pass_work()),
+      estimate_work_(design.estimate_work()),
       sweeps_per_round_(kLeastSweeps) {
   const double budget = std::min(std::max(kUsualFactorBytes, 2 * pass_work_), bytes);
   largest_factor_ = static_cast<Index>(std::sqrt(budget / (2 * sizeof(double))));
   const double column_work = pass_work_ / static_cast<double>(std::max<Index>(cols_, 1));
   const double entry_work = kProductFlopWork * column_work + kStoredGramWork;
+  const double round_work = estimate_work_ + kScanWork * static_cast<double>(cols_) + kRoundWork;
   first_set_ =
-      std::max(kLeastSet, static_cast<Index>(std::sqrt(kFirstSetShare * pass_work_ / entry_work)));
+      std::max(kLeastSet, static_cast<Index>(std::sqrt(kFirstSetShare * round_work / entry_work)));
 }
 
 // The support seldom outgrows the number of rows, so the set stops doubling near it.
@@ -56,12 +61,18 @@ void LassoCostModel::record_cg(const LassoPlan& plan, double work) {
 }
 
 bool LassoCostModel::completes_gram(const LassoEngine& engine, double sweep_work,
-                                    double rounds_ahead) {
+                                    double rounds_ahead, Index solves_ahead) {
   ++rounds_;
   if (complete_ || cols_ > std::min(rows_, largest_factor_)) return false;
   const double rounds = std::max(rounds_, kRoundsPerStage * rounds_ahead);
-  complete_ = engine.completion_work() <= rounds * (pass_work_ + 2 * sweep_work);
+  const double checks = 1 + static_cast<double>(solves_ahead);
+  complete_ = engine.completion_work() <= checks * (pass_work_ - estimate_work_) +
+                                              rounds * (estimate_work_ + kRoundSweeps * sweep_work);
   return complete_;
+}
+
+bool LassoCostModel::single_precision_pays(const LassoPlan& plan, Index solves_ahead) const {
+  return solves_ahead == 0 && plan.gram_work / 2 > kRefiningRounds * (pass_work_ + plan.sweep_work);
 }
 
 Index LassoCostModel::admm_burst(Index order, Index done) const {

@@ -26,14 +26,18 @@ class LassoCostModel {
   void forget_cg_work() { cg_work_ = 0; }
 
   // Once a round: whether all of AᵀA has become cheaper than the passes over A that it spares.
-  bool completes_gram(const LassoEngine& engine, double sweep_work, double rounds_ahead);
+  bool completes_gram(const LassoEngine& engine, double sweep_work, double rounds_ahead,
+                      Index solves_ahead);
+
+  // Whether half the Gram matrix's work outweighs the passes that correct its rounding error.
+  [[nodiscard]] bool single_precision_pays(const LassoPlan& plan, Index solves_ahead) const;
 
   // Iterations between checks: enough to outweigh a check, and more as the solve drags on.
   [[nodiscard]] Index admm_burst(Index order, Index done) const;
 
  private:
   Index rows_, cols_;
-  double pass_work_;
+  double pass_work_, estimate_work_;
   Index largest_factor_, first_set_;
   double sweeps_per_round_;  // of CG
   double cg_work_ = 0;       // since a factor was last brought up to date

@@ -1,8 +1,9 @@
 // One lasso with its current point and its caches. LassoSolver strings its steps together:
-// measure_point(), select(), one burst of some iteration, measure_point() again.
+// measure_point(), select(), one burst of some iteration, and measure_point() or estimate() again.
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "regression/lasso/admm.hpp"
 #include "regression/lasso/newton.hpp"
@@ -28,7 +29,8 @@ class LassoEngine {
 
   void set_response(const ConstVectorRef& response);
   void set_penalty(const ConstVectorRef& threshold, double ridge, bool positive);
-  void set_point(const ConstVectorRef& x);  // made feasible, and zero on zero columns
+  void set_ridge_weights(const Vector& weights);  // empty for ones
+  void set_point(const ConstVectorRef& x);        // made feasible, and zero where it must be
   void clear_point();
   void set_multiplier(const ConstVectorRef& y);  // for plain_admm()
 
@@ -40,15 +42,21 @@ class LassoEngine {
   // spare the passes over the data if their error is far below `relative_gap`.
   LassoMeasure measure_point(double relative_gap, Context& context);
 
-  // These follow a measurement. The next burst solves for `stage` times the thresholds.
-  LassoPlan select(double stage, Index quota);
-  LassoPlan select_all(double stage);
+  // The same after a burst, with the design's sketch for the columns outside the working set. It
+  // proves nothing. There is none without a sketch, or where its error would hide the violation.
+  std::optional<LassoMeasure> estimate(Context& context);
+
+  // These follow a measurement or an estimate. The next burst solves for `stage` times the
+  // thresholds.
+  LassoPlan select(double stage, Index quota, Context& context);
+  LassoPlan select_all(double stage, Context& context);
 
   // The work of extending the Gram matrix to all columns.
   [[nodiscard]] double completion_work() const;
 
   // These follow a selection.
-  Progress newton(double damping, const Burst& burst, Context& context);
+  // `precision` is that of the Gram matrix's new entries, for as long as single precision is safe.
+  Progress newton(double damping, Precision precision, const Burst& burst, Context& context);
   Progress newton_cg(double damping, const Burst& burst, Context& context);
   Progress scaled_admm(const AdmmSettings& settings, bool factorise, const Burst& burst,
                        Context& context);
@@ -57,10 +65,16 @@ class LassoEngine {
   Progress plain_admm(const AdmmSettings& settings, const Burst& burst, Context& context);
 
  private:
-  // Where the point's correlation and squared residual came from.
-  enum class Source : char { kNowhere, kGram, kData };
+  // Where the point's correlation and squared residual came from. With kSketch the residual is
+  // exact.
+  enum class Source : char { kNowhere, kGram, kSketch, kData };
 
+  void find_residual(Context& context);
   void refresh(Context& context);
+  void find_norms();
+  void replace_estimates(Context& context);
+  void forget_rounded_gram();
+  Progress run_newton(double damping, Precision precision, const Burst& burst, Context& context);
   [[nodiscard]] bool gram_is_accurate(const LassoMeasure& measured, double relative_gap) const;
   LassoPlan restrict_to_working_set(double stage);
   void take_back_point();
@@ -71,8 +85,13 @@ class LassoEngine {
   Source source_ = Source::kData;
   double drift_ = 0;  // ‖r‖ at the last pass, plus Σ norm |change of x| since
 
+  // The last exact pass: the sketch only has to estimate the change since.
+  Vector anchor_residual_, anchor_correlation_, residual_change_;
+  Indices exact_columns_;  // the working set's places whose correlations are no estimates
+
   WorkingSet working_set_;
   GramCache gram_;
+  Index refinements_ = 0;  // bursts on a rounded Gram matrix that needed no new entry
   LassoNewton newton_;
   LassoNewtonCg newton_cg_;
 

@@ -17,6 +17,9 @@ constexpr Index kSweepFrom = 100;
 // Damping grows by this much when rounding makes the matrix indefinite.
 constexpr double kDampingGrowth = 100;
 
+// Of a column's squared norm: a hundred times the error of a Gram matrix in single precision.
+constexpr double kLeastSinglePivot = 1e-5;
+
 void move_coordinate(LassoPoint& point, const ConstMatrixRef& gram, Index j, Context& context) {
   const double x = point.coordinate_minimiser(j);
   const double change = x - point.x[j];
@@ -163,10 +166,16 @@ void LassoNewton::add_members(const LassoPoint& point, const GramCache& gram, Co
       const auto column = products.col(places_[l]);
       for (Index k = std::max(l, done); k < size; ++k) rows(k - done, l) = column[places_[k]];
       const double norm = point.norm[places_[l]];
-      if (l >= done) rows(l - done, l) += ridge_ + damping_ * norm * norm;
+      if (l >= done) rows(l - done, l) += point.ridge_at(places_[l]) + damping_ * norm * norm;
     }
     if (done == 0) ++factorizations_;
-    if (factor_.extend(size - done, context)) break;
+    const bool definite = factor_.extend(size - done, context);
+    for (Index k = done; k < size && well_conditioned_; ++k) {
+      const double norm = point.norm[places_[k]];
+      well_conditioned_ = definite && factor_.pivot(k) > kLeastSinglePivot * norm * norm;
+    }
+    if (gram.rounded() && !well_conditioned_) throw PrecisionLost();
+    if (definite) break;
     if (!(damping_ < 1)) throw NumericalError("the Gram matrix is not finite");
     damping_ *= kDampingGrowth;
     factor_.truncate(0);

@@ -15,6 +15,9 @@
 
 namespace admm {
 
+// The Gram matrix is in single precision, and its rounding error is not small beside a pivot.
+class PrecisionLost : public std::exception {};
+
 class LassoNewton {
  public:
   // Allocates, and keeps as much of the factor as still applies.
@@ -23,6 +26,10 @@ class LassoNewton {
   Progress run(LassoPoint& point, const GramCache& gram, const Burst& burst, Context& context);
 
   [[nodiscard]] Index factor_size() const { return factor_.size(); }
+  void forget_factor() { factor_.truncate(0); }
+
+  // Whether every pivot so far would have been sound in single precision.
+  [[nodiscard]] bool well_conditioned() const { return well_conditioned_; }
 
  private:
   void enter_violators(LassoPoint& point, const ConstMatrixRef& gram, double level,
@@ -37,6 +44,7 @@ class LassoNewton {
   Indices places_, columns_;  // of the factor's rows, in the working set and in the design
   double ridge_ = 0, requested_damping_ = 0, damping_ = 0;
   Index factorizations_ = 0;
+  bool well_conditioned_ = true;
 
   FaceSearch search_;
   std::vector<std::pair<double, Index>> violators_;

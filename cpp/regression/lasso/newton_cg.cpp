@@ -24,6 +24,7 @@ void LassoNewtonCg::prepare(const Design& design, const Indices& columns, const 
     selected_ = columns;
     columns_ = design.select(columns, context);
     forcing_ = kLooseForcing;
+    order_columns();
   }
   const Index size = length(columns);
   damping_ = damping;
@@ -37,6 +38,18 @@ void LassoNewtonCg::prepare(const Design& design, const Indices& columns, const 
        {&first_x_, &first_correlation_, &face_x_, &rhs_, &shift_, &diagonal_, &image_}) {
     v->resize(size);
   }
+}
+
+void LassoNewtonCg::order_columns() {
+  std::vector<std::pair<double, Index>> works;
+  works.reserve(selected_.size());
+  sweep_work_ = 0;
+  for (Index j = 0; j < length(selected_); ++j) {
+    sweep_work_ += works.emplace_back(columns_->work(j), j).first;
+  }
+  std::sort(works.begin(), works.end());
+  order_.clear();
+  for (const auto& [work, j] : works) order_.push_back(j);
 }
 
 Progress LassoNewtonCg::run(LassoPoint& point, const Burst& burst, Context& context) {
@@ -57,7 +70,7 @@ void LassoNewtonCg::sweep(LassoPoint& point, double level, bool entering, Contex
   const auto violates = [&](Index j) {
     return point.steepness(j) - point.threshold[j] > level * point.norm[j];
   };
-  for (Index j = 0; j < point.size(); ++j) {
+  for (const Index j : order_) {
     if (point.x[j] == 0 && !(entering && violates(j))) continue;
     point.correlation[j] = columns_->dot(j, residual_);
     context.spend(2 * columns_->work(j));
@@ -70,19 +83,24 @@ void LassoNewtonCg::sweep(LassoPoint& point, double level, bool entering, Contex
 
 void LassoNewtonCg::find_direction(LassoPoint& point, Context& context) {
   face_.clear();
-  for (Index j = 0; j < point.size(); ++j) {
+  face_work_ = 0;
+  for (const Index j : order_) {
     if (point.x[j] == 0) continue;
-    const Index k = length(face_);
-    const double curvature = point.norm[j] * point.norm[j];
     face_.push_back(j);
-    point.correlation[j] = columns_->dot(j, residual_);
-    context.spend(columns_->work(j));
-    face_x_[k] = point.x[j];
-    rhs_[k] = point.face_descent(j);
-    shift_[k] = point.ridge + damping_ * curvature;
-    diagonal_[k] = (1 + damping_) * curvature;
+    face_work_ += columns_->work(j);
   }
   const Index size = length(face_);
+  columns_->dot_all(face_, residual_, rhs_.head(size));
+  context.spend(face_work_);
+  for (Index k = 0; k < size; ++k) {
+    const Index j = face_[k];
+    const double curvature = point.norm[j] * point.norm[j];
+    point.correlation[j] = rhs_[k];
+    face_x_[k] = point.x[j];
+    rhs_[k] = point.face_descent(j);
+    shift_[k] = point.ridge_at(j) + damping_ * curvature;
+    diagonal_[k] = (1 + damping_) * curvature;
+  }
   cg_.start(*columns_, face_, shift_.head(size), diagonal_.head(size), rhs_.head(size));
   const auto allowed = static_cast<Index>(kCrossingShare * static_cast<double>(size));
   for (int steps = 0; steps < kMaxCgSteps && cg_.step(context); ++steps) {
@@ -116,17 +134,15 @@ void LassoNewtonCg::search(LassoPoint& point, Context& context) {
     columns_->add(face_[k], time * direction[k], timed_);
     return coupling;
   });
-  for (Index k = 0; k < size; ++k) {
-    columns_->add(face_[k], face_x_[k] - point.x[face_[k]], residual_);
-    context.spend(columns_->work(face_[k]));
-  }
+  for (Index k = 0; k < size; ++k) image_[k] = face_x_[k] - point.x[face_[k]];
+  columns_->add_all(face_, image_.head(size), residual_);
+  context.spend(face_work_);
 }
 
 void LassoNewtonCg::update_correlation(LassoPoint& point, Context& context) {
-  for (Index j = point.size() - 1; j >= 0; --j) {
-    point.correlation[j] = columns_->dot(j, residual_);
-    context.spend(columns_->work(j));
-  }
+  columns_->dot_all(order_, residual_, image_);
+  for (Index k = 0; k < point.size(); ++k) point.correlation[order_[k]] = image_[k];
+  context.spend(sweep_work_);
   const double fall = (point.x - first_x_).dot(point.correlation + first_correlation_);
   point.squared_residual = std::max(0.0, point.squared_residual - fall);
 }

@@ -23,6 +23,7 @@ class LassoNewtonCg {
   void release() { columns_.reset(); }
 
  private:
+  void order_columns();
   void sweep(LassoPoint& point, double level, bool entering, Context& context);
   void find_direction(LassoPoint& point, Context& context);
   void search(LassoPoint& point, Context& context);
@@ -35,7 +36,8 @@ class LassoNewtonCg {
   double forcing_ = 0;  // the relative residual at which CG stops
   NormalCg cg_;
   FaceSearch search_;
-  Indices face_;
+  Indices order_, face_;  // the places by their work, and the nonzero ones among them
+  double sweep_work_ = 0, face_work_ = 0;
   RowVector residual_, stopped_, timed_;
   Vector first_x_, first_correlation_, face_x_, rhs_, shift_, diagonal_, image_;
 };

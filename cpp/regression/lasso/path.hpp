@@ -20,4 +20,19 @@ void follow_path(LassoSolver& solver, const ConstVectorRef& lams, const ConstVec
   }
 }
 
+// One solve for each column of `responses`, from that column of `starts`. They share the Gram
+// matrix.
+template <class Solved>
+void solve_responses(LassoSolver& solver, const ConstMatrixRef& responses,
+                     const ConstMatrixRef& starts, const Settings& settings, Context& context,
+                     const Solved& solved) {
+  for (Index k = 0; k < responses.cols(); ++k) {
+    const LassoStart start{starts.col(k)};
+    solver.update({{}, {}, {}, {}, Vector(responses.col(k))});
+    solver.begin(settings, &start, context, responses.cols() - k - 1);
+    run_to_end(solver, settings.max_iter, context);
+    solved(k);
+  }
+}
+
 }  // namespace admm

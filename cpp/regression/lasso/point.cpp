@@ -6,16 +6,22 @@
 namespace admm {
 namespace {
 
+using Scanned = LassoPoint::Scanned;
+
+constexpr double kLargestOvershoot = 1e300;  // finite, so that its product with zero is zero
+
 // With a ridge, r itself is dual feasible. This is the gap there, one Fenchel inequality a term.
 double gap_at_residual(const LassoPoint& point) {
   double gap = 0;
-  for (Index j = 0; j < point.size(); ++j) {
+  const auto excess = [](const Scanned& steepness, const Scanned& threshold,
+                         const Scanned& /*norm*/) -> Scanned { return steepness - threshold; };
+  point.scan(excess, [&](Index j) {
     const double c = point.correlation[j];
     const double x = point.x[j];
     const double thresholded = soft_threshold(c, point.threshold[j], point.positive);
-    gap += thresholded * thresholded / (2 * point.ridge);
-    if (x != 0) gap += point.threshold[j] * std::abs(x) + (0.5 * point.ridge * x - c) * x;
-  }
+    if (thresholded != 0) gap += thresholded * thresholded / (2 * point.ridge_at(j));
+    if (x != 0) gap += point.threshold[j] * std::abs(x) + (0.5 * point.ridge_at(j) * x - c) * x;
+  });
   return std::abs(gap);
 }
 
@@ -34,22 +40,25 @@ LassoMeasure measure(const LassoPoint& point) {
   double smooth = point.squared_residual;
   double alignment = 0;  // Σ descent(j) x[j]
   double imbalance = 0;  // Σ face_descent(j) x[j]
-  for (Index j = 0; j < point.size(); ++j) {
+  // Far from the solution half the columns are violators, but few set a record.
+  const auto record = [&](const Scanned& steepness, const Scanned& threshold,
+                          const Scanned& norm) -> Scanned {
+    const double share = std::max(scale, 1 - result.stationarity);
+    const Scanned least = (result.violation * norm).min(result.dual_residual);
+    return ((steepness - least).max(share * steepness) - threshold)
+        .max(steepness - result.overshoot * threshold);
+  };
+  point.scan(record, [&](Index j) {
     const double steepness = point.steepness(j);
     const double threshold = point.threshold[j];
     const double x = point.x[j];
-    // Far from the solution half the columns are violators, but few set a record.
     const double violation = steepness - threshold;
-    const double least = std::min(result.dual_residual, result.violation * point.norm[j]);
-    const double share = std::max(scale, 1 - result.stationarity);
-    const double record = std::max({violation - least, share * steepness - threshold,
-                                    steepness - result.overshoot * threshold});
-    if (x == 0 && record <= 0) continue;
+    if (x == 0 && violation <= 0) return;
     const double distance = x == 0 ? violation : std::abs(point.face_descent(j));
     if (x != 0) {
       ++result.support;
       penalty += threshold * std::abs(x);
-      smooth += point.ridge * x * x;
+      smooth += point.ridge_at(j) * x * x;
       alignment += point.descent(j) * x;
       imbalance += point.face_descent(j) * x;
     }
@@ -57,15 +66,15 @@ LassoMeasure measure(const LassoPoint& point) {
     if (distance > result.violation * point.norm[j]) result.violation = distance / point.norm[j];
     const double rounding = result.noise * point.norm[j];
     const double terms =
-        std::max(std::abs(point.correlation[j]), threshold + point.ridge * std::abs(x));
+        std::max(std::abs(point.correlation[j]), threshold + point.ridge_at(j) * std::abs(x));
     if (distance - rounding > result.stationarity * terms)
       result.stationarity = (distance - rounding) / terms;
     const double limit = threshold + rounding;
     if (scale * steepness > limit) scale = limit / steepness;
     if (x == 0 && threshold > 0 && steepness > result.overshoot * threshold) {
-      result.overshoot = steepness / threshold;
+      result.overshoot = std::min(steepness / threshold, kLargestOvershoot);
     }
-  }
+  });
   result.objective = 0.5 * smooth + penalty;
   result.gap =
       0.5 * (1 - scale) * (1 - scale) * smooth + std::abs((1 - scale) * alignment - imbalance);

@@ -6,11 +6,12 @@
 #include "prox/soft_threshold.hpp"
 #include "regression/lasso/burst.hpp"
 #include "runtime/context.hpp"
+#include "runtime/simd.hpp"
 #include "runtime/types.hpp"
 
 namespace admm {
 
-// For ½‖r‖² + Σ threshold[j] |x[j]| + ½ ridge ‖x‖², where r = b - A x.
+// For ½‖r‖² + Σ threshold[j] |x[j]| + ½ Σ ridge_at(j) x[j]², where r = b - A x.
 struct LassoPoint {
   Vector x;
   Vector correlation;  // Aᵀr
@@ -21,12 +22,17 @@ struct LassoPoint {
   double ridge = 0;
   bool positive = false;
   double response_norm = 0;
-  double rounding = 0;  // relative error of a computed correlation
+  double rounding = 0;        // relative error of a computed correlation
+  Vector ridge_weights = {};  // empty for ones
 
   [[nodiscard]] Index size() const { return x.size(); }
 
+  [[nodiscard]] double ridge_at(Index j) const {
+    return ridge_weights.size() > 0 ? ridge * ridge_weights[j] : ridge;
+  }
+
   // Minus the derivative of the smooth terms.
-  [[nodiscard]] double descent(Index j) const { return correlation[j] - ridge * x[j]; }
+  [[nodiscard]] double descent(Index j) const { return correlation[j] - ridge_at(j) * x[j]; }
 
   // What the threshold has to balance.
   [[nodiscard]] double steepness(Index j) const {
@@ -40,6 +46,28 @@ struct LassoPoint {
 
   // Whether the objective has a kink or a bound at x[j] = 0.
   [[nodiscard]] bool kinked(Index j) const { return positive || threshold[j] > 0; }
+
+  // Calls visit(j) for each nonzero x[j], and for at least the zero ones at which
+  // excess(steepness, threshold, norm) is positive. That takes and returns packs, so the many
+  // columns that are of no interest cost no branch.
+  template <class Excess, class Visit>
+  void scan(const Excess& excess, const Visit& visit) const {
+    constexpr Index kBlock = 8;
+    const double sign = positive ? 1.0 : -1.0;
+    Index first = 0;
+    for (; first + kBlock <= size(); first += kBlock) {
+      Scanned most = Scanned::Zero();
+      for (Index j = first; j < first + kBlock; j += simd::kLanes) {
+        const Scanned steepness = simd::at(&correlation[j]).max(sign * simd::at(&correlation[j]));
+        const Scanned beyond = excess(steepness, simd::at(&threshold[j]), simd::at(&norm[j]));
+        most = most.max(beyond).max(simd::at(&x[j]).abs());
+      }
+      if (most.maxCoeff() <= 0) continue;
+      for (Index j = first; j < first + kBlock; ++j) visit(j);
+    }
+    for (; first < size(); ++first) visit(first);
+  }
+  using Scanned = simd::Pack<>;
 
   // The best x[j] with the other entries held.
   [[nodiscard]] double coordinate_minimiser(Index j) const {

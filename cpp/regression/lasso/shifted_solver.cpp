@@ -30,7 +30,8 @@ bool CachedCholesky::prepare(double rho, Context& context) {
     row_image_.resize(design_->rows());
     column_image_.resize(design_->cols());
     Matrix gram(order, order);
-    wide() ? design_->row_gram(gram, context) : design_->gram(first_indices(order), gram, context);
+    wide() ? design_->row_gram(gram, context)
+           : design_->gram(first_indices(order), gram, Precision::kDouble, context);
     gram_.swap(gram);
   }
   factor_.truncate(0);

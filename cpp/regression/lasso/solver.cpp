@@ -5,10 +5,18 @@
 #include <utility>
 
 namespace admm {
+namespace {
+
+std::shared_ptr<Design> prepared(std::shared_ptr<Design> design, const LassoTuning& tuning) {
+  if (tuning.sketch) design->ask_for_sketch();
+  return design;
+}
+
+}  // namespace
 
 LassoSolver::LassoSolver(LassoData data, double bytes, const LassoTuning& tuning, Context& context)
     : tuning_(tuning),
-      design_(std::move(data.design)),
+      design_(prepared(std::move(data.design), tuning)),
       row_weights_(std::move(data.row_weights)),
       intercept_(data.intercept),
       response_(centre_response(data.response, row_weights_, intercept_)),
@@ -24,12 +32,17 @@ void LassoSolver::update(const LassoUpdate& changes) {
     require(weights->size() == design_->cols() && (weights->array() >= 0).all(),
             "weights must have one entry for each column, of at least 0");
   }
+  if (const auto& weights = changes.ridge_weights; weights && weights->size() > 0) {
+    require(weights->size() == design_->cols() && weights->allFinite() && weights->minCoeff() >= 0,
+            "the ridge must have one finite entry for each column, of at least 0");
+  }
   if (changes.response) {
     CentredResponse response = centre_response(*changes.response, row_weights_, intercept_);
     engine_.set_response(response.values);
     response_ = std::move(response);
   }
   lam_ = lam;
+  if (changes.ridge_weights) engine_.set_ridge_weights(*changes.ridge_weights);
   if (changes.weights) weights_ = *changes.weights;
   if (weights_.size() == 0) {
     thresholds_.setConstant(design_->cols(), lam);
@@ -80,24 +93,45 @@ void LassoSolver::advance(Index limit, std::optional<double> rho, Context& conte
   if (settings_.plain) {
     run_textbook_admm(limit, context);
   } else if (by_admm()) {
-    run_admm(select_working_set(), limit, context);
+    run_admm(select_working_set(context), limit, context);
   } else {
-    run_newton(select_working_set(), limit, context);
+    run_rounds(limit, context);
   }
   measure_point(context);
   record_check();
 }
 
-LassoPlan LassoSolver::select_working_set() {
+void LassoSolver::run_rounds(Index limit, Context& context) {
+  const Index first = check_.iteration;
+  const double last_work = context.work() + kBurstWork;
+  // On a path the first round is mostly the last.
+  const bool estimates = !penalty_.scheduled() && (solves_ahead_ == 0 || first > 0);
+  do {
+    run_newton(select_working_set(context), limit - (check_.iteration - first), context);
+  } while (estimates && check_.iteration - first < limit && context.work() < last_work &&
+           estimate_point(context));
+}
+
+// Returns whether an estimate shows that another round is needed, and can choose its columns.
+bool LassoSolver::estimate_point(Context& context) {
+  const std::optional<LassoMeasure> estimated = engine_.estimate(context);
+  if (!estimated || passes(*estimated)) return false;
+  if (stage_ == 1 && !(estimated->objective < measured_.objective)) return false;
+  measured_ = *estimated;
+  return true;
+}
+
+LassoPlan LassoSolver::select_working_set(Context& context) {
   double stage = std::min(LassoTuning::kSlowestStageStep * stage_,
                           LassoTuning::kStageStep * measured_.overshoot);
   if (!(tuning_.continuation && stage > LassoTuning::kLastStage && stage < kInfinity)) stage = 1;
   if (stage > 1 || stage_ > 1) watch_.reset_stall_count();  // a stage has another objective
   stage_ = stage;
-  const LassoPlan plan = engine_.select(stage, costs_.quota(measured_.support));
-  const bool completes = tuning_.complete_gram && !by_admm() &&
-                         costs_.completes_gram(engine_, plan.sweep_work, rounds_ahead());
-  return completes ? engine_.select_all(stage) : plan;
+  const LassoPlan plan = engine_.select(stage, costs_.quota(measured_.support), context);
+  const bool completes =
+      tuning_.complete_gram && !by_admm() &&
+      costs_.completes_gram(engine_, plan.sweep_work, rounds_ahead(), solves_ahead_);
+  return completes ? engine_.select_all(stage, context) : plan;
 }
 
 // At least this one, one for each later stage, and one for each later solve.
@@ -117,7 +151,8 @@ Burst LassoSolver::burst(Index iterations, double work, double reduction) const 
 }
 
 void LassoSolver::run_newton(const LassoPlan& plan, Index limit, Context& context) {
-  if (tuning_.finish_by_cg && check_.gap < LassoTuning::kNearlySolved && solves_ahead_ == 0 &&
+  const double gap = tolerance_.relative(measured_.gap, measured_.objective);
+  if (tuning_.finish_by_cg && gap < LassoTuning::kNearlySolved && solves_ahead_ == 0 &&
       !std::exchange(nearly_solved_, true)) {
     costs_.forget_cg_work();
   }
@@ -127,7 +162,9 @@ void LassoSolver::run_newton(const LassoPlan& plan, Index limit, Context& contex
   double reduction = stage_ > 1 ? LassoTuning::kRoughReduction : 0.0;
   if (cg_budget == 0) {
     const Burst goal = burst(steps, start + plan.gram_work + kBurstWork, reduction);
-    count("newton", engine_.newton(penalty_.value(), goal, context));
+    const bool single = tuning_.single_gram && costs_.single_precision_pays(plan, solves_ahead_);
+    const Precision precision = single ? Precision::kSingle : Precision::kDouble;
+    count("newton", engine_.newton(penalty_.value(), precision, goal, context));
     costs_.forget_cg_work();
     return;
   }
@@ -193,13 +230,15 @@ void LassoSolver::describe_point() {
 }
 
 // The gap is about the square of the coefficients' error, so their own test has the root of rtol.
+bool LassoSolver::passes(const LassoMeasure& measured) const {
+  return tolerance_.suffices(measured.gap) ||
+         (measured.gap <= tolerance_.allowed(measured.objective) &&
+          measured.stationarity <= std::sqrt(settings_.rtol));
+}
+
 Status LassoSolver::verdict() const {
   if (std::isnan(measured_.gap)) return Status::kNumericalError;
-  if (tolerance_.suffices(measured_.gap) ||
-      (measured_.gap <= tolerance_.allowed(measured_.objective) &&
-       measured_.stationarity <= std::sqrt(settings_.rtol))) {
-    return Status::kSolved;
-  }
+  if (passes(measured_)) return Status::kSolved;
   const Index patience = by_admm() && measured_.violation > measured_.noise
                              ? LassoTuning::kAdmmPatience
                              : LassoTuning::kNewtonPatience;

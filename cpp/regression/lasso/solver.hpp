@@ -1,7 +1,8 @@
-// min ½ Σ s[i] (aᵢᵀx + β - b[i])² + lam Σ weights[j] |x[j]| + ½ ridge ‖x‖²
+// min ½ Σ s[i] (aᵢᵀx + β - b[i])² + lam Σ weights[j] |x[j]| + ½ ridge Σ ridge_weights[j] x[j]²
 //
 // Each round chooses a working set of columns and a stage of the penalty, runs one burst there, and
-// checks the point on all columns. The burst is the proximal point method by Newton steps, or ADMM.
+// looks at all columns: by an estimate while there is clearly more to do, and else by an exact
+// check. The burst is the proximal point method by Newton steps, or ADMM.
 #pragma once
 
 #include <memory>
@@ -32,6 +33,7 @@ struct LassoUpdate {
   std::optional<bool> positive = {};
   std::optional<Vector> weights = {};  // empty for ones; an infinite one keeps x[j] at zero
   std::optional<Vector> response = {};
+  std::optional<Vector> ridge_weights = {};  // empty for ones
 };
 
 struct LassoStart {
@@ -73,7 +75,9 @@ class LassoSolver final : public Solver {
   [[nodiscard]] Burst burst(Index iterations, double work, double reduction) const;
   [[nodiscard]] AdmmSettings admm_settings(double default_relax) const;
 
-  LassoPlan select_working_set();
+  LassoPlan select_working_set(Context& context);
+  void run_rounds(Index limit, Context& context);
+  bool estimate_point(Context& context);
   void run_newton(const LassoPlan& plan, Index limit, Context& context);
   void run_admm(const LassoPlan& plan, Index limit, Context& context);
   void run_textbook_admm(Index limit, Context& context);
@@ -82,6 +86,7 @@ class LassoSolver final : public Solver {
   void measure_point(Context& context);
   void record_check();
   void describe_point();
+  [[nodiscard]] bool passes(const LassoMeasure& measured) const;
   [[nodiscard]] Status verdict() const;
 
   LassoTuning tuning_;

@@ -10,6 +10,8 @@ struct LassoTuning {
   bool factorise = true;          // else every linear system is solved by CG
   bool complete_gram = true;      // on tall data, form all of AᵀA once that saves passes
   bool finish_by_cg = true;       // near the solution, past CG work no longer argues for a factor
+  bool sketch = true;             // between checks, rank the columns by a copy of A in 16 bits
+  bool single_gram = true;        // form a large Gram matrix in single precision, and refine
   bool discard_bad_start = true;  // a start that is worse than zero says nothing about the solution
 
   // Each stage lowers the penalty to this share of the level at which the next coefficient would

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <functional>
-#include <limits>
 
 namespace admm {
 namespace {
@@ -10,8 +9,11 @@ namespace {
 // A column this close to its threshold often crosses it in the coming burst.
 constexpr double kNearViolation = 0.9;
 
-// Up to this size a member costs less to keep than to bring back.
-constexpr Index kRoomy = 128;
+// Up to this size, or so many quotas if that is less, a member costs less to keep than to bring
+// back.
+constexpr Index kRoomy = 128, kRoomyQuotas = 3;
+
+constexpr double kNoScore = -1e153;  // its product with any norm is finite
 
 constexpr char kMember = 1;
 constexpr char kWantedMember = 2;
@@ -25,14 +27,19 @@ double score(const LassoPoint& point, double stage, Index j) {
 Index WorkingSet::select(const LassoPoint& point, double stage, Index quota) {
   wanted_.clear();
   candidates_.clear();
-  double least = std::numeric_limits<double>::lowest();  // a score that `quota` others reach
+  double least = kNoScore;  // a score that `quota` others reach
   const auto keep_best = [&] {
     std::nth_element(candidates_.begin(), candidates_.begin() + quota, candidates_.end(),
                      std::greater<>());
     least = candidates_[quota].first;
     candidates_.resize(quota);
   };
-  for (Index j = 0; j < point.size(); ++j) {
+  using Scanned = LassoPoint::Scanned;
+  const auto excess = [&](const Scanned& steepness, const Scanned& threshold,
+                          const Scanned& norm) -> Scanned {
+    return steepness - (kNearViolation * stage * threshold).max(stage * threshold + least * norm);
+  };
+  point.scan(excess, [&](Index j) {
     const double limit = stage * point.threshold[j];
     if (point.x[j] != 0) {
       wanted_.push_back(j);
@@ -42,14 +49,14 @@ Index WorkingSet::select(const LassoPoint& point, double stage, Index quota) {
       candidates_.emplace_back(score(point, stage, j), j);
       if (length(candidates_) > 2 * quota) keep_best();
     }
-  }
+  });
   if (length(candidates_) > quota) keep_best();
   Index violators = 0;
   for (const auto& [value, j] : candidates_) {
     wanted_.push_back(j);
     if (value > 0 && member_[j] == 0) ++violators;
   }
-  const Index room = std::max(kRoomy, length(wanted_));
+  const Index room = std::max(std::min(kRoomy, kRoomyQuotas * quota), length(wanted_));
 
   Index newcomers = 0;
   for (const Index j : wanted_) {

@@ -47,8 +47,12 @@ class Panel {
   // `share` of the weights are not zero.
   [[nodiscard]] virtual double gram_work(const Indices& columns, double share) const = 0;
 
+  // For a panel over a copy of the user's columns.
+  void keep(const std::shared_ptr<const Matrix>& copy) { kept_ = copy; }
+
  private:
   Index rows_, cols_;
+  std::shared_ptr<const Matrix> kept_;
 };
 
 // The stored entries of a column.
@@ -77,6 +81,8 @@ class Features {
 };
 
 std::shared_ptr<Features> dense_features(const DenseView& matrix);
+std::shared_ptr<Features> dense_features(const DenseViewOf<float>& matrix);
+std::shared_ptr<Features> dense_features(const DenseViewOf<std::int8_t>& matrix);
 std::shared_ptr<Features> sparse_features(const SparseView& matrix);
 
 }  // namespace admm

@@ -129,4 +129,9 @@ def exact_copies(parts: Parts) -> list[int]:
     """The terms whose own minimiser is a tidier x, the one that matters most last."""
     terms = parts.terms
     chosen = [k for k, term in enumerate(terms) if term.matrix is None and not term.smooth]
-    return sorted(chosen, key=lambda k: (not terms[k].finite, terms[k].bounds is not None))
+    kinked = any(terms[k].kink for k in chosen)  # exact zeros come before an equation's last digits
+
+    def rank(term: Term) -> tuple[bool, ...]:
+        return not (kinked and term.equations), not term.finite, term.bounds is not None
+
+    return sorted(chosen, key=lambda k: rank(terms[k]))

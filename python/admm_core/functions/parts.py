@@ -53,6 +53,7 @@ class Term:
     smooth: bool = False
     finite: bool = True
     is_set: bool = False
+    equations: bool = False  # a set that no floating-point x meets exactly
     bounds: tuple[Array, Array] | None = None  # the domain of an element-wise h
     hull: Callable[[], _core.Function] | None = None  # another set that holds the domain
     kink: Kink | None = None  # what h is within its bounds, if it is of that kind

@@ -68,7 +68,8 @@ class Affine(OneTerm):
     def _term(self, size: int, shape: Shape, name: str) -> Term:
         norms = np.sqrt(self._A.multiply_squares(np.ones(size)))
         dense.require_all("b", self._b, (norms > 0) | (self._b == 0), "0 where its row of A is")
-        return _indicator(self._core, size, rms(self._b[norms > 0] / norms[norms > 0]))
+        term = _indicator(self._core, size, rms(self._b[norms > 0] / norms[norms > 0]))
+        return replace(term, equations=True)
 
     def _core(self) -> _core.Function:
         maps = self._A.core(), self._A.transposed().core()

@@ -11,6 +11,8 @@ from admm_core.inputs import memory, scalars
 
 Array: TypeAlias = NDArray[np.float64]
 
+_NARROW = np.dtype(np.float32), np.dtype(np.int8)
+
 
 def require_real(name: str, dtype: np.dtype[Any]) -> None:
     if dtype.kind == "c":
@@ -139,16 +141,19 @@ def non_negative_vector(name: str, value: Any, size: int | None = None, unit: st
     return array
 
 
-def matrix(name: str, value: Any) -> Array:
+def matrix(name: str, value: Any, narrow: bool = False) -> Array:
     """Float64 with contiguous rows or columns: the user's own memory if that will do.
 
+    If ``narrow``, float32 and int8 stay as they are, and booleans are read as int8.
     The entries are not read here. The core's first pass finds those that are not finite.
     """
     array = real_array(name, value)
     if array.ndim != 2:
         raise ValueError(f"{name} has shape {array.shape}; it must have two dimensions")
-    small, large = sorted(array.strides)
-    if array.dtype == np.float64 and array.flags.aligned and small == 8 and large % 8 == 0:
+    array = array.view(np.int8) if narrow and array.dtype == np.bool_ else array
+    kind = array.dtype if narrow and array.dtype in _NARROW else np.dtype(np.float64)
+    (small, large), item = sorted(array.strides), kind.itemsize
+    if array.dtype == kind and array.flags.aligned and small == item and large % item == 0:
         return array.view()  # the user may reshape their own object in place
-    memory.require(8.0 * array.size, f"a float64 copy of {name}, of shape {array.shape},")
-    return np.array(array, dtype=np.float64, order="F" if array.flags.f_contiguous else "C")
+    memory.require(1.0 * item * array.size, f"a {kind} copy of {name}, of shape {array.shape},")
+    return np.array(array, dtype=kind, order="F" if array.flags.f_contiguous else "C")

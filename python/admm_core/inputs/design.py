@@ -16,8 +16,8 @@ Matrix: TypeAlias = Array | sparse.Compressed
 _NO_WEIGHTS = np.empty(0)
 
 
-def matrix(name: str, value: Any) -> Matrix:
-    return sparse.matrix(name, value) if sp.issparse(value) else dense.matrix(name, value)
+def matrix(name: str, value: Any, narrow: bool = False) -> Matrix:
+    return sparse.matrix(name, value) if sp.issparse(value) else dense.matrix(name, value, narrow)
 
 
 def build(A: Matrix, row_weights: Array | None = None, centred: bool = False) -> _core.Design:
@@ -30,7 +30,7 @@ def build(A: Matrix, row_weights: Array | None = None, centred: bool = False) ->
 def require_finite(name: str, A: Matrix, squared_norms: Array) -> None:
     """Raise if the first pass met an entry that is not finite, or too large to square."""
     finite = np.isfinite(squared_norms)
-    if finite.all():
+    if np.count_nonzero(finite) == finite.size:
         return
     j = int(np.argmin(finite))
     if not isinstance(A, sparse.Compressed):

@@ -1,6 +1,7 @@
 """Ready-made problems. Each returns a `Model`, whose ``solve().x`` is in the user's terms."""
 
-from admm_core.models.matrices import graphical_lasso, robust_pca
+from admm_core.models.graphical import graphical_lasso
+from admm_core.models.matrices import robust_pca
 from admm_core.models.model import Model
 from admm_core.models.quantiles import least_absolute_deviations, quantile_regression
 from admm_core.models.regression import (

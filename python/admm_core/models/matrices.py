@@ -1,106 +1,23 @@
-"""Models whose unknown is a matrix."""
+"""Robust principal components."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from admm_core import _core
 from admm_core import functions as fn
-from admm_core.inputs import dense, hessian, scalars
-from admm_core.inputs.dense import Array
+from admm_core.inputs import dense, scalars
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.models.model import model
 from admm_core.solving.restated import Restated
-from admm_core.solving.result import Result
 from admm_core.solving.stopping import over
 from admm_core.splitting.certified import CertifiedTwoBlock
 from admm_core.splitting.interfaces import Point
 
 _LEAST_OBJECTIVE = 1e-6  # of the largest entry: with lam = 0 the optimum is zero
-
-
-@model
-def graphical_lasso(S: ArrayLike, lam: float) -> Restated:
-    """Minimise ``-log det X + tr(SX) + lam Σ |Xᵢⱼ|``, the last sum off the diagonal.
-
-    ``x`` is symmetric and positive definite, with exact zeros. ``gap`` is certified by ``y``: the
-    dual value is ``log det(S + y) + n``, and the gap is relative to ``max(|objective|, 1)``.
-    """
-    covariance = dense.shaped("S", hessian.checked("S", dense.matrix("S", S)).matrix.raw()).reshape(
-        np.shape(S)
-    )
-    dense.require_all(
-        "the diagonal of S", covariance.diagonal(), covariance.diagonal() > 0, "above 0"
-    )
-    order = len(covariance)
-    # On the correlation matrix, one penalty suits all entries.
-    units = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-    correlation, offset = covariance / units, float(np.log(covariance.diagonal()).sum())
-    limits = scalars.non_negative("lam", lam) * (1 - np.eye(order)) / units
-    blocks = _components(np.abs(correlation) > limits)
-    places = np.concatenate([(b[:, :, None] * order + b[:, None]).ravel() for b in blocks])
-    ends = np.cumsum([b.size * b.shape[1] for b in blocks])[:-1]
-    orders = [b.shape[1] for b in blocks for _ in b]
-    costs, slopes = correlation.flat[places], limits.flat[places]
-    offset += order - sum(orders)  # a variable by itself has the precision 1
-    barrier = fn.SeparableSum(
-        [fn.NegativeLogDet(shape=(k, k)) for k in orders], [k * k for k in orders]
-    )
-
-    def stacks(v: Array) -> list[Array]:
-        return [
-            part.reshape(*b.shape, -1) for part, b in zip(np.split(v, ends), blocks, strict=True)
-        ]
-
-    def symmetric(v: Array) -> Array:
-        return np.concatenate([(M + M.swapaxes(1, 2)).ravel() for M in stacks(v)]) / 2
-
-    def log_det(v: Array) -> float:
-        try:
-            roots = [np.linalg.cholesky(M).diagonal(axis1=1, axis2=2) for M in stacks(v)]
-        except np.linalg.LinAlgError:
-            return -math.inf
-        return 2 * float(sum(np.log(own).sum() for own in roots))
-
-    def certify(point: Point) -> tuple[float, float]:
-        X = symmetric(point.z)
-        objective = offset + float((costs * X + slopes * np.abs(X)).sum()) - log_det(X)
-        bound = offset + sum(orders) + log_det(costs + symmetric(point.y).clip(-slopes, slopes))
-        if not objective < math.inf:
-            return objective, math.inf
-        return objective, max(objective - bound, 0.0) / max(abs(objective), 1.0)
-
-    def show(result: Result) -> dict[str, Any]:
-        X, Y, sparse = np.eye(order), np.eye(order) - correlation, symmetric(result.z)
-        X.flat[places] = sparse if log_det(sparse) > -math.inf else symmetric(result.x)
-        Y.flat[places] = symmetric(result.y)
-        return {"x": X / units, "z": X / units, "y": Y.clip(-limits, limits) * units}
-
-    def adapt(start: Result) -> Result | None:
-        """A new lam may have joined or split the blocks."""
-        flat = {name: getattr(start, name).ravel() for name in "xzy"}
-        return replace(start, **flat) if start.x.size == places.size else None
-
-    problem = CertifiedTwoBlock(certify, barrier + fn.Linear(costs) + offset, fn.L1(slopes))
-    return Restated(problem, show, adapt=adapt)
-
-
-def _components(linked: Any) -> list[Any]:
-    """The solution has a block for each connected set of variables. Those of one size are the rows
-    of an array. Single variables are left out, unless there is nothing else."""
-    from scipy.sparse.csgraph import connected_components  # a slow import
-
-    labels = connected_components(sp.csr_array(linked), directed=False)[1]
-    members = np.argsort(labels, kind="stable")
-    sizes = np.bincount(labels)[labels[members]]
-    blocks = [members[sizes == k].reshape(-1, k) for k in np.unique(sizes[sizes > 1])]
-    return blocks or [members[None, :1]]
 
 
 @model

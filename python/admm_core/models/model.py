@@ -5,14 +5,20 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, ParamSpec, Unpack
+from typing import Any, NamedTuple, ParamSpec, TypeVar, Unpack
 
 from numpy.typing import ArrayLike
 
+from admm_core.inputs.dense import Array
+from admm_core.models import held_out
 from admm_core.regression import path as paths
+from admm_core.regression import validation
+from admm_core.regression.fits import Fits
+from admm_core.regression.folds import Folds
 from admm_core.regression.linear.problem import LinearProblem
 from admm_core.regression.path import LassoPath
 from admm_core.regression.problem import Lasso
+from admm_core.regression.validation import CrossValidation
 from admm_core.solving import stored
 from admm_core.solving.options import Options, SolveKeywords
 from admm_core.solving.problem import Problem
@@ -20,6 +26,23 @@ from admm_core.solving.restated import Restated, inner_result
 from admm_core.solving.result import Result
 
 P = ParamSpec("P")
+D = TypeVar("D")
+
+
+class Inner(Problem[D, Result]):
+    """A problem that only a model holds. The model keeps the start, and is what gets pickled."""
+
+    def __init__(self, data: D) -> None:
+        self._data, self._warm = data, None
+
+    def _start(self, given: Any) -> Any:
+        return given
+
+    def _remembered(self, result: Result) -> None:
+        return None
+
+    def _stored(self) -> dict[str, Any]:
+        raise TypeError("pickle the model, and not its inner problem")
 
 
 class _Statement(NamedTuple):
@@ -71,6 +94,26 @@ class Model(Problem[_Statement, Result]):
                 self._data = own
                 if in_place:
                     inner.update(lam=own.arguments["lam"])
+
+    def cross_validate(
+        self, folds: Any = 10, lams: ArrayLike | None = None, **keywords: Unpack[SolveKeywords]
+    ) -> CrossValidation:
+        """Choose ``lam`` by the deviance of held-out rows, as `Lasso.cross_validate` does.
+
+        A count of folds gives each its share of every class, or of Cox's events.
+        """
+        name, (given, restated) = self._public.__name__, self._data
+        if "lam" not in given:
+            raise TypeError(f"{name} has no lam, and so nothing to cross-validate")
+        rows, loss, weighted, classes = held_out.describe(name, given, restated.problem)
+        parts = validation.splits(folds, rows.weights, classes)
+        scored = Folds(rows, loss, parts, lambda w: Model(self._public, given | weighted(w)))
+        convex = given.get("penalty", "l1") == "l1"
+        return validation.cross_validate(self, scored, lams, keywords, convex)
+
+    def _fits(self, lams: Array, ridges: Array, **keywords: Any) -> Fits:
+        """A fold's path. Its weights are scaled, so that its ridge can stay."""
+        return Fits.joined(None, self.path(lams, **keywords))
 
     def lam_max(self) -> float:
         """The smallest ``lam`` at which every coefficient with a positive weight is zero."""

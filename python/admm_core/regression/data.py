@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from admm_core import _core
-from admm_core.inputs import dense, design, groups, memory, scalars, sparse
+from admm_core.inputs import dense, design, memory, scalars, sparse
 from admm_core.inputs.dense import Array
 from admm_core.inputs.groups import Groups
 from admm_core.inputs.running import ONE_THREAD
@@ -23,74 +23,102 @@ TUNING = _core.LassoTuning()
 
 
 class LassoData(NamedTuple):
+    """Those that an older pickle lacks have defaults."""
+
     A: design.Matrix
     b: Array
     lam: float
-    ridge: float
+    ridge: float | Array
     weights: Array | None
     groups: Groups | None
     positive: bool
     intercept: bool
     sample_weight: Array | None
+    standardize: bool = False
+    bounds: tuple[Array, Array] | None = None
+    penalty: str = "l1"
+    gamma: float | None = None
 
     def arguments(self) -> dict[str, Any]:
         """The same as arguments of the constructor, in NumPy's and SciPy's own types."""
         A = self.A.to_scipy() if isinstance(self.A, sparse.Compressed) else self.A
         return {**self._asdict(), "A": A, "groups": self.groups and self.groups.raw()}
 
+    def is_general(self) -> bool:
+        """Whether it needs the solver of all linear models."""
+        return bool(self.groups or self.bounds) or self.penalty != "l1"
+
     def row_weights(self) -> Array:
         return _ALL_ONES if self.sample_weight is None else self.sample_weight
 
-    def column_weights(self) -> Array:
-        """Groups come here only without rows, where any positive weights will do."""
-        return _ALL_ONES if self.weights is None or self.groups else self.weights
+    def rows(self) -> Rows:
+        weights = np.ones(self.b.size) if self.sample_weight is None else self.sample_weight
+        return Rows(self.A, weights, self.intercept, "A")
+
+    def loss(self) -> Loss:
+        return Loss("squared", self.b[:, None])
+
+    def ridge_level(self) -> float:
+        """What multiplies the ridge's weights."""
+        return self.ridge if isinstance(self.ridge, float) else 1.0
+
+    def column_weights(self, scales: Array | None) -> tuple[Array, Array]:
+        """Of ``lam`` and of `ridge_level`. ``scales`` are the columns', under ``standardize``."""
+        ridges = _ALL_ONES if isinstance(self.ridge, float) else self.ridge
+        if scales is None:
+            return _ALL_ONES if self.weights is None else self.weights, ridges
+        weights = scales if self.weights is None else scales * self.weights
+        return weights, scales**2 * ridges if ridges.size else scales**2
 
 
 def checked(given: Mapping[str, Any], old: LassoData | None = None) -> LassoData:
     """The data of ``old``, with the ``given`` arguments in place of its own."""
-    A = old.A if old and "A" not in given else design.matrix("A", given["A"])
-    rows, cols = A.shape
-    if old and A is not old.A:
-        given = {**old._asdict(), **given}  # what is kept must fit the new A
-    fields = old._asdict() if old else {}
-    for name, value in given.items():
-        fields[name] = A if name == "A" else _checked_argument(name, value, rows, cols)
-    data = LassoData(**fields)
-    count, unit = (data.groups.total, "group") if data.groups else (cols, "column of A")
-    if data.weights is not None:
-        dense.vector("weights", data.weights, count, unit)
-    if data.intercept and rows == 0:
+    if old and given.keys() <= {"b", "lam"}:
+        A, f = old.A, old._asdict() | dict(given)
+    else:
+        f = (old._asdict() if old else LassoData._field_defaults) | dict(given)
+        A = f["A"] = old.A if old and "A" not in given else design.matrix("A", f["A"], narrow=True)
+        f["intercept"] = scalars.switch("intercept", f["intercept"])
+        f["sample_weight"] = _checked_row_weights(f["sample_weight"], A.shape[0])
+        f |= Penalty.checked(
+            Rows(A, _ALL_ONES, f["intercept"], "A"),
+            *(f["lam"], f["ridge"], f["weights"], f["groups"], f["positive"], 0.0),
+            *(f["standardize"], f["bounds"], f["penalty"], f["gamma"]),
+        )._asdict()
+        del f["l1"]
+    if given.keys() & {"A", "b"}:
+        f["b"] = dense.vector("b", f["b"], A.shape[0], "row of A")
+    f["lam"] = scalars.non_negative("lam", f["lam"])
+    data = LassoData(**f)
+    if data.intercept and A.shape[0] == 0:
         raise ValueError(f"intercept=True needs at least one row, and A has shape {A.shape}")
     require_finite_thresholds(data, data.lam)
     return data
 
 
 def require_finite_thresholds(data: LassoData, lam: float) -> None:
-    if data.weights is not None and lam * float(data.weights.max(initial=0)) == math.inf:
+    weights = data.weights
+    if (
+        weights is not None
+        and lam * float(weights.max(initial=0, where=weights < np.inf)) == math.inf
+    ):
         raise ValueError(f"lam={lam} times the largest of weights overflows")
 
 
-def _checked_argument(name: str, value: Any, rows: int, cols: int) -> Any:
-    if name in ("lam", "ridge"):
-        return scalars.non_negative(name, value)
-    if name in ("positive", "intercept"):
-        return scalars.switch(name, value)
-    if name == "b":
-        return dense.vector(name, value, rows, "row of A")
+def _checked_row_weights(value: Any, rows: int) -> Array | None:
     if value is None:
         return None
-    if name == "groups":
-        return groups.of_columns(name, value, cols)
-    if name == "weights":
-        return dense.non_negative_vector(name, value)
-    weights = dense.non_negative_vector(name, value, rows, "row of A")
+    weights = dense.non_negative_vector("sample_weight", value, rows, "row of A")
     if rows and not weights.any():
-        raise ValueError(f"{name} is zero everywhere; at least one row must have a weight")
+        raise ValueError("sample_weight is zero everywhere; at least one row must have a weight")
     return weights
 
 
-def build_solver(data: LassoData) -> _core.LassoSolver:
-    """Make the first pass over A, which also finds entries that are not finite."""
+def build_solver(data: LassoData) -> tuple[_core.LassoSolver, Array | None]:
+    """Make the first pass over A, which also finds entries that are not finite.
+
+    Under ``standardize`` the columns' scales come with it.
+    """
     rows, cols = data.A.shape
     size = _BYTES_PER_ROW * rows + _BYTES_PER_COLUMN * cols
     memory.require(size, f"a lasso with A of shape {data.A.shape}")
@@ -99,15 +127,25 @@ def build_solver(data: LassoData) -> _core.LassoSolver:
         matrix, data.b, data.row_weights(), data.intercept, room, TUNING, ONE_THREAD
     )
     design.require_finite("A", data.A, matrix.squared_norms)
-    solver.update(data.positive, data.column_weights(), None)
-    return solver
+    scales = None
+    if data.standardize and rows:
+        if not data.intercept:
+            matrix = design.build(data.A, data.sample_weight, centred=True)
+            matrix.survey(ONE_THREAD)
+        scales = scales_of(matrix.squared_norms / data.rows().weights.sum())
+    if data.positive or data.standardize or data.weights is not None or np.ndim(data.ridge):
+        solver.update(data.positive, *data.column_weights(scales), None)
+    return solver, scales
 
 
-def build_grouped(data: LassoData) -> LinearProblem:
+def scales_of(variances: Array) -> Array:
+    """A constant column keeps its scale."""
+    return np.where(variances > 0, np.sqrt(variances), 1.0)
+
+
+def build_general(data: LassoData) -> LinearProblem:
     _core.LassoSolver.check_response(data.b, data.row_weights(), data.intercept)
-    weights = np.ones(data.b.size) if data.sample_weight is None else data.sample_weight
-    return LinearProblem(
-        Rows(data.A, weights, data.intercept, "A"),
-        Loss("squared", data.b[:, None]),
-        Penalty(data.lam, data.ridge, data.weights, data.groups, data.positive),
-    )
+    if data.b.size == 0:  # a row of zeros is the same problem
+        data = data._replace(A=np.zeros((1, data.A.shape[1])), b=np.zeros(1), sample_weight=None)
+    penalty = {name: getattr(data, name) for name in Penalty._fields if name != "l1"}
+    return LinearProblem(data.rows(), data.loss(), Penalty(**penalty))

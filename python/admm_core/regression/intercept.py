@@ -20,12 +20,15 @@ class WithIntercept:
             self.matrix = sp.csc_array(sp.hstack([X, sp.csc_array(np.ones((rows, 1)))]))
         elif wanted:
             # Relative to one of its own entries, a constant column centres to exact zeros.
-            pivots = X[0 if weights is None else np.argmax(weights)]
-            offsets = np.average(X := X - pivots, axis=0, weights=weights)
-            self.matrix, self._means = (
-                np.column_stack([X - offsets, np.ones(rows)]),
-                pivots + offsets,
+            pivots = X[0 if weights is None else np.argmax(weights)].astype(np.float64)
+            self.matrix = np.ones((rows, self.cols + 1), order="F")
+            centred = np.subtract(X, pivots, out=self.matrix[:, :-1])
+            centred -= (
+                offsets := centred.mean(axis=0)
+                if weights is None
+                else weights @ centred / weights.sum()
             )
+            self._means = pivots + offsets
 
     def parts(self, both: Array) -> tuple[Array, Any]:
         """The coefficients and the intercept. A matrix has a column for each output."""

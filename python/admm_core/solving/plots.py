@@ -64,8 +64,24 @@ def coefficients(lams: Array, values: Array, ax: Axes | None) -> Axes:
     used = values[:, values.any(axis=0)]
     if used.size:
         ax.plot(lams[order], used[order], linewidth=1)
+    return _against_lam(ax, lams, "coefficient")
+
+
+def errors(
+    lams: Array, mean: Array, spread: Array, marks: Mapping[str, float], ax: Axes | None
+) -> Axes:
+    """A curve of cross-validation, with a vertical line for each of ``marks``."""
+    ax, order = _axes(ax), np.argsort(lams)
+    ax.errorbar(lams[order], mean[order], spread[order], fmt=".-", ecolor="0.75", linewidth=1)
+    for (name, lam), style in zip(marks.items(), ("--", ":"), strict=True):
+        ax.axvline(lam, color="k", linestyle=style, linewidth=1, label=name)
+    ax.legend()
+    return _against_lam(ax, lams, "mean deviance of held-out rows")
+
+
+def _against_lam(ax: Axes, lams: Array, quantity: str) -> Axes:
     if lams.size and lams.min() > 0:
         ax.set_xscale("log")
-    ax.set(xlabel="lam", ylabel="coefficient")
+    ax.set(xlabel="lam", ylabel=quantity)
     ax.xaxis.set_inverted(True)
     return ax

@@ -18,20 +18,29 @@ from admm_core.integrations.sklearn.least_squares import (
     MultiTaskElasticNet,
     MultiTaskLasso,
 )
-from admm_core.integrations.sklearn.least_squares_cv import ElasticNetCV, LassoCV
+from admm_core.integrations.sklearn.least_squares_cv import (
+    ElasticNetCV,
+    LassoCV,
+    MultiTaskElasticNetCV,
+    MultiTaskLassoCV,
+)
 from admm_core.integrations.sklearn.logistic import LogisticRegression
 from admm_core.integrations.sklearn.logistic_cv import LogisticRegressionCV
 from admm_core.integrations.sklearn.other_losses import (
+    GammaRegressor,
     HuberRegressor,
     PoissonRegressor,
     QuantileRegressor,
+    TweedieRegressor,
 )
 from admm_core.integrations.sklearn.paths import enet_path, lasso_path
+from admm_core.integrations.sklearn.ridge import Ridge, RidgeCV
 from admm_core.integrations.sklearn.svm import LinearSVC
 
 __all__ = [
     "ElasticNet",
     "ElasticNetCV",
+    "GammaRegressor",
     "GraphicalLasso",
     "GraphicalLassoCV",
     "GroupLasso",
@@ -42,9 +51,14 @@ __all__ = [
     "LogisticRegression",
     "LogisticRegressionCV",
     "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
     "MultiTaskLasso",
+    "MultiTaskLassoCV",
     "PoissonRegressor",
     "QuantileRegressor",
+    "Ridge",
+    "RidgeCV",
+    "TweedieRegressor",
     "enet_path",
     "lasso_path",
 ]

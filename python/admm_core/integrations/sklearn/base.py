@@ -28,6 +28,7 @@ Version = tuple[int, ...]
 VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
 EVER, ALWAYS = (0,), (9999,)
 FLOATS = [np.float64, np.float32]
+IN_PLACE = [*FLOATS, np.int8, np.bool_]
 
 
 def is_dask(X: Any) -> bool:
@@ -107,11 +108,18 @@ class LinearModel(Estimator):
     coef_: Any
     intercept_: Any
     fit_intercept: bool
+    _kinds: ClassVar[list[Any]] = FLOATS  # of an X that is not converted
 
     def _checked(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> tuple[Any, Any, Array]:
         """The core finds entries of X that are not finite, in a pass that it makes anyway."""
         X, y = validate_data(
-            self, X, y, accept_sparse=("csc", "csr"), dtype=FLOATS, ensure_all_finite=False, **more
+            self,
+            X,
+            y,
+            accept_sparse=("csc", "csr"),
+            dtype=self._kinds,
+            ensure_all_finite=False,
+            **more,
         )
         return X, _dense(y), row_weights(sample_weight, X.shape[0])
 
@@ -125,8 +133,9 @@ class LinearModel(Estimator):
             raise
 
     def _keep(self, X: Any, coefficients: Any, intercept: Any) -> None:
-        self.coef_ = np.asarray(coefficients, X.dtype)
-        self.intercept_ = np.asarray(intercept, X.dtype)[()]
+        kind = np.float32 if X.dtype == np.float32 else np.float64
+        self.coef_ = np.asarray(coefficients, kind)
+        self.intercept_ = np.asarray(intercept, kind)[()]
 
     def _last_fit(self, *shape: int) -> ac.Result | None:
         """The start under ``warm_start``, if ``coef_`` has this shape."""

@@ -12,12 +12,27 @@ from sklearn.utils import metadata_routing
 from admm_core import functions as fn
 from admm_core import models
 from admm_core.inputs import scalars
-from admm_core.integrations.sklearn.base import Regressor, as_sparse, counted, is_dask, shares
+from admm_core.integrations.sklearn.base import (
+    IN_PLACE,
+    Regressor,
+    as_sparse,
+    counted,
+    is_dask,
+    shares,
+)
 from admm_core.integrations.sklearn.paths import enet_path, lasso_problem
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 
 
+def require_tasks(estimator: Any, y: Any) -> None:
+    if y.ndim == 1:
+        single = type(estimator).__name__.removeprefix("MultiTask")
+        raise ValueError(f"y must have a column for each task; a vector y is for {single}")
+
+
 class _Sparse(MultiOutputMixin, Regressor):  # type: ignore[misc]
+    _kinds = IN_PLACE
+
     @property
     def sparse_coef_(self) -> Any:
         return as_sparse(self.coef_)
@@ -43,17 +58,17 @@ class _Penalised(_Sparse):
                 X, targets[0], weights, intercept=self.fit_intercept, groups=groups, **model
             )
         problem.update(lam=factor * lam, ridge=factor * ridge)
-        last, results = self._last_fit(len(targets), X.shape[1]), []
-        for k, target in enumerate(targets):
-            if k:
-                problem.update(b=target)
-            start = last and last.x.reshape(X.shape[1], -1)[:, k]
-            results.append(run(problem.solve, self.tol, steps(self.max_iter), start=start))
-        pick: Any = 0 if len(results) == 1 else slice(None)
-        intercepts = [r.intercept for r in results]
-        self._keep(X, [r.x for r in results][pick], intercepts[0] if y.ndim == 1 else intercepts)
-        self.dual_gap_ = np.array([r.gap * r.objective / factor for r in results])[pick]
-        self.n_iter_ = [self._count(r.iterations, last) for r in results][pick]
+        last = self._last_fit(*(shape := (len(targets), X.shape[1])))
+        starts = last.x.reshape(shape[::-1]).T if last else np.zeros(shape)
+        fits = run(
+            problem._fits_of, self.tol, steps(self.max_iter), responses=targets, starts=starts
+        )
+        pick: Any = 0 if len(targets) == 1 else slice(None)
+        self._keep(
+            X, fits.coefficients[pick], fits.intercepts[0] if y.ndim == 1 else fits.intercepts
+        )
+        self.dual_gap_ = fits.gaps[pick] / factor
+        self.n_iter_ = [self._count(count, last) for count in fits.steps][pick]
         return self
 
 
@@ -165,9 +180,7 @@ class MultiTaskElasticNet(_Sparse):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, multi_output=True, y_numeric=True)
-        if y.ndim == 1:
-            single = type(self).__name__.removeprefix("MultiTask")
-            raise ValueError(f"y must have a column for each task; a vector y is for {single}")
+        require_tasks(self, y)
         total = weights.sum()
         lam, ridge = shares(total * scalars.non_negative("alpha", self.alpha), self.l1_ratio)
         with self._reading(X):

@@ -1,4 +1,4 @@
-"""Regressors whose loss is not the square."""
+"""Robust regressors, and generalised linear models."""
 
 from __future__ import annotations
 
@@ -101,10 +101,10 @@ class HuberRegressor(Regressor):
         return self
 
 
-class PoissonRegressor(Regressor):
-    """Half the mean Poisson deviance of ``exp(Xw + b)``, plus `ElasticNet`'s penalty."""
-
+class _Tweedie(Regressor):
     _passing: ClassVar = {"l1_ratio": ((1, 10), ALWAYS)}
+    power: float
+    link = "log"
 
     def __init__(
         self,
@@ -120,36 +120,96 @@ class PoissonRegressor(Regressor):
     ) -> None:
         self._store_parameters(locals())
 
+    def _is_linear(self) -> bool:
+        return self.link == "identity" or (self.link == "auto" and self.power <= 0)
+
+    def _model(self, y: Any) -> tuple[Any, Any, dict[str, float]]:
+        """A function of `models`, its response and its further arguments."""
+        power, linear = scalars.real("power", self.power), self._is_linear()
+        if self.link not in ("auto", "identity", "log"):
+            raise ValueError(f"link={self.link!r} is not 'auto', 'identity' or 'log'")
+        if not (power == 0 if linear else 1 <= power <= 2):
+            raise ValueError(
+                f"power={power} with link={self.link!r} is not supported; use power=0 with the "
+                "identity link, or a power from 1 to 2 with the log link"
+            )
+        if linear:
+            return models.multi_task_lasso, y[:, None], {}
+        if y.min() < 0 or (power == 2 and y.min() == 0):
+            raise ValueError(
+                f"y holds {y.min()}; it must be {'above' if power == 2 else 'at least'} 0"
+            )
+        if power == 1:
+            return models.poisson_regression, y, {}
+        return models.tweedie_regression, y, {"power": power}
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._checked(X, y, sample_weight, y_numeric=True)
-        if y.min() < 0:
-            raise ValueError(f"y holds {y.min()}; counts must be at least 0")
         alpha = scalars.non_negative("alpha", self.alpha) * weights.sum()
         lam, ridge = shares(alpha, self.l1_ratio or 0.0)
+        model, y, more = self._model(y)
         with self._reading(X):
             problem = linear_problem(
-                models.poisson_regression,
+                model,
                 X,
                 y,
                 lam,
                 ridge=ridge,
                 intercept=self.fit_intercept,
                 sample_weight=weights,
+                **more,
             )
         last = self._last_fit(X.shape[1])
         result = run(problem.solve, self.tol, steps(self.max_iter), start=last)
-        self._keep(X, result.x, result.intercept)
+        self._keep(X, result.x.ravel(), np.squeeze(result.intercept))
         self.n_iter_ = self._count(result.iterations, last)
         return self
 
     def predict(self, X: Any) -> Any:
-        return np.exp(self._linear(X))
+        return self._linear(X) if self._is_linear() else np.exp(self._linear(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of the deviance that is explained."""
-        return float(d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=1))
+        return float(
+            d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=self.power)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = True
+        tags.target_tags.positive_only = self.power != 0
         return tags
+
+
+class PoissonRegressor(_Tweedie):
+    """Half the mean Poisson deviance of ``exp(Xw + b)``, plus `ElasticNet`'s penalty."""
+
+    power = 1
+
+
+class GammaRegressor(_Tweedie):
+    """Half the mean gamma deviance of ``exp(Xw + b)``, plus `ElasticNet`'s penalty."""
+
+    power = 2
+
+
+class TweedieRegressor(_Tweedie):
+    """Half the mean Tweedie deviance, plus `ElasticNet`'s penalty.
+
+    ``power`` is 0 with the identity link, or from 1 to 2 with the log link.
+    """
+
+    def __init__(
+        self,
+        *,
+        power: float = 0.0,
+        alpha: float = 1.0,
+        fit_intercept: bool = True,
+        link: str = "auto",
+        solver: str = "lbfgs",
+        max_iter: int = 100,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        l1_ratio: float | None = None,
+    ) -> None:
+        self._store_parameters(locals())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from admm_core import models
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn.base import FLOATS, is_unset, row_weights, shares
-from admm_core.integrations.sklearn.running import linear_problem, quietly, report, run, steps
+from admm_core.integrations.sklearn.running import linear_problem, run, steps
 from admm_core.regression.fits import Fits
 
 _GRID_SIZE = 100
@@ -79,23 +80,20 @@ def enet_path(
         raise ValueError(f"a path has no parameter {', '.join(sorted(unknown))}")
     start = None if coef_init is None else np.asarray(coef_init, np.float64).T
     if y.ndim == 1:
-        problem, factor = lasso_problem(X, y, weights, positive=positive)
+        problem, factor = lasso_problem(X, y, weights, ridge=1.0, positive=positive)
         alphas = grid(alphas, n_alphas, eps, l1_ratio, lambda: problem.lam_max() / factor)
         lams, ridges = shares(factor * alphas, l1_ratio)
         fits = run(problem._fits, tol, max_iter, lams=lams, ridges=ridges, start=start)
     elif positive:
         raise ValueError(f"positive=True needs a vector y, and y has shape {y.shape}")
     else:
-        factor, results = weights.sum(), []
+        factor = weights.sum()
         tasks = linear_problem(
             models.multi_task_lasso, X, y, 0.0, intercept=False, sample_weight=weights
         )
         alphas = grid(alphas, n_alphas, eps, l1_ratio, lambda: tasks._lam_max(1) / factor)
-        for lam, ridge in zip(*shares(factor * alphas, l1_ratio), strict=True):
-            tasks.update(lam=lam, ridge=ridge)
-            results.append(start := quietly(tasks.solve, tol, max_iter, start=start))
-        report(results, tol)
-        fits = Fits.joined(None, results)
+        lams, ridges = shares(factor * alphas, l1_ratio)
+        fits = run(partial(Fits.of_linear, tasks, lams, ridges), tol, max_iter, start=start)
     found = alphas, fits.coefficients.T.astype(X.dtype), fits.gaps / factor, fits.steps
     return found if return_n_iter else found[:-1]
 

@@ -26,9 +26,13 @@ def router(estimator: Any) -> Any:
     return own.add(splitter=estimator.cv, method_mapping=mapping)
 
 
+def routes() -> bool:
+    return bool(sklearn.get_config()["enable_metadata_routing"])
+
+
 def routed(estimator: Any, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
     """The metadata for each of the estimator's parts; None if routing is off."""
-    if not sklearn.get_config()["enable_metadata_routing"]:
+    if not routes():
         if params:
             raise ValueError(
                 f"giving {', '.join(params)} to {type(estimator).__name__}.{method} "

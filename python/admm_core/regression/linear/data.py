@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     def checked(X: Any, intercept: bool, sample_weight: ArrayLike | None, name: str = "X") -> Rows:
         if hasattr(X, "matvec"):
             raise TypeError(f"{name} is a LinearOperator, and a model needs entries; use TwoBlock")
-        entries = design.matrix(name, X)
+        entries = design.matrix(name, X, narrow=True)
         if (rows := entries.shape[0]) == 0:
             raise ValueError(f"{name} has shape {entries.shape}; it must have at least one row")
         weights = np.ones(rows)
@@ -190,6 +190,21 @@ class Loss(NamedTuple):
             raise ValueError(f"offset has shape {offset.shape}; it must have {self.target.shape}")
         dense.require_finite("offset", offset)
         return self._replace(offset=offset)
+
+    @property
+    def separable(self) -> bool:
+        """Whether it is a sum over the rows."""
+        return self.periods is None
+
+    def deviances(self, scores: Array, weights: Array, rows: Any) -> Array:
+        """Twice the loss of these rows alone, less the least that any scores could give.
+
+        Each fit has a column of ``scores`` for each output, without the offset.
+        """
+        offset, periods = (None if a is None else a[rows] for a in (self.offset, self.periods))
+        return _core.deviances(
+            self.kind, self.target[rows], weights, self.parameter, offset, periods, scores
+        )
 
     def fields(self, x: Array, intercepts: Array, y: Array) -> dict[str, Any]:
         """Of a result, from matrices with a column for each output."""
