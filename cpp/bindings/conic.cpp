@@ -5,6 +5,8 @@
 namespace admm::bindings {
 namespace {
 
+class BoundCones final : public ConicSolver, public Exclusive {};
+
 bool is_small(const ConicData& data) { return data.cols() + data.rows() <= 256; }
 
 // `given` is a Cones, which has checked its own fields.
@@ -35,8 +37,9 @@ std::optional<ConeSizes> native_cones(py::handle given) {
 }
 
 // Returns false, and changes nothing, unless all of it is native and valid.
-bool update_cones_natively(ConicSolver& solver, const py::dict& arguments) {
+bool update_cones_natively(BoundCones& solver, const py::dict& arguments) {
   static const auto kNames = interned<5>({"P", "q", "A", "b", "cones"});
+  const std::lock_guard guard(solver);
   std::array<py::handle, 5> given;
   if (!sort_keywords(arguments, kNames, given)) return false;
   const auto [given_p, given_q, given_a, given_b, given_cones] = given;
@@ -64,7 +67,7 @@ bool update_cones_natively(ConicSolver& solver, const py::dict& arguments) {
 }
 
 // `matrices` has those that change, by their names.
-void load_checked_cones(ConicSolver& solver, const std::map<std::string, OperatorPtr>& matrices,
+void load_checked_cones(BoundCones& solver, const std::map<std::string, OperatorPtr>& matrices,
                         double indefiniteness, const Contiguous<double>& q,
                         const Contiguous<double>& b, py::handle cones) {
   const Index n = q.size(), m = b.size();
@@ -76,19 +79,20 @@ void load_checked_cones(ConicSolver& solver, const std::map<std::string, Operato
   solver.update(update, context);
 }
 
-void read_cone_point(const ConicSolver& solver, const py::dict& fields) {
+void read_cone_point(const BoundCones& solver, const py::dict& fields) {
   static const auto kNames = interned<3>({"x", "z", "y"});
   const Index n = solver.data().cols(), m = solver.data().rows();
   std::array<py::array_t<double>, 3> out = {new_vector(n), new_vector(m), new_vector(m)};
   solver.read({out[0].mutable_data(), out[1].mutable_data(), out[2].mutable_data()});
-  for (std::size_t k = 0; k < out.size(); ++k) fields[kNames[k]] = out[k];
+  for (std::size_t k = 0; k < out.size(); ++k) set_field(fields, kNames[k], out[k]);
   const Status status = solver.check().status;
   if (status == Status::kPrimalInfeasible || status == Status::kDualInfeasible) {
-    fields["certificate"] = copy(solver.certificate());
+    set_certificate(fields, solver.certificate());
   }
 }
 
-py::object solve_cones(ConicSolver& solver, const Request& request) {
+py::object solve_cones(BoundCones& solver, const Request& request) {
+  const std::lock_guard guard(solver);
   int threads = 1;
   if (!is_small(solver.data())) {
     std::tie(threads, solver.factor_bytes) = request.resources().cast<std::pair<int, double>>();
@@ -106,26 +110,26 @@ std::optional<ConicPoint> as_cone_point(const std::optional<GivenConePoint>& giv
   return ConicPoint{std::get<0>(*given), std::get<1>(*given), std::get<2>(*given)};
 }
 
-void bind_cone_data(py::class_<ConicSolver, Solver>& bound) {
+void bind_cone_data(py::class_<BoundCones, Solver>& bound) {
   bound.def("update", &update_cones_natively, "arguments"_a)
       .def("load", &load_checked_cones, "matrices"_a, "indefiniteness"_a, "q"_a, "b"_a, "cones"_a)
-      .def("has_hessian", [](const ConicSolver& own) { return !own.data().p.view().absent(); })
+      .def("has_hessian", [](const BoundCones& own) { return !own.data().p.view().absent(); })
       .def(
           "matrix",
-          [](const ConicSolver& own, const std::string& name) {
+          [](const BoundCones& own, const std::string& name) {
             return as_given(name == "P" ? own.data().p : own.data().a);
           },
           "name"_a)
       .def("vectors",
-           [](const ConicSolver& own) { return std::pair(copy(own.data().q), copy(own.data().b)); })
+           [](const BoundCones& own) { return std::pair(copy(own.data().q), copy(own.data().b)); })
       .def("cones",
-           [](const ConicSolver& own) {
+           [](const BoundCones& own) {
              const ConeSizes& s = own.data().cones;
              return std::tuple(s.zero, s.nonnegative, s.second_order, s.semidefinite, s.exponential,
                                s.power);
            })
       .def("next_start",
-           [](const ConicSolver& own) {
+           [](const BoundCones& own) {
              const std::optional<ConicPoint> point = own.next_start();
              return point
                         ? std::optional(std::tuple(copy(point->x), copy(point->s), copy(point->y)))
@@ -133,18 +137,18 @@ void bind_cone_data(py::class_<ConicSolver, Solver>& bound) {
            })
       .def(
           "set_start",
-          [](ConicSolver& own, const std::optional<GivenConePoint>& start) {
+          [](BoundCones& own, const std::optional<GivenConePoint>& start) {
             const std::optional<ConicPoint> point = as_cone_point(start);
             own.set_start(point ? &*point : nullptr);
           },
           "start"_a);
 }
 
-void bind_cone_solving(py::class_<ConicSolver, Solver>& bound) {
+void bind_cone_solving(py::class_<BoundCones, Solver>& bound) {
   bound.def("solve", &solve_cones, "request"_a)
       .def(
           "begin",
-          [](ConicSolver& own, const Settings& settings, const std::optional<GivenConePoint>& start,
+          [](BoundCones& own, const Settings& settings, const std::optional<GivenConePoint>& start,
              const Runner& run) {
             const std::optional<ConicPoint> point = as_cone_point(start);
             run([&](Context& context) { own.begin(settings, point ? &*point : nullptr, context); });
@@ -152,7 +156,7 @@ void bind_cone_solving(py::class_<ConicSolver, Solver>& bound) {
           "settings"_a, "start"_a, "run"_a)
       .def(
           "follow",
-          [](ConicSolver& own, const GivenConePoint& iterate, const Runner& run) {
+          [](BoundCones& own, const GivenConePoint& iterate, const Runner& run) {
             const auto& [x, s, y] = iterate;
             const Index m = own.data().rows();
             require(x.size() == own.data().cols() && s.size() == m && y.size() == m,
@@ -163,18 +167,18 @@ void bind_cone_solving(py::class_<ConicSolver, Solver>& bound) {
           "iterate"_a, "run"_a)
       .def(
           "project",
-          [](ConicSolver& own, const Vector& s, const Runner& run) {
+          [](BoundCones& own, const Vector& s, const Runner& run) {
             return copy(run([&](Context& context) { return own.project(s, context); }));
           },
           "s"_a, "run"_a)
       .def("read",
-           [](const ConicSolver& own) {
+           [](const BoundCones& own) {
              const py::dict fields;
              read_cone_point(own, fields);
              return fields;
            })
-      .def_readwrite("tuning", &ConicSolver::tuning)
-      .def_readwrite("factor_bytes", &ConicSolver::factor_bytes);
+      .def_readwrite("tuning", &BoundCones::tuning)
+      .def_readwrite("factor_bytes", &BoundCones::factor_bytes);
 }
 
 }  // namespace
@@ -188,12 +192,14 @@ void bind_conic(py::module_& module) {
       .def_readwrite("linear_rows", &ConicTuning::linear_rows)
       .def_readwrite("rebalancing", &ConicTuning::rebalancing)
       .def_readwrite("rescaling", &ConicTuning::rescaling)
+      .def_readwrite("relaxation", &ConicTuning::relaxation)
       .def_readwrite("last_admm", &ConicTuning::last_admm)
       .def_readwrite("feasibility", &ConicTuning::feasibility)
       .def_readwrite("recession", &ConicTuning::recession)
       .def_readwrite("polishing", &ConicTuning::polishing);
-  py::class_<ConicSolver, Solver> bound(module, "ConicSolver", py::module_local());
+  py::class_<BoundCones, Solver> bound(module, "ConicSolver", py::module_local());
   bound.def(py::init<>());
+  bind_exclusive(bound);
   bind_cone_data(bound);
   bind_cone_solving(bound);
 }

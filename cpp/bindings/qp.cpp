@@ -7,7 +7,7 @@ namespace admm::bindings {
 namespace {
 
 // The solver, with what only Python cares about: the form in which each limit was given.
-class BoundQp final : public QpSolver {
+class BoundQp final : public QpSolver, public Exclusive {
  public:
   // The order of the constructor's arguments. A null handle keeps what there is.
   enum Argument : unsigned char { kP, kQ, kA, kLower, kUpper, kBounds, kConstant, kArguments };
@@ -102,6 +102,7 @@ bool BoundQp::take(const Given& given, bool whole) {
 bool update_natively(BoundQp& qp, const py::dict& arguments) {
   static const auto kNames =
       interned<BoundQp::kArguments>({"P", "q", "A", "lower", "upper", "bounds", "constant"});
+  const std::lock_guard guard(qp);
   BoundQp::Given given;
   return sort_keywords(arguments, kNames, given) && qp.take(given, false);
 }
@@ -128,14 +129,15 @@ void read_point(const BoundQp& qp, const py::dict& fields) {
                                             new_vector(n)};
   qp.read(
       {out[0].mutable_data(), out[1].mutable_data(), out[2].mutable_data(), out[3].mutable_data()});
-  for (std::size_t k = 0; k < out.size(); ++k) fields[kNames[k]] = out[k];
+  for (std::size_t k = 0; k < out.size(); ++k) set_field(fields, kNames[k], out[k]);
   const Status status = qp.check().status;
   if (status == Status::kPrimalInfeasible || status == Status::kDualInfeasible) {
-    fields["certificate"] = copy(qp.certificate());
+    set_certificate(fields, qp.certificate());
   }
 }
 
 py::object solve_qp(BoundQp& qp, const Request& request) {
+  const std::lock_guard guard(qp);
   int threads = 1;
   const bool dense = qp.starts_densely(request.settings);
   if (!dense)
@@ -247,6 +249,7 @@ void bind_qp_solving(py::class_<BoundQp, Solver>& bound) {
             qp.set_start(point ? &*point : nullptr);
           },
           "start"_a)
+      .def("by_stages", &BoundQp::by_stages)
       .def("differentiate", &differentiate_qp, "x"_a, "y"_a, "y_bounds"_a, "dx"_a)
       .def_readwrite("tuning", &BoundQp::tuning)
       .def_readwrite("factor_bytes", &BoundQp::factor_bytes);
@@ -258,11 +261,12 @@ void bind_qp(py::module_& module) {
   py::register_local_exception<FactorTooLarge>(module, "FactorTooLarge", PyExc_MemoryError);
   py::class_<Request>(module, "Request", py::module_local())
       .def(py::init([](const Settings& settings, const py::object& resources,
-                       const py::type& result_type, const py::dict& fields,
-                       const py::tuple& statuses) {
-             return Request{settings, resources, result_type, fields, statuses};
+                       const py::object& end_short, const py::type& result_type,
+                       const py::dict& fields, const py::tuple& statuses) {
+             return Request{settings, resources, end_short, result_type, fields, statuses};
            }),
-           "settings"_a, "resources"_a, "result_type"_a, "default_fields"_a, "statuses"_a);
+           "settings"_a, "resources"_a, "end_short"_a, "result_type"_a, "default_fields"_a,
+           "statuses"_a);
   py::class_<QpTuning>(module, "QpTuning", py::module_local())
       .def_readwrite("dense", &QpTuning::dense)
       .def_readwrite("warm_active_set", &QpTuning::warm_active_set)
@@ -275,9 +279,15 @@ void bind_qp(py::module_& module) {
       .def_readwrite("waiting_steps", &QpTuning::waiting_steps)
       .def_readwrite("polishing", &QpTuning::polishing)
       .def_readwrite("admm_polishing", &QpTuning::admm_polishing)
-      .def_readwrite("absorbs_rounding", &QpTuning::absorbs_rounding);
+      .def_readwrite("relaxes_rounded", &QpTuning::relaxes_rounded)
+      .def_readwrite("warm_work_if_closing_in", &QpTuning::warm_work_if_closing_in)
+      .def_readwrite("warm_work", &QpTuning::warm_work)
+      .def_property(
+          "lingering_steps", [](const QpTuning& t) { return t.interior_point.lingering_steps; },
+          [](QpTuning& t, Index steps) { t.interior_point.lingering_steps = steps; });
   py::class_<BoundQp, Solver> bound(module, "QpSolver", py::module_local());
   bound.def(py::init<>());
+  bind_exclusive(bound);
   bind_qp_data(bound);
   bind_qp_solving(bound);
 }

@@ -2,6 +2,9 @@
 // is the same begin() and the same bursts as any other, in one call.
 #pragma once
 
+#include <mutex>
+
+#include "bindings/exclusive.hpp"
 #include "bindings/native_arrays.hpp"
 #include "bindings/solver.hpp"
 
@@ -11,6 +14,8 @@ namespace admm::bindings {
 struct Request {
   Settings settings;
   py::object resources;  // returns the threads, and the bytes that a factor may take
+  py::object
+      end_short;  // (solver, rows of the history) gives the Result of a solve with no verdict
   py::object result_type;
   py::dict default_fields;
   py::tuple statuses;  // by the core's Status
@@ -24,10 +29,20 @@ auto run_briefly(bool small, int threads, const Job& job) {
   return job(context);
 }
 
-// Returns a Result if there is a verdict to put in it. Else it returns the history's rows before
-// the last check, and Python's loop ends the solve. read(fields) adds the point.
-template <class Begin, class Read>
-py::object solve_request(Solver& solver, const Request& request, bool small, int threads,
+inline void set_field(const py::dict& fields, py::handle name, py::handle value) {
+  if (PyDict_SetItem(fields.ptr(), name.ptr(), value.ptr()) != 0) throw py::error_already_set();
+}
+
+inline void set_certificate(const py::dict& fields, const Vector& certificate) {
+  static const auto kName = interned<1>({"certificate"});
+  py::array_t<double> out = new_vector(certificate.size());
+  Vector::Map(out.mutable_data(), certificate.size()) = certificate;
+  set_field(fields, kName[0], out);
+}
+
+// Returns the Result. read(fields) adds the point to it.
+template <class Bound, class Begin, class Read>
+py::object solve_request(Bound& solver, const Request& request, bool small, int threads,
                          const Begin& begin, const Read& read) {
   static const auto kNames =
       interned<9>({"iterations", "seconds", "status", "objective", "gap", "primal_residual",
@@ -46,20 +61,25 @@ py::object solve_request(Solver& solver, const Request& request, bool small, int
   const bool decided = check.status == Status::kSolved ||
                        check.status == Status::kPrimalInfeasible ||
                        check.status == Status::kDualInfeasible;
-  py::list rows;
-  for (const TimedCheck& row : passed) rows.append(history_row(row.check, row.seconds));
-  if (!decided) return std::move(rows);
+  const Index earlier = length(passed);
+  const auto rows = owned<py::list>(PyList_New(earlier + decided));
+  const auto put = [&](Index k, py::tuple row) {
+    PyList_SET_ITEM(rows.ptr(), k, row.release().ptr());
+  };
+  for (Index k = 0; k < earlier; ++k) put(k, history_row(passed[k].check, passed[k].seconds));
+  if (!decided) return call(request.end_short, py::cast(&solver), rows);
 
   const auto fields = owned<py::dict>(PyDict_Copy(request.default_fields.ptr()));
   read(fields);
   const py::tuple last = history_row(check, watch.seconds());
-  rows.append(last);
+  put(earlier, last);
   for (const int k : {0, 1, 3, 4, 5, 6}) {  // those columns are fields too
-    fields[kNames[k]] = py::handle(PyTuple_GET_ITEM(last.ptr(), k));
+    set_field(fields, kNames[k], PyTuple_GET_ITEM(last.ptr(), k));
   }
-  fields[kNames[2]] = request.statuses[static_cast<int>(check.status)];
-  fields[kNames[7]] = check.factorizations;
-  fields[kNames[8]] = rows;
+  set_field(fields, kNames[2],
+            PyTuple_GET_ITEM(request.statuses.ptr(), static_cast<int>(check.status)));
+  set_field(fields, kNames[7], py::int_(check.factorizations));
+  set_field(fields, kNames[8], rows);
   if (const std::string advice = solver.advice(); !advice.empty()) fields["message"] = advice;
   auto* type = reinterpret_cast<PyTypeObject*>(request.result_type.ptr());
   py::object result = owned(type->tp_alloc(type, 0));

@@ -26,10 +26,22 @@ struct TimedCheck {
   double seconds;
 };
 
+// A control loop ends each solve in the same phase, so the last name is kept.
+inline py::handle phase_name(const char* phase) {
+  static const char* last = nullptr;
+  static py::handle name;
+  if (phase != last) {
+    const py::handle made = py::str(phase).release();
+    std::exchange(name, made).dec_ref();
+    last = phase;
+  }
+  return name;
+}
+
 // In the order of the columns of solving/history.py.
 inline py::tuple history_row(const Check& check, double seconds) {
-  return py::make_tuple(check.iteration, seconds, check.phase, check.objective, check.gap,
-                        check.primal_residual, check.dual_residual, check.rho);
+  return py::make_tuple(check.iteration, seconds, phase_name(check.phase), check.objective,
+                        check.gap, check.primal_residual, check.dual_residual, check.rho);
 }
 
 }  // namespace admm::bindings

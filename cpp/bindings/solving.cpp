@@ -1,4 +1,5 @@
 // What all solvers share.
+#include "bindings/exclusive.hpp"
 #include "bindings/solver.hpp"
 #include "solving/penalty.hpp"
 #include "solving/stall_watch.hpp"
@@ -100,6 +101,8 @@ void bind_solving(py::module_& module) {
   using namespace py::literals;
   bind_check(module);
   bind_rules(module);
+  py::class_<Exclusive> exclusive(module, "Exclusive", py::module_local());
+  bind_exclusive(exclusive.def(py::init<>()));
   py::class_<Settings>(module, "Settings", py::module_local())
       .def(py::init(&make_settings), "method"_a, "plain"_a, "rtol"_a, "atol"_a, "max_iter"_a,
            "fixed_rho"_a, "scheduled_rho"_a, "initial_rho"_a, "tau"_a, "relax"_a);

@@ -18,6 +18,12 @@ void ConicEngine::load_vectors(const ConicData& data) {
   admm_prepared_ = false;
 }
 
+void ConicEngine::widen(const Vector& amounts) {
+  Vector centres(problem_.m());
+  for (const ConePtr& cone : problem_.layout.cones) cone->centre(&centres[cone->first]);
+  problem_.b += centres.cwiseProduct(amounts).cwiseQuotient(problem_.s_unit);
+}
+
 void ConicEngine::set_point(const ConicPoint& point) {
   has_change_ = false;
   point_.x = point.x.cwiseQuotient(problem_.x_unit);
@@ -92,7 +98,7 @@ void ConicEngine::start_admm(double bytes, const Settings& settings, const Conic
   if (problem_.system.costs().price() < tuning.admm.most_price) {
     std::fill_n(rows.begin() + sizes.zero, sizes.nonnegative, Row::kAdapting);
   }
-  admm_.start(problem_, split_point_, std::move(rows), settings, tuning.admm, context);
+  admm_.start(problem_, split_point_, rows, settings, tuning.admm, context);
 }
 
 Index ConicEngine::admm_burst(Index limit, std::optional<double> rho, Context& context) {

@@ -17,6 +17,10 @@ class ConicEngine {
   // The point has to be set next.
   void load_vectors(const ConicData& data);
 
+  // Adds to b so much of each cone's centre, until the next load_vectors(). `amounts` is over the
+  // rows.
+  void widen(const Vector& amounts);
+
   void set_point(const ConicPoint& point);  // whose s and y are in their cones
   void move_to(const ConicPoint& point);    // as an iteration would
   void read(ConicPoint& out) const;

@@ -34,6 +34,8 @@ bool ConicSolver::applies(Phase phase, Context& context) {
       return course_.lopsided && interior();
     case Phase::kRescaling:
       return open && tuning.rescaling && interior();
+    case Phase::kRelaxation:
+      return open && tuning.relaxation && interior();
     case Phase::kLastAdmm:
       return open && tuning.last_admm && automatic && !course_.runs_admm;
     default:
@@ -118,6 +120,7 @@ void ConicSolver::start_phase(Context& context) {
     // A balance changes the units of variables by large factors, which Ruiz's scaling cannot undo.
     if (phase == Phase::kRebalancing) formulate(next_balance_, true, context);
     if (phase == Phase::kRescaling) formulate(balance_, !geometric_, context);
+    if (phase == Phase::kRelaxation) relax(context);
     if (!interior_point_fits(context)) {
       course_.phase_ended = true;
       return;
@@ -131,6 +134,29 @@ void ConicSolver::start_phase(Context& context) {
     course_.lopsided = course_.runs_admm = false;
   }
   course_.phase_started = true;
+}
+
+// Constraints without an interior have unbounded multipliers, which an interior-point method
+// follows until no digits are left. Widening each cone by far less than the test allows bounds
+// them. A cone's size is that of its b, unless the origin is so far that all slacks are smaller.
+void ConicSolver::relax(Context& context) {
+  formulate(balance_, false, context);
+  const ConicData& data = formulation_->data();
+  ConicEngine& engine = formulation_->engine();
+  const ConicProblem& problem = engine.problem();
+  Vector sizes = data.b.cwiseAbs(), roundings = data.b.unaryExpr(&rounding_of);
+  Vector slacks = Vector::Zero(length(problem.parts));
+  for (Index i = data.cones.linear(); i < data.rows(); ++i) {
+    double& most = slacks[problem.row_part(i)];
+    most = std::max(most, std::abs(best_.point().s[i]) / problem.s_unit[i]);
+  }
+  for (Index i = 0; i < data.rows(); ++i) {
+    sizes[i] = std::min(sizes[i], slacks[problem.row_part(i)] * problem.s_unit[i]);
+  }
+  sizes = tuning.relaxed_tolerance * settings_.rtol * sizes + tuning.relaxed_rounding * roundings;
+  tie_largest(problem.curved, sizes);
+  engine.widen(sizes);
+  stale_ = Stale::kVectors;  // for the next solve
 }
 
 const Check* ConicSolver::schedule_input() const {
@@ -225,6 +251,7 @@ bool ConicSolver::interior_point_burst(std::optional<double> rho, Context& conte
   describe(phase == Phase::kCliques       ? "cliques"
            : phase == Phase::kRebalancing ? "rebalancing"
            : phase == Phase::kRescaling   ? "rescaling"
+           : phase == Phase::kRelaxation  ? "relaxation"
                                           : "alm",
            method.rho());
   method.note(check_);
@@ -240,8 +267,10 @@ void ConicSolver::polish(Context& context) {
     check_engine(context);
     if (local_.error <= (centring ? 1.0 : kept.error)) kept = local_;
   };
-  for (int k = 0; k < tuning.polish_steps && local_.error > tuning.polish_aim; ++k) step(false);
-  if (engine.interior_point().step_work() < tuning.cheap_step) {
+  const bool cheap = engine.interior_point().step_work() < tuning.cheap_step;
+  const int steps = (cheap ? 2 : 1) * tuning.polish_steps;
+  for (int k = 0; k < steps && local_.error > tuning.polish_aim; ++k) step(false);
+  if (cheap) {
     for (int k = 0; k < tuning.polish_steps; ++k) step(true);
   }
   local_ = std::move(kept);

@@ -247,14 +247,14 @@ std::string ConicSolver::advice() const {
   if (by_qp_) return qp_->advice();
   const Index m = data_.cones.linear();
   if (check_.status == Status::kPrimalInfeasible) {
-    return noise_row_advice(data_.a.view(), certificate_.data(), m);
+    return NoiseRows().advice(data_.a.view(), certificate_.data(), m);
   }
   if (check_.status == Status::kSolved && may_have_noise_row(point_.y.head(m), check_.dual_scale)) {
     // An interior point gives every row some multiplier.
     const Vector huge = point_.y.head(m).unaryExpr([&](double y) {
       return may_have_noise_row(Vector::Constant(1, y), check_.dual_scale) ? y : 0.0;
     });
-    return noise_row_advice(data_.a.view(), huge.data(), m);
+    return NoiseRows().advice(data_.a.view(), huge.data(), m);
   }
   if (check_.status != Status::kStalled) return {};
   return feasibility_advice(course_.ray_undecided, point_.passes());

@@ -62,6 +62,7 @@ class ConicSolver : public Solver {
     kRecession,
     kRebalancing,
     kRescaling,
+    kRelaxation,
     kLastAdmm,
     kEnd,
   };
@@ -102,6 +103,7 @@ class ConicSolver : public Solver {
   bool applies(Phase phase, Context& context);
   void next_phase(Context& context);
   void start_phase(Context& context);
+  void relax(Context& context);
   bool interior_point_fits(Context& context);
   [[nodiscard]] bool schur_fits() const;
   double admm_trial_work(Context& context);

@@ -4,6 +4,7 @@
 
 #include "prox/curved_cones.hpp"
 #include "qp/purification.hpp"
+#include "qp/single_precision.hpp"
 
 namespace admm {
 namespace {
@@ -269,8 +270,8 @@ void ConicTermination::assess(double rtol, JudgedConicPoint& point) {
                                    limit > 0 ? point.residuals.primal / (kLarge * limit) : 0.0);
 
   data_.p.view().adjoint_terms(point.x.data(), column_terms_);
-  point.cancellation =
-      cancellation(sizes_.parts, point.x.data(), curved_x_.data(), column_terms_.data());
+  point.may_hide_ray = screen_.suspects(sizes_, data_.q.data(),
+                                        {point.x, curved_x_, column_terms_, pulled_, slope_});
 
   if (forced_x_.size() == 0) find_forced_sizes();
   const double faint = 1e2 * kSumRounding * std::min(largest(point.x), 1.0);
@@ -308,8 +309,11 @@ bool ConicTermination::proves_infeasible(Vector& y, Context& context) {
   y /= largest(y);
   data_.a.view().adjoint(y.data(), pulled_);
   data_.a.view().adjoint_terms(y.data(), pulled_terms_);
-  const double margin = kProofValue * y.cwiseAbs().dot(data_.b.cwiseAbs()) +
-                        y.cwiseAbs().dot(data_.b.unaryExpr(&rounding_of));
+  const double terms = y.cwiseAbs().dot(data_.b.cwiseAbs());
+  const double margin =
+      kProofValue * terms + (in_single_precision(data_.b, data_.b)
+                                 ? kFourRoundings * terms
+                                 : y.cwiseAbs().dot(data_.b.unaryExpr(&rounding_of)));
   if (!(y.dot(data_.b) < -margin &&
         (pulled_.array().abs() <= kProofColumns * pulled_terms_.array()).all())) {
     return false;

@@ -16,10 +16,10 @@ struct JudgedConicPoint : ConicPoint {
   double norm_error = kInfinity, error = kInfinity;  // in tolerances
 
   // For a point that passes: how far its errors can move the objective, over the objective's terms;
-  // how far Px cancels (see qp/parts.hpp); and whether it is so far out that its allowances could
-  // hide a conflict among the constraints.
-  double objective_error = 0, cancellation = 0;
-  bool may_hide_conflict = false;
+  // and whether it is so far out that its allowances could hide a conflict among the constraints,
+  // or a ray.
+  double objective_error = 0;
+  bool may_hide_conflict = false, may_hide_ray = false;
 };
 
 // It borrows the data.
@@ -73,6 +73,7 @@ class ConicTermination {
   Vector row_terms_, row_floors_, slacks_, column_terms_, pulled_terms_;
   Vector x_sizes_, y_sizes_, largest_terms_;
   std::vector<PartSums> sums_;
+  SlopeScreen screen_;
   JudgedConicPoint trial_;
 };
 

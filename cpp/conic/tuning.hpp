@@ -25,7 +25,7 @@ struct EmbeddingTuning {
 struct ConicTuning {
   bool cliques = true, drops_idle_rows = true, admm_trial = true, warm_interior_point = true;
   bool linear_rows = true, rebalancing = true, rescaling = true, last_admm = true;
-  bool feasibility = true, recession = true, polishing = true;
+  bool relaxation = true, feasibility = true, recession = true, polishing = true;
 
   // ADMM goes first if an interior-point step costs so many of its iterations, or a factor has such
   // a price. Of the steps that a solve usually takes, it may spend a share, and more while its rate
@@ -51,6 +51,9 @@ struct ConicTuning {
   // have given.
   double doubtful_objective = 10, nearly = 1e2;
   int rebalancings = 4;
+
+  // A relaxed cone widens by these shares of rtol times its size, and of the rounding of its data.
+  double relaxed_tolerance = 1e-2, relaxed_rounding = 0.3;
 
   double clique_margin = 0.1;  // of the tolerance: the cliques' errors add up
   double quick_fall = 0.7;     // as for a QP

@@ -118,7 +118,8 @@ void ConicSolver::end_phase(Context& context) {
       best.error <= kFarError * tuning.nearly && course_.phase == Phase::kRebalancing) {
     course_.held = Status::kRunning;
   }
-  const bool last = course_.phase == Phase::kRescaling || course_.phase == Phase::kAdmm;
+  const bool last = course_.phase == Phase::kAdmm ||
+                    course_.phase == (tuning.relaxation ? Phase::kRelaxation : Phase::kRescaling);
   if (!follow_balance(&best.s, &best.y) && last && course_.held == Status::kRunning) {
     wake_idle_rows(kInfinity);
   }
@@ -135,7 +136,7 @@ void ConicSolver::conclude(Context& context) {
     point_ = held_;
     point_current_ = true;
     describe(check_.phase, check_.rho);
-    if (held_.cancellation > kSuspectCancellation && tuning.recession && !course_.recession_tried) {
+    if (held_.may_hide_ray && tuning.recession && !course_.recession_tried) {
       start_recession(held_.x, context);
       return;
     }

@@ -8,7 +8,23 @@ namespace admm {
 namespace {
 
 constexpr double kOnLimit = 1e-13;    // relative: within rounding error, a row stays as it is
+constexpr double kLimitWork = 60;     // of a step, for each limit
 constexpr double kSolveError = 1e-4;  // of the right side; the next step removes it
+
+// How many limits each full step has changed.
+class SetChanges {
+ public:
+  void record(Index count) {
+    if (first_ < 0) first_ = least_ = count;
+    since_least_ = count < least_ || count == 0 ? 0 : since_least_ + 1;
+    least_ = std::min(least_, count);
+  }
+  [[nodiscard]] bool falling() const { return since_least_ < 3; }
+  [[nodiscard]] bool closing_in() const { return falling() && 3 * least_ <= 2 * first_; }
+
+ private:
+  Index first_ = -1, least_ = 0, since_least_ = -1;
+};
 
 }  // namespace
 
@@ -18,7 +34,6 @@ void QpActiveSet::start(const QpProblem& qp, const QpPoint& point, double weight
   kinks_.reserve(2 * qp.limits());
   centre_ = x_ = point.x;
   y_ = point.y;
-  steps_ = 0;
   qp.system.multiply(x_, image_);
   for (Index i = 0; i < qp.limits(); ++i) {
     const double slack = y_[i] > 0 ? qp.upper[i] - image_[i] : image_[i] - qp.lower[i];
@@ -28,22 +43,23 @@ void QpActiveSet::start(const QpProblem& qp, const QpPoint& point, double weight
   }
 }
 
-// Returns whether the set has changed.
-bool QpActiveSet::choose_set(const QpProblem& qp, double rho) {
-  bool changed = false;
+// Returns how many limits have joined or left it.
+Index QpActiveSet::choose_set(const QpProblem& qp, double rho) {
+  Index changed = 0;
   for (Index i = 0; i < qp.limits(); ++i) {
     const double v = image_[i] + y_[i] / rho;
     const double noise = kOnLimit * std::abs(v);
     const bool above = v > qp.upper[i] + (side_[i] > 0 ? -noise : noise);
     const bool below = v < qp.lower[i] - (side_[i] < 0 ? -noise : noise);
     const double side = above || qp.equation(i) ? 1.0 : below ? -1.0 : 0.0;
-    changed = std::exchange(side_[i], side) != side || changed;
+    changed += std::exchange(side_[i], side) != side;
   }
   return changed;
 }
 
-void QpActiveSet::find_direction(QpProblem& qp, const ActiveSetSettings& settings,
-                                 Context& context) {
+// Returns the solve's error, in allowances; unless it is to be `refined`, that is taken for zero.
+double QpActiveSet::find_direction(QpProblem& qp, const ActiveSetSettings& settings, bool refined,
+                                   Context& context) {
   theta_ = settings.rho * side_.cwiseAbs();
   qp.system.prepare(settings.sigma, theta_, context);
   qp.system.multiply_p(x_, gradient_);
@@ -55,10 +71,16 @@ void QpActiveSet::find_direction(QpProblem& qp, const ActiveSetSettings& setting
     dy_[i] = side_[i] == 0 ? 0.0 : (side_[i] > 0 ? qp.upper[i] : qp.lower[i]) - image_[i];
   }
   const double least = settings.accuracy / 10;
-  qp.system.solve(
-      dx_, dy_, {kSolveError * largest(dx_) + least, kSolveError * largest(dy_) + least}, context);
+  double error = 0;
+  if (refined) {
+    const Allowance allowed{kSolveError * largest(dx_) + least, kSolveError * largest(dy_) + least};
+    error = qp.system.solve(dx_, dy_, allowed, context);
+  } else {
+    qp.system.solve(dx_, dy_, nullptr, context);
+  }
   qp.system.multiply(dx_, along_);
-  context.spend(2 * qp.system.product_work());
+  context.spend(2 * qp.system.product_work() + kLimitWork * static_cast<double>(qp.limits()));
+  return error;
 }
 
 // The slope along the step is piecewise linear and rising: walk over its kinks until it is zero.
@@ -94,26 +116,41 @@ double QpActiveSet::search_line(const QpProblem& qp, const ActiveSetSettings& se
   return t - slope / curvature;
 }
 
-ActiveSetProgress QpActiveSet::run(QpProblem& qp, const ActiveSetSettings& settings,
-                                   Index iterations, double work, QpPoint& point,
-                                   Context& context) {
+void QpActiveSet::move(const QpProblem& qp, double t, QpPoint& point) {
+  x_ += t * dx_;
+  image_ += t * along_;
+  point.y = (y_ + dy_).cwiseProduct(side_).cwiseMax(0.0).cwiseProduct(side_);
+  for (Index i = 0; i < qp.limits(); ++i)
+    point.y[i] = qp.equation(i) ? y_[i] + dy_[i] : point.y[i] + 0.0;
+  point.x = x_;
+}
+
+Index QpActiveSet::run(QpProblem& qp, const ActiveSetSettings& settings,
+                       const ActiveSetBudget& budget, QpPoint& point, Context& context) {
   const double start = context.work();
-  ActiveSetProgress progress;
-  double last_change = std::numeric_limits<double>::infinity();
-  if (steps_ > settings.full_steps) choose_set(qp, settings.rho);
-  do {
-    ++progress.iterations;
-    find_direction(qp, settings, context);
+  const bool persistent = budget.work_if_closing_in > budget.work;
+  double last_change = kInfinity;
+  SetChanges changes;
+  Index steps = 0;
+  bool accurate = false;
+  for (bool full = budget.full_steps > 0, goes_on = true; goes_on;) {
+    ++steps;
+    // Full steps only have to tell the next set, and a factor that has been accurate will do for
+    // that.
+    const bool refined = !(accurate && full && last_change == kInfinity);
+    const double error = find_direction(qp, settings, refined, context);
+    accurate = persistent && error <= 1 && qp.system.corrections() == 0;
     if (!std::isfinite(dx_.sum() + dy_.sum())) break;
-    const double t = steps_++ < settings.full_steps ? 1.0 : search_line(qp, settings);
-    x_ += t * dx_;
-    image_ += t * along_;
-    point.y = (y_ + dy_).cwiseProduct(side_).cwiseMax(0.0).cwiseProduct(side_);
-    for (Index i = 0; i < qp.limits(); ++i)
-      point.y[i] = qp.equation(i) ? y_[i] + dy_[i] : point.y[i] + 0.0;
-    point.x = x_;
-    if (choose_set(qp, settings.rho) && largest(dx_) > kOnLimit * largest(x_)) {
-      last_change = std::numeric_limits<double>::infinity();
+    move(qp, full ? 1.0 : search_line(qp, settings), point);
+    const Index changed = choose_set(qp, settings.rho);
+    if (full) changes.record(changed);
+    // A line search changes few limits wherever it is, so it never counts as closing in.
+    const bool closing_in = persistent && full && changes.closing_in();
+    const double work = closing_in ? budget.work_if_closing_in : budget.work;
+    full = steps < budget.full_steps || (full && persistent && changes.falling());
+    goes_on = steps < budget.steps && context.work() - start < work;
+    if (changed > 0 && largest(dx_) > kOnLimit * largest(x_)) {
+      last_change = kInfinity;
       continue;
     }
     // The subproblem is solved, and these are what its proximal terms leave of the residuals.
@@ -121,14 +158,13 @@ ActiveSetProgress QpActiveSet::run(QpProblem& qp, const ActiveSetSettings& setti
                                    settings.sigma * largest(x_ - centre_) / largest(gradient_));
     y_ = point.y;
     centre_ = x_;
-    if (steps_ >= settings.full_steps) choose_set(qp, settings.rho);  // as the line search sees it
-    progress.settled =
-        !(change > settings.accuracy) || change > std::exchange(last_change, change) / 2;
-  } while (!progress.settled && progress.iterations < iterations && context.work() - start < work);
+    if (!full) choose_set(qp, settings.rho);  // as the line search sees it
+    if (!(change > settings.accuracy) || change > std::exchange(last_change, change) / 2) break;
+  }
   for (Index j = 0, i = qp.rows(); j < qp.cols(); ++j, ++i) {
     if (point.y[i] != 0) point.x[j] = point.y[i] > 0 ? qp.upper[i] : qp.lower[i];
   }
-  return progress;
+  return steps;
 }
 
 }  // namespace admm

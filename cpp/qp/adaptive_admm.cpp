@@ -6,8 +6,9 @@
 
 namespace admm {
 
-void AdaptiveAdmm::start(ProjectedProgram& program, const QpPoint& point, std::vector<Row> rows,
-                         const Settings& settings, const AdmmTuning& tuning, Context& context) {
+void AdaptiveAdmm::start(ProjectedProgram& program, const QpPoint& point,
+                         const std::vector<Row>& rows, const Settings& settings,
+                         const AdmmTuning& tuning, Context& context) {
   tuning_ = tuning;
   const double tau = settings.tau.value_or(1.0);
   steps_ = {tuning.sigma, tau, settings.relax.value_or(tau == 1 ? tuning.relax : 1.0)};
@@ -15,7 +16,7 @@ void AdaptiveAdmm::start(ProjectedProgram& program, const QpPoint& point, std::v
   // Unequal penalties would spoil CG's conditioning.
   const bool adapts = penalty_.by_default_rule() && !program.system.iterative();
   row_changes_ = adapts ? tuning.row_changes : 0;
-  rows_ = std::move(rows);
+  rows_ = rows;
   active_.assign(rows_.size(), 0);
   factors_.resize(length(rows_));
   for (Index i = 0; i < length(rows_); ++i) {

@@ -13,8 +13,8 @@ class AdaptiveAdmm {
  public:
   enum class Row : signed char { kFree, kEquation, kShared, kAdapting };
 
-  // `rows` has one for each limit. Allocates.
-  void start(ProjectedProgram& program, const QpPoint& point, std::vector<Row> rows,
+  // `rows` has one for each limit. Allocates for a new size.
+  void start(ProjectedProgram& program, const QpPoint& point, const std::vector<Row>& rows,
              const Settings& settings, const AdmmTuning& tuning, Context& context);
 
   // One burst, whose iterations it returns. `rho` is the schedule's, if there is one.

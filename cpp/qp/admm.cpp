@@ -15,7 +15,7 @@ void QpAdmm::start(ProjectedProgram& qp, const QpPoint& point, int memory, Conte
   qp.system.multiply(point.x, image_);
   qp.project(image_, z_, context);
   anderson_.reserve(state_.size(), memory);
-  set_penalty(Vector::Ones(qp.limits()));
+  set_penalty(z_mark_.setOnes());
 }
 
 void QpAdmm::set_penalty(const ConstVectorRef& rho) {

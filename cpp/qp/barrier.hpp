@@ -27,7 +27,9 @@ struct BarrierProgress {
 
 class QpBarrier {
  public:
-  // Allocates, and finds a central starting point.
+  void allocate(const QpProblem& qp);  // for a new size, or a new number of finite limits
+
+  // Finds a central starting point.
   BarrierProgress start(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
                         Context& context);
   BarrierProgress step(QpProblem& qp, const BarrierSettings& settings, QpPoint& point,
@@ -43,7 +45,6 @@ class QpBarrier {
     Vector x, y;
   };
 
-  void allocate(const QpProblem& qp);
   void centre_start();
   void lift_crawling_multipliers();
   Allowance find_residuals(const QpProblem& qp, double accuracy);

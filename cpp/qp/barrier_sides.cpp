@@ -18,7 +18,6 @@ double longest_step(const Vector& v, const Vector& change, double to_boundary) {
 void BarrierSides::find(const Vector& lower, const Vector& upper) {
   rows.clear();
   equations.clear();
-  std::vector<double> found;
   for (Index i = 0; i < lower.size(); ++i) {
     if (lower[i] == upper[i]) {
       equations.push_back(i);
@@ -27,12 +26,15 @@ void BarrierSides::find(const Vector& lower, const Vector& upper) {
     for (const double sign : {-1.0, 1.0}) {
       if (std::isinf(sign > 0 ? upper[i] : lower[i])) continue;
       rows.push_back(i);
-      found.push_back(sign);
     }
   }
-  signs = Vector::Map(found.data(), size());
-  for (Vector* v : {&limits, &s, &z, &residual, &weights, &target, &pull}) v->setZero(size());
-  for (Index k = 0; k < size(); ++k) limits[k] = signs[k] > 0 ? upper[rows[k]] : -lower[rows[k]];
+  for (Vector* v : {&signs, &limits, &s, &z, &residual, &weights, &target, &pull})
+    v->setZero(size());
+  for (Index k = 0; k < size(); ++k) {
+    const Index i = rows[k];
+    signs[k] = std::isinf(lower[i]) || (k > 0 && rows[k - 1] == i) ? 1.0 : -1.0;
+    limits[k] = signs[k] > 0 ? upper[i] : -lower[i];
+  }
 }
 
 void BarrierSides::gather_multipliers(Vector& y) const {

@@ -10,7 +10,7 @@
 
 namespace admm {
 
-// Only find() allocates.
+// Only find() allocates, and only for a new number of sides.
 struct BarrierSides {
   struct Direction {
     Vector s, z;

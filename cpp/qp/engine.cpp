@@ -48,6 +48,14 @@ double QpEngine::load_vectors(const QpView& qp) {
   return std::max(qp_.p_size, largest(qp_.q));
 }
 
+void QpEngine::reserve(bool admm, const Settings& settings, const QpTuning& tuning,
+                       Context& context) {
+  qp_.system.reserve(context);
+  interior_point_.reserve(qp_);
+  active_set_.start(qp_, point_, 0);
+  if (admm) start_admm(settings, tuning, context);
+}
+
 void QpEngine::set_point(const Vector& x, const Vector& y) {
   point_.x = x.cwiseProduct(qp_.inverse_col_scale);
   point_.y = y.cwiseQuotient(y_unit_);
@@ -80,24 +88,25 @@ void QpEngine::interior_point_step(std::optional<double> rho, Context& context) 
 
 void QpEngine::start_admm(const Settings& settings, const QpTuning& tuning, Context& context) {
   using Row = AdaptiveAdmm::Row;
-  std::vector<Row> rows(qp_.limits(), Row::kAdapting);
+  std::vector<Row>& rows = admm_rows_;
+  rows.assign(qp_.limits(), Row::kAdapting);
   for (Index i = 0; i < qp_.limits(); ++i) {
     if (qp_.equation(i)) rows[i] = Row::kEquation;
     if (std::isinf(qp_.lower[i]) && std::isinf(qp_.upper[i])) rows[i] = Row::kFree;
   }
-  admm_.start(qp_, point_, std::move(rows), settings, tuning.admm, context);
+  admm_.start(qp_, point_, rows, settings, tuning.admm, context);
 }
 
-Index QpEngine::active_set(const Budget& budget, double share, bool balanced, Context& context) {
+Index QpEngine::active_set(const ActiveSetBudget& budget, double share, bool balanced,
+                           Context& context) {
   constexpr double kRho = 1e7, kSigma = 1e-7;  // the steps are then nearly exact
-  constexpr double kAim = 1e-2;                // of the share
+  constexpr double kAim = 5e-3;                // of the share
   constexpr double kFaint = 1e-3;  // a multiplier below this share of its slack does not push
   const double balance = balanced ? balance_of(largest(point_.x), largest(point_.y)) : 1.0;
   active_set_rho_ = kRho * balance;
   active_set_.start(qp_, point_, kFaint * balance);
-  const ActiveSetSettings settings{kSigma * balance, active_set_rho_, budget.full_steps,
-                                   kAim * share};
-  return active_set_.run(qp_, settings, budget.steps, budget.work, point_, context).iterations;
+  const ActiveSetSettings settings{kSigma * balance, active_set_rho_, kAim * share};
+  return active_set_.run(qp_, settings, budget, point_, context);
 }
 
 bool QpEngine::find_dual_ray(int candidate, Vector& ray, Context& context) {

@@ -17,12 +17,6 @@ Vector part_weights(const QpView& qp, const EntrySizes& sizes, double most_ratio
 // Arguments and results are in the user's units. Vectors over limits have the rows of A first.
 class QpEngine {
  public:
-  // What an active-set run may take. Its first steps are full ones.
-  struct Budget {
-    Index full_steps, steps;
-    double work;
-  };
-
   // Keeps the ordering if the pattern is the same. CG replaces a factor of more than `bytes`.
   // Each part's objective is multiplied by its weight, if there are any.
   void load(const QpView& qp, Vector weights, double bytes, bool geometric, Context& context);
@@ -31,12 +25,18 @@ class QpEngine {
   // for.
   double load_vectors(const QpView& qp);
 
+  // Takes the memory of the methods now, that of ADMM only if asked.
+  void reserve(bool admm, const Settings& settings, const QpTuning& tuning, Context& context);
+
   void set_point(const Vector& x, const Vector& y);
   void move_to(const Vector& x, const Vector& y);  // as an iteration would
   void read(Vector& x, Vector& y) const;
 
   void start_interior_point(const Settings& settings, const QpTuning& tuning, double least_sigma);
   void interior_point_step(std::optional<double> rho, Context& context);
+  [[nodiscard]] double interior_point_work() const {  // of a usual step, with its check
+    return costs().factor_work + 3 * costs().solve_work + 5 * qp_.system.product_work();
+  }
   InteriorPoint& interior_point() { return interior_point_; }
   [[nodiscard]] const InteriorPoint& interior_point() const { return interior_point_; }
 
@@ -49,7 +49,7 @@ class QpEngine {
 
   // Newton steps from the point's active set, to this share of the terms. Returns their number. The
   // penalty is in units of the point's own ‖y‖ / ‖x‖, if it is `balanced`.
-  Index active_set(const Budget& budget, double share, bool balanced, Context& context);
+  Index active_set(const ActiveSetBudget& budget, double share, bool balanced, Context& context);
   [[nodiscard]] double active_set_rho() const { return active_set_rho_; }
 
   // Candidate 0 is the last change of the point, and 1 the point itself.
@@ -74,6 +74,7 @@ class QpEngine {
   Vector weights_, y_unit_, direction_;  // the user's y is ours times the second
   InteriorPoint interior_point_;
   AdaptiveAdmm admm_;
+  std::vector<AdaptiveAdmm::Row> admm_rows_;
   QpActiveSet active_set_;
   double active_set_rho_ = kUnknown;
 };

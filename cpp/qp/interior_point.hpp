@@ -32,6 +32,8 @@ class InteriorPoint {
         }));
   }
 
+  void reserve(const QpProblem& qp) { barrier_.allocate(qp); }
+
   // The first step finds a central point. `rho` is the schedule's, if there is one.
   void step(QpProblem& qp, std::optional<double> rho, QpPoint& point, Context& context) {
     State& s = state_;

@@ -47,19 +47,28 @@ void EntrySizes::find(const MatrixView& p_view, const MatrixView& a_view,
   parts.find(p_view, a_view, tied);
 }
 
-double cancellation(const Parts& parts, const double* x, const double* curved,
-                    const double* terms) {
-  Vector sums = Vector::Zero(parts.count), absolute = Vector::Zero(parts.count);
-  for (Index j = 0; j < length(parts.of) - parts.rows; ++j) {
-    sums[parts.of_col(j)] += x[j] * curved[j];
-    absolute[parts.of_col(j)] += std::abs(x[j]) * terms[j];
+bool SlopeScreen::suspects(const EntrySizes& sizes, const double* q, const Columns& at,
+                           double exact) {
+  constexpr double kRunaway = 1e2, kFarOrigin = 1e3;
+  constexpr double kLeastProvable = 1e-11;  // of a column's terms
+  const Parts& parts = sizes.parts;
+  sums_.assign(parts.count, {});
+  for (Index j = 0; j < at.x.size(); ++j) {
+    Sums& sums = sums_[parts.of_col(j)];
+    sums.terms += std::abs(at.x[j]) * at.terms[j];
+    sums.square += at.x[j] * at.curved[j];
+    sums.pull += std::abs(at.x[j] * at.pulled[j]);
   }
-  double most = 0;
-  for (Index k = 0; k < parts.count; ++k) {
-    if (!(absolute[k] > most * std::abs(sums[k]))) continue;
-    most = absolute[k] / std::abs(sums[k]);
+  for (Index j = 0; j < at.x.size(); ++j) {
+    const Sums& sums = sums_[parts.of_col(j)];
+    const bool coupled = at.terms[j] > 0 && at.terms[j] != std::abs(sizes.p_cols[j] * at.x[j]);
+    const double share = sums.terms > kRunaway * std::abs(sums.square) ? exact
+                         : sums.terms > kFarOrigin * sums.pull         ? kLeastProvable
+                                                                       : kInfinity;
+    const double terms = at.terms[j] + std::abs(q[j]) + std::abs(at.pulled[j]);
+    if (coupled && std::abs(at.residual[j]) > share * terms) return true;
   }
-  return most;
+  return false;
 }
 
 }  // namespace admm

@@ -38,10 +38,26 @@ struct EntrySizes {
   Parts parts;
 };
 
-// The largest |x|ᵀ|P||x| / xᵀPx of any part, given Px and |P||x|. Beyond kSuspectCancellation, x
-// may have run so far along a flat direction that the terms of Px hide the slope there.
-double cancellation(const Parts& parts, const double* x, const double* curved, const double* terms);
-constexpr double kSuspectCancellation = 1e2;
+// Whether the terms of Px are so large that a point's dual residual could be the slope of a ray.
+// Either x has run far along a flat direction, so that they cancel in xᵀPx. Or the origin is far,
+// so that they cancel with q and dwarf the multipliers' pull.
+class SlopeScreen {
+ public:
+  struct Columns {
+    ConstVectorRef x, curved, terms;  // x, Px and |P||x|
+    ConstVectorRef pulled, residual;  // Aᵀy with the bounds' multipliers, and Px + q + that
+  };
+
+  void reserve(const Parts& parts) { sums_.reserve(parts.count); }
+  // No residual below `exact` times its column's terms is suspect.
+  bool suspects(const EntrySizes& sizes, const double* q, const Columns& at, double exact = 1e-14);
+
+ private:
+  struct Sums {
+    double terms = 0, square = 0, pull = 0;
+  };
+  std::vector<Sums> sums_;
+};
 
 // Each part's median of the nonzero sizes that for_sizes(put) lists by put(part, size), or zero.
 template <class ForSizes>

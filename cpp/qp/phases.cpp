@@ -16,8 +16,7 @@ bool QpSolver::applies(Phase phase) {
     case Phase::kAdmm:
       return !factorises;
     case Phase::kAdmmTrial:
-      return tuning.admm_trial && automatic && factorises && engine_->problem().p_size > 0 &&
-             engine_->costs().price() > tuning.admm_trial_price;
+      return automatic && factorises && tries_admm();
     case Phase::kInteriorPoint:
       return factorises;
     case Phase::kWithoutIdleLimits:
@@ -31,6 +30,11 @@ bool QpSolver::applies(Phase phase) {
     default:  // begin() chooses the dense method, before there is an engine
       return false;
   }
+}
+
+bool QpSolver::tries_admm() const {
+  return tuning.admm_trial && engine_->problem().p_size > 0 &&
+         engine_->costs().price() > tuning.admm_trial_price;
 }
 
 void QpSolver::next_phase() {
@@ -103,7 +107,7 @@ bool QpSolver::drop_idle_limits() {
   new_upper_ = data_.upper;
   for (const Index k : idle) (k < count ? new_lower_[k] : new_upper_[k - count]) *= kInfinity;
   load_moved_limits();
-  course_.absorptions = 0;
+  course_.relaxations = 0;
   return course_.without_idle_limits = true;
 }
 
@@ -122,10 +126,12 @@ void QpSolver::advance(Index limit, std::optional<double> rho, Context& context)
     check_.factorizations += total - std::exchange(counted_factorizations_, total);
   }
   if (check_.status == Status::kRunning && course_.phase == Phase::kEnd && !side_solver_) {
-    // The objective can keep ADMM's multipliers from settling on a ray. Without it, they do.
+    // The objective can keep the multipliers from settling on a ray. Without it, they do.
+    constexpr double kAboveRounding = 1e-13;
+    const Residuals& best = best_.point().residuals;
     if (!(best_.error() < kInfinity)) {
       check_.status = Status::kNumericalError;
-    } else if (settings_.method == Method::kAdmm && best_.point().norm_error > 1) {
+    } else if (best.primal > kAboveRounding * best.primal_scale) {
       require_feasible_point(Status::kStalled, context);
     } else {
       check_.status = Status::kStalled;
@@ -168,18 +174,17 @@ bool QpSolver::dense_burst(Index limit, Context& context) {
 bool QpSolver::engine_burst(Index limit, std::optional<double> rho, Context& context) {
   switch (course_.phase) {
     case Phase::kWarmActiveSet: {
-      const double work =
-          tuning.warm_factors * engine_->costs().factor_work + 5 * tuning.cheap_work;
-      check_.iteration +=
-          engine_->active_set({tuning.warm_full_steps, std::min(limit, tuning.warm_steps), work},
-                              tolerance_.share, false, context);
+      const double step = engine_->interior_point_work();
+      const ActiveSetBudget budget{tuning.warm_full_steps, std::min(limit, tuning.warm_steps),
+                                   tuning.warm_work * step, tuning.warm_work_if_closing_in * step};
+      check_.iteration += engine_->active_set(budget, tolerance_.share, false, context);
       check_engine("active-set", engine_->active_set_rho());
       return true;
     }
     case Phase::kRescaling:
       rescaled_ = true;
       course_.without_idle_limits = false;
-      course_.absorptions = 0;
+      course_.relaxations = 0;
       scale_engine(true, context);
       engine_->set_point(best_.point().x, best_.point().y);
       ++check_.iteration;

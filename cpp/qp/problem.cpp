@@ -7,15 +7,16 @@ namespace admm {
 
 bool tidy_limits(VectorRef lower, VectorRef upper, double infinite) {
   require(lower.size() == upper.size(), "limits come in pairs");
-  constexpr double kNone = std::numeric_limits<double>::infinity();
-  bool ordered = true;
-  for (Index i = 0; i < lower.size(); ++i) {
-    for (double* limit : {&lower[i], &upper[i]}) {
-      if (std::abs(*limit) >= infinite) *limit = std::copysign(kNone, *limit);
-    }
-    ordered = ordered && lower[i] <= upper[i] && lower[i] < kNone && upper[i] > -kNone;
+  const auto tidy = [infinite](double limit) {
+    return std::abs(limit) >= infinite ? std::copysign(kInfinity, limit) : limit;
+  };
+  double *lows = lower.data(), *highs = upper.data();
+  Index ordered = 0;
+  for (Index i = 0, end = lower.size(); i < end; ++i) {  // no branch, so that it is vectorised
+    const double low = lows[i] = tidy(lows[i]), high = highs[i] = tidy(highs[i]);
+    ordered += high - low >= 0;  // NaN for two infinities of one sign
   }
-  return ordered;
+  return ordered == lower.size();
 }
 
 void QpProblem::set_matrices(const Operator& p, const Operator& a, const ConstVectorRef& user_q,

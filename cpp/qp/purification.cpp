@@ -69,22 +69,30 @@ bool Purifier::may_hide_conflict(const QpView& qp, const JudgedPoint& point, dou
   return termination_.may_hide_conflict(qp, view(point), rtol);
 }
 
+bool Purifier::may_hide_faint_conflict(const QpView& qp, const JudgedPoint& point,
+                                       const QpTolerance& tolerance) {
+  return termination_.may_hide_faint_conflict(qp, view(point), tolerance);
+}
+
 bool Purifier::may_hide_ray(const QpView& qp, const JudgedPoint& point) {
-  constexpr double kExact = 1e-14;  // of a column's terms
   if (qp.p.absent()) return false;
   Vector& terms = pure_.x;
   terms.resize(qp.cols());
   qp.p.adjoint(point.x.data(), curved_);
   qp.p.adjoint_terms(point.x.data(), terms);
-  const Parts& parts = termination_.sizes(qp).parts;
-  if (!(cancellation(parts, point.x.data(), curved_.data(), terms.data()) > kSuspectCancellation)) {
-    return false;
-  }
   qp.a.adjoint(point.y.data(), pulled_);
-  const auto q = Vector::Map(qp.q, qp.cols());
-  const auto slope = (curved_ + q + pulled_ + point.y.tail(qp.cols())).array().abs();
-  return (terms.array() > 0 && slope > kExact * (terms + q.cwiseAbs() + pulled_.cwiseAbs()).array())
-      .any();
+  pulled_ += point.y.tail(qp.cols());
+  slope_ = curved_ + Vector::Map(qp.q, qp.cols()) + pulled_;
+  return screen_.suspects(termination_.sizes(qp), qp.q, {point.x, curved_, terms, pulled_, slope_});
+}
+
+void Purifier::reserve(const QpView& qp) {
+  termination_.reserve(qp);
+  const Parts& parts = termination_.sizes(qp).parts;
+  screen_.reserve(parts);
+  for (Vector& v : vanishing_) v.resize(parts.count);
+  for (Vector* v : {&curved_, &pulled_, &slope_}) v->resize(qp.cols());
+  pure_.resize(qp.rows(), qp.cols());
 }
 
 // The test's floors of one have no units, so in small units its norms pass at once, and say nothing
@@ -136,7 +144,8 @@ double Purifier::complete(const QpView& qp, const QpTolerance& tolerance) {
   pure_.residuals = QpTermination::residuals(qp, view(pure_));
   const double norms =
       termination_.norm_error(qp, view(pure_), pure_.residuals.with_floors(1, 1, 1), tolerance);
-  const double lines = termination_.componentwise_error(qp, view(pure_), tolerance);
+  const double lines =
+      termination_.componentwise_error(qp, view(pure_), pure_.residuals, tolerance);
   return nan_unless_finite(norms, std::max(norms, lines));
 }
 

@@ -13,6 +13,11 @@ namespace admm {
 // In the user's units.
 struct JudgedPoint {
   [[nodiscard]] bool passes() const { return error <= 1; }
+  void resize(Index rows, Index cols) {
+    x.resize(cols);
+    y.resize(rows + cols);
+    image.resize(rows);
+  }
 
   Vector x, y, image;
   Residuals residuals;
@@ -31,6 +36,7 @@ class Purifier {
  public:
   void forget_matrices() { termination_.forget_matrices(); }
   void forget_vectors() { least_x_ = kUnknown; }
+  void reserve(const QpView& qp);
   QpTermination& termination() { return termination_; }
 
   // Takes the point's x and y. If it passes once it is purified, it is replaced by that.
@@ -38,6 +44,8 @@ class Purifier {
 
   // Of a point that has passed.
   bool may_hide_conflict(const QpView& qp, const JudgedPoint& point, double rtol);
+  bool may_hide_faint_conflict(const QpView& qp, const JudgedPoint& point,
+                               const QpTolerance& tolerance);
   bool may_hide_ray(const QpView& qp, const JudgedPoint& point);
 
  private:
@@ -49,7 +57,8 @@ class Purifier {
   QpTermination termination_;
   VanishingScratch vanishing_;
   JudgedPoint pure_;
-  Vector curved_, pulled_;
+  SlopeScreen screen_;
+  Vector curved_, pulled_, slope_;
   double least_x_ = kUnknown;  // the least size that the data gives to x, or 0
 };
 

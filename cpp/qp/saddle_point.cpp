@@ -19,6 +19,13 @@ constexpr double kDearestSaddleFactor = 1e5;
 // it.
 constexpr double kDearSaddleFactor = 1e3, kCgShare = 0.25;
 
+// Stages are looked for if a column of the sparse factor takes so many bytes: shorter ones do not
+// fill a register, and longer ones have dense kernels already. They have to save this much.
+constexpr double kLeastStageBytes = 80, kMostStageBytes = 3000, kStageShare = 0.7;
+
+// With fewer, the matrix is simply full, and the order of least fill is also the more accurate.
+constexpr double kLeastStages = 10;
+
 bool same_pattern(const SparseMatrix& a, const SparseMatrix& b) {
   return a.cols() == b.cols() && a.nonZeros() == b.nonZeros() &&
          std::equal(a.outerIndexPtr(), a.outerIndexPtr() + a.cols(), b.outerIndexPtr()) &&
@@ -55,21 +62,45 @@ void multiply_symmetric(const SparseMatrix& upper, const Vector& diagonal, const
 
 }  // namespace
 
-void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care,
-                             Context& context) {
-  const double product =
-      kSparseEntryWork * static_cast<double>(upper.nonZeros() + 2 * upper.cols());
+// Chooses the kind of factor, and orders it.
+void SaddlePoint::analyse(const SparseMatrix& upper, Index cols, bool care, Context& context) {
   const auto costs_of = [](const auto& factor) {
     return FactorCosts{factor.bytes(), factor.factor_work(), factor.solve_work()};
   };
-  if (!care && NormalEquations::suit(upper, cols)) {
+  const bool full = !care && NormalEquations::suit(upper, cols);
+  if (!full && (factor_ || (stages_ && !care)) && same_pattern(upper, upper_)) return;
+  factor_.reset();
+  stages_.reset();
+  dense_.reset();
+  if (full) {
     dense_ = std::make_unique<NormalEquations>(upper, cols);
-    factor_.reset();
-  } else if (!factor_ || !same_pattern(upper, upper_)) {
-    factor_ = std::make_unique<SparseLdl>(upper, context, kDearestSaddleFactor * product);
-    dense_.reset();
+    costs_ = costs_of(*dense_);
+    return;
   }
-  costs_ = dense_ ? costs_of(*dense_) : costs_of(*factor_);
+  const double product =
+      kSparseEntryWork * static_cast<double>(upper.nonZeros() + 2 * upper.cols());
+  factor_ = std::make_unique<SparseLdl>(upper, context, kDearestSaddleFactor * product);
+  costs_ = costs_of(*factor_);
+  const double column_bytes = costs_.bytes / static_cast<double>(upper.cols());
+  if (care || !(column_bytes > kLeastStageBytes && column_bytes < kMostStageBytes)) return;
+  auto stages = std::make_unique<StageLdl>(upper, cols, context);
+  const auto step_work = [](const FactorCosts& c) { return c.factor_work + 3 * c.solve_work; };
+  const auto size = static_cast<double>(upper.cols());
+  const bool long_horizon = kLeastStages * stages->bytes() / 8 < size * size;
+  if (!long_horizon || step_work(costs_of(*stages)) > kStageShare * step_work(costs_)) return;
+  stages_ = std::move(stages);
+  costs_ = costs_of(*stages_);
+  factor_.reset();
+}
+
+void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care,
+                             Context& context) {
+  try {
+    analyse(upper, cols, care, context);
+  } catch (...) {
+    factor_.reset();  // it may be for the new pattern, which is not kept
+    throw;
+  }
   upper_.swap(upper);
   cols_ = cols;
   prepared_ = false;
@@ -85,7 +116,7 @@ void SaddlePoint::set_matrix(SparseMatrix& upper, Index cols, double bytes, bool
     inverse_diagonal_.resize(cols);
   }
   const bool separable = upper_.outerIndexPtr()[cols] == cols;
-  const bool dear = !dense_ && costs_.factor_work > kDearSaddleFactor * product_work();
+  const bool dear = factor_ && costs_.factor_work > kDearSaddleFactor * product_work();
   heavy_ =
       separable && dear && !care && !cg_ ? std::make_unique<HeavyColumns>(upper_, cols) : nullptr;
 }
@@ -180,6 +211,10 @@ void SaddlePoint::prepare(double sigma, const Vector& theta, Context& context, D
   prepared_ = true;
 }
 
+void SaddlePoint::reserve(Context& context) {
+  if (!heavy_) prepare(1, Vector::Ones(size()), context);
+}
+
 void SaddlePoint::factorise(Context& context) {
   if (heavy_) {
     heavy_->prepare(factor_diagonal_, context);
@@ -187,7 +222,12 @@ void SaddlePoint::factorise(Context& context) {
     dense_->factorise(factor_diagonal_, context);
   } else {
     for (Index j = 0; j < size(); ++j) diagonal_entry(upper_, j) = factor_diagonal_[j];
-    factor_->factorise(upper_, floors_ /= 2, context);
+    floors_ /= 2;
+    if (stages_) {
+      stages_->factorise(upper_, floors_, context);
+    } else {
+      factor_->factorise(upper_, floors_, context);
+    }
   }
 }
 
@@ -220,7 +260,11 @@ void SaddlePoint::solve_by_factor(VectorRef v, Context& context) {
     factorise(context);
     prepared_ = true;
   }
-  dense_ ? dense_->solve(v, context) : factor_->solve(v, context);
+  if (stages_) {
+    stages_->solve(v, context);
+  } else {
+    dense_ ? dense_->solve(v, context) : factor_->solve(v, context);
+  }
 }
 
 // Eliminating y leaves P + sigma I + Cᵀ theta C.
@@ -272,7 +316,9 @@ double SaddlePoint::solve(VectorRef a, VectorRef b, Allowance allowed, Context& 
   // Nothing removes the rounding error of a large right side.
   residual_ =
       (residual_.array().abs() <= kResidualNoise * right_.array().abs()).select(0.0, residual_);
+  corrections_ = 0;
   const double error = refinement_.run(solution_, residual_, [&](auto correction, auto image) {
+    ++corrections_;
     correction.head(cols_) = allowed.dual * residual_.head(cols_);
     correction.tail(rows()) = allowed.primal * residual_.tail(rows());
     solve_by_factor(correction, context);

@@ -14,6 +14,7 @@
 #include "linalg/sparse/saddle_matrix.hpp"
 #include "qp/heavy_columns.hpp"
 #include "qp/normal_equations.hpp"
+#include "qp/stages.hpp"
 
 namespace admm {
 
@@ -38,7 +39,8 @@ struct FactorCosts {
 class SaddlePoint {
  public:
   // Takes over `upper`, from saddle_point_matrix(). CG replaces a factor of more than `bytes`.
-  // A full matrix gets normal equations, unless it is to be treated with `care`.
+  // A full matrix gets normal equations, and one of stages a factor by stages, unless it is to be
+  // treated with `care`.
   void set_matrix(SparseMatrix& upper, Index cols, double bytes, bool care, Context& context);
 
   [[nodiscard]] Index cols() const { return cols_; }
@@ -46,6 +48,7 @@ class SaddlePoint {
   [[nodiscard]] Index rows() const { return size() - cols_; }
   [[nodiscard]] bool iterative() const { return cg_ != nullptr; }
   [[nodiscard]] const FactorCosts& costs() const { return costs_; }
+  [[nodiscard]] bool by_stages() const { return stages_ != nullptr; }
   [[nodiscard]] Index factorizations() const { return factorizations_; }
 
   // Vectors over C have A's rows first. `largest` gets each row's largest |Aᵢⱼxⱼ|.
@@ -62,13 +65,18 @@ class SaddlePoint {
   // Does nothing if the factor is already for these. A theta of zero leaves its row out.
   void prepare(double sigma, const Vector& theta, Context& context, Diagonals least = {});
 
+  // Takes the factor's memory now.
+  void reserve(Context& context);
+
   // Replaces a by x and b by y. CG starts from `guess`.
   void solve(VectorRef a, VectorRef b, const Vector* guess, Context& context);
 
   // The same with iterative refinement. Returns the error in units of the allowance.
   double solve(VectorRef a, VectorRef b, Allowance allowed, Context& context);
+  [[nodiscard]] int corrections() const { return corrections_; }  // in the last of those
 
  private:
+  void analyse(const SparseMatrix& upper, Index cols, bool care, Context& context);
   void reduce(const ConstVectorRef& a, const ConstVectorRef& b);
   void expand(VectorRef a, VectorRef b) const;
   void multiply_reduced(const ConstVectorRef& v, Allowance allowed, VectorRef out) const;
@@ -79,12 +87,14 @@ class SaddlePoint {
   SparseMatrix upper_;
   Index cols_ = 0;
   Vector p_diagonal_;
-  std::unique_ptr<SparseLdl> factor_;  // one of these two
+  std::unique_ptr<SparseLdl> factor_;  // one of these three
+  std::unique_ptr<StageLdl> stages_;
   std::unique_ptr<NormalEquations> dense_;
   std::unique_ptr<HeavyColumns> heavy_;  // stands in for a dear factor, until CG is dearer
   FactorCosts costs_;
   std::unique_ptr<ConjugateGradient> cg_;
   Index factorizations_ = 0;
+  int corrections_ = 0;
 
   bool prepared_ = false;
   double sigma_ = 0;

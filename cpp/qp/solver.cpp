@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "qp/dense/budget.hpp"
-#include "qp/noise_rows.hpp"
 #include "qp/sensitivity.hpp"
 #include "solving/too_large.hpp"
 
@@ -66,6 +65,7 @@ void QpSolver::update(QpUpdate update, Context& context) {
     engine_changes_ = {};
     suits_dense_ = suits;
     purifier_.forget_matrices();
+    noise_rows_.forget();
   }
   if (update.q) data_.q = Vector::Map(update.q, n);
   if (update.lower || resized) {
@@ -132,6 +132,21 @@ bool QpSolver::load_engine(Context& context) {
   return kept;
 }
 
+void QpSolver::reserve(const Settings& settings, Context& context) {
+  const Index n = data_.cols(), m = data_.rows();
+  if (starts_densely(settings) && load_dense(context)) dense_->reserve();
+  load_engine(context);
+  const bool admm = settings.method == Method::kAdmm || engine_->iterative() || tries_admm();
+  engine_->reserve(admm, settings, tuning, context);
+  purifier_.reserve(data_.view());
+  trial_.resize(m, n);
+  point_.resize(m, n);
+  best_.clear();
+  best_.offer(trial_, kInfinity);
+  for (Vector* v : {&certificate_, &new_lower_, &new_upper_}) v->resize(m + n);
+  paused_ = false;
+}
+
 void QpSolver::set_start(const QpPoint* start) {
   require(!start || (start->x.size() == data_.cols() && start->y.size() == data_.lower.size()),
           "a start has the wrong size");
@@ -171,8 +186,12 @@ void QpSolver::check_start(Context& context) {
   purifier_.judge(qp, tolerance_, point_);
   best_.offer(point_, point_.error);
   describe("start", kUnknown);
-  if (point_.passes())
-    conclude_solved(purifier_.may_hide_conflict(qp, point_, tolerance_.rtol), context);
+  if (!point_.passes()) return;
+  if (stale_ && purifier_.may_hide_ray(qp, point_)) {
+    best_.clear();  // it has solved other data, and the phases will look again
+    return;
+  }
+  conclude_solved(purifier_.may_hide_conflict(qp, point_, tolerance_.rtol), context);
 }
 
 void QpSolver::begin(const Settings& settings, const QpPoint* start, Context& context) {
@@ -200,14 +219,16 @@ void QpSolver::begin(const Settings& settings, const QpPoint* start, Context& co
     if (std::isinf(qp.limit(i, point_.y[i]))) point_.y[i] = 0;
   }
 
-  // The start of a small problem is not worth a check if it has solved other data.
+  // A start that has solved other data is not worth a check if a factor costs little more.
   bool cheap = true;
   if (starts_densely(settings) && load_dense(context)) {
     course_.phase = Phase::kDense;
     dense_->set_start(warm_ ? point_.x.data() : nullptr, point_.y.data());
   } else {
-    cheap = load_engine(context) && !engine_->iterative() &&
-            engine_->costs().factor_work < tuning.cheap_work;
+    cheap =
+        load_engine(context) && !engine_->iterative() &&
+        engine_->costs().factor_work <
+            tuning.cheap_work + tuning.check_products * engine_->problem().system.product_work();
     if (settings.method == Method::kAlm && !settings.plain && engine_->iterative()) {
       throw FactorTooLarge("method='alm'", engine_->costs().bytes,
                            "; 'auto' and 'admm' use CG instead");
@@ -235,10 +256,10 @@ void QpSolver::rewind(bool failed, Context& /*context*/) {
 std::string QpSolver::advice() const {
   const Index m = data_.rows();
   if (check_.status == Status::kPrimalInfeasible) {
-    return noise_row_advice(data_.a.view(), certificate_.data(), m);
+    return noise_rows_.advice(data_.a.view(), certificate_.data(), m);
   }
   if (check_.status == Status::kSolved && may_have_noise_row(point_.y.head(m), check_.dual_scale)) {
-    return noise_row_advice(data_.a.view(), point_.y.data(), m);
+    return noise_rows_.advice(data_.a.view(), point_.y.data(), m);
   }
   if (check_.status != Status::kStalled) return {};
   return feasibility_advice(course_.ray_undecided, point_.passes());

@@ -7,6 +7,7 @@
 #include "qp/dense/engine.hpp"
 #include "qp/engine.hpp"
 #include "qp/feasibility.hpp"
+#include "qp/noise_rows.hpp"
 #include "solving/best_iterate.hpp"
 #include "solving/solver.hpp"
 #include "solving/stall_watch.hpp"
@@ -24,6 +25,10 @@ class QpSolver : public Solver {
   // as the next start while the sizes do.
   void update(QpUpdate update, Context& context);
   void set_sense(double sense) { data_.sense = sense; }
+
+  // Takes the memory that solves with these settings and new vectors may need, so that they
+  // allocate none. docs/c.md names the exceptions.
+  void reserve(const Settings& settings, Context& context);
 
   // Without a start, it goes on with a solve that has ended on a limit, or starts from the last
   // point. y has the multipliers of the rows and then of the bounds.
@@ -50,6 +55,7 @@ class QpSolver : public Solver {
                      Context& context);
 
   [[nodiscard]] const QpData& data() const { return data_; }
+  [[nodiscard]] bool by_stages() const { return engine_ && engine_->problem().system.by_stages(); }
   [[nodiscard]] bool starts_densely(const Settings& settings) const;
 
   QpTuning tuning;
@@ -87,7 +93,7 @@ class QpSolver : public Solver {
     Status pending = Status::kRunning;  // what holds if a feasible point is found
     bool seeks_ray = false, recession_tried = false;
     bool ray_undecided = false, without_idle_limits = false;
-    int absorptions = 0;  // moves of the engine's limits by their rounding
+    std::size_t relaxations = 0;  // of the engine's limits, by shares of their rounding
   };
 
   // solver.cpp
@@ -103,6 +109,7 @@ class QpSolver : public Solver {
 
   // phases.cpp
   bool applies(Phase phase);
+  [[nodiscard]] bool tries_admm() const;
   void next_phase();
   void start_phase(Context& context);
   [[nodiscard]] bool runs_interior_point() const;
@@ -119,8 +126,9 @@ class QpSolver : public Solver {
   void seek_certificates(Context& context);
   bool settles(bool phase_ends);
   void accept_or_seek_ray(Context& context);
+  void start_recession(Context& context);
   bool finds_primal_ray(Context& context);
-  void absorb_rounding();
+  void relax_rounded_limits();
   std::unique_ptr<QpSolver> side_solver(const QpUpdate& program, Context& context) const;
   void conclude_solved(bool may_hide_conflict, Context& context);
   void require_feasible_point(Status pending, Context& context);
@@ -134,6 +142,7 @@ class QpSolver : public Solver {
   Changes dense_changes_, engine_changes_;
   bool rescaled_ = false;  // the engine has Curtis and Reid's scaling, in place of Ruiz's
   Purifier purifier_;
+  NoiseRows noise_rows_;
   std::unique_ptr<QpSolver> side_solver_;  // while it runs, it takes the bursts
   Feasibility feasibility_ = Feasibility::kUnknown;
 

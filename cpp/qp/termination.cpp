@@ -1,6 +1,7 @@
 #include "qp/termination.hpp"
 
 #include "qp/problem.hpp"
+#include "qp/single_precision.hpp"
 
 namespace admm {
 namespace {
@@ -15,6 +16,9 @@ constexpr double kRayCancels = 1e-12, kRayValue = 1e-11, kRayPoints = 1e3;
 // A conflict of this share of min(‖x‖, 1) is what the user's own arithmetic leaves in a limit.
 constexpr double kFaintConflict = 1e-12;
 
+// Of what a row is allowed. The methods aim below this, so that few points have to wait.
+constexpr double kFaintViolation = 0.03;
+
 double norm(const double* v, Index size) { return largest(Vector::Map(v, size)); }
 
 // `neighbours` is the size of the largest terms near it, and `datum` its limit or its cost.
@@ -24,6 +28,13 @@ double allowance(double terms, double neighbours, double datum, const QpToleranc
   const bool vanishes = terms <= zero && std::abs(datum) <= noise;
   const double own = tolerance.share * terms;
   return (vanishes ? 2 * zero : own + noise) + tolerance.atol + kLeastAllowance;
+}
+
+// Multipliers that cancel each other can be of any size, and must not excuse an error that is more
+// than rtol of the objective's terms.
+double counted_pull(double pull, double cost, const QpTolerance& tolerance) {
+  return tolerance.share * pull > tolerance.rtol * cost ? tolerance.rtol * cost / tolerance.share
+                                                        : pull;
 }
 
 // The limit that row i is judged against, and its distance from that.
@@ -43,6 +54,14 @@ const EntrySizes& QpTermination::sizes(const QpView& qp) {
   if (!sizes_known_) sizes_.find(qp.p, qp.a);
   sizes_known_ = true;
   return sizes_;
+}
+
+void QpTermination::reserve(const QpView& qp) {
+  const Index parts = sizes(qp).parts.count;
+  for (Vector* v : {&row_terms_, &row_neighbours_}) v->resize(qp.rows());
+  for (Vector* v : {&column_terms_, &curved_terms_, &pulled_terms_}) v->resize(qp.cols());
+  for (Vector* v : {&x_sizes_, &y_sizes_, &largest_terms_, &cost_sizes_}) v->resize(parts);
+  sums_.reserve(parts);
 }
 
 Residuals QpTermination::residuals(const QpView& qp, const QpPointView& at) {
@@ -146,8 +165,11 @@ const Vector& QpTermination::column_allowances(const QpView& qp, const double* x
   size.parts.largest_by_col(x, x_sizes_);
   size.parts.largest_by_row(y, y_sizes_);
   size.parts.largest_by_col(column_terms_.data(), largest_terms_);
+  column_terms_ = curved_terms_ + Vector::Map(qp.q, qp.cols()).cwiseAbs();
+  size.parts.largest_by_col(column_terms_.data(), cost_sizes_);
   for (Index j = 0; j < qp.cols(); ++j) {
     const Index part = size.parts.of_col(j);
+    column_terms_[j] += counted_pull(pulled_terms_[j], cost_sizes_[part], tolerance);
     const double pulls = pulled_terms_[j] > 0 ? size.a_cols[j] * y_sizes_[part] : 0.0;
     const double near = std::min(size.p_cols[j] * x_sizes_[part] + pulls, largest_terms_[part]);
     column_terms_[j] = allowance(column_terms_[j], near, qp.q[j], tolerance) +
@@ -175,7 +197,11 @@ double QpTermination::column_error(const QpView& qp, const QpPointView& at,
   if (error <= 1) return error;
   if (!sizes_known_) {
     find_column_terms(qp, at.x, at.y);
-    error = worst([&](Index j) { return tolerance.share * column_terms_[j] + kLeastAllowance; });
+    error = worst([&](Index j) {
+      const double cost = curved_terms_[j] + std::abs(qp.q[j]);
+      return tolerance.share * (cost + counted_pull(pulled_terms_[j], cost, tolerance)) +
+             kLeastAllowance;
+    });
     if (error <= 1) return error;
   }
   const Vector& allowed = column_allowances(qp, at.x, at.y, tolerance);
@@ -183,7 +209,7 @@ double QpTermination::column_error(const QpView& qp, const QpPointView& at,
 }
 
 // Terms grow with a point that runs away, and its gap grows as fast as its objective.
-double QpTermination::gap_error(const QpView& qp, const QpPointView& at,
+double QpTermination::gap_error(const QpView& qp, const QpPointView& at, const Residuals& residuals,
                                 const QpTolerance& tolerance) {
   const Index m = qp.rows(), n = qp.cols();
   const auto links_all = [&](const MatrixView& matrix) {
@@ -191,6 +217,10 @@ double QpTermination::gap_error(const QpView& qp, const QpPointView& at,
   };
   const Parts* parts =
       !sizes_known_ && (links_all(qp.p) || links_all(qp.a)) ? nullptr : &sizes(qp).parts;
+  if (const double allowed = (tolerance.rtol - kRoundingError) * residuals.gap_scale;
+      (!parts || parts->count == 1) && residuals.gap < allowed) {
+    return residuals.gap / allowed;
+  }
   sums_.assign(parts ? parts->count : 1, {});
   const auto sums_of = [&](Index i) -> PartSums& { return sums_[parts ? parts->of[i] : 0]; };
   for (Index i = 0; i < m + n; ++i) {
@@ -228,9 +258,10 @@ double QpTermination::gap_error(const QpView& qp, const QpPointView& at,
 }
 
 double QpTermination::componentwise_error(const QpView& qp, const QpPointView& at,
+                                          const Residuals& residuals,
                                           const QpTolerance& tolerance) {
   const double error = std::max(row_error(qp, at, tolerance), column_error(qp, at, tolerance));
-  return error > 1 ? error : std::max(error, gap_error(qp, at, tolerance));
+  return error > 1 ? error : std::max(error, gap_error(qp, at, residuals, tolerance));
 }
 
 bool QpTermination::may_hide_conflict(const QpView& qp, const QpPointView& at, double rtol) {
@@ -263,6 +294,24 @@ bool QpTermination::may_hide_conflict(const QpView& qp, const QpPointView& at, d
   return false;
 }
 
+// A ray's value is its weighted sum of the violations, so one of those is above kRayValue of its
+// terms.
+bool QpTermination::may_hide_faint_conflict(const QpView& qp, const QpPointView& at,
+                                            const QpTolerance& tolerance) {
+  const double share = std::max(kRayValue, kFaintViolation * tolerance.share);
+  find_row_allowances(qp, at.x);
+  for (Index i = 0; i < qp.rows(); ++i) {
+    const double above = at.image[i] - qp.upper[i];
+    const double violation = std::max(above, qp.lower[i] - at.image[i]);
+    const double terms = std::max(row_terms_[i], row_neighbours_[i]);
+    if (terms > 0 && violation > share * terms &&
+        violation > share * terms + rounding_of(qp.limit(i, above))) {
+      return true;
+    }
+  }
+  return false;
+}
+
 Proof QpTermination::proves_infeasible(const QpView& qp, const double* x, VectorRef ray) {
   const Index m = qp.rows(), n = qp.cols();
   Vector& left = column_terms_;
@@ -277,17 +326,22 @@ Proof QpTermination::proves_infeasible(const QpView& qp, const double* x, Vector
     if (cancels) margin += kRayPoints * std::abs(left[j] * x[j]);
   }
   margin += kFaintConflict * std::min(norm(x, n), 1.0) * largest(pulled_terms_);
-  double support = 0, rounding = 0;
+  double support = 0, terms = 0, rounding = 0;
   for (Index i = 0; i < m + n; ++i) {
     if (ray[i] == 0) continue;
     const double limit = qp.limit(i, ray[i]);
     support += ray[i] * limit;
-    margin += kRayValue * std::abs(ray[i] * limit);
+    terms += std::abs(ray[i] * limit);
     rounding += std::abs(ray[i]) * rounding_of(limit);
   }
+  margin += kRayValue * terms;
   if (!(support + margin < 0)) return Proof::kNone;
   ray /= largest(ray);
-  return support + margin + rounding < 0 ? Proof::kSound : Proof::kWithinRounding;
+  if (!(support + margin + rounding < 0)) return Proof::kWithinRounding;
+  const bool doubtful =
+      !(support + margin + kFourRoundings * terms < 0) &&
+      in_single_precision(Vector::Map(qp.lower, m + n), Vector::Map(qp.upper, m + n));
+  return doubtful ? Proof::kNone : Proof::kSound;
 }
 
 bool absorb_conflict(const ConstVectorRef& ray, VectorRef lower, VectorRef upper) {

@@ -45,14 +45,17 @@ class QpTermination {
  public:
   void forget_matrices() { sizes_known_ = false; }
   const EntrySizes& sizes(const QpView& qp);  // found when they are first needed
+  void reserve(const QpView& qp);             // so that nothing here allocates
 
   // The test adds a floor of one to each scale.
   static Residuals residuals(const QpView& qp, const QpPointView& at);
 
-  // Both are in tolerances. The point is solved if neither is above one.
+  // Both are in tolerances. The point is solved if neither is above one. The first takes residuals
+  // with those floors, and the second without.
   double norm_error(const QpView& qp, const QpPointView& at, Residuals residuals,
                     const QpTolerance& tolerance);
-  double componentwise_error(const QpView& qp, const QpPointView& at, const QpTolerance& tolerance);
+  double componentwise_error(const QpView& qp, const QpPointView& at, const Residuals& residuals,
+                             const QpTolerance& tolerance);
 
   // What each row and each column may miss by.
   void find_row_allowances(const QpView& qp, const double* x);
@@ -64,6 +67,10 @@ class QpTermination {
   // Whether the point is so far beyond the size that the limits force on x, that its allowances
   // could hide a conflict among them.
   bool may_hide_conflict(const QpView& qp, const QpPointView& at, double rtol);
+
+  // Whether a row is violated by enough for a certificate, though it may be within its allowance.
+  bool may_hide_faint_conflict(const QpView& qp, const QpPointView& at,
+                               const QpTolerance& tolerance);
 
   // Completes a ray over the rows with multipliers of the bounds, scales it to a largest entry of
   // one, and tests it. x tells the size of points.
@@ -78,13 +85,14 @@ class QpTermination {
 
   double row_error(const QpView& qp, const QpPointView& at, const QpTolerance& tolerance);
   double column_error(const QpView& qp, const QpPointView& at, const QpTolerance& tolerance);
-  double gap_error(const QpView& qp, const QpPointView& at, const QpTolerance& tolerance);
+  double gap_error(const QpView& qp, const QpPointView& at, const Residuals& residuals,
+                   const QpTolerance& tolerance);
   void find_column_terms(const QpView& qp, const double* x, const double* y);
 
   EntrySizes sizes_;
   bool sizes_known_ = false;
   Vector row_terms_, row_neighbours_, column_terms_, curved_terms_, pulled_terms_;
-  Vector x_sizes_, y_sizes_, largest_terms_;  // of each part
+  Vector x_sizes_, y_sizes_, largest_terms_, cost_sizes_;  // of each part
   std::vector<PartSums> sums_;
 };
 

@@ -42,16 +42,17 @@ struct InteriorPointTuning {
 struct QpTuning {
   bool dense = true, warm_active_set = true, admm_trial = true, drops_idle_limits = true;
   bool rescaling = true, recession = true, feasibility = true;
-  bool polishing = true, admm_polishing = true, absorbs_rounding = true, weighs_parts = true;
+  bool polishing = true, admm_polishing = true, relaxes_rounded = true, weighs_parts = true;
 
   double uneven_parts = 1e9;  // parts whose costs are this far apart get their own weights
   double stale_cost = 1e3;    // the scaling is made again when the cost has moved this far
+  double check_products = 5;  // the work of a check, in products with the KKT matrix
   double cheap_work = 2e5;    // is not worth saving
 
-  // A start's active set gets so many steps, and the work of so many factors; a cold solve takes
-  // about fifteen.
-  Index warm_steps = 40, warm_full_steps = 4;
-  double warm_factors = 6;
+  // A start's active set gets the work of so many interior-point steps, which is a quarter of a
+  // usual cold solve. If it is closing in by then, it gets the second number.
+  Index warm_steps = 40, warm_full_steps = 2;
+  double warm_work = 2.5, warm_work_if_closing_in = 12;
 
   // ADMM goes first if a factor has this price, for as long as each burst gains this factor.
   double admm_trial_price = 20, admm_trial_gain = 10;
@@ -70,9 +71,7 @@ struct QpTuning {
   // A residual that falls below this share in one burst is no reason to look for a certificate.
   double quick_fall = 0.7;
 
-  // A point that passes waits so many steps while its violation stays above this share of what a
-  // row with terms of ‖Ax‖ is allowed.
-  double faint_violation = 0.03;
+  // A point that passes waits so many steps while a row's violation could be a provable conflict.
   Index waiting_steps = 6;
 
   AdmmTuning admm;

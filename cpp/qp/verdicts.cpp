@@ -17,18 +17,25 @@ void QpSolver::seek_certificates(Context& context) {
       return;
     }
   }
-  if (stagnates && tuning.absorbs_rounding && !settings_.plain) absorb_rounding();
+  if (stagnates && tuning.relaxes_rounded && !settings_.plain) {
+    relax_rounded_limits();
+  }
   if (now.dual > tuning.quick_fall * before.dual) finds_primal_ray(context);
 }
 
 // Whether there is a point that passes, and no reason to wait. A violation that is well above
-// rounding error may be a faint conflict, whose certificate takes a few more steps.
+// rounding error may be a faint conflict, whose certificate takes a few interior-point steps.
 bool QpSolver::settles(bool phase_ends) {
   if (!(best_.error() <= 1)) return false;
-  const double faint = tuning.faint_violation * tolerance_.share;
-  const bool violated = point_.residuals.primal > faint * point_.residuals.primal_scale;
-  const bool may_wait = !phase_ends && runs_interior_point() && settings_.atol == 0;
-  if (violated && may_wait && course_.waited++ < tuning.waiting_steps) return false;
+  const bool before_them =
+      course_.phase == Phase::kWarmActiveSet && settings_.method != Method::kAdmm;
+  const bool may_wait = (before_them || (!phase_ends && runs_interior_point())) &&
+                        settings_.atol == 0 && course_.waited < tuning.waiting_steps;
+  if (may_wait && purifier_.may_hide_faint_conflict(data_.view(), point_, tolerance_)) {
+    ++course_.waited;
+    if (before_them) best_.clear();
+    return false;
+  }
   if (!point_.passes()) {
     point_ = best_.point();
     describe(check_.phase, check_.rho);
@@ -36,8 +43,7 @@ bool QpSolver::settles(bool phase_ends) {
   return true;
 }
 
-// Where P's terms cancel, they can hide a slope along a flat direction, unless the point is exact.
-// With the origin at x and all limits at zero, the program has the same rays, and no such terms.
+// Where P's terms cancel, they can hide a slope along a flat direction.
 void QpSolver::accept_or_seek_ray(Context& context) {
   const QpView qp = data_.view();
   bool suspect = !course_.recession_tried && purifier_.may_hide_ray(qp, point_);
@@ -48,16 +54,31 @@ void QpSolver::accept_or_seek_ray(Context& context) {
     conclude_solved(purifier_.may_hide_conflict(qp, point_, tolerance_.rtol), context);
     return;
   }
-  Vector gradient(qp.cols());
-  qp.p.adjoint(point_.x.data(), gradient);
-  gradient += data_.q;
-  const auto at_zero = [](const Vector& limits) -> Vector {
-    return limits.array().isFinite().select(0.0, limits);
-  };
-  const Vector lower = at_zero(data_.lower), upper = at_zero(data_.upper);
-  auto solver = side_solver({qp.cols(), qp.rows(), qp.p, qp.a, gradient.data(), lower.data(),
-                             upper.data(), 0.0, qp.indefiniteness},
-                            context);
+  start_recession(context);
+}
+
+// With the origin at x and all limits at zero, the program has the same rays, and no large terms. A
+// faint slope cannot pay for leaving a limit with a large multiplier, so that limit becomes an
+// equation, and its pull leaves the cost.
+void QpSolver::start_recession(Context& context) {
+  constexpr double kLargePull = 1e3;  // times the dual residual
+  const QpView qp = data_.view();
+  const Index m = qp.rows(), n = qp.cols();
+  const EntrySizes& sizes = purifier_.termination().sizes(qp);
+  Vector lower = data_.lower.array().isFinite().select(0.0, data_.lower);
+  Vector upper = data_.upper.array().isFinite().select(0.0, data_.upper);
+  Vector held = Vector::Zero(m + n), cost(n), pulled(n);
+  for (Index i = 0; i < m + n; ++i) {
+    const double pull = std::abs(point_.y[i]) * (i < m ? sizes.a_rows[i] : 1.0);
+    if (!(pull > kLargePull * point_.residuals.dual)) continue;
+    held[i] = point_.y[i];
+    lower[i] = upper[i] = 0;
+  }
+  qp.p.adjoint(point_.x.data(), cost);
+  qp.a.adjoint(held.data(), pulled);
+  cost += data_.q + pulled + held.tail(n);
+  auto solver = side_solver(
+      {n, m, qp.p, qp.a, cost.data(), lower.data(), upper.data(), 0.0, qp.indefiniteness}, context);
   solver->feasibility_ = Feasibility::kFeasible;
   side_solver_ = std::move(solver);
   course_.seeks_ray = course_.recession_tried = true;
@@ -75,47 +96,33 @@ bool QpSolver::finds_primal_ray(Context& context) {
   return true;
 }
 
-// Rows whose limits have been rounded to float32 can conflict by that rounding. The engine then
-// gets limits that have moved towards the point, each by no more than its rounding.
-void QpSolver::absorb_rounding() {
-  constexpr double kNear = 1e2, kMost = 0.9;  // in roundings
+// Rows whose limits have been rounded to float32 can conflict by that rounding. Once a violation of
+// that size stagnates, the engine gets wider limits: by what one rounding explains, since the
+// objective will push to their ends, and then by nearly all that the test allows. The conflict has
+// driven the multipliers apart, so the phase starts again.
+void QpSolver::relax_rounded_limits() {
+  constexpr std::array<double, 3> kShares = {0, 0.3, 0.9};  // of rounding_of()
+  constexpr double kNear = 1e2;
+  if (course_.relaxations + 1 == kShares.size()) return;
   const Index m = data_.rows();
-  const auto miss = [&](Index i) {
-    return point_.image[i] - std::clamp(point_.image[i], data_.lower[i], data_.upper[i]);
-  };
-  constexpr int kMostMoves = 4;  // the objective would push the limits to the end of their range
-  const bool moved = course_.absorptions > 0;
-  const Vector &lower = moved ? new_lower_ : data_.lower, &upper = moved ? new_upper_ : data_.upper;
   bool rounded = false;
   for (Index i = 0; i < m && !rounded; ++i) {
-    const double above = point_.image[i] - upper[i],
-                 size = std::max(above, lower[i] - point_.image[i]);
+    const double above = point_.image[i] - data_.upper[i];
+    double miss = std::max(above, data_.lower[i] - point_.image[i]);
     const double rounding =
-        size > 0 ? rounding_of(above > 0 ? data_.upper[i] : data_.lower[i]) : 0.0;
-    rounded = size * kNear > rounding && size < kNear * rounding;
+        miss > 0 ? rounding_of((above > 0 ? data_.upper : data_.lower)[i]) : 0.0;
+    miss -= kShares[course_.relaxations] * rounding;
+    rounded = miss * kNear > rounding && miss < kNear * rounding;
   }
-  if (!rounded || course_.absorptions == kMostMoves) return;
-  if (course_.phase != Phase::kWithoutIdleLimits) {
+  if (!rounded) return;
+  const double before = kShares[course_.relaxations], after = kShares[++course_.relaxations];
+  if (before == 0 && course_.phase != Phase::kWithoutIdleLimits) {
     new_lower_ = data_.lower;
     new_upper_ = data_.upper;
   }
-  bool reaches = true;
-  for (Index i = 0; i < m; ++i) {
-    const double below = kMost * rounding_of(data_.lower[i]),
-                 above = kMost * rounding_of(data_.upper[i]);
-    if (data_.lower[i] == data_.upper[i]) {
-      new_lower_[i] = new_upper_[i] = data_.lower[i] + std::clamp(miss(i), -below, above);
-      reaches = reaches && (above == 0 || std::abs(miss(i)) <= above);
-    } else {
-      new_lower_[i] = std::min(new_lower_[i], data_.lower[i] - below);
-      new_upper_[i] = std::max(new_upper_[i], data_.upper[i] + above);
-    }
-  }
+  new_lower_.head(m) -= (after - before) * data_.lower.head(m).unaryExpr(&rounding_of);
+  new_upper_.head(m) += (after - before) * data_.upper.head(m).unaryExpr(&rounding_of);
   load_moved_limits();
-  // The conflict has driven the multipliers apart, and the interior-point method has its own copy
-  // of the inequalities. So the phase starts again.
-  if (reaches || !moved) ++course_.absorptions;
-  if (moved) return;
   course_.phase_started = false;
   if (point_.passes()) best_.clear();
 }

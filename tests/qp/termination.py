@@ -84,6 +84,9 @@ def solved(P, q, A, lower, upper, x, y, rtol, atol, delta=0.0):
     share = max(rtol**1.5, min(rtol, 1e-11))
     noise, zero = max(1e-5 * share, 1e-14), max(share / 10, 1e-11)
 
+    costs = curved + abs(q)
+    counted = costs + np.minimum(pulled, rtol / share * by_part(costs, cols, size)[cols])
+
     def allowed(terms, near, datum):
         vanishes = (terms <= zero * near) & (abs(datum) <= noise * near)
         own = np.where(vanishes, 2 * zero * near, share * terms + noise * near)
@@ -106,7 +109,7 @@ def solved(P, q, A, lower, upper, x, y, rtol, atol, delta=0.0):
     return faults(
         bounds=(lower[m:] <= x) & (x <= upper[m:]) & (x == bound),
         rows=abs(image - limit) <= row_allowed,
-        columns=abs(g) <= allowed(u, U, q) + delta * curved,
+        columns=abs(g) <= allowed(counted, U, q) + delta * curved + 1e-15 * u,
         gaps=abs(by_parts.sum(axis=0)) <= SPARE * (rtol * abs(by_parts).max(axis=0) + floor),
         primal_norm=norm_holds(top(image - nearest), top(image), 1e-14 * top(a_row) * top(x)),
         dual_norm=norm_holds(top(g), max(top(P @ x), top(q), top(pull)), 2 * dual_noise),

@@ -42,8 +42,25 @@ def outcomes(name, number):
 def test_each_verdict_given_is_the_planted_one(name):
     chains = 96 // FAMILIES[name][3]
     counts = sum((outcomes(name, k) for k in range(chains)), Counter())
-    assert counts["right"] + counts["gave up"] == 96
-    assert counts["gave up"] <= 2  # a warning, and no verdict
+    assert counts == {"right": 96}
+
+
+@pytest.mark.parametrize(
+    ("name", "number"),
+    [
+        ("LP, ALM", 1897),  # a conflict of 1e-9 of the terms, beside a large block
+        ("QP, updates", 77),  # a slope of 1e-9 of the terms, from a warm start
+        ("QP, updates", 278),  # the same in the dense method, with a variable in other units
+        ("Conic", 2134),  # the same in cones
+        ("QP", 2350),  # the same, beside a price of 1e9
+        ("QP", 2438),  # multipliers that cancel hide a slope
+        ("LP, ALM", 3508),  # or a wrong vertex
+        ("Conic, linear objective", 6176),  # a far origin and large multipliers hide a wrong x
+        ("Conic, linear objective", 10840),  # float32's whole numbers conflict by their rounding
+    ],
+)
+def test_the_faintest_margins_give_no_false_verdict(name, number):
+    assert set(outcomes(name, number)) <= {"right", "gave up"}
 
 
 def long_run(total):

@@ -1,5 +1,6 @@
 // The dense method's point: its test, its certificate, and its derivatives.
 #include <cmath>
+#include <utility>
 
 #include "qp/dense/engine.hpp"
 #include "qp/purification.hpp"
@@ -11,9 +12,9 @@ QpView DenseQpEngine::view() const {
   const auto rows_of = [&](const Matrix& stored, Index count) {
     return DenseView{stored.data(), count, qp_.n, qp_.width, 1};
   };
-  const bool moved = given_lower_.size() > 0;
   return {rows_of(qp_.p, qp_.n), rows_of(qp_.a, qp_.m), qp_.q.data(),
-          (moved ? given_lower_ : qp_.lower).data(), (moved ? given_upper_ : qp_.upper).data()};
+          (absorbed_ ? given_lower_ : qp_.lower).data(),
+          (absorbed_ ? given_upper_ : qp_.upper).data()};
 }
 
 void DenseQpEngine::gather_multipliers() {
@@ -29,7 +30,7 @@ void DenseQpEngine::measure() {
   const Index m = qp_.m;
   bool moved = false;
   for (Index j = 0; j < qp_.n; ++j) {
-    const bool absorbed = given_lower_.size() > 0 && y_[m + j] != 0;
+    const bool absorbed = absorbed_ && y_[m + j] != 0;
     const double inside = absorbed ? qp.limit(m + j, y_[m + j])
                                    : std::min(std::max(x_[j], qp.lower[m + j]), qp.upper[m + j]);
     moved = moved || inside != x_[j];
@@ -48,16 +49,19 @@ void DenseQpEngine::measure() {
   residuals_ = QpTermination::residuals(qp, point());
 }
 
+bool DenseQpEngine::passes_in_norm(const QpTolerance& tolerance) {
+  return termination_.norm_error(view(), point(), residuals_.with_floors(1, 1, 1), tolerance) <= 1;
+}
+
 bool DenseQpEngine::passes(const QpTolerance& tolerance) {
-  const QpView qp = view();
-  const Residuals residuals = residuals_.with_floors(1, 1, 1);
-  return termination_.norm_error(qp, point(), residuals, tolerance) <= 1 &&
-         termination_.componentwise_error(qp, point(), tolerance) <= 1;
+  return passes_in_norm(tolerance) &&
+         termination_.componentwise_error(view(), point(), residuals_, tolerance) <= 1;
 }
 
 // A failed trial leaves the point as it was, for the next pass.
 bool DenseQpEngine::passes_once_pure(const QpTolerance& tolerance) {
   if (passes(tolerance)) return true;
+  if (!passes_in_norm(tolerance)) return false;
   gradient_ = x_;
   const QpView qp = view();
   bool changed = false;
@@ -74,6 +78,21 @@ bool DenseQpEngine::passes_once_pure(const QpTolerance& tolerance) {
   return false;
 }
 
+// Such a point gets further passes, and then the general engine's search.
+bool DenseQpEngine::may_hide_ray() {
+  constexpr double kExact = 1e-11;  // well above what the method aims at
+  if (!metric_.singular()) return false;
+  const QpView qp = view();
+  const Index n = qp_.n;
+  screened_.resize(n, 3);
+  auto terms = screened_.col(0), pulled = screened_.col(1), residual = screened_.col(2);
+  qp.p.adjoint_terms(x_.data(), terms);
+  pulled = pulled_.head(n) + y_.tail(n);
+  residual = curved_.head(n) + qp_.q.head(n) + pulled;
+  return screen_.suspects(termination_.sizes(qp), qp.q,
+                          {x_.head(n), curved_.head(n), terms, pulled, residual}, kExact);
+}
+
 // kWithinRounding says that the limits have moved to absorb the conflict.
 Proof DenseQpEngine::try_blocking_ray() {
   working_.blocking_ray(blocked_, ray_);
@@ -85,7 +104,7 @@ Proof DenseQpEngine::try_blocking_ray() {
     measure();
   }
   if (proof != Proof::kWithinRounding) return proof;
-  if (given_lower_.size() == 0) {
+  if (!std::exchange(absorbed_, true)) {
     given_lower_ = qp_.lower;
     given_upper_ = qp_.upper;
   }

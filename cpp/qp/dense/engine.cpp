@@ -67,8 +67,15 @@ void DenseQpEngine::set_vectors(const double* q, const double* lower, const doub
   std::copy_n(q, qp_.n, qp_.q.data());
   std::copy_n(lower, qp_.limits(), qp_.lower.data());
   std::copy_n(upper, qp_.limits(), qp_.upper.data());
-  given_lower_.resize(0);
-  start_solves_ = false;
+  absorbed_ = start_solves_ = false;
+}
+
+void DenseQpEngine::reserve() {
+  termination_.reserve(view());
+  for (Vector& v : vanishing_) v.resize(termination_.sizes(view()).parts.count);
+  screen_.reserve(termination_.sizes(view()).parts);
+  screened_.resize(qp_.n, 3);
+  for (Vector* v : {&given_lower_, &given_upper_}) v->resize(qp_.limits());
 }
 
 void DenseQpEngine::set_start(const double* x, const double* y) {
@@ -289,7 +296,7 @@ DenseOutcome DenseQpEngine::iterate(const QpTolerance& tolerance, Index max_chan
     } else {
       gather_multipliers();
       measure();
-      if (passes_once_pure(tolerance)) return DenseOutcome::kSolved;
+      if (passes_once_pure(tolerance) && !may_hide_ray()) return DenseOutcome::kSolved;
       if (!std::isfinite(residuals_.objective)) break;
     }
     // Removals leave rounding error in the basis.

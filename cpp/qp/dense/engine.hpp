@@ -29,6 +29,8 @@ class DenseQpEngine {
   // The start, which each solution replaces. A null x is none.
   void set_start(const double* x, const double* y);
 
+  void reserve();  // once it has its matrices: nothing allocates after this
+
   // Makes what follows independent of every earlier solve.
   void forget_history();
 
@@ -77,8 +79,10 @@ class DenseQpEngine {
   Proof try_blocking_ray();
   void gather_multipliers();
   void measure();
+  bool passes_in_norm(const QpTolerance& tolerance);
   bool passes(const QpTolerance& tolerance);
   bool passes_once_pure(const QpTolerance& tolerance);
+  bool may_hide_ray();
   void keep_solution();
 
   DenseQp qp_;
@@ -87,9 +91,12 @@ class DenseQpEngine {
   WorkingRows working_;
   QpTermination termination_;
   VanishingScratch vanishing_;
+  SlopeScreen screen_;
+  Matrix screened_;  // its columns
   Vector x_, y_, gradient_, ray_, start_x_, start_y_;
   Vector image_, curved_, pulled_;
-  Vector given_lower_, given_upper_;  // while `qp_` has limits that absorb a conflict; else empty
+  Vector given_lower_, given_upper_;
+  bool absorbed_ = false;  // `qp_` has other limits than those, which absorb a conflict
   Indices outside_;
   std::vector<Candidate> candidates_;
   Member blocked_{};

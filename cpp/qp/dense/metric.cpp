@@ -19,6 +19,7 @@ Metric::Metric(Index size)
       inverse_squares_(Vector::Zero(width_)),
       factors_(width_) {
   chosen_.reserve(size);
+  flat_.reserve(size);
 }
 
 bool Metric::factorise(const Matrix& p, Context& context) {

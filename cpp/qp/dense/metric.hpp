@@ -22,7 +22,8 @@ class Metric {
 
   [[nodiscard]] bool diagonal() const { return diagonal_; }
   [[nodiscard]] bool proximal() const { return singular_ || !flat_.empty(); }
-  [[nodiscard]] double growth() const { return growth_; }  // at most the scaled P's condition
+  [[nodiscard]] bool singular() const { return singular_; }  // beyond its flat variables
+  [[nodiscard]] double growth() const { return growth_; }    // at most the scaled P's condition
   [[nodiscard]] bool has_flat_variables() const { return !flat_.empty(); }
   [[nodiscard]] double weight(const DenseQp& qp, Index j) const;  // Dⱼ
   [[nodiscard]] double work() const;                              // of a product

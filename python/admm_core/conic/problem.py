@@ -17,7 +17,6 @@ from admm_core.qp.data import held_matrix
 from admm_core.qp.program import Program
 from admm_core.solving.native import NativeDriver
 from admm_core.solving.options import Options, SolveKeywords
-from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import Result
 
 
@@ -52,7 +51,7 @@ class Conic(Program[Point]):
     _solver: _core.ConicSolver
 
     def __init__(self, P: Any, q: ArrayLike, A: Any, b: ArrayLike, cones: Cones) -> None:
-        self._solver, self._exclusive = _core.ConicSolver(), Exclusive()
+        self._solver = self._exclusive = _core.ConicSolver()
         self.update(P=P, q=q, A=A, b=b, cones=cones)
 
     def solve(self, **keywords: Unpack[SolveKeywords]) -> Result:

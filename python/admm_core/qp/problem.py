@@ -22,7 +22,6 @@ from admm_core.qp.program import Program
 from admm_core.qp.textbook import QpTextbook
 from admm_core.solving.native import NativeDriver
 from admm_core.solving.options import Options, SolveKeywords
-from admm_core.solving.problem import Exclusive
 from admm_core.solving.result import Result, Status
 from admm_core.solving.warning import user_level
 
@@ -72,7 +71,7 @@ class QP(Program[Start]):
         constant: float = 0.0,
     ) -> None:
         values = P, q, A, lower, upper, bounds, constant
-        self._solver, self._exclusive = _core.QpSolver(), Exclusive()
+        self._solver = self._exclusive = _core.QpSolver()
         if not self._solver.take(values):
             self._load(dict(zip(qp_data.ARGUMENTS, values, strict=True)))
 

@@ -41,8 +41,15 @@ def _request(**keywords: Any) -> _core.Request | None:
     def resources() -> tuple[int, float]:
         return threads or machine.cores(), memory.factor_budget()
 
-    parts = native.settings(settings), resources, Result, _DEFAULT_FIELDS, native.VERDICTS
-    return None if settings.verbose else _core.Request(*parts)
+    def end_short(solver: Any, rows: list[Row]) -> Result:
+        own = parse(keywords)
+        own.clock.backdate(rows[-1][1] if rows else 0.0)
+        driver = native.NativeDriver(solver, own, lambda _: solver.read())
+        driver.unseen = rows
+        return loop.solve(driver, own)
+
+    parts = resources, end_short, Result, _DEFAULT_FIELDS, native.VERDICTS
+    return None if settings.verbose else _core.Request(native.settings(settings), *parts)
 
 
 def _request_for(keywords: Mapping[str, Any]) -> _core.Request | None:
@@ -65,15 +72,10 @@ class Program(Problem[None, S], Generic[S]):
 
         The last solution stays as the next start, and so does a factor that is still valid.
         """
-        lock = self._exclusive.lock
-        if not lock.acquire(False):
-            self._exclusive.refuse()
-        try:
-            if arguments and not self._solver.update(arguments):
-                options.reject_unknown("update", arguments, self._ARGUMENTS)
+        if not self._solver.update(arguments):
+            options.reject_unknown("update", arguments, self._ARGUMENTS)
+            with self._exclusive:
                 self._load(arguments)
-        finally:
-            lock.release()
 
     def _load(self, given: Mapping[str, Any]) -> None:
         """Check and convert arguments that the solver has not taken as they are, and pass them."""
@@ -84,28 +86,15 @@ class Program(Problem[None, S], Generic[S]):
 
     def _solve(self, keywords: Mapping[str, Any], warn: bool = True) -> Result:
         request = _request_for(keywords) if keywords else _DEFAULT_REQUEST
-        lock = self._exclusive.lock
-        if request is not None and lock.acquire(False):
-            try:
-                outcome: Result | list[Row] = self._solver.solve(request)
-                if type(outcome) is Result:
-                    return outcome
-                return self._ended_short(keywords, outcome, warn)  # type: ignore[arg-type]
-            except _core.NumericalError:
-                pass  # the loop meets it again, and reports it
-            except MemoryError as error:
-                raise self._explained(error) from None
-            finally:
-                lock.release()
-        return super()._solve(keywords, warn)
-
-    def _ended_short(self, keywords: Mapping[str, Any], rows: list[Row], warn: bool) -> Result:
-        settings = self._options(keywords)
-        settings.clock.backdate(rows[-1][1] if rows else 0.0)
-        driver = native.NativeDriver(self._solver, settings, self._read)
-        driver.unseen = rows
-        result = loop.solve(driver, settings)
-        if warn:
+        if request is None:
+            return super()._solve(keywords, warn)
+        try:
+            result: Result = self._solver.solve(request)
+        except _core.NumericalError:  # the loop meets it again, and reports it
+            return super()._solve(keywords, warn)
+        except MemoryError as error:
+            raise self._explained(error) from None
+        if result.message and warn:
             warn_if_unfinished(result)
         return result
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import abc
 import contextlib
 import math
-import threading
 from collections.abc import Collection, Mapping
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Any, Generic, TypeVar
 
 from admm_core import _core
 from admm_core.inputs import memory
@@ -23,28 +22,7 @@ S = TypeVar("S")
 
 _CORE_SHORTAGES = ("std::bad_alloc", "bad allocation", "no memory was left")
 
-
-class Exclusive:
-    """A context manager that raises, rather than waits, if it is already entered."""
-
-    __slots__ = ("lock",)
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-
-    def __enter__(self) -> None:
-        if not self.lock.acquire(blocking=False):
-            self.refuse()
-
-    @staticmethod
-    def refuse() -> NoReturn:
-        raise RuntimeError(
-            "this problem is already in use, by another thread or by the solve that called "
-            "back; give each its own problem object"
-        )
-
-    def __exit__(self, *_: object) -> None:
-        self.lock.release()
+Exclusive = _core.Exclusive  # a context manager that raises, rather than waits, if it is entered
 
 
 class Problem(abc.ABC, Generic[D, S]):
@@ -53,6 +31,7 @@ class Problem(abc.ABC, Generic[D, S]):
     _ARGUMENTS: Collection[str]
     _METHODS: Collection[str] = ("auto", "admm", "alm")
     _KEYWORDS: type = SolveKeywords
+    _exclusive: contextlib.AbstractContextManager[None]
 
     def _create(self, arguments: Mapping[str, Any], warm: S | None = None) -> None:
         self._data = self._checked(arguments, None)
