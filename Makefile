@@ -6,8 +6,8 @@ BIN := $(CURDIR)/$(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check -q
 export PATH := $(BIN):$(PATH)
 
-CPP := $(shell find cpp tests/cpp bench/cpp examples/cpp -name '*.cpp' -o -name '*.hpp')
-BUILD_INPUTS := $(filter-out bench/%,$(CPP)) $(shell find cpp cmake tests/cpp -name 'CMakeLists.txt' -o -name '*.cmake')
+CPP := $(shell find cpp tests/cpp bench/cpp examples -name '*.[ch]pp' -o -name '*.[ch]')
+BUILD_INPUTS := $(filter-out bench/%,$(CPP)) $(shell find cpp cmake tests/cpp -name 'CMakeLists.txt' -o -name '*.cmake' -o -name '*.in')
 
 .PHONY: demo test lint format docs sanitize release bench bench-docs bench-cpp clean
 .PRECIOUS: $(VENV)/group-%
@@ -28,7 +28,7 @@ lint: $(VENV)/installed $(VENV)/group-lint
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/cmake -S . -B build/lint $(CONFIGURE) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 		-DADMM_CORE_LEVELS=baseline -DADMM_CORE_PYTHON=ON -DADMM_CORE_TESTS=ON -DADMM_CORE_BENCH=ON
-	printf '%s\n' $$(find build/lint -name 'unity_*.cxx') $(filter cpp/api/%.cpp tests/%.cpp bench/%.cpp,$(CPP)) | \
+	printf '%s\n' $$(find build/lint -name 'unity_*.cxx') $(filter cpp/api/library.cpp tests/%.cpp bench/%.cpp,$(CPP)) | \
 		xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) $(BIN)/clang-tidy --quiet -p build/lint
 
 format: $(VENV)/group-lint

@@ -27,7 +27,8 @@ ASAN_OPTIONS+=:log_path=$reports UBSAN_OPTIONS+=:log_path=$reports TSAN_OPTIONS+
 export OPENBLAS_NUM_THREADS=1
 
 build asan address,undefined
-cmake build/asan -DADMM_CORE_TESTS=ON && cmake --build build/asan --target fuzz_mps
+cmake build/asan -DADMM_CORE_TESTS=ON && cmake --build build/asan --target fuzz_mps test_c_api test_api
+for program in test_c_api test_api; do ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=1 setarch -R "build/asan/tests/cpp/$program"; done
 setarch -R build/asan/tests/cpp/fuzz_mps "${FUZZ_ROUNDS:-1000000}"
 run asan
 build tsan thread

@@ -18,7 +18,7 @@ fresh() {
 
 python -m zipfile -l "$wheel" > contents
 for part in _core_baseline _core_avx2 _core_avx512 py.typed _core.pyi include/Eigen/Core NOTICE \
-  licenses/pybind11.txt licenses/Eigen-MPL-2.0.txt; do
+  lib/libadmm_core_avx2.so lib/pkgconfig/admm_core.pc include/admm_core/admm_core.h licenses/pybind11.txt licenses/Eigen-MPL-2.0.txt; do
   grep -q "$part" contents || { echo "the wheel lacks $part"; exit 1; }
 done
 
@@ -29,10 +29,14 @@ fresh oldest "$wheel" 'numpy==1.26.4' 'scipy==1.11.1' pytest hypothesis matplotl
 
 fresh wheel "$wheel" pytest hypothesis matplotlib scikit-learn cvxpy
 (cd source && ../wheel/bin/python -m pytest tests/test_levels.py tests/solving/test_limits.py)
-cmake -S source/examples/cpp -B example -G Ninja \
-  "-DCMAKE_PREFIX_PATH=$(wheel/bin/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
-cmake --build example
-example/example
+for language in c cpp; do
+  cmake -S "source/examples/$language" -B "$language" -G Ninja \
+    "-DCMAKE_PREFIX_PATH=$(wheel/bin/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
+  cmake --build "$language"
+done
+cpp/example
+c/controller
+qemu-x86_64 -cpu Nehalem c/controller | grep 'vector level baseline'
 qemu-x86_64 -cpu Nehalem wheel/bin/python -m admm_core demo | grep 'vector level *baseline'
 
 time fresh sdist "$root"/dist/*.tar.gz

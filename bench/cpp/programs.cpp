@@ -1,84 +1,102 @@
-// The engines of QPs and of linear models, with no Python.
+// Whole, checked solves of QPs and cone programs through the C and C++ interface.
 #include <benchmark/benchmark.h>
 
-#include "qp/solver.hpp"
-#include "regression/linear/solver.hpp"
+#include "../../tests/cpp/springs.hpp"
 
 namespace admm::bench {
 namespace {
 
-DenseView view(const Matrix& m) { return {m.data(), m.rows(), m.cols(), 1, m.rows()}; }
+using Eigen::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+admm_core::Matrix view(const MatrixXd& m) {
+  return admm_core::Matrix::column_major(m.rows(), m.cols(), m.data());
+}
+
+template <class Problem>
+void solve_anew(benchmark::State& state, const admm_core::Data& data) {
+  admm_core::Settings settings;
+  settings.allocate_lazily = 1;
+  while (state.KeepRunning()) {
+    const admm_core::Info info = Problem(data).solve(settings);
+    if (!info.solved()) state.SkipWithError("not solved");
+    state.counters["iterations"] = static_cast<double>(info.iterations);
+  }
+}
 
 // Twice as many rows as variables, all within ±1.
-struct RandomQp {
-  explicit RandomQp(Index n)
-      : a(Matrix::Random(2 * n, n)),
-        p(a.transpose() * a),
-        q(static_cast<double>(n) * Vector::Random(n)),
-        upper(Vector::Ones(3 * n)),
-        lower(-upper) {}
-
-  Matrix a, p;
-  Vector q, upper, lower;
-};
-
-void solve(benchmark::State& state, const QpUpdate& qp) {
-  Context context;
-  while (state.KeepRunning()) {
-    QpSolver solver;
-    solver.update(qp, context);
-    solver.begin({}, nullptr, context);
-    const Check& check = run_to_end(solver, Settings().max_iter, context);
-    if (check.status != Status::kSolved) state.SkipWithError("not solved");
-    state.counters["iterations"] = static_cast<double>(check.iteration);
-  }
-}
-
 void dense_qp(benchmark::State& state) {
-  const RandomQp qp(state.range(0));
-  solve(state, {qp.a.cols(), qp.a.rows(), view(qp.p), view(qp.a), qp.q.data(), qp.lower.data(),
-                qp.upper.data(), 0.0, std::nullopt});
-}
-
-// The nearest signal to noise whose steps are within ±0.1.
-void sparse_qp(benchmark::State& state) {
   const Index n = state.range(0);
-  ColumnBuilder identity, steps;
-  for (Index j = 0; j < n; ++j) {
-    identity.put(j, 1);
-    identity.end_column();
-    if (j > 0) steps.put(j - 1, 1);
-    if (j + 1 < n) steps.put(j, -1);
-    steps.end_column();
-  }
-  const Vector q = Vector::Random(n);
-  Vector upper = Vector::Constant(2 * n - 1, kInfinity);
-  upper.head(n - 1).setConstant(0.1);
-  const Vector lower = -upper;
-  solve(state, {n, n - 1, identity.view(n), steps.view(n - 1), q.data(), lower.data(), upper.data(),
-                0.0, std::nullopt});
+  const MatrixXd a = MatrixXd::Random(2 * n, n), p = a.transpose().lazyProduct(a);
+  const VectorXd q = static_cast<double>(n) * VectorXd::Random(n);
+  const VectorXd upper = VectorXd::Ones(2 * n), lower = -upper;
+  solve_anew<admm_core::QP>(state, {view(p), view(a), q, lower, upper, {}, {}, {}, {}, {}});
 }
 
-void logistic(benchmark::State& state) {
-  const Matrix x = Matrix::Random(state.range(0), state.range(1));
-  const Vector labels = (x.leftCols(20) * Vector::Random(20)).cwiseSign();
-  const double lam = (x.transpose() * labels).lpNorm<Eigen::Infinity>() / 40;
-  Context context;
+void sparse_qp(benchmark::State& state) {
+  test::Springs plant(state.range(0), state.range(1), false);
+  solve_anew<admm_core::QP>(state, plant.data());
+}
+
+// An update and a solve, with kicks and infeasible steps.
+void control_step(benchmark::State& state) {
+  test::Springs plant(state.range(0), state.range(1), state.range(2) != 0);
+  admm_core::QP controller(plant.data());
+  controller.solve();
+  double infeasible = 0;
   while (state.KeepRunning()) {
-    const LossPtr loss = logistic_loss({labels, Vector::Ones(x.rows()), true});
-    LinearModelSolver solver({dense_features(view(x)), loss, true}, 1e9, {}, context);
-    solver.update({Vector::Constant(x.cols(), lam), {}, Vector::Zero(x.cols())});
-    const Settings settings;
-    solver.begin(settings, nullptr, context);
-    if (run_to_end(solver, settings.max_iter, context).status != Status::kSolved)
-      state.SkipWithError("not solved");
+    controller.update(plant.measured());
+    const admm_core::Info info = controller.solve();
+    if (info.status > ADMM_CORE_PRIMAL_INFEASIBLE) state.SkipWithError("no verdict");
+    infeasible += info.solved() ? 0 : 1;
+    plant.advance(info.solved() ? controller.x().data() : nullptr);
   }
+  state.counters["infeasible"] = benchmark::Counter(infeasible, benchmark::Counter::kAvgIterations);
+}
+
+// b and -q are made from a point inside the cones, and one inside their duals, so there is a
+// solution.
+void solve_cones(benchmark::State& state, const admm_core::Cones& cones, const VectorXd& inside,
+                 Index cols) {
+  const MatrixXd a = MatrixXd::Random(inside.size(), cols);
+  const VectorXd b = inside + a.lazyProduct(VectorXd::Random(cols).eval());
+  const VectorXd q = -a.transpose().lazyProduct(inside);
+  solve_anew<admm_core::Conic>(state, {{}, view(a), q, {}, {}, {}, {}, b, cones, {}});
+}
+
+void second_order_cones(benchmark::State& state) {
+  admm_core::Cones cones;
+  cones.soc.assign(state.range(0), 5);
+  solve_cones(state, cones, VectorXd::Unit(5, 0).replicate(state.range(0), 1), 50);
+}
+
+void semidefinite_cone(benchmark::State& state) {
+  const Index order = state.range(0);
+  admm_core::Cones cones;
+  cones.psd = {static_cast<std::int32_t>(order)};
+  VectorXd identity = VectorXd::Zero(order * (order + 1) / 2);
+  for (Index below = order, i = 0; below > 0; i += below--) identity[i] = 1;
+  solve_cones(state, cones, identity, order);
+}
+
+void exponential_cones(benchmark::State& state) {
+  admm_core::Cones cones;
+  cones.exp = state.range(0);
+  solve_cones(state, cones, Eigen::Vector3d(-1, 1, 1).replicate(state.range(0), 1), 50);
 }
 
 // NOLINTBEGIN(bugprone-throwing-static-initialization): how Google Benchmark registers
 BENCHMARK(dense_qp)->Arg(10)->Arg(30)->Arg(100)->Unit(benchmark::kMicrosecond);
-BENCHMARK(sparse_qp)->Arg(1000)->Arg(30000)->Unit(benchmark::kMillisecond);
-BENCHMARK(logistic)->Args({200, 5000})->Args({5000, 200})->Unit(benchmark::kMillisecond);
+BENCHMARK(sparse_qp)->ArgNames({"masses", "stages"})->Args({6, 100})->Unit(benchmark::kMillisecond);
+BENCHMARK(control_step)
+    ->ArgNames({"masses", "stages", "condensed"})
+    ->Args({4, 10, 1})
+    ->Args({6, 100, 0})
+    ->Unit(benchmark::kMicrosecond);
+BENCHMARK(second_order_cones)->Arg(200)->Unit(benchmark::kMillisecond);
+BENCHMARK(semidefinite_cone)->Arg(50)->Unit(benchmark::kMillisecond);
+BENCHMARK(exponential_cones)->Arg(300)->Unit(benchmark::kMillisecond);
 // NOLINTEND(bugprone-throwing-static-initialization)
 
 }  // namespace

@@ -27,14 +27,35 @@ target_link_libraries(test_api PRIVATE admm_core::admm_core Eigen3::Eigen)
 target_include_directories(test_api PRIVATE ../../cpp)
 add_test(NAME api COMMAND test_api)
 
-# An outside project finds the installed package.
+enable_language(C)
+add_executable(test_c_api test_c_api.c)
+set_target_properties(test_c_api PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
+target_link_libraries(test_c_api PRIVATE admm_core::admm_core $<$<NOT:$<BOOL:${MSVC}>>:m>)
+add_test(NAME c_api COMMAND test_c_api)
+
+# It replaces glibc's malloc, as a sanitizer does too.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__GLIBC__ cstdlib has_glibc)
+if(has_glibc AND NOT ADMM_CORE_SANITIZE)
+  add_executable(test_control_loop test_control_loop.cpp)
+  set_target_properties(test_control_loop PROPERTIES ENABLE_EXPORTS ON)
+  target_link_libraries(test_control_loop PRIVATE admm_core::admm_core Eigen3::Eigen)
+  target_compile_options(test_control_loop PRIVATE -O1)
+  add_test(NAME control_loop COMMAND test_control_loop)
+endif()
+
+# Outside projects find the installed package.
 if(NOT ADMM_CORE_SANITIZE)
   set(prefix "${CMAKE_CURRENT_BINARY_DIR}/installed")
   add_test(NAME install COMMAND "${CMAKE_COMMAND}" --install "${PROJECT_BINARY_DIR}" --component cpp --prefix "${prefix}")
-  add_test(NAME example COMMAND "${CMAKE_CTEST_COMMAND}"
-           --build-and-test "${PROJECT_SOURCE_DIR}/examples/cpp" example
-           --build-generator "${CMAKE_GENERATOR}" --build-makeprogram "${CMAKE_MAKE_PROGRAM}"
-           --build-options "-DCMAKE_PREFIX_PATH=${prefix}" --test-command example)
+  foreach(example cpp/example c/controller)
+    get_filename_component(folder ${example} DIRECTORY)
+    get_filename_component(program ${example} NAME)
+    add_test(NAME example_${folder} COMMAND "${CMAKE_CTEST_COMMAND}"
+             --build-and-test "${PROJECT_SOURCE_DIR}/examples/${folder}" example_${folder}
+             --build-generator "${CMAKE_GENERATOR}" --build-makeprogram "${CMAKE_MAKE_PROGRAM}"
+             --build-options "-DCMAKE_PREFIX_PATH=${prefix}" --test-command ${program})
+    set_tests_properties(example_${folder} PROPERTIES FIXTURES_REQUIRED package)
+  endforeach()
   set_tests_properties(install PROPERTIES FIXTURES_SETUP package)
-  set_tests_properties(example PROPERTIES FIXTURES_REQUIRED package)
 endif()
