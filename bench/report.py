@@ -27,6 +27,7 @@ _in_micros, _in_seconds = partial(by_case, unit=1e-6), partial(by_case, unit=1)
 # A part that is not listed is a measurement, whose file holds its table.
 VIEWS: dict[str, tuple[Callable[[list[Row]], Iterable[Record]], ...]] = {
     **dict.fromkeys(("lasso", "path", "glm", "models", "dense", "nmpc", "agents"), (by_case,)),
+    "horizons": (by_case,),
     **dict.fromkeys(("linear", "cv", "cones-again", "nlp-small"), (by_group,)),
     **dict.fromkeys(("engineering", "no-hessians"), (by_group,)),
     **dict.fromkeys(("loops", "cold", "batch"), (_in_micros,)),

@@ -42,6 +42,8 @@ PARTS = {
     "batch": "qp.small.BATCHES",
     "dense": "qp.small.DENSE",
     "backward": "qp.small.backward",
+    "horizons": "qp.closed_loop.LONG_HORIZONS",
+    "worst-step": "qp.closed_loop.worst_steps",
     "maros-meszaros": "qp.race.MAROS_MESZAROS",
     "netlib": "qp.race.NETLIB",
     "infeasible": "qp.race.INFEASIBLE",

@@ -39,6 +39,7 @@ LINES = (
     Line("Text with 77 classes", "other-linear-models", "glm", ("text",)),
     Line("Quantile, fused, graphical and other models", "other-models", "models"),
     Line("Small QPs in a control loop", "small-and-dense-qps", "loops"),
+    Line("Long horizons in a control loop", "control-loops", "horizons"),
     Line("Batches of small QPs", "small-and-dense-qps", "batch"),
     Line("Large dense QPs", "small-and-dense-qps", "dense"),
     Line("Sparse QPs (Maros-Mészáros)", "sparse-qps-and-lps", "maros-meszaros"),
