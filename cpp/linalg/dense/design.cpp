@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <utility>
 
 #include "linalg/dense/columns.hpp"
@@ -73,7 +72,8 @@ class DenseDesign : public Design {
     const Index entries = rows_ * cols();
     if (kOfDoubles && cols() >= kLeastSketchColumns && rows_ >= Index{2} * Sketch::kChunk &&
         entries >= kLeastSketchEntries && entries <= kMostSketchEntries) {
-      by_columns() ? sketch_.emplace(cols(), rows_) : sketch_.emplace(rows_, cols());
+      sketch_ = by_columns() ? std::make_unique<Sketch>(cols(), rows_)
+                             : std::make_unique<Sketch>(rows_, cols());
     }
   }
 
@@ -96,7 +96,7 @@ class DenseDesign : public Design {
     return sums.probe - probe.sum() * offsets;
   }
 
-  [[nodiscard]] bool has_sketch() const final { return sketch_.has_value(); }
+  [[nodiscard]] bool has_sketch() const final { return sketch_ != nullptr; }
 
   // The sketch holds each column less its pivot, which a centred v does not see.
   void estimate_adjoint(const ConstVectorRef& v, VectorRef out, Context& context) final {
@@ -189,7 +189,7 @@ class DenseDesign : public Design {
   }
 
   DenseViewOf<Entry> view_;
-  std::optional<Sketch> sketch_;
+  std::unique_ptr<Sketch> sketch_;
 
  private:
   using Copy = Eigen::Matrix<Entry, Eigen::Dynamic, Eigen::Dynamic>;
@@ -323,7 +323,7 @@ class ColumnMajorDesign final : public DenseDesign<Entry> {
   void column_moments(Index j, Index run, const Weights weights, const double* v, Moments& sums) {
     constexpr int kChunk = Sketch::kChunk;
     constexpr Index kAhead = 128;  // entries
-    const bool sketches = Base::kOfDoubles && sketch_;
+    Sketch* const sketch = sketch_.get();
     using Line = std::conditional_t<Centred, CentredColumn<Entry>, PlainLine<Entry>>;
     std::array<Line, Count> lines{};
     std::array<char*, Count> rounded{};
@@ -331,7 +331,7 @@ class ColumnMajorDesign final : public DenseDesign<Entry> {
     for (int s = 0; s < Count; ++s) {
       lines[s].data = address(0, j + s * run);
       if constexpr (Centred) lines[s].mean = means_[j + s * run];
-      rounded[s] = sketches ? sketch_->bytes(j + s * run) : nullptr;
+      rounded[s] = sketch ? sketch->bytes(j + s * run) : nullptr;
     }
     const Index size = rows_;
     Index i = 0;
@@ -343,7 +343,7 @@ class ColumnMajorDesign final : public DenseDesign<Entry> {
         if constexpr (Base::kOfDoubles) {
           simd::prefetch(lines[s].data + i + kAhead);
           simd::prefetch(lines[s].data + i + kAhead + kChunk / 2);
-          if (sketches)
+          if (sketch)
             Sketch::round_chunk(lines[s], i, rounded[s] + i * (Sketch::kChunkBytes / kChunk));
         }
       }
@@ -357,7 +357,9 @@ class ColumnMajorDesign final : public DenseDesign<Entry> {
       if constexpr (Centred) sums.first[j + s * run] = wide[s].first.sum() + rest.first[0];
       sums.second[j + s * run] = wide[s].second.sum() + rest.second[0];
       sums.probe[j + s * run] = wide[s].probe.sum() + rest.probe[0];
-      if (sketches) sketch_->store_end(j + s * run, lines[s]);
+      if constexpr (Base::kOfDoubles) {
+        if (sketch) sketch->store_end(j + s * run, lines[s]);
+      }
     }
   }
 

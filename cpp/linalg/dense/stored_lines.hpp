@@ -48,7 +48,7 @@ EIGEN_ALWAYS_INLINE auto widened(const Entry* entries) {
 #ifdef EIGEN_VECTORIZE_AVX2
   } else if constexpr (Width > 1) {
     simd::Pack<Width> out;
-    out.template writePacket<Eigen::Unaligned>(0, widen(entries, Wide<Width>{}));
+    Eigen::internal::pstoreu(out.data(), widen(entries, Wide<Width>{}));
     return out;
 #endif
   } else {
