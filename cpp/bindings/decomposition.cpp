@@ -7,10 +7,14 @@
 namespace admm::bindings {
 namespace {
 
-// A NumericalError whose `block` is the block's index.
+// A NumericalError is `infeasible` if it proves that a function has no feasible point. A BlockError
+// is one whose `block` is the block's index.
 void bind_block_error(py::module_& module) {
+  static py::handle base;
   static py::handle type;
-  type = py::exception<BlockError>(module, "BlockError", module.attr("NumericalError")).release();
+  base = module.attr("NumericalError").ptr();
+  base.attr("infeasible") = false;
+  type = py::exception<BlockError>(module, "BlockError", base).release();
   type.attr("block") = -1;
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
@@ -18,7 +22,12 @@ void bind_block_error(py::module_& module) {
     } catch (const BlockError& error) {
       const py::object raised = type(error.what());
       raised.attr("block") = error.block();
+      raised.attr("infeasible") = error.infeasible();
       py::set_error(type, raised);
+    } catch (const InfeasibleError& error) {
+      const py::object raised = base(error.what());
+      raised.attr("infeasible") = true;
+      py::set_error(base, raised);
     }
   });
 }
@@ -60,32 +69,37 @@ void bind_block_set(py::module_& module) {
   using In = const ConstVectorRef&;
   py::class_<BlockScales>(module, "BlockScales", py::module_local())
       .def(py::init<Index>(), "rows"_a)
-      .def("add", &BlockScales::add, "own"_a, "count"_a, "informed"_a)
+      .def("add", &BlockScales::add, "own"_a, "rows"_a, "count"_a, "informed"_a)
       .def("sums", &BlockScales::sums)
-      .def("scales", &BlockScales::scales, "rho"_a)
-      .def_static("metric", &BlockScales::metric, "sums"_a, "count"_a, "coupling_sizes"_a,
+      .def("scales", &BlockScales::scales, "penalty"_a)
+      .def_static("metric", &BlockScales::metric, "sums"_a, "holders"_a, "coupling_sizes"_a,
                   "sharing"_a);
   py::class_<BlockStep>(module, "BlockStep", py::module_local())
-      .def(py::init(
-               [](const StepPtr& step, const std::optional<std::shared_ptr<Nested>>& inexact,
-                  double extent) { return BlockStep{step, inexact.value_or(nullptr), extent}; }),
-           "step"_a, "inexact"_a, "extent"_a);
+      .def(py::init([](const StepPtr& step, const Indices& names, const Places& rows,
+                       const std::optional<std::shared_ptr<Nested>>& inexact, double extent) {
+             return BlockStep{step, names, rows, inexact.value_or(nullptr), extent};
+           }),
+           "step"_a, "names"_a, "rows"_a, "inexact"_a, "extent"_a)
+      .def_readwrite("root", &BlockStep::root)
+      .def_readwrite("inverse_root", &BlockStep::inverse_root);
   py::class_<BlockSet>(module, "BlockSet", py::module_local())
-      .def(py::init<std::vector<BlockStep>, Indices, Index, const Vector&, bool>(), "steps"_a,
-           "names"_a, "rows"_a, "scales"_a, "sharing"_a)
+      .def(py::init<std::vector<BlockStep>, Index, const Vector&, const Vector&, bool, Index>(),
+           "steps"_a, "rows"_a, "scales"_a, "base"_a, "sharing"_a, "memory"_a)
+      .def("mass", &BlockSet::mass)
       .def("start", Running<BlockSet, void, In, In, double, In>::of(&BlockSet::start), "common"_a,
            "variables"_a, "rho"_a, "weights"_a, "run"_a)
       .def("resume", &BlockSet::resume, "rho"_a, "weights"_a)
       .def(
           "round",
           [](BlockSet& blocks, const Vector& message, const Runner& run) {
-            Vector reply(Reply::kSum + blocks.rows());
+            Vector reply(blocks.reply_size());
             run([&](Context& context) { blocks.round(message, reply, context); });
             return copy(reply);
           },
           "message"_a, "run"_a)
       .def("measure", Running<BlockSet, Vector, In, bool, double>::of(&BlockSet::measure),
            "message"_a, "keep"_a, "inner_tolerance"_a, "run"_a)
+      .def("unconverged", &BlockSet::unconverged)
       .def("variables", copy_of(&BlockSet::variables))
       .def("earlier_variables", copy_of(&BlockSet::earlier_variables))
       .def("best_variables", copy_of(&BlockSet::best_variables))
@@ -94,20 +108,16 @@ void bind_block_set(py::module_& module) {
 
 void bind_coordinator(py::module_& module) {
   using In = const ConstVectorRef&;
-  const auto total = [](BlockSums::Total kind) {
-    return [kind](In sums) {
-      require(sums.size() >= BlockSums::kTotals, "the sums are too short");
-      return static_cast<Index>(sums[kind]);
-    };
-  };
   py::class_<Coordinator>(module, "Coordinator", py::module_local())
-      .def(py::init<FunctionPtr, double, bool>(), "g"_a, "blocks"_a, "sharing"_a)
-      .def("start", &Coordinator::start, "common"_a, "rho"_a, "weights"_a, "accelerate"_a)
+      .def(py::init<FunctionPtr, const Places&, const Vector&, const Vector&, bool, Index>(), "g"_a,
+           "entries"_a, "holders"_a, "mass"_a, "sharing"_a, "memory"_a)
+      .def("solve_with",
+           Running<Coordinator, void, FunctionPtr, Vector>::of(&Coordinator::solve_with), "sum"_a,
+           "base"_a, "run"_a)
+      .def("start", &Coordinator::start, "common"_a, "rho"_a, "weights"_a, "growth"_a)
       .def("run", &coordinate, "blocks"_a, "rho"_a, "burst"_a, "run"_a)
-      .def("measure", Running<Coordinator, SplitMeasure, In, In, double>::of(&Coordinator::measure),
-           "sums"_a, "norm"_a, "count"_a, "run"_a)
-      .def_static("block_factorizations", total(BlockSums::kFactorizations), "sums"_a)
-      .def_static("unconverged_blocks", total(BlockSums::kUnconverged), "sums"_a)
+      .def("measure", Running<Coordinator, SplitMeasure, In, In>::of(&Coordinator::measure),
+           "sums"_a, "norm"_a, "run"_a)
       .def("row_residuals", &Coordinator::row_residuals,
            py::return_value_policy::reference_internal)
       .def("drift", &Coordinator::drift, py::return_value_policy::copy)

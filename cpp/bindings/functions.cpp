@@ -5,6 +5,7 @@
 #include "prox/catalogue.hpp"
 #include "prox/curved_cones.hpp"
 #include "prox/pointwise.hpp"
+#include "splitting/linearised.hpp"
 #include "splitting/nested.hpp"
 
 namespace admm::bindings {
@@ -14,7 +15,7 @@ using FunctionClass = py::class_<Function, FunctionPtr>;
 using Values = const ConstVectorRef&;
 
 // minimise(w, rho) and value(x) are Python's.
-class PythonFunction final : public Function {
+class PythonFunction : public Function {
  public:
   using Minimiser =
       std::function<void(const ConstVectorRef& w, const Vector& rho, VectorRef x, Context&)>;
@@ -31,12 +32,15 @@ class PythonFunction final : public Function {
   void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
     minimiser_(w, rho_, x, context);
     context.spend(call_work(size()));
+    context.checkpoint(kWorkPerPoll);  // it may have taken any time
   }
+
+ protected:
+  Vector rho_;
 
  private:
   Minimiser minimiser_;
   py::object value_;
-  Vector rho_;
 };
 
 FunctionPtr users_map(Index size, const py::object& minimise, const py::object& value) {
@@ -45,17 +49,44 @@ FunctionPtr users_map(Index size, const py::object& minimise, const py::object& 
   return std::make_shared<PythonFunction>(size, step, value);
 }
 
+// Its minimiser comes from L-BFGS, and each call of the gradient is counted.
+class PythonSmooth final : public PythonFunction {
+ public:
+  PythonSmooth(py::object gradient, const Vector& at_zero, double curvature, py::object value)
+      : PythonFunction(at_zero.size(), {}, std::move(value)),
+        gradient_(std::move(gradient)),
+        lbfgs_([this](const Vector& x) { return slope(x); }, at_zero, curvature) {}
+
+  bool add_gradient(const ConstVectorRef& x, VectorRef out, Context& context) override {
+    out += slope(x);
+    count_calls(context);
+    return true;
+  }
+  void minimise(const ConstVectorRef& w, VectorRef x, Context& context) override {
+    x = lbfgs_.minimise(w, rho_, context);
+    count_calls(context);
+  }
+
+ private:
+  Vector slope(const Vector& x) {
+    Vector out(x.size());
+    call_into(out, gradient_, x);
+    ++calls_;
+    return out;
+  }
+  void count_calls(Context& context) {
+    context.spend(std::exchange(calls_, 0) * call_work(size()));
+    context.checkpoint(kWorkPerPoll);
+  }
+
+  py::object gradient_;
+  nlp::SmoothMinimiser lbfgs_;
+  double calls_ = 0;
+};
+
 FunctionPtr users_gradient(const py::object& gradient, const Vector& at_zero, double curvature,
                            const py::object& value) {
-  const auto slope = [gradient](const Vector& x) {
-    Vector out(x.size());
-    call_into(out, gradient, x);
-    return out;
-  };
-  const auto minimiser = std::make_shared<nlp::SmoothMinimiser>(slope, at_zero, curvature);
-  const auto step = [minimiser](const ConstVectorRef& w, const Vector& rho, VectorRef x,
-                                Context& context) { x = minimiser->minimise(w, rho, context); };
-  return std::make_shared<PythonFunction>(at_zero.size(), step, value);
+  return std::make_shared<PythonSmooth>(gradient, at_zero, curvature, value);
 }
 
 ElementwisePtr as_elementwise(const FunctionPtr& f) {
@@ -200,6 +231,12 @@ void bind_composites(py::module_& module) {
            "constant"_a, "bytes"_a, "exact"_a, "run"_a)
       .def("own_diagonal", [](const Quadratic& f) { return copy(f.own_diagonal()); })
       .def("descent_at_zero", [](const Quadratic& f) { return copy(f.descent_at_zero()); });
+
+  py::class_<Linearised, Function, std::shared_ptr<Linearised>>(
+      module, "Linearised", py::module_local(), py::multiple_inheritance())
+      .def(py::init<FunctionPtr, std::shared_ptr<Quadratic>, Vector>(), "f"_a, "zero"_a,
+           "diagonal"_a)
+      .def("set_active", &Linearised::set_active, "active"_a);
 
   py::class_<Nested, Function, std::shared_ptr<Nested>>(module, "Nested", py::module_local())
       .def(py::init([](const std::shared_ptr<Quadratic>& quadratic,

@@ -162,6 +162,7 @@ void bind_two_block(py::module_& module) {
   using In = const ConstVectorRef&;
   py::class_<Step, StepPtr>(module, "Step", py::module_local())
       .def(py::init<FunctionPtr, std::vector<Placed>>(), "f"_a, "blocks"_a)
+      .def(py::init<FunctionPtr, const Placed&, const Placed&>(), "f"_a, "a"_a, "penalised"_a)
       .def("point", [](Step& step) { return copy(step.x()); })
       .def(
           "set_point",
@@ -199,6 +200,10 @@ void bind_two_block(py::module_& module) {
       .def("y_before", copy_of(&Admm::y_before))
       .def("run", Running<Admm, SplitProgress, const SplitBurst&>::of(&Admm::run), "burst"_a,
            "run"_a)
+      .def("run_linearised",
+           Running<Admm, SplitProgress, Step&, const SplitBurst&, double, Index>::of(
+               &Admm::run_linearised),
+           "step"_a, "burst"_a, "share"_a, "most"_a, "run"_a)
       .def("measure", Running<Admm, SplitMeasure, bool>::of(&Admm::measure), "thorough"_a, "run"_a)
       .def(
           "row_residuals",

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "runtime/types.hpp"
+#include "splitting/infeasible_error.hpp"
 
 namespace admm {
 
@@ -12,12 +12,16 @@ class BlockError : public NumericalError {
   BlockError(Index block, const std::string& message) : NumericalError(message), block_(block) {}
 
   BlockError(Index block, const NumericalError& cause)
-      : BlockError(block, "block " + std::to_string(block) + " failed: " + cause.what()) {}
+      : BlockError(block, "block " + std::to_string(block) + " failed: " + cause.what()) {
+    infeasible_ = dynamic_cast<const InfeasibleError*>(&cause) != nullptr;
+  }
 
   [[nodiscard]] Index block() const { return block_; }  // its place in the user's list
+  [[nodiscard]] bool infeasible() const { return infeasible_; }
 
  private:
   Index block_;
+  bool infeasible_ = false;
 };
 
 }  // namespace admm

@@ -13,35 +13,49 @@ constexpr double kSetSlack = 1e5;    // and its point this far outside its sets,
 }  // namespace
 
 // The points that the user gets take the steps' places, and so are the ones that are measured.
-void BlockSet::tidy_points(Matrix& images, Context& context) {
-  Index col = 0;
+void BlockSet::tidy_points(Vector& images, Context& context) {
   for (Index k = 0; k < length(steps_); ++k) {
+    if (!steps_[k].inexact) continue;
     Step& step = *steps_[k].step;
-    if (steps_[k].inexact) {
-      steps_[k].inexact->tidy(step.x());
-      step.matrix().multiply(step.x(), Vector::Map(images.data() + starts_[k], step.rows()),
-                             context);
-    }
-    variables_.segment(std::exchange(col, col + step.cols()), step.cols()) = step.x();
+    steps_[k].inexact->tidy(step.x());
+    step.matrix().multiply(step.x(), rows_of(k, images), context);
   }
 }
 
-// Of each step: at its own point for sharing, and at the common one for consensus.
-Vector BlockSet::values(const ConstVectorRef& common, Context& context) {
+// For consensus: the step's x, with its part of `shared` in place of the entries that it shares.
+void BlockSet::with_local_entries(Index k, const Vector& shared, VectorRef out, Context& context) {
+  Step& step = *steps_[k].step;
+  step.matrix().adjoint(rows_of(k, shared), out, context);
+  if (step.rows() == step.cols()) return;
+  const Vector selected = step.matrix().adjoint_squares(Vector::Ones(step.rows()), context);
+  out = (selected.array() > 0).select(out, step.x());
+}
+
+// Of each step: at its own point for sharing, and with the common entries for consensus.
+Vector BlockSet::values(const Vector& t, Context& context) {
   Vector out(length(steps_));
   BlockRunner().run(out.size(), context, [&](Index k, Context& own) {
-    Step& step = *steps_[k].step;
-    const Index copies = !sharing_ && rows() > 0 ? step.cols() / rows() : 0;
-    out[k] = step.function()
-                 .value(copies > 0 ? Vector(common.replicate(copies, 1)) : step.x(), own)
-                 .finite;
+    Vector x = steps_[k].step->x();
+    if (!sharing_) with_local_entries(k, t, x, own);
+    out[k] = steps_[k].step->function().value_near(x, own);
   });
   return out;
 }
 
+// Each block's sum counts by its size, so that none cancels another's.
+double BlockSet::sum_by_block(const Vector& terms) const {
+  double total = 0;
+  for (Index k = 0; k < length(steps_); ++k) {
+    const Index count = length(steps_[k].names);
+    const auto own = Matrix::Map(terms.data() + starts_[k], steps_[k].rows.size() / count, count);
+    total += own.colwise().sum().cwiseAbs().sum();
+  }
+  return total;
+}
+
 // A conflict can drive an inner iteration to where it only seems to converge. A block that rests at
 // zero is measured by its sets' extent, up to the `typical` size of all blocks.
-Index BlockSet::unconverged(double tolerance, double typical, Context& context) {
+Index BlockSet::count_unconverged(double tolerance, double typical, Context& context) {
   Index count = 0;
   for (const BlockStep& own : steps_) {
     if (!own.inexact || tolerance == 0 || own.step->cols() == 0) continue;
@@ -56,54 +70,54 @@ Index BlockSet::unconverged(double tolerance, double typical, Context& context) 
 
 Vector BlockSet::measure(const ConstVectorRef& message, bool keep, double inner_tolerance,
                          Context& context) {
-  Matrix t;
-  Matrix y;
+  Vector t;
+  Vector y;
   read(message, t, y);
   const double rho = message[Message::kRho];
   y.array() *= rho * weights_.array();
   // Each x is optimal for a multiplier of its own.
-  const Matrix dual = rho * weights_.cwiseProduct(u_ + images_ - t_) - y;
-  Matrix images = images_;
+  Vector dual = rho * weights_.cwiseProduct(u_ + images_ - t_) - y;
+  apply(Power::kWhole, y);
+  apply(Power::kWhole, dual);
+  Vector moved = t - measured_t_;
+  Vector turned = y - measured_y_;
+  apply(Power::kRoot, moved);
+  apply(Power::kInverseRoot, turned);
+  Vector images = images_;
+  tidy_points(images, context);
   earlier_ = variables_;
   if (keep) best_ = variables_;
-  if (sharing_) {
-    tidy_points(images, context);
-  } else {
-    variables_ = y.reshaped();
+  for (Index k = 0; k < length(steps_); ++k) {
+    cols_of(k, variables_) = steps_[k].step->x();
+    if (!sharing_) with_local_entries(k, y, cols_of(k, variables_), context);
   }
-  const Matrix primal = images - t;
-  const Vector objectives = values(message.tail(rows()), context);
+  const Vector primal = images - t;
+  const Vector objectives = values(t, context);
   const double typical = images.size() > 0 ? images.cwiseAbs().mean() : 0.0;
+  unconverged_ = count_unconverged(inner_tolerance, typical, context);
 
   Vector out(BlockSums::kTotals + BlockSums::kVectors * rows());
-  out[BlockSums::kGap] = y.cwiseProduct(primal).colwise().sum().cwiseAbs().sum() +
-                         dual.cwiseProduct(images).colwise().sum().cwiseAbs().sum();
+  out[BlockSums::kGap] =
+      sum_by_block(y.cwiseProduct(primal)) + sum_by_block(dual.cwiseProduct(images));
   out[BlockSums::kObjective] = objectives.sum();
   out[BlockSums::kObjectiveScale] = objectives.cwiseAbs().sum();
   out[BlockSums::kPrimalSquare] = primal.squaredNorm();
   out[BlockSums::kDualSquare] = dual.squaredNorm();
-  out[BlockSums::kFactorizations] = static_cast<double>(factorizations());
-  out[BlockSums::kUnconverged] =
-      static_cast<double>(unconverged(inner_tolerance, typical, context));
   auto sums = Matrix::Map(out.data() + BlockSums::kTotals, rows(), BlockSums::kVectors).setZero();
-  for (Index j = 0; j < s_.cols(); ++j) {
-    const double scale = scales_[j];
-    const double inverse = inverse_scales_[j];
-    for (Index i = 0; i < rows(); ++i) {
-      const auto add = [&](Index kind, double weight, double v) {
-        sums(i, kind) += weight * v * v;
-      };
-      add(BlockSums::kPrimal, scale, primal(i, j));
-      add(BlockSums::kImages, scale, images(i, j));
-      add(BlockSums::kTargets, scale, t(i, j));
-      add(BlockSums::kDual, inverse, dual(i, j));
-      add(BlockSums::kMultipliers, inverse, y(i, j));
-      add(BlockSums::kTargetsMoved, scale, t(i, j) - measured_t_(i, j));
-      add(BlockSums::kMultipliersMoved, inverse, y(i, j) - measured_y_(i, j));
-      add(BlockSums::kUnscaledDual, 1, dual(i, j));
-      sums(i, BlockSums::kImageSum) += images(i, j);
-      sums(i, BlockSums::kMultiplierSum) += y(i, j);
-    }
+  for (Index i = 0; i < s_.size(); ++i) {
+    const auto add = [&](Index kind, double weight, double v) {
+      sums(row_[i], kind) += weight * v * v;
+    };
+    add(BlockSums::kPrimal, scales_[i], primal[i]);
+    add(BlockSums::kImages, scales_[i], images[i]);
+    add(BlockSums::kTargets, scales_[i], t[i]);
+    add(BlockSums::kDual, inverse_scales_[i], dual[i]);
+    add(BlockSums::kMultipliers, inverse_scales_[i], y[i]);
+    add(BlockSums::kTargetsMoved, units_[i], moved[i]);
+    add(BlockSums::kMultipliersMoved, inverse_units_[i], turned[i]);
+    add(BlockSums::kUnscaledDual, 1, dual[i]);
+    sums(row_[i], BlockSums::kImageSum) += images[i];
+    sums(row_[i], BlockSums::kMultiplierSum) += y[i];
   }
   measured_t_.swap(t);
   measured_y_.swap(y);
@@ -113,7 +127,7 @@ Vector BlockSet::measure(const ConstVectorRef& message, bool keep, double inner_
 // For consensus a row stands for that entry of all the blocks. For sharing it is the user's own,
 // Σ Aᵢxᵢ = z, whose terms may be far larger than any size that its data state. All blocks share its
 // price, so they count alike in the dual residual, whatever their scales.
-void Coordinator::set_row_residuals(const ConstMatrixRef& sums, double count) {
+void Coordinator::set_row_residuals(const ConstMatrixRef& sums) {
   constexpr int kPrimal = RowResiduals::kPrimal;
   constexpr int kDual = RowResiduals::kDual;
   RowResiduals& out = row_residuals_;
@@ -125,7 +139,8 @@ void Coordinator::set_row_residuals(const ConstMatrixRef& sums, double count) {
     out.target.col(kPrimal) = z_.cwiseAbs();
     out.terms.col(kPrimal) = z_.cwiseAbs().cwiseMax(total.cwiseAbs());
     out.residual.col(kDual) = sums.col(BlockSums::kUnscaledDual).cwiseSqrt();
-    out.target.col(kDual) = sums.col(BlockSums::kMultiplierSum).cwiseAbs() / std::sqrt(count);
+    out.target.col(kDual) =
+        sums.col(BlockSums::kMultiplierSum).cwiseAbs().cwiseQuotient(holders_.cwiseSqrt());
   } else {
     out.residual.col(kPrimal) = sums.col(BlockSums::kPrimal).cwiseSqrt();
     out.target.col(kPrimal) = sums.col(BlockSums::kTargets).cwiseSqrt();
@@ -138,7 +153,7 @@ void Coordinator::set_row_residuals(const ConstMatrixRef& sums, double count) {
 }
 
 SplitMeasure Coordinator::measure(const ConstVectorRef& sums, const ConstVectorRef& norm,
-                                  double count, Context& context) {
+                                  Context& context) {
   require(sums.size() == BlockSums::kTotals + BlockSums::kVectors * z_.size() &&
               norm.size() == z_.size() && row_weights_.size() == z_.size(),
           "the sums do not fit the rows");
@@ -149,7 +164,7 @@ SplitMeasure Coordinator::measure(const ConstVectorRef& sums, const ConstVectorR
   const auto length_of = [&](Index kind, const ConstVectorRef& weights) {
     return std::sqrt(rows.col(kind).dot(weights));
   };
-  const double value = g_->value(z_, context).finite;
+  const double value = g_->value_near(whole_z_, context);
   SplitMeasure out;
   out.objective = sums[BlockSums::kObjective] + value;
   out.objective_scale = sums[BlockSums::kObjectiveScale] + std::abs(value);
@@ -164,13 +179,14 @@ SplitMeasure Coordinator::measure(const ConstVectorRef& sums, const ConstVectorR
   out.state_size = std::hypot(length_of(BlockSums::kImages, penalty),
                               length_of(BlockSums::kMultipliers, inverse_penalty));
 
-  set_row_residuals(rows, count);
+  set_row_residuals(rows);
   row_residuals_.add_rounding(penalty);
   drift_.resize(2, 1);
   drift_(0, 0) = rows.col(BlockSums::kTargetsMoved).dot(penalty);
   drift_(1, 0) = rows.col(BlockSums::kMultipliersMoved).dot(inverse_penalty);
-  y_ = rows.col(BlockSums::kMultiplierSum) / count;
-  multiplier_change_ = length_of(BlockSums::kMultipliersMoved, inverse_norm) / std::sqrt(count);
+  y_ = rows.col(BlockSums::kMultiplierSum).cwiseQuotient(holders_);
+  multiplier_change_ =
+      length_of(BlockSums::kMultipliersMoved, inverse_norm.cwiseQuotient(holders_));
   return out;
 }
 

@@ -6,8 +6,9 @@
 namespace admm {
 namespace {
 
-// A column of sums has these entries, then each row's log penalty, then its two squared sizes.
+// A column of sums has these entries, and then a vector over the rows for each RowSum.
 enum ScaleSum : Index { kBlockCount, kLogPrimalFloor, kLogDualFloor, kLogWidth, kFirstRowSum };
+enum RowSum : Index { kHolderCount, kLogPenalty, kStatedSquare, kForcedSquare, kRowSums };
 
 constexpr double kLeastScale = 3;  // a smaller difference is not worth a scale
 constexpr double kLargestScale = 1e12;
@@ -17,67 +18,87 @@ constexpr double kLeastFloor = 1e-100;  // a mean below this comes from those
 }  // namespace
 
 BlockScales::BlockScales(Index rows)
-    : rows_(rows), sums_(Matrix::Zero(kFirstRowSum + 3 * rows, 2)) {}
+    : rows_(rows), sums_(Matrix::Zero(kFirstRowSum + kRowSums * rows, 2)) {}
 
-void BlockScales::add(const SplitMetric& own, Index count, bool informed) {
-  require(own.weights.size() == count * rows_ && own.row_sizes.rows() == own.weights.size() &&
-              own.row_sizes.cols() == 2,
+void BlockScales::add(const SplitMetric& own, const Places& rows, Index count, bool informed) {
+  require(count > 0 && rows.size() % count == 0 && own.weights.size() == rows.size() &&
+              own.row_sizes.rows() == rows.size() && own.row_sizes.cols() == 2 &&
+              (rows.array() >= 0 && rows.array() < rows_).all(),
           "the metric does not fit the blocks");
   const auto blocks = static_cast<double>(count);
   const auto log_of = [](double size) { return std::log(std::max(size, kZeroFloor)); };
-  const auto by_block = [&](const double* v) { return Matrix::Map(v, rows_, count).array(); };
-  const Eigen::ArrayXXd logs = (own.rho * by_block(own.weights.data())).log();
-  Vector sum(sums_.rows());
-  // The floors are those of one block, under a penalty of one.
-  sum[kBlockCount] = blocks;
-  sum[kLogPrimalFloor] = blocks * log_of(own.primal_floor * std::sqrt(own.rho / blocks));
-  sum[kLogDualFloor] = blocks * log_of(own.dual_floor / std::sqrt(own.rho * blocks));
-  sum[kLogWidth] = blocks * log_of(own.relative_width);
-  sum.segment(kFirstRowSum, rows_) = logs.rowwise().sum();
-  for (const Index kind : {DataSizes::kStated, DataSizes::kForced}) {
-    sum.segment(kFirstRowSum + (1 + kind) * rows_, rows_) =
-        by_block(own.row_sizes.col(kind).data()).square().rowwise().sum();
+  const Vector logs = (own.rho * own.weights).array().log();
+  informed = informed && rows.size() > 0;
+  for (Index k = 0; k < (informed ? 2 : 1); ++k) {
+    auto sum = sums_.col(k);
+    // The floors are those of one block, under a penalty of one.
+    sum[kBlockCount] += blocks;
+    sum[kLogPrimalFloor] += blocks * log_of(own.primal_floor * std::sqrt(own.rho / blocks));
+    sum[kLogDualFloor] += blocks * log_of(own.dual_floor / std::sqrt(own.rho * blocks));
+    sum[kLogWidth] += blocks * log_of(own.relative_width);
+    auto by_row = Matrix::Map(sum.data() + kFirstRowSum, rows_, kRowSums);
+    for (Index i = 0; i < rows.size(); ++i) {
+      by_row(rows[i], kHolderCount) += 1;
+      by_row(rows[i], kLogPenalty) += logs[i];
+      by_row(rows[i], kStatedSquare) += std::pow(own.row_sizes(i, DataSizes::kStated), 2);
+      by_row(rows[i], kForcedSquare) += std::pow(own.row_sizes(i, DataSizes::kForced), 2);
+    }
   }
-  sums_.col(0) += sum;
-  if (informed) sums_.col(1) += sum;
-  for (Index j = 0; j < count; ++j) {
-    levels_.push_back(informed && rows_ > 0 ? logs.col(j).mean() : std::nan(""));
-  }
+  Vector levels = Vector::Constant(count, std::nan(""));
+  if (informed) levels = Matrix::Map(logs.data(), rows.size() / count, count).colwise().mean();
+  added_.push_back({rows, levels});
 }
 
-Vector BlockScales::scales(double rho) const {
-  Vector out(length(levels_));
-  for (Index j = 0; j < out.size(); ++j) {
-    const double scale = std::exp(levels_[j] - std::log(rho));
-    const bool differs = scale > kLeastScale || scale < 1 / kLeastScale;
-    out[j] = differs ? std::clamp(scale, 1 / kLargestScale, kLargestScale) : 1.0;
+Vector BlockScales::scales(const ConstVectorRef& penalty) const {
+  require(penalty.size() == rows_, "there must be one penalty for each row");
+  const Vector logs = penalty.array().log();
+  std::vector<double> out;
+  for (const auto& [rows, levels] : added_) {
+    const Index each = rows.size() / levels.size();
+    for (Index j = 0; j < levels.size(); ++j) {
+      double common = 0;
+      for (const Index row : rows.segment(j * each, each)) common += logs[row];
+      const double scale = std::exp(levels[j] - common / static_cast<double>(each));
+      const bool differs = scale > kLeastScale || scale < 1 / kLeastScale;
+      out.push_back(differs ? std::clamp(scale, 1 / kLargestScale, kLargestScale) : 1.0);
+    }
   }
-  return out;
+  return Vector::Map(out.data(), length(out));
 }
 
-SplitMetric BlockScales::metric(const ConstVectorRef& sums, double count,
+// A row that no informed block holds gets the mean of the others' penalties.
+SplitMetric BlockScales::metric(const ConstVectorRef& sums, const ConstVectorRef& holders,
                                 const Matrix& coupling_sizes, bool sharing) {
-  const Index rows = coupling_sizes.rows();
-  require(sums.size() == 2 * (kFirstRowSum + 3 * rows) && coupling_sizes.cols() == 2,
+  const Index rows = holders.size();
+  require(sums.size() == 2 * (kFirstRowSum + kRowSums * rows) && coupling_sizes.rows() == rows &&
+              coupling_sizes.cols() == 2,
           "the sums do not fit the rows");
   const auto both = Matrix::Map(sums.data(), sums.size() / 2, 2);
-  const Vector all = both.col(0) / both(kBlockCount, 0);
+  const auto by_row = [&](Index k, RowSum kind) {
+    return both.col(k).segment(kFirstRowSum + kind * rows, rows).array();
+  };
   const Index chosen = both(kBlockCount, 1) > 0 ? 1 : 0;
-  const Vector means = both.col(chosen) / both(kBlockCount, chosen);
-  const auto logs = means.segment(kFirstRowSum, rows).array();
-  const double level = rows > 0 ? logs.mean() : 0.0;
+  const auto known = by_row(chosen, kHolderCount) > 0;
+  const Eigen::ArrayXd logs = by_row(chosen, kLogPenalty) / by_row(chosen, kHolderCount).max(1.0);
+  const double level = logs.sum() / static_cast<double>(std::max<Index>(known.count(), 1));
   const auto floor_of = [&](Index kind) {
-    const double one = std::exp(means[kind]);
-    return one > kLeastFloor ? one * std::sqrt(count) : 0.0;
+    const double one = std::exp(both(kind, chosen) / both(kBlockCount, chosen));
+    return one > kLeastFloor ? one * std::sqrt(rows > 0 ? holders.maxCoeff() : 1.0) : 0.0;
   };
   SplitMetric metric;
   metric.rho = std::exp(level);
-  metric.weights = (logs - level).exp();
+  metric.weights = known.select(logs - level, 0.0).exp();
   metric.primal_floor = floor_of(kLogPrimalFloor) / std::sqrt(metric.rho);
   metric.dual_floor = floor_of(kLogDualFloor) * std::sqrt(metric.rho);
-  metric.relative_width = std::exp(all[kLogWidth]);
-  metric.row_sizes = (count * all.tail(2 * rows)).cwiseSqrt().reshaped(rows, 2);
-  metric.row_sizes = metric.row_sizes.cwiseMax((sharing ? 1.0 : std::sqrt(count)) * coupling_sizes);
+  metric.relative_width = std::exp(both(kLogWidth, 0) / both(kBlockCount, 0));
+  metric.row_sizes.resize(rows, 2);
+  for (const Index kind : {DataSizes::kStated, DataSizes::kForced}) {
+    const auto squares = by_row(0, kind == DataSizes::kStated ? kStatedSquare : kForcedSquare);
+    Eigen::ArrayXd coupling = coupling_sizes.col(kind);
+    if (!sharing) coupling *= holders.array().sqrt();
+    metric.row_sizes.col(kind) =
+        (holders.array() * squares / by_row(0, kHolderCount).max(1.0)).sqrt().max(coupling);
+  }
   return metric;
 }
 

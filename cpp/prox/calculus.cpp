@@ -100,6 +100,19 @@ class Transformed final : public TransformedBase<Function> {
     for_pieces({0, size()}, [&](Range p) { Output(&x[p.begin], p.size()) += shift_(p); });
   }
 
+  bool add_gradient(const ConstVectorRef& x, VectorRef out, Context& context) override {
+    const auto own = [&](Range p) { return Segment(x.data() + p.begin, p.size()); };
+    for_pieces({0, size()},
+               [&](Range p) { Output(&inner_[p.begin], p.size()) = own(p) - shift_(p); });
+    Vector slope = Vector::Zero(size());
+    if (!f_->add_gradient(inner_, slope, context)) return false;
+    for_pieces({0, size()}, [&](Range p) {
+      Output(&out[p.begin], p.size()) += scale_ * Segment(&slope[p.begin], p.size()) +
+                                         curvature_(p) * (own(p) - centre_(p)) + linear_(p);
+    });
+    return true;
+  }
+
  private:
   Parameter rho_;
 };

@@ -56,6 +56,11 @@ class Function {
     return value(x, context).finite;
   }
 
+  // The finite part of the value near the last minimiser, which spares a program its solve.
+  virtual double value_near(const ConstVectorRef& x, Context& context) {
+    return value(x, context).finite;
+  }
+
   // Adds the gradient to `out`, or returns false.
   virtual bool add_gradient(const ConstVectorRef& /*x*/, VectorRef /*out*/, Context& /*context*/) {
     return false;

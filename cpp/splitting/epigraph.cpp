@@ -20,30 +20,6 @@ void require_within(const Places& places, Index size) {
   require((places.array() >= 0 && places.array() < size).all(), "a place is out of range");
 }
 
-template <class Body>
-void for_nonzeros(const SparseMatrix& matrix, const Body& body) {
-  for (Index j = 0; j < matrix.outerSize(); ++j) {
-    for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) body(it.row(), j, it.value());
-  }
-}
-
-// A selection shows its entries in two products.
-SparseMatrix nonzeros_of(Operator& matrix, Context& context) {
-  if (matrix.dense() || matrix.sparse()) return to_sparse(matrix);
-  require(matrix.selects(), "a matrix has no entries");
-  Vector values(matrix.rows());
-  Vector placed(matrix.rows());
-  matrix.multiply(Vector::Ones(matrix.cols()), values, context);
-  matrix.multiply(consecutive(0, matrix.cols()).cast<double>(), placed, context);
-  std::vector<Eigen::Triplet<double, Index>> entries;
-  for (Index i = 0; i < values.size(); ++i) {
-    if (values[i] != 0) entries.emplace_back(i, std::lround(placed[i] / values[i]), values[i]);
-  }
-  SparseMatrix out(matrix.rows(), matrix.cols());
-  out.setFromTriplets(entries.begin(), entries.end());
-  return out;
-}
-
 SparseMatrix sparse_identity(Index size) {
   SparseMatrix same(size, size);
   same.setIdentity();
@@ -57,6 +33,21 @@ Places places_of(const Places& x, const Placed& map) {
 }
 
 }  // namespace
+
+// A selection shows its entries in two products.
+SparseMatrix nonzeros_of(Operator& matrix, Context& context) {
+  if (matrix.dense() || matrix.sparse()) return to_sparse(matrix);
+  require(matrix.selects(), "a matrix has no entries");
+  Vector values(matrix.rows());
+  Vector placed(matrix.rows());
+  matrix.multiply(Vector::Ones(matrix.cols()), values, context);
+  matrix.multiply(consecutive(0, matrix.cols()).cast<double>(), placed, context);
+  Entries entries;
+  for (Index i = 0; i < values.size(); ++i) {
+    if (values[i] != 0) entries.emplace_back(i, std::lround(placed[i] / values[i]), values[i]);
+  }
+  return from_entries(matrix.rows(), matrix.cols(), entries);
+}
 
 Places EpigraphForm::add_variables(Index count) {
   require(count >= 0, "a count is negative");
@@ -109,6 +100,7 @@ void EpigraphForm::add_squares(const Places& x, Operator& w, const ConstVectorRe
   Matrix scaled = Matrix::Zero(w.rows(), w.cols());
   add_to(w, scaled);
   const Vector descent = scaled.transpose() * weights.cwiseProduct(target);
+  constant_ += weights.dot(target.cwiseAbs2()) / 2;
   scaled = weights.cwiseSqrt().asDiagonal() * scaled;
   for (Index j = 0; j < w.cols(); ++j) q_[x[j]] -= descent[j];
   constexpr Index kPanel = 64;  // columns between two chances to be interrupted
@@ -156,6 +148,66 @@ Places EpigraphForm::add_linked_rows(const SparseMatrix& b, const Places& s, Ind
   return rows;
 }
 
+Places EpigraphForm::add_program_variables(const PolyhedralTerm& term, const Places& s,
+                                           Index entry) {
+  const MarginalProgram& own = *term.program;
+  require(own.visible.size() == s.size(), "a program does not fit its variable");
+  require_within(own.visible, own.q.size());
+  const bool copies = (links_programs_ && entry >= 0) || !term.shift.isZero(0);
+  Places u = Places::Constant(own.q.size(), -1);
+  if (!copies) u(own.visible) = s;
+  for (Index& place : u) place = place < 0 ? add_variables(1)[0] : place;
+  if (!copies) return u;
+  const Vector zero = one_number(0);
+  const Places rows = add_linked_rows(sparse_identity(s.size()), s, entry, term.shift, zero, zero);
+  for (Index i = 0; i < s.size(); ++i) a_.emplace_back(rows[i], u[own.visible[i]], -1);
+  return u;
+}
+
+// A linear row of one entry becomes a bound.
+void EpigraphForm::add_program(const PolyhedralTerm& term, const Places& u) {
+  const MarginalProgram& own = *term.program;
+  constant_ += term.weight * own.constant;
+  for (Index j = 0; j < u.size(); ++j) q_[u[j]] += term.weight * own.q[j];
+  for_nonzeros(own.p, [&](Index i, Index j, double value) {
+    p_.emplace_back(u[i], u[j], term.weight * value);
+  });
+  Indices counts(own.b.size());
+  for_nonzeros(own.a, [&](Index i, Index /*j*/, double value) { counts[i] += value != 0; });
+  const auto lower = [&](Index i) { return i < own.cones.zero ? own.b[i] : -kInfinity; };
+  Places rows = Places::Constant(own.b.size(), -1);
+  for (Index i = 0; i < rows.size(); ++i) {
+    if (i < own.cones.linear() && counts[i] == 1) continue;
+    rows[i] = add_rows(1, one_number(lower(i)), one_number(own.b[i]))[0];
+  }
+  for_nonzeros(own.a, [&](Index i, Index j, double value) {
+    if (rows[i] >= 0) return put_entry(rows[i], u[j], value);
+    const double one = lower(i) / value;
+    const double other = own.b[i] / value;
+    if (value != 0) bounds_.push_back({u[j], -1, std::min(one, other), std::max(one, other)});
+  });
+  add_cones(own.cones, rows);
+}
+
+void EpigraphForm::add_cones(const ConeSizes& cones, const Places& rows) {
+  const auto append = [](auto& to, const auto& more) {
+    to.insert(to.end(), more.begin(), more.end());
+  };
+  const std::vector<Range> ranges = cones.curved();
+  auto cone = ranges.begin();
+  const std::array counts = {length(cones.second_order), length(cones.semidefinite),
+                             cones.exponential, length(cones.power)};
+  for (std::size_t kind = 0; kind < counts.size(); ++kind) {
+    for (Index k = 0; k < counts[kind]; ++k, ++cone) {
+      append(cone_rows_[kind], rows.segment(cone->begin, cone->size()));
+    }
+  }
+  append(cones_.second_order, cones.second_order);
+  append(cones_.semidefinite, cones.semidefinite);
+  append(cones_.power, cones.power);
+  cones_.exponential += cones.exponential;
+}
+
 void EpigraphForm::add_coupled(const PolyhedralTerm& term, const Places& s, Index entry,
                                Context& context) {
   using Norm = PolyhedralTerm::Norm;
@@ -164,7 +216,9 @@ void EpigraphForm::add_coupled(const PolyhedralTerm& term, const Places& s, Inde
   const auto rows_on = [&](const SparseMatrix& b, const Vector& lower, const Vector& upper) {
     return add_linked_rows(b, s, entry, term.shift, lower, upper);
   };
-  if (term.rows) {
+  if (term.program) {
+    add_program(term, add_program_variables(term, s, entry));
+  } else if (term.rows) {
     const auto& [matrix, lower, upper] = *term.rows;
     rows_on(nonzeros_of(*matrix, context), lower, upper);
   } else if (term.norm == Norm::kL1Ball) {
@@ -184,9 +238,7 @@ void EpigraphForm::add_coupled(const PolyhedralTerm& term, const Places& s, Inde
   } else if (size > 1) {
     Entries steps;
     for (Index j = 0; j + 1 < size; ++j) steps.insert(steps.end(), {{j, j, -1}, {j, j + 1, 1}});
-    SparseMatrix differences(size - 1, size);
-    differences.setFromTriplets(steps.begin(), steps.end());
-    add_kink(rows_on(differences, zero, zero),
+    add_kink(rows_on(from_entries(size - 1, size, steps), zero, zero),
              {zero, one_number(-term.weight), one_number(term.weight), std::nullopt});
   }
 }
@@ -206,7 +258,7 @@ void EpigraphForm::add_term(const PolyhedralTerm& term, const Places& x, Index e
     bounds_.push_back(
         {x[i], entry + i, entry_at(term.box->first, i), entry_at(term.box->second, i)});
   }
-  if (!term.rows && term.norm == PolyhedralTerm::Norm::kNone) return;
+  if (!term.program && !term.rows && term.norm == PolyhedralTerm::Norm::kNone) return;
   if (term.identity) {
     add_coupled(term, x, entry, context);
   } else {
@@ -220,6 +272,7 @@ Index EpigraphForm::add_function(const Places& x, const std::shared_ptr<Quadrati
   require(x.size() == quadratic->size(), "a function does not fit its variable");
   require_within(x, length(q_));
   const QuadraticTerms& parts = quadratic->terms();
+  constant_ += parts.constant + parts.curvature.dot(parts.centre.cwiseAbs2()) / 2;
   for (Index j = 0; j < x.size(); ++j) {
     q_[x[j]] += parts.linear[j] - parts.curvature[j] * parts.centre[j];
     if (parts.curvature[j] != 0) p_.emplace_back(x[j], x[j], parts.curvature[j]);
@@ -247,7 +300,7 @@ Index EpigraphForm::add_function(const Places& x, const std::shared_ptr<Quadrati
   return length(functions_) - 1;
 }
 
-EpigraphForm::Program EpigraphForm::program() {
+Program EpigraphForm::program() {
   const Index cols = length(q_);
   const Index rows = length(lower_);
   tightest_lower_.setConstant(cols, -kInfinity);
@@ -256,10 +309,16 @@ EpigraphForm::Program EpigraphForm::program() {
     tightest_lower_[bound.col] = std::max(tightest_lower_[bound.col], bound.lower);
     tightest_upper_[bound.col] = std::min(tightest_upper_[bound.col], bound.upper);
   }
-  Program out{SparseMatrix(cols, cols), SparseMatrix(rows, cols), Vector::Map(q_.data(), cols),
-              Vector(rows + cols), Vector(rows + cols)};
-  out.p.setFromTriplets(p_.begin(), p_.end());
-  out.a.setFromTriplets(a_.begin(), a_.end());
+  Program out{from_entries(cols, cols, p_),
+              from_entries(rows, cols, a_),
+              Vector::Map(q_.data(), cols),
+              Vector(rows + cols),
+              Vector(rows + cols),
+              constant_,
+              cones_,
+              {}};
+  for (const Indices& own : cone_rows_)
+    out.cone_rows.insert(out.cone_rows.end(), own.begin(), own.end());
   out.lower << Vector::Map(lower_.data(), rows), tightest_lower_;
   out.upper << Vector::Map(upper_.data(), rows), tightest_upper_;
   return out;

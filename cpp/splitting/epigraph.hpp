@@ -1,7 +1,8 @@
-// Piecewise linear and quadratic functions, written in epigraph form as parts of one QP:
-// min ½xᵀPx + qᵀx, lower ≤ (Ax, x) ≤ upper. From its answer come the multipliers of their terms.
+// Piecewise linear and quadratic functions, written in epigraph form as parts of one program,
+// with any that are programs themselves. From its answer come the multipliers of their terms.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <optional>
 #include <tuple>
@@ -9,10 +10,21 @@
 #include <vector>
 
 #include "prox/quadratic.hpp"
+#include "splitting/program.hpp"
+#include "splitting/step.hpp"
 
 namespace admm {
 
-using Places = Eigen::Matrix<Index, Eigen::Dynamic, 1>;  // of variables or of rows
+SparseMatrix nonzeros_of(Operator& matrix, Context& context);
+
+// h(s) = min {½uᵀPu + qᵀu + constant: b - Au in the cones, u(visible) = s}
+struct MarginalProgram {
+  SparseMatrix p, a;
+  Vector q, b;
+  ConeSizes cones;
+  Places visible;
+  double constant = 0;
+};
 
 // h(s) with s = Mx: the sum of the parts that it has. A vector has one entry, or one for each of s.
 struct PolyhedralTerm {
@@ -28,24 +40,25 @@ struct PolyhedralTerm {
   std::optional<Kink> kink;
   std::optional<std::pair<Vector, Vector>> box;
 
-  // These two are of s - shift: limits on a matrix times it; and a ball's radius or a norm's
-  // weight.
+  // These three are of s - shift: limits on a matrix times it; a norm; and a program. The weight
+  // is a ball's radius, or the factor of a norm or of a program's objective.
   Vector shift;
   std::optional<std::tuple<OperatorPtr, Vector, Vector>> rows;
   Norm norm = Norm::kNone;
   double weight = 0;
+  std::shared_ptr<const MarginalProgram> program;
 };
 
 class EpigraphForm {
  public:
-  struct Program {
-    SparseMatrix p, a;
-    Vector q, lower, upper;
-  };
+  // Without `term_multipliers`, a term that is a program needs no copy of its variables.
+  explicit EpigraphForm(bool term_multipliers) : links_programs_(term_multipliers) {}
 
   Places add_variables(Index count);
   Places add_equations(const ConstVectorRef& right_side);
   void put(const Places& rows, const Places& cols, Operator& matrix, Context& context);
+  void put_entry(Index row, Index col, double value) { a_.emplace_back(row, col, value); }
+  void add_square(Index col, double curvature) { p_.emplace_back(col, col, curvature); }
 
   // Adds a function of the variables x to the objective, and returns its number.
   Index add_function(const Places& x, const std::shared_ptr<Quadratic>& quadratic,
@@ -67,8 +80,6 @@ class EpigraphForm {
   Vector subgradient(Index function, Context& context) const;
 
  private:
-  using Entries = std::vector<Eigen::Triplet<double, Index>>;
-
   struct Added {
     Places x;
     std::shared_ptr<Quadratic> quadratic;
@@ -89,7 +100,14 @@ class EpigraphForm {
   std::pair<Places, Places> add_kink(const Places& rows, const PolyhedralTerm::Kink& kink);
   void add_term(const PolyhedralTerm& term, const Places& x, Index entry, Context& context);
   void add_coupled(const PolyhedralTerm& term, const Places& s, Index entry, Context& context);
+  Places add_program_variables(const PolyhedralTerm& term, const Places& s, Index entry);
+  void add_program(const PolyhedralTerm& term, const Places& u);
+  void add_cones(const ConeSizes& cones, const Places& rows);
 
+  bool links_programs_;
+  double constant_ = 0;
+  ConeSizes cones_;
+  std::array<Indices, 4> cone_rows_;  // of each kind of curved cone
   Entries p_, a_;
   Entries links_;  // (term entry, row, what that row's multiplier counts there)
   std::vector<double> q_, lower_, upper_;

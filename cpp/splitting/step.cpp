@@ -27,6 +27,18 @@ Step::Step(FunctionPtr f, std::vector<Placed> blocks)
   }
 }
 
+Step::Step(FunctionPtr f, const Placed& a, const Placed& penalised)
+    : f_(std::move(f)),
+      a_({a}, f_->size()),
+      x_(Vector::Zero(f_->size())),
+      w_(f_->size()),
+      inverse_weights_(Vector::Ones(f_->size())) {
+  require(f_->row_penalties() && penalised.matrix->rows() == rows() && penalised.first_col == 0 &&
+              penalised.matrix->cols() == cols(),
+          "this function has no step with that penalty");
+  first_weights_.push_back(f_->row_penalties()->add_rows(penalised));
+}
+
 void Step::prepare(const ConstVectorRef& penalty, Context& context) {
   Vector diagonal = Vector::Zero(cols());
   auto first_weight = first_weights_.begin();

@@ -8,6 +8,8 @@
 
 namespace admm {
 
+using Places = Eigen::Matrix<Index, Eigen::Dynamic, 1>;  // of variables or of rows
+
 struct StepMeasure {
   double value = 0;
   double weighted_square = 0, square = 0;  // of the residual of stationarity
@@ -18,6 +20,9 @@ class Step {
  public:
   // Unless f takes row penalties, every block of A is a selection.
   Step(FunctionPtr f, std::vector<Placed> blocks);
+
+  // Here the penalty is on the rows of `penalised`, which has A's shape; the pull is still on A's.
+  Step(FunctionPtr f, const Placed& a, const Placed& penalised);
 
   [[nodiscard]] Index rows() const { return a_.rows(); }
   [[nodiscard]] Index cols() const { return x_.size(); }

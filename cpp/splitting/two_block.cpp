@@ -52,6 +52,7 @@ Index TwoBlockAdmm::factorizations() const {
 void TwoBlockAdmm::set_penalty(const ConstVectorRef& penalty) {
   require(penalty.size() == rows(), "there must be one penalty for each row");
   penalty_ = penalty;
+  penalty_factor_ = 1;
   compact_penalty_ = penalty_;
   if (rows() > kPiece && compact_penalty_.is(penalty_[0])) {
     compact_inverse_ = 1 / penalty_[0];
@@ -235,6 +236,33 @@ SplitProgress TwoBlockAdmm::run(const SplitBurst& burst, Context& context) {
     update_right(burst, context);
   } while (!progress.finished && progress.iterations < burst.iterations);
   progress.work = context.work() - start;
+  return progress;
+}
+
+SplitProgress TwoBlockAdmm::run_linearised(Step& step, const SplitBurst& burst, double share,
+                                           Index most, Context& context) {
+  auto* model = dynamic_cast<Linearised*>(&step.function());
+  require(model && model->active(), "the step has no model");
+  SplitProgress progress;
+  const double start = context.work();
+  SplitBurst one;
+  one.relax = burst.relax;
+  if (model->start(step.x(), context)) prepared_ = false;
+  while (!progress.finished) {
+    if (model->lipschitz() != penalty_factor_) {
+      set_penalty(pull_ = model->lipschitz() / penalty_factor_ * penalty_);
+      penalty_factor_ = model->lipschitz();
+    }
+    double inner = kInfinity;
+    for (Index k = 0; k < most && (k == 0 || inner > share * model->distance()); ++k) {
+      inner = run(one, context).step;
+    }
+    progress.step = std::hypot(inner, model->distance());
+    model->advance(context);
+    progress.work = context.work() - start;
+    progress.finished = ++progress.iterations >= burst.iterations ||
+                        !(progress.step > burst.target) || progress.work >= burst.work;
+  }
   return progress;
 }
 

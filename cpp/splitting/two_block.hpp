@@ -10,6 +10,7 @@
 #include "linalg/grid.hpp"
 #include "linalg/iterative/anderson.hpp"
 #include "runtime/blocks.hpp"
+#include "splitting/linearised.hpp"
 #include "splitting/step.hpp"
 #include "splitting/termination.hpp"
 
@@ -58,6 +59,12 @@ class TwoBlockAdmm {
 
   SplitProgress run(const SplitBurst& burst, Context& context);
 
+  // The same while the model of one step's function stands in for it. An iteration is then one
+  // gradient, and ADMM's own iterations on the model until their step is `share` of the model's.
+  // There are at most `most` of those. The penalties are multiplied by the model's L.
+  SplitProgress run_linearised(Step& step, const SplitBurst& burst, double share, Index most,
+                               Context& context);
+
   // A `thorough` measure is of the steps' points as they stand, which the caller may have moved.
   SplitMeasure measure(bool thorough, Context& context);
 
@@ -95,6 +102,7 @@ class TwoBlockAdmm {
   Index fixed_rows_;
   Vector c_, t_, y_, image_;
   Vector penalty_;
+  double penalty_factor_ = 1;  // by which run_linearised() has multiplied it
   Parameter compact_penalty_, compact_inverse_, compact_root_, compact_c_;
   bool prepared_ = false;
 

@@ -139,15 +139,17 @@ void general_bursts(Index rows) {
   before = allocations;
   expect(ascent.run(minimise, burst, context) == 30 && allocations == before, "dual ascent");
 
-  const auto block = [&] {
-    return BlockStep{std::make_shared<Step>(squares(), std::vector<Placed>{same}), nullptr};
+  const Places all = Places::LinSpaced(kCols, 0, kCols - 1);
+  const auto block = [&](Index name) {
+    const auto step = std::make_shared<Step>(squares(), std::vector<Placed>{same});
+    return BlockStep{step, {name}, all, nullptr};
   };
-  BlockSet blocks({block(), block()}, {0, 1}, kCols, Vector::Ones(2), false);
+  BlockSet blocks({block(0), block(1)}, kCols, Vector::Ones(2), Vector::Ones(kCols), false, 8);
   const Exchange exchange = [&](const Vector& message, Vector& reply, Context& own) {
     blocks.round(message, reply, own);
   };
-  Coordinator coordinator(simplex(kCols, 1), 2, false);
-  coordinator.start(Vector::Zero(kCols), 1, Vector::Ones(kCols), true);
+  Coordinator coordinator(simplex(kCols, 1), all, blocks.mass(), blocks.mass(), false, 8);
+  coordinator.start(Vector::Zero(kCols), 1, Vector::Ones(kCols), 1);
   coordinator.run(exchange, 1, {}, context);
   before = allocations;
   expect(coordinator.run(exchange, 1, {30}, context).iterations == 30 && allocations == before,

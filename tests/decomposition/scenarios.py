@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,6 +42,34 @@ def check_prices(count, method, own=slice(None), **options):
     fs = [fn.NegativeLog(k).restrict(fn.Box(0, 2)) for k in w[own]]
     result = ac.Separable(fs, [1] * len(fs), 1).solve(method=method, **options)
     assert_allclose([*np.ravel(result.x), *result.y], [*(w / w.sum())[own], w.sum()], rtol=1e-3)
+
+
+def check_areas(own=slice(None), kinds=("Consensus", "Separable"), **options):
+    """One area is a QP, one is from CVXPY, and one from the catalogue."""
+    from decomposition import areas
+
+    parts, whole = areas.ring()
+    fs, best = (
+        [parts[0].as_qp(), parts[1].as_cvxpy(), parts[2].as_catalogue()],
+        areas.optimum(whole),
+    )
+    if "Consensus" in kinds:
+        entries = [area.entries for area in parts]
+        result = ac.Consensus(fs[own], entries=entries[own]).solve(**options)
+        assert_allclose(result.x, best.x, atol=1e-3)
+    if "Separable" in kinds:
+        result = ac.Separable(fs[own], areas.copies(parts)[own], 0).solve(rtol=1e-4, **options)
+        assert_allclose(result.objective, best.fun, rtol=1e-3)
+
+
+def check_blame(own=slice(None), **options):
+    near = ac.NLP(lambda x: (x[0] - 1) ** 2 + (x[1] - x[0]) ** 2, [0, 0])
+    fs, entries = [near, ac.QP([[2]], [-6])], [[0, 1], [0]]
+    assert_allclose(ac.Consensus(fs[own], entries=entries[own]).solve(**options).x, 2, rtol=1e-4)
+    fs[1].update(A=[[1]], lower=2, bounds=(0, 1))
+    result = ac.Consensus(fs[own], entries=entries[own]).solve(**options)
+    assert result.status == "primal_infeasible"
+    assert ("rank 1, block 0" if own.step else "block 1") in result.message
 
 
 def outcome(solve):
@@ -117,6 +146,8 @@ def mpi_scenario(name):
         for method in ("admm", "dual_ascent"):
             check_prices(5, method, own, cluster=comm)
         check_starts(comm)
+        check_areas(own, cluster=comm)
+        check_blame(own, cluster=comm)
         lines = ["right"]
     elif name == "disagreements":
         lines = disagreements(comm)
@@ -134,4 +165,5 @@ def mpi_scenario(name):
 
 
 if __name__ == "__main__":
+    sys.path.append(str(Path(__file__).parents[1]))
     mpi_scenario(sys.argv[1])

@@ -75,11 +75,17 @@ def test_futures_and_chunks_never_reach_the_driver(client, monkeypatch):
         ac.Consensus(fs).solve()
 
 
-def test_a_round_is_one_task_for_each_worker(client, monkeypatch):
-    calls, submit = [], client.submit
-    monkeypatch.setattr(client, "submit", lambda *a, **k: calls.append(a[2]) or submit(*a, **k))
-    result = ac.Consensus(by_rows(20), fn.L1(LAM)).solve(cluster=client)
-    assert calls.count("round") == 2 * result.iterations
+def test_a_round_needs_no_task(client, monkeypatch):
+    tasks, submit = [], client.submit
+    monkeypatch.setattr(client, "submit", lambda *a, **k: tasks.append(a) or submit(*a, **k))
+    assert ac.Consensus(by_rows(20), fn.L1(LAM)).solve(cluster=client).iterations > 10
+    assert len(tasks) == 2
+
+
+def test_whole_problems_on_dask(client):
+    scenarios.check_areas(cluster=client)
+    scenarios.check_blame(cluster=client)
+    assert_nothing_left(client)
 
 
 def test_a_failed_or_interrupted_solve_leaves_nothing_behind(client):
@@ -154,6 +160,10 @@ def test_the_blocks_of_a_killed_worker_are_rebuilt(client):
     result = ac.Consensus(fs, fn.L1(LAM)).solve(cluster=client, callback=killer(client))
     assert_allclose(result.x, LASSO, atol=1e-5)
     assert set(client.nthreads()) != before
+
+
+def test_rebuilt_blocks_find_their_local_entries_again(client):
+    scenarios.check_areas(cluster=client, callback=killer(client), kinds=["Consensus"])
 
 
 def test_a_timeout_of_the_users_own_reaches_the_caller(client):
@@ -260,14 +270,30 @@ def occupying(client):
 
 @pytest.mark.parametrize("method", ["admm", "dual_ascent"])
 def test_the_time_limit_holds_while_other_tasks_have_the_workers(client, method):
+    """They hold up the set-up, but not the rounds."""
     problem = ac.Separable([fn.SquaredL2(1), fn.ElasticNet(1, 3)], [1, 1], [4, 9])
-    options, seen = {"cluster": client, "method": method, "time_limit": 2}, []
+    options = {"cluster": client, "method": method}
     with occupying(client) as occupy:
-        with pytest.warns(ac.ConvergenceWarning, match="time_limit"):
-            result = problem.solve(callback=lambda step: seen.append(step) or occupy(), **options)
+        assert problem.solve(callback=occupy, **options).status == "solved"
         with pytest.warns(ac.ConvergenceWarning, match="set-up"):
-            problem.solve(**options | {"time_limit": 0.1})
-    assert result.status == "time_limit"
+            problem.solve(time_limit=0.1, **options)
+
+
+def test_the_time_limit_holds_while_a_block_is_busy(client):
+    busy, release, seen = Event("busy", client), Event("release", client), []
+
+    def prox(v, step):
+        if busy.is_set():
+            release.wait(60)
+        return v / (1 + step)
+
+    problem = ac.Sharing([fn.Prox(prox), fn.ElasticNet(1, 3)], fn.Box([4, 9], [4, 9]))
+    options = {"cluster": client, "time_limit": 3}
+    try:
+        with pytest.warns(ac.ConvergenceWarning, match="time_limit"):
+            result = problem.solve(callback=lambda step: seen.append(step) or busy.set(), **options)
+    finally:
+        release.set()
     assert_array_equal(result.x, seen[0].x)
 
 

@@ -114,7 +114,7 @@ def test_blocks_on_threads_give_the_same_bits():
         (([fn.L1(), 3], [1, 1], [1]), r"fs\[1\]=3"),
         (([fn.L1()] * 2, [np.ones((2, 2)), np.ones((3, 2))], [1, 2]), r"rows of As\[1\]"),
         (([fn.Linear([1, 2, 3])], [np.ones((1, 2))], [1]), r"columns of As\[0\]"),
-        (([fn.Subproblem(max)], [1], [1]), r"fs\[0\] uses a Subproblem"),
+        (([2 * fn.Subproblem(max)], [1], [1]), r"fs\[0\] uses a Subproblem"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import NonlinearConstraint, rosen, rosen_der
+from scipy.sparse.linalg import aslinearoperator
 
 import admm_core as ac
 from admm_core import functions as fn
@@ -75,7 +76,33 @@ NLP = (
     {"x0": [1, 1, 1], "bounds": [(0, 1)] * 2},
 )
 ROWS = [fn.Huber(A[k::2], b[k::2]) for k in range(2)]
+AGENTS = [QP[0](**QP[1]), CONIC[0](**CONIC[1]), fn.L1().restrict(fn.Box(-9, 9)) + fn.Affine(C, d)]
 CASES = {
+    "problems as blocks": Case(
+        ac.Consensus,
+        {"fs": AGENTS, "g": None, "entries": [range(k, k + 25) for k in (0, 22, 44)]},
+        {"fs": AGENTS[::-1]},
+        {"entries": [range(25)] * 2},
+        {"method": "admm"},
+    ),
+    "problems in Separable": Case(
+        ac.Separable, {"fs": AGENTS, "As": [C[:2]] * 3, "b": d[:2]}, {"b": -d[:2]}, {"b": d}
+    ),
+    "a problem as a side": Case(
+        ac.TwoBlock, {"f": AGENTS[0], "g": fn.L2(9), "A": A}, {"f": AGENTS[1]}, {"c": d}
+    ),
+    "an NLP as a block": Case(
+        ac.Sharing,
+        {"fs": [NLP[0](**NLP[1] | {"x0": [0, 0, 0.1]}), fn.L1()], "g": fn.SquaredL2(9)},
+        {"g": fn.SquaredL2(3)},
+        {"g": fn.Linear(d)},
+    ),
+    "linearised": Case(
+        ac.TwoBlock,
+        {"f": fn.LeastSquares(aslinearoperator(A), b), "g": fn.L1(2)},
+        {"g": fn.L2(3)},
+        {"c": d},
+    ),
     "Consensus": Case(
         ac.Consensus, {"fs": ROWS, "g": fn.L1()}, {"g": fn.L2()}, {"g": fn.Linear(d)}
     ),

@@ -57,6 +57,8 @@ PROBLEMS = {
     "Consensus, g": lambda o: ac.Consensus([fn.LeastSquares(o.operator(), B)], fn.Prox(o.prox)),
     "Sharing": lambda o: ac.Sharing([near()], fn.Prox(o.prox), As=[o.operator()]),
     "Separable": lambda o: ac.Separable([near(), fn.Prox(o.prox)], [o.operator(), -1.0], [0, 0]),
+    "Subproblem, a block": lambda o: ac.Consensus([near(), fn.Subproblem(o.solve, o.value)]),
+    "NLP, a block": lambda o: ac.Consensus([near(), ac.NLP(o.value, [0, 0], grad=o.same)]),
     "NLP": lambda o: ac.NLP(o.distance, [0, 0], constraints={"type": "ineq", "fun": o.same}),
 }
 

@@ -123,6 +123,7 @@ def test_a_solve_is_worse_without(name, monkeypatch):
 
 def test_only_the_search_for_a_feasible_point_sees_a_far_conflict(monkeypatch):
     f, g = far_slab(0.5, 1e15)
+    monkeypatch.setattr(TUNING, "exact_blocks", False)  # whose own solver proves it sooner
     result = admm(ac.Sharing([f], g))
     assert (result.status, result.history["method"][-1]) == ("primal_infeasible", "feasibility")
     monkeypatch.setattr(TUNING, "confirm_far_points", False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse.linalg import aslinearoperator
 
 import admm_core as ac
 from admm_core import functions as fn
@@ -177,6 +178,42 @@ def as_consensus(p):
 
 def as_sharing(p):
     return ac.Sharing(_agents(p), fn.Box(p.lower, p.upper), As=[p.A[:, own] for own in p.agents])
+
+
+def _own_qp(p, own, rows=slice(0), share=1.0):
+    F, A = p.F[:, own], p.A[rows][:, own]
+    limits = {"lower": p.lower[rows], "upper": p.upper[rows], "bounds": (p.lo[own], p.hi[own])}
+    return ac.QP(share * F.T @ F, share * (p.c[own] - F.T @ p.b), A, **limits)
+
+
+def as_sharing_of_qps(p):
+    fs, As = [_own_qp(p, own) for own in p.agents], [p.A[:, own] for own in p.agents]
+    return ac.Sharing(fs, fn.Box(p.lower, p.upper), As=As)
+
+
+def as_consensus_of_qps(p):
+    """Each has half the cost and every other row."""
+    every = np.arange(p.c.size)
+    return ac.Consensus([_own_qp(p, every, slice(k, None, 2), 0.5) for k in range(2)])
+
+
+def as_local_entries(p):
+    """One block holds all the entries, and each other the cost of one agent but the first."""
+    first, *others = p.agents
+    own = np.isin(np.arange(p.c.size), first)
+    whole = as_qp(replace(p, F=p.F * own, c=p.c * own))
+    return ac.Consensus([whole, *(_cost(p, k) for k in others)], entries=[range(own.size), *others])
+
+
+def as_conic_side(p):
+    finite = np.isfinite(b := np.r_[p.upper, -p.lower])
+    rows = np.r_[p.A, -p.A][finite], b[finite], ac.Cones(nonneg=finite.sum())
+    return ac.TwoBlock(ac.Conic(p.F.T @ p.F, p.c - p.F.T @ p.b, *rows), fn.Box(p.lo, p.hi))
+
+
+def as_operator(p):
+    cost = fn.LeastSquares(aslinearoperator(p.F), p.b) + fn.Linear(p.c)
+    return ac.TwoBlock(cost, fn.Box(p.lo, p.hi))
 
 
 def as_nlp(p, order):

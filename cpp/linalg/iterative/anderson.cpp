@@ -18,7 +18,9 @@ constexpr double kStepRidge = 1e-8;
 }  // namespace
 
 void Anderson::reserve(Index size, int memory) {
-  memory_ = static_cast<int>(std::min<Index>({memory, AndersonWeights::kMaxMemory, size}));
+  memory_ = static_cast<int>(std::min<Index>(memory, size));
+  weights_.reserve(memory_);
+  few_.resize(memory_);
   image_changes_.resize(size, memory_);
   step_changes_.resize(size, memory_);
   ask_for_huge_pages(image_changes_);
@@ -46,7 +48,7 @@ bool Anderson::advance(VectorRef image, const ConstVectorRef& step, bool extrapo
   last_image_ = image;
   last_step_ = step;
   last_square_ = square;
-  Weights weights;
+  auto weights = few_.head(count_);
   extrapolated_ = extrapolate && count_ > 0 && weights_.find(square, weights);
   if (extrapolated_) {
     add_lines([&](Index k) { return image_changes_.col(k).array(); }, weights.data(), 0, count_,
@@ -61,9 +63,15 @@ void Anderson::remember(const ConstVectorRef& image, const ConstVectorRef& step)
   count_ = std::max(count_, slot + 1);
   image_changes_.col(slot) = image - last_image_;
   step_changes_.col(slot) = step - last_step_;
-  Weights products(count_);
+  auto products = few_.head(count_);
   products.noalias() = step_changes_.leftCols(count_).transpose() * step;
   weights_.record(slot, step_changes_.col(slot).squaredNorm(), products);
+}
+
+void AndersonWeights::reserve(Index memory) {
+  gram_.resize(memory, memory);
+  factor_.resize(memory, memory);
+  products_.resize(memory);
 }
 
 void AndersonWeights::record(int slot, double square, const ConstVectorRef& products) {
@@ -74,13 +82,14 @@ void AndersonWeights::record(int slot, double square, const ConstVectorRef& prod
   products_.head(count_) = products;
 }
 
-bool AndersonWeights::find(double step_square, Weights& weights) const {
-  using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxMemory, kMaxMemory>;
-  Small gram = gram_.topLeftCorner(count_, count_);
+bool AndersonWeights::find(double step_square, VectorRef weights) {
+  MatrixRef gram = factor_.topLeftCorner(count_, count_);
+  gram = gram_.topLeftCorner(count_, count_);
   gram.diagonal() = (1 + kChangeRidge) * gram.diagonal().array() + kStepRidge * step_square;
-  const Eigen::LLT<Small> factor(gram);
+  const Eigen::LLT<MatrixRef> factor(gram);
   if (factor.info() != Eigen::Success) return false;
-  weights = -factor.solve(products_.head(count_));
+  weights = -products_.head(count_);
+  factor.solveInPlace(weights);
   return weights.allFinite();
 }
 

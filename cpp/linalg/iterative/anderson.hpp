@@ -8,19 +8,18 @@ namespace admm {
 // The small least-squares problem of Anderson's method, which sees only inner products.
 class AndersonWeights {
  public:
-  static constexpr int kMaxMemory = 16;
-  using Weights = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxMemory, 1>;
+  void reserve(Index memory);  // allocates
 
   // A new change of the step, of this squared norm, is now in `slot`. `products` are those of all
   // the changes with the latest step; their own changes are the Gram matrix's new row.
   void record(int slot, double square, const ConstVectorRef& products);
 
   // Of the image's changes, to add to the image. False if there are none to trust.
-  bool find(double step_square, Weights& weights) const;
+  bool find(double step_square, VectorRef weights);
 
  private:
-  Eigen::Matrix<double, kMaxMemory, kMaxMemory, Eigen::DontAlign> gram_;
-  Eigen::Matrix<double, kMaxMemory, 1, Eigen::DontAlign> products_;
+  Matrix gram_, factor_;
+  Vector products_;
   Index count_ = 0;
 };
 
@@ -40,12 +39,10 @@ class Anderson {
   bool advance(VectorRef image, const ConstVectorRef& step, bool extrapolate, Context& context);
 
  private:
-  using Weights = AndersonWeights::Weights;
-
   void remember(const ConstVectorRef& image, const ConstVectorRef& step);
 
   Matrix image_changes_, step_changes_;
-  Vector last_image_, last_step_;
+  Vector last_image_, last_step_, few_;  // the last has an entry for each change
   AndersonWeights weights_;
   double last_square_ = 0;
   int memory_ = 0, count_ = 0, next_ = 0;

@@ -12,6 +12,7 @@ from admm_core import _core
 from admm_core.conic import data as conic_data
 from admm_core.conic.cones import Cones
 from admm_core.conic.textbook import ConicTextbook, Point
+from admm_core.functions.problems import Marginal
 from admm_core.inputs import dense
 from admm_core.qp.data import held_matrix
 from admm_core.qp.program import Program
@@ -102,6 +103,12 @@ class Conic(Program[Point]):
     def __repr__(self) -> str:
         cols = self._solver.vectors()[0].size
         return f"Conic(<{cols} variables>, {conic_data.held_cones(self._solver)!r})"
+
+    def _as_function(self) -> Marginal:
+        arguments = self._stored()["arguments"]
+        function = Marginal(**arguments, visible=np.arange(arguments["q"].size))
+        function.kind = Conic
+        return function
 
     def _stored(self) -> dict[str, Any]:
         solver = self._solver

@@ -18,14 +18,14 @@ from admm_core.splitting.steps import unit
 
 
 def as_qp(blocks: Blocks, coupling: Coupling, place: Callable[[Array, list[Array]], None]) -> AsQp:
-    """For consensus, all the functions take the same variables. ``place`` is `Blocks.place`."""
-    program, sharing, g = _core.EpigraphForm(), coupling.sharing, coupling.g
+    """For consensus, the functions share one variable. ``place`` is `Blocks.place`."""
+    program, sharing, g = _core.EpigraphForm(term_multipliers=True), coupling.sharing, coupling.g
     z = program.add_variables(g.parts.size)
     rows, xs = program.add_equations(np.zeros(z.size * sharing)), []
-    for members, side, _ in blocks.packs:
-        xs.append(program.add_variables(side.parts.size) if sharing else np.tile(z, len(members)))
+    for k, (_, side, _) in enumerate(blocks.packs):
+        xs.append(program.add_variables(side.parts.size) if sharing else z[blocks.columns(k)])
         if sharing:
-            program.put(np.tile(rows, len(members)), xs[-1], side.matrix.core(), ONE_THREAD)
+            program.put(rows[blocks.rows[k]], xs[-1], side.matrix.core(), ONE_THREAD)
     if sharing:
         program.put(rows, z, Diagonal(z.size, -1.0).core(), ONE_THREAD)
     g.add_to(program, z)
@@ -42,7 +42,7 @@ def as_qp(blocks: Blocks, coupling: Coupling, place: Callable[[Array, list[Array
                 )
         if sharing:
             return place(program.multipliers(rows), [*map(program.point, xs)])
-        return place(program.point(z), multipliers())
+        return place(program.point(z[coupling.shared]), multipliers())
 
     def by_block(rays: list[Array]) -> list[Array]:
         return list(blocks.by_block(unit(rays)).values())

@@ -13,7 +13,6 @@ from admm_core import _core
 from admm_core.decomposition import packs
 from admm_core.decomposition.blocks import Blocks
 from admm_core.decomposition.cluster import Cluster, RebuiltError
-from admm_core.functions import assembly
 from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.solving.check import Check
@@ -37,10 +36,11 @@ class AscentBlocks(Blocks):
 
     def build(self, curvature: float, spans: Sequence[slice]) -> int:  # type: ignore[override]
         blocks = zip(self._names, self._fs, self._As, strict=True)
-        sides = [packs.single(*block, self._shape or ())[0] for block in blocks]
+        shape = self._shape or ()
+        sides = [packs.single(*own, shape, packs.own_shape(*own, shape)) for own in blocks]
         matrices = [side.matrix for side in sides] or [operator.zero(self._rows, 0)]
         self._matrix, self._sides = operator.side_by_side(matrices), sides
-        functions = [assembly.function(side.parts) for side in sides]
+        functions = [side.function() for side in sides]
         curvatures = np.full(len(sides), curvature)
         core = _core.AscentBlocks(functions, self._names, curvatures, self._matrix.core())
         return self.adopt(core, [spans[k] for k in self._names], self._names)

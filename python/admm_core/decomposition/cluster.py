@@ -6,7 +6,9 @@ import abc
 import sys
 from typing import Any
 
+from admm_core import _core
 from admm_core.inputs.dense import Array
+from admm_core.solving.options import Options
 from admm_core.solving.result import Result
 
 
@@ -54,8 +56,9 @@ class Local(Cluster):
 
     longest_burst = sys.maxsize
 
-    def __init__(self, blocks: Any) -> None:
+    def __init__(self, blocks: Any, settings: Options) -> None:
         self.blocks = blocks
+        blocks.run, blocks.clock = _core.Runner(settings.threads, None), settings.clock
 
     def reduce(self, method: str, *arguments: Any) -> Any:
         return getattr(self.blocks, method)(*arguments)

@@ -1,4 +1,4 @@
-"""Blocks on Dask workers. Each worker keeps one object for its blocks, as a task's result."""
+"""Blocks on Dask workers. Each keeps its own in one actor, whose calls need no task."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import contextlib
 import functools
 import math
 import operator
+import pickle
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
@@ -21,7 +23,12 @@ from admm_core.solving.stopping import Clock
 _POLL = 0.25  # seconds between looks for a dead worker, and at the clock
 _MOST_REBUILDS = 5
 _WAIT_FOR_WORKERS = 30.0  # seconds
-_SET_UP = ("claims", "describe", "build")  # the calls that rebuilt blocks have to see again
+_SET_UP = (
+    "claims",
+    "holders",
+    "describe",
+    "build",
+)  # the calls that rebuilt blocks have to see again
 
 
 def row_blocks(loss: Callable[..., Function], A: Any, b: Any, **keywords: Any) -> list[Any]:
@@ -69,14 +76,32 @@ class _LostError(Exception):
     pass
 
 
-def _call(blocks: Any, method: str, arguments: list[Any]) -> Any:
-    return getattr(blocks, method)(*arguments[0]())
+class _Holder:
+    """The actor. An error of the blocks travels as a value, so any other is that of the network."""
+
+    def __init__(self, make: Any, names: list[int], threads: int, *items: Any) -> None:
+        from distributed import get_worker
+
+        threads = min(threads, get_worker().state.nthreads)
+        self._blocks = make(names, items[::2], items[1::2], threads)
+
+    def call(self, request: bytes) -> bytes:
+        method, arguments = pickle.loads(request)
+        try:
+            return pickle.dumps((getattr(self._blocks, method)(*arguments), None))
+        except BaseException as error:
+            return _pickled(error)
 
 
-def _hold(make: Any, names: list[int], threads: int, *items: Any) -> Any:
-    from distributed import get_worker
+def _pickled(error: BaseException) -> bytes:
+    import cloudpickle  # type: ignore[import-untyped]
 
-    return make(names, items[::2], items[1::2], min(threads, get_worker().state.nthreads))
+    text = "".join(traceback.format_exception(error))
+    try:
+        pickle.loads(whole := cloudpickle.dumps((text, error)))
+    except Exception:
+        return pickle.dumps((text, ClusterError(f"a worker raised {error!r}")))
+    return bytes(whole)
 
 
 class _Workers(Cluster):
@@ -89,6 +114,7 @@ class _Workers(Cluster):
         self._clock, self.may_be_late = settings.clock, settings.clock.limit < math.inf
         self._items = [item for pair in zip(fs, As, strict=True) for item in pair]
         self._holders: dict[str, Any] = {}
+        self._actors: list[Any] = []
         self._set_up: list[tuple[str, tuple[Any, ...]]] = []
         self._own: list[Any] = []  # futures that a traceback might otherwise keep alive
         self._rebuilds = 0
@@ -98,7 +124,7 @@ class _Workers(Cluster):
         self._client.cancel(list(self._holders.values()))
         for future in self._own:
             future.release()
-        self._holders, self._items, self._own = {}, [], []
+        self._holders, self._actors, self._items, self._own = {}, [], [], []
 
     def _staying(self) -> list[str]:
         """A worker that is retiring is still listed, but is given no more tasks."""
@@ -156,35 +182,54 @@ class _Workers(Cluster):
                 for j, future in zip(local, sent, strict=True):
                     parts[j] = future
             self._holders[worker] = client.submit(
-                _hold, self._make, own, self._threads, *parts, workers=[worker], pure=False
+                _Holder,
+                self._make,
+                own,
+                self._threads,
+                *parts,
+                workers=[worker],
+                actor=True,
+                pure=False,
             )
 
-    def _ask(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
-        """One task for each worker. The arguments are wrapped, or Dask would search them."""
-        from distributed import KilledWorker, wait
+    def _connect(self) -> None:
+        from distributed import Actor, wait
 
-        wrapped = [functools.partial(tuple, arguments)]
-        futures = [
-            self._client.submit(_call, holder, method, wrapped, workers=[worker], pure=False)
-            for worker, holder in self._holders.items()
-        ]
+        actor: Any = Actor
+        for future in self._holders.values():
+            self._awaited(functools.partial(wait, future))
+            if future.status == "error":
+                self._awaited(future.result)
+        with self._client.as_current():  # an actor takes the current client for its own
+            self._actors = [actor(_Holder, at, own.key) for at, own in self._holders.items()]
+
+    def _awaited(self, result: Callable[..., Any], lost: type[Exception] = CancelledError) -> Any:
+        from distributed import KilledWorker
+
         try:
             while True:
-                with contextlib.suppress(TimeoutError):  # wait's own: it raises none of the tasks'
-                    wait(futures, timeout=_POLL)  # type: ignore[no-untyped-call]
-                    break
+                with contextlib.suppress(TimeoutError):
+                    return result(timeout=_POLL)
                 self._clock.poll_set_up()
                 if not self._holders.keys() <= set(self._staying()):
                     raise _LostError
-            return list(self._client.gather(futures))
-        except (CancelledError, KilledWorker):
+        except (CancelledError, KilledWorker, lost):
             raise _LostError from None
         except KeyboardInterrupt:
             self._clock = Clock(0.0)
             raise
-        finally:
-            for future in futures:
-                future.release()
+
+    def _ask(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
+        request, answers = pickle.dumps((method, arguments)), []
+        try:
+            calls = [actor.call(request) for actor in self._actors]
+        except RuntimeError:  # the client already knows that an actor is gone
+            raise _LostError from None
+        for answer, error in [pickle.loads(self._awaited(c.result, OSError)) for c in calls]:
+            if error is not None:
+                raise error from ClusterError(f"on a worker:\n{answer}")
+            answers.append(answer)
+        return answers
 
     def _answers(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
         rebuilt = False
@@ -192,6 +237,7 @@ class _Workers(Cluster):
             try:
                 if not self._holders:
                     self._load()
+                    self._connect()
                     for call in self._set_up:
                         self._ask(*call)
                 if rebuilt and method not in _SET_UP:

@@ -18,17 +18,16 @@ from admm_core.inputs.dense import Array
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.solving.options import Options
 from admm_core.solving.stopping import OutOfTimeError
-from admm_core.splitting.engine import Engine, Measure
+from admm_core.splitting.engine import UNCONVERGED, Engine, Measure
 from admm_core.splitting.interfaces import State
 from admm_core.splitting.qp_fallback import AsQp
 from admm_core.splitting.steps import Side
-from admm_core.splitting.tuning import TUNING
 
 T = TypeVar("T")
 
 
 class BlockStart(NamedTuple):
-    """``common`` is z for consensus and y for sharing; ``own`` is each block's y, or its x."""
+    """``common`` is z for consensus and y for sharing; ``own`` has the blocks' variables."""
 
     common: Array
     own: list[Any] | None = None
@@ -44,21 +43,21 @@ class _Iterate:
 
 
 class BlockEngine(Engine):
-    """``g`` is the core's form of the coupling function, and ``mass`` what the blocks weigh."""
-
     def __init__(
         self,
         cluster: Cluster,
         coupling: Coupling,
-        g: _core.Function,
-        mass: float,
+        coordinator: Callable[[], _core.Coordinator],
         options: Options,
         start: BlockStart | None,
     ) -> None:
         self._cluster, self._coupling, self._options = cluster, coupling, options
-        self._g, self._mass = g, mass
-        self._core = _core.Coordinator(g, mass, coupling.sharing)
-        self.metric, self.may_fall, self.pacing = coupling.metric, coupling.may_fall, TUNING.blocks
+        self._coordinator, self._core = coordinator, coordinator()
+        self.metric, self.may_fall, self.pacing = (
+            coupling.metric,
+            coupling.may_fall,
+            coupling.pacing,
+        )
         self.flexible = np.full(self.metric.weights.size, float(coupling.flexible))
         self._zero = BlockStart(np.zeros(self.flexible.size))
         self._start = start or self._zero
@@ -71,7 +70,7 @@ class BlockEngine(Engine):
 
     def start(self, warm: bool, rho: float, weights: Array, memory: int) -> None:
         self._start = start = self._start if warm or self._start.asked else self._zero
-        self._penalty = rho, weights, memory > 0
+        self._penalty = rho, weights, self.pacing.growth * (memory > 0)
         y = start.common * self._coupling.sharing
         self._before = self._now = self._best = _Iterate(start.common, y)
         self._surviving(lambda: None)
@@ -105,9 +104,9 @@ class BlockEngine(Engine):
 
     def set_penalty(self, rho: float, weights: Array, memory: int) -> None:
         """A new rho alone travels with the next round."""
-        _, earlier, accelerated = self._penalty
-        self._penalty = rho, weights, memory > 0
-        if weights is not earlier or accelerated != (memory > 0):
+        _, earlier, growth = self._penalty
+        self._penalty = rho, weights, self.pacing.growth * (memory > 0)
+        if weights is not earlier or growth != self._penalty[2]:
             self._surviving(lambda: self._cluster.reduce("resume", rho, weights))
             self._core.start(self._common(), *self._penalty)
 
@@ -123,11 +122,11 @@ class BlockEngine(Engine):
 
         progress, sums = self._surviving(rounds)
         self._block_factorizations = int(sums[-1])
-        norms = core.measure(sums[:-1], self.metric.weights, self._coupling.blocks, ONE_THREAD)
+        norms = core.measure(sums[:-2], self.metric.weights, ONE_THREAD)
         self._before, self._now = self._now, _Iterate(core.z(), core.y())
         cluster.require_close("g", self._now.z)  # no digest sees inside a callable
         restarted, self._restarted = self._restarted, False
-        inner = 2.0 if core.unconverged_blocks(sums) else 0.0
+        inner = UNCONVERGED if sums[-2] else 0.0
         measure = Measure(norms, core.row_residuals(), core.drift(), inner, None, restarted)
         return progress.iterations, progress, measure
 
@@ -153,7 +152,7 @@ class BlockEngine(Engine):
 
     def from_zero(self) -> Engine:
         options = replace(self._options, tau=None)
-        return BlockEngine(self._cluster, self._coupling, self._g, self._mass, options, None)
+        return BlockEngine(self._cluster, self._coupling, self._coordinator, options, None)
 
     def keep(self) -> None:
         self._best = self._now
@@ -177,8 +176,9 @@ class BlockEngine(Engine):
     def solution(self, solved: bool) -> dict[str, Any]:
         """The blocks' part is None if their workers are lost, or too busy to give it."""
         self.secure()
-        z, y = (v.reshape(self._coupling.shape).copy() for v in (self._now.z, self._now.y))
         own, self._now.own = self._now.own, self._now.own if self._cluster.may_be_late else None
         if self._coupling.sharing:
+            z, y = (v.reshape(self._coupling.shape).copy() for v in (self._now.z, self._now.y))
             return {"x": own, "z": z, "y": y}
-        return {"x": z, "z": z.copy(), "y": own}
+        x, ys = self._coupling.joined(self._now.z, own)
+        return {"x": x, "z": x.copy(), "y": ys}

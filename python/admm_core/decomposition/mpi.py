@@ -27,6 +27,7 @@ class _Failure(NamedTuple):
     text: str
     kind: str | None  # set for the failures that the solve loop turns into a status
     block: int | None = None
+    infeasible: bool = False
 
 
 def _combined(first: Any, second: Any) -> Any:
@@ -52,7 +53,8 @@ class _Ranks(Cluster):
         kind = next((own.__name__ for own in kinds if isinstance(error, own)), None)
         text = str(error) if kind else f"{type(error).__name__}: {error}"
         block = error.block if isinstance(error, _core.BlockError) else None
-        failure = _Failure(self._comm.Get_rank(), text, kind, block)
+        infeasible = isinstance(error, _core.NumericalError) and error.infeasible
+        failure = _Failure(self._comm.Get_rank(), text, kind, block, infeasible)
         self._settle(self._comm.allreduce(failure, op=_combined), error)
 
     def _settle(self, value: Any, own: BaseException | None) -> Any:
@@ -65,7 +67,7 @@ class _Ranks(Cluster):
         else:
             kind = _core.NumericalError if value.block is None else _core.BlockError
             self.told = kind(f"on rank {value.rank}, {value.text}")
-            vars(self.told).update(block=value.block)
+            vars(self.told).update(block=value.block, infeasible=value.infeasible)
         raise self.told
 
     def require_same(self, given: Mapping[str, Any]) -> None:
@@ -115,6 +117,7 @@ def opened(
     try:
         ranks.require_same({**shared, **{k: getattr(settings, k) for k in _SHARED_OPTIONS}})
         ranks.blocks = make(range(len(fs)), fs, As, settings.threads)
+        ranks.blocks.clock = settings.clock
         watched = ranks.total(int(settings.callback is not None))
         verbose = settings.verbose and comm.Get_rank() == 0
         yield (

@@ -134,35 +134,46 @@ def own_shape(name: int, f: Function, A: Map | float, shape: Shape) -> Shape:
     return shapes.common({f"fs[{name}]": f._shape, f"the columns of As[{name}]": (A.cols,)}) or ()
 
 
-def single(name: int, f: Function, A: Map | float, shape: Shape) -> tuple[Side, Shape]:
+def single(name: int, f: Function, A: Map | float, shape: Shape, own: Shape) -> Side:
+    """``shape`` is that of its rows, and ``own`` that of its variable."""
     SET_UP_POLL.get()()
-    own = own_shape(name, f, A, shape)
     matrix = A if isinstance(A, Map) else operator.scalar(math.prod(shape), A)
-    return Side(f._parts(own, f"fs[{name}]"), matrix), own
+    return Side.of(f, matrix, own, shape, f"fs[{name}]", block=True)
 
 
 def packed(
-    names: Sequence[int], fs: Sequence[Function], As: Sequence[Any], shape: Shape
+    names: Sequence[int],
+    fs: Sequence[Function],
+    As: Sequence[Any],
+    shape: Shape,
+    own_shapes: Sequence[Shape] | None,
 ) -> list[Pack]:
-    """Blocks are joined only where the step stays one proximal map or one linear solve."""
+    """Blocks are joined only where the step stays one proximal map or one linear solve. ``shape``
+    is that of all the rows. With ``own_shapes``, a block has no rows but those of its variable."""
+
+    def alone(k: int) -> Pack:
+        A, own = As[k], own_shapes[k] if own_shapes else own_shape(names[k], fs[k], As[k], shape)
+        whole = not own_shapes and (type(A) is float or A.rows == math.prod(shape))
+        rows = shape if whole else own if type(A) is float else (A.rows,)
+        return Pack([k], single(names[k], fs[k], A, rows, own), own)
+
     groups: dict[Hashable, list[int]] = {}
     for k, (f, A) in enumerate(zip(fs, As, strict=True)):
-        groups.setdefault((_kind(f), _matrix_kind(A), type(A) is float or f._shape), []).append(k)
+        known = own_shapes[k] if own_shapes else type(A) is float or f._shape
+        groups.setdefault((_kind(f), _matrix_kind(A), known), []).append(k)
     packs: list[Pack] = []
     for members in groups.values():
-        k = members[0]
-        side, own = single(names[k], fs[k], As[k], shape)
+        _, side, own = first_pack = alone(k := members[0])
         size = side.parts.size
         count = _PACK_ENTRIES // max(size, side.matrix.rows, 1)
         alike = _kind(fs[k]) and _matrix_kind(As[k]) and size and side.matrix.rows
-        if alike and side.direct and min(len(members), count) >= _FEWEST:
+        if alike and side.direct and not side.program_name and min(len(members), count) >= _FEWEST:
             for first in range(0, len(members), count):
                 some = members[first : first + count]
                 joined = _side([fs[k] for k in some], [As[k] for k in some], size)
                 packs.append(Pack(some, joined, own))
         else:
-            packs.append(Pack([k], side, own))
-            packs += (Pack([k], *single(names[k], fs[k], As[k], shape)) for k in members[1:])
+            packs += [first_pack, *map(alone, members[1:])]
     return packs
 
 

@@ -7,12 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from admm_core import _core
 from admm_core.decomposition import launch
-from admm_core.decomposition.cluster import Local
+from admm_core.decomposition.cluster import Cluster, Local
 from admm_core.decomposition.data import CoupledData
 from admm_core.functions import function
-from admm_core.functions.function import Function
 from admm_core.solving.options import ClusterKeywords, Options
 from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
@@ -48,16 +46,19 @@ class _Coupled(Problem[CoupledData, Any]):
 
     def _iterate(self, settings: Options, start: Any) -> Result:
         data = self._data
+
+        def solve(cluster: Cluster, agreed: Options) -> Result:
+            count = len(data.fs)
+            return launch.solve(cluster, data.g, self._SHARING, agreed, start, count, data.entries)
+
         if settings.cluster is not None:
-            As, shared = [*map(raw, data.As)], {"the class": type(self).__name__, "g": data.g}
-            with launch.opened(data.fs, As, settings, shared) as (cluster, agreed):
-                return launch.solve(cluster, data.g, self._SHARING, agreed, start, len(data.fs))
+            shared = {"the class": type(self).__name__, "g": data.g}
+            shared["the use of entries"] = data.entries is not None
+            with launch.opened(data.fs, [*map(raw, data.As)], settings, shared) as opened:
+                return solve(*opened)
         if data.blocks is None:
             raise ValueError("some blocks are Dask objects; pass their client as cluster=")
-        data.blocks.run = _core.Runner(settings.threads, None)
-        return launch.solve(
-            Local(data.blocks), data.g, self._SHARING, settings, start, len(data.fs)
-        )
+        return solve(Local(data.blocks, settings), settings)
 
     def _remembered(self, result: Result) -> Result:
         def copied(value: Any) -> Any:
@@ -75,17 +76,21 @@ class _Coupled(Problem[CoupledData, Any]):
     def _stored(self) -> dict[str, Any]:
         fields = self._data.fields
         fields = {**fields, "As": fields["As"] and [*map(raw, fields["As"])]}
+        fields["entries"] = self._data.entries
         return {"arguments": {name: fields[name] for name in self._ARGUMENTS}, "warm": self._warm}
 
 
 class Consensus(_Coupled):
-    """Minimise ``Σ fs[i](x) + g(x)``. A result's ``y`` is a list, with each block's multiplier.
+    """Minimise ``Σ fs[i](x[entries[i]]) + g(x)``. A result's ``y`` lists the blocks' multipliers.
 
     Parameters
     ----------
-    fs : list of admm_core.functions.Function
+    fs : list of admm_core.functions.Function, QP, Conic or NLP
         For a Dask cluster, also futures and delayed objects that give one; see `row_blocks`.
     g : admm_core.functions.Function, optional
+    entries : list of arrays of indices, optional
+        The entries of the flattened x that each block has; by default all. An entry that only one
+        block has, and on which g does not depend, is local: it is not exchanged in the rounds.
 
     Examples
     --------
@@ -94,10 +99,12 @@ class Consensus(_Coupled):
     array([3.])
     """
 
-    _SHARING, _ARGUMENTS = False, ("fs", "g")
+    _SHARING, _ARGUMENTS = False, ("fs", "g", "entries")
 
-    def __init__(self, fs: Iterable[Any], g: Function | None = None) -> None:
-        self._create({"fs": fs, "g": g})
+    def __init__(
+        self, fs: Iterable[Any], g: Any = None, *, entries: Iterable[Any] | None = None
+    ) -> None:
+        self._create({"fs": fs, "g": g, "entries": entries})
 
 
 class Sharing(_Coupled):
@@ -105,7 +112,7 @@ class Sharing(_Coupled):
 
     Parameters
     ----------
-    fs : list of admm_core.functions.Function
+    fs : list of admm_core.functions.Function, QP, Conic or NLP
         For a Dask cluster, also futures and delayed objects that give one.
     g : admm_core.functions.Function
     As : list of matrices, optional
@@ -120,5 +127,5 @@ class Sharing(_Coupled):
 
     _SHARING, _ARGUMENTS = True, ("fs", "g", "As")
 
-    def __init__(self, fs: Iterable[Any], g: Function, *, As: Iterable[Any] | None = None) -> None:
+    def __init__(self, fs: Iterable[Any], g: Any, *, As: Iterable[Any] | None = None) -> None:
         self._create({"fs": fs, "g": function.checked("g", g), "As": As})

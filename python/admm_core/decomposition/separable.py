@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,12 +18,12 @@ from admm_core.decomposition.cluster import Cluster, Local
 from admm_core.decomposition.coupling import Coupling
 from admm_core.decomposition.separable_data import SeparableModel
 from admm_core.functions import Box
-from admm_core.functions.function import Function
 from admm_core.solving import loop
 from admm_core.solving.options import Options, SeparableKeywords
 from admm_core.solving.result import Result
 from admm_core.solving.stopping import OutOfTimeError
 from admm_core.splitting.base import SplitProblem
+from admm_core.splitting.data import raw
 from admm_core.splitting.interfaces import Start
 
 
@@ -31,7 +32,7 @@ class Separable(SplitProblem[SeparableModel]):
 
     Parameters
     ----------
-    fs : list of admm_core.functions.Function
+    fs : list of admm_core.functions.Function, QP, Conic or NLP
     As : list of numbers, array_likes, SciPy sparse matrices or LinearOperators
     b : array_like
 
@@ -47,7 +48,7 @@ class Separable(SplitProblem[SeparableModel]):
     _METHODS = ("auto", "admm", "alm", "dual_ascent")
     _KEYWORDS = SeparableKeywords
 
-    def __init__(self, fs: Iterable[Function], As: Iterable[Any], b: ArrayLike) -> None:
+    def __init__(self, fs: Iterable[Any], As: Iterable[Any], b: ArrayLike) -> None:
         self._create({"fs": fs, "As": As, "b": b})
 
     def _checked(self, given: Mapping[str, Any], old: SeparableModel | None) -> SeparableModel:
@@ -71,22 +72,31 @@ class Separable(SplitProblem[SeparableModel]):
         return self._solve(keywords)
 
     def _iterate(self, settings: Options, start: Start | None) -> Result:
-        if settings.cluster is None:
+        data = self._data
+        if settings.cluster is None and not data.goes_by_blocks(settings):
             return super()._iterate(settings, start)
         if settings.method == "alm" or settings.keep_iterates:
             raise ValueError(
                 "method='alm' and keep_iterates=True need all blocks in one place; drop cluster="
+                if settings.cluster is not None
+                else "keep_iterates=True takes no block that is a Subproblem or an NLP"
             )
-        fs, As, _ = self._data.arguments().values()
-        b, ascends = self._data.b.reshape(self._data.rows), settings.method == "dual_ascent"
+        fs, As, b = data.fields["fs"], data.fields["As"], data.b.reshape(data.rows)
+        if settings.cluster is None:
+            data.local = data.local or Blocks(range(len(fs)), fs, As, 1)
+            return self._share_on(Local(data.local, settings), settings, start)
+        ascends = settings.method == "dual_ascent"
         shared, holder = {"the class": "Separable", "b": b}, AscentBlocks if ascends else Blocks
-        with launch.opened(fs, As, settings, shared, holder) as (cluster, agreed):
-            if ascends:
-                return self._ascend_on(cluster, agreed, start)
-            given = self._as_sharing(start) if settings.start is None else settings.start
-            result = launch.solve(cluster, Box(b, b), True, agreed, given, len(fs))
-            result.z = None
-            return result
+        with launch.opened(fs, [*map(raw, As)], settings, shared, holder) as opened:
+            return (self._ascend_on if ascends else self._share_on)(*opened, start)
+
+    def _share_on(self, cluster: Cluster, settings: Options, start: Start | None) -> Result:
+        b, callback = self._data.b.reshape(self._data.rows), settings.callback
+        given = self._as_sharing(start) if settings.start is None else settings.start
+        settings.callback = callback and (lambda step: callback(replace(step, z=None)))
+        result = launch.solve(cluster, Box(b, b), True, settings, given, len(self._data.blocks))
+        result.z = None
+        return result
 
     def _as_sharing(self, start: Start | None) -> Result | None:
         """The last solution, as a start for the form that a cluster solves."""
@@ -111,7 +121,7 @@ class Separable(SplitProblem[SeparableModel]):
             return super()._driver(settings, start)
         (core, metric), holder = self._data.ascent(), AscentBlocks([], [], [], settings.threads)
         holder.adopt(core, [slice(0, self._data.ends[-1])], [0])
-        return self._ascent(Local(holder), metric, settings, start)
+        return self._ascent(Local(holder, settings), metric, settings, start)
 
     def _ascent(
         self, cluster: Cluster, metric: _core.SplitMetric, settings: Options, start: Start | None

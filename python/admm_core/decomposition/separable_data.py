@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from admm_core import _core
-from admm_core.decomposition.packs import own_shape
-from admm_core.functions import assembly, function
+from admm_core.decomposition.blocks import Blocks
+from admm_core.decomposition.packs import own_shape, single
+from admm_core.functions import function
 from admm_core.functions.function import Function
 from admm_core.functions.parts import Hint, Parts, Term, concatenated, rms
 from admm_core.inputs import dense, memory, operator, scalars, shapes
@@ -22,6 +23,7 @@ from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.inputs.shapes import Shape
 from admm_core.solving.options import Options
+from admm_core.solving.problem import Problem
 from admm_core.solving.result import Result
 from admm_core.splitting.data import BYTES_PER_ENTRY, coefficient, raw
 from admm_core.splitting.interfaces import Point, Start
@@ -36,7 +38,9 @@ def _checked_argument(name: str, value: Any) -> Any:
     if name == "b":
         return dense.shaped(name, value)
     if name == "fs":
-        return function.checked_list(name, [value] if isinstance(value, Function) else value)
+        return function.checked_list(
+            name, [value] if isinstance(value, Function | Problem) else value
+        )
     if sp.issparse(value) or hasattr(value, "matvec") or getattr(value, "ndim", None) == 2:
         value = [value]
     if not hasattr(value, "__iter__"):
@@ -61,16 +65,32 @@ class SeparableModel:
         self.blocks: list[Side] = (
             kept.blocks if kept else [*map(self._block, range(len(self.shapes)))]
         )
-        self.joint: Side = (
-            kept.joint
-            if kept
-            else Side(
-                concatenated([block.parts for block in self.blocks]),
-                operator.side_by_side([block.matrix for block in self.blocks]),
-            )
-        )
+        if kept and "joint" in vars(kept):
+            self.joint = kept.joint
+        self.local: Blocks | None = kept.local if kept else None
         self._functions: list[_core.Function] = kept._functions if kept else []
         self._forms: dict[str, Form] = {}
+
+    @cached_property
+    def joint(self) -> Side:
+        for k, block in enumerate(self.blocks):
+            if block.image:
+                self.fields["fs"][k]._parts(self.shapes[k], f"fs[{k}]")  # it raises
+        parts = concatenated([block.parts for block in self.blocks])
+        return Side(parts, operator.side_by_side([block.matrix for block in self.blocks]))
+
+    def goes_by_blocks(self, settings: Options) -> bool:
+        """Whether each block takes its own step, as on a cluster. Otherwise they are re-split
+        together. Blocks from the catalogue stay together for a finish, which needs no rounds."""
+        if settings.method not in ("auto", "admm"):
+            return False
+        if any(block.image for block in self.blocks):
+            return True
+        programs = [block for block in self.blocks if block.program_name]
+        if settings.keep_iterates or any(block.stated for block in programs):
+            return not settings.keep_iterates
+        finishes = not settings.method_chosen and all(block.polyhedral for block in self.blocks)
+        return any(block.has_rows for block in programs) and not (settings.plain or finishes)
 
     def _find_shapes(self, fs: list[Function], As: list[float | Map], b: Array) -> None:
         if len(fs) != len(As):
@@ -90,9 +110,7 @@ class SeparableModel:
         ]
 
     def _block(self, k: int) -> Side:
-        A = self.fields["As"][k]
-        matrix = A if isinstance(A, Map) else operator.scalar(self.b.size, A)
-        return Side(self.fields["fs"][k]._parts(self.shapes[k], f"fs[{k}]"), matrix)
+        return single(k, self.fields["fs"][k], self.fields["As"][k], self.rows, self.shapes[k])
 
     def arguments(self) -> dict[str, Any]:
         return {**self.fields, "As": [*map(raw, self.fields["As"])]}
@@ -145,8 +163,9 @@ class SeparableModel:
 
     def forget(self) -> None:
         self._forms.clear()
-        self._functions = []
-        for side in (self.joint, *self.blocks):
+        self._functions, self.local = [], None
+        vars(self).pop("joint", None)
+        for side in self.blocks:
             side.forget()
 
     def form(self, settings: Options) -> Form:
@@ -187,7 +206,7 @@ class SeparableModel:
     def ascent(self) -> tuple[_core.AscentBlocks, _core.SplitMetric]:
         metric = self._form("joint").metric
         self._functions = self._functions or [
-            assembly.function(block.parts) for block in self.blocks
+            self._block(k).function() for k in range(len(self.ends))
         ]
         curvatures = [own.min(initial=np.inf) for own in self.split(metric.rho * metric.curvature)]
         names, matrix = range(len(self.blocks)), self.joint.matrix.core()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import math
 import sys
 from collections.abc import Callable
@@ -117,11 +118,69 @@ class Smooth(_Custom, OneTerm):
         return Term(build, size, hint, separable=True, smooth=True)
 
 
-class Subproblem(_Custom):
-    """One side of a `TwoBlock`, given by ``solve(v, rho) = argmin f(x) + (rho/2) ‖Mx - v‖²``.
+class Image(abc.ABC):
+    """``a ↦ min {f(x): Mx = a}``, whose proximal map is M times a subproblem's solution ``x``.
 
-    ``M`` is that side's matrix, ``A`` or ``B``. Without ``value(x)``, objectives are NaN. It takes
-    no part in the calculus.
+    A solver may stop at ``rtol``, and says whether its last solve has ``converged``.
+    """
+
+    def __init__(self, matrix: Map, one_penalty: bool) -> None:
+        self.matrix, self._one_penalty = matrix, one_penalty
+        self.root: tuple[Array, Array] | None = None  # R and its inverse, if RM replaces M
+        self.clock: Any = None  # of the solve, if that runs in this process
+        self.x, self.rtol, self.converged = np.zeros(matrix.cols), 0.0, True
+
+    @abc.abstractmethod
+    def value(self, x: Array) -> tuple[float, float]:
+        """Of f, in the core's form."""
+
+    @abc.abstractmethod
+    def _solve(self, v: Array, rho: Array) -> Array:
+        """``argmin f(x) + ½ Σ rho (Mx - v)²``"""
+
+    def start_at(self, x: Array) -> None:  # noqa: B027
+        """For a solver that finds a local minimum."""
+
+    def tangent(self) -> Function | None:
+        """A linear program that is like f at its start, if one is known."""
+        return None
+
+    def parts(self) -> Parts:
+        def build() -> _core.Function:
+            image = weakly(self)
+            return _core.Function.python(
+                rows, lambda w, rho: image._minimise(w, rho), lambda _: image.value(image.x.copy())
+            )
+
+        rows = self.matrix.rows
+        return Parts(rows, (Term(build, rows, separable=not self._one_penalty, finite=False),))
+
+    def _minimise(self, w: Array, rho: Array) -> Array:
+        if self.root is not None:
+            w = self.root[1].T @ w
+        self.x = self._solve(w / rho, rho)
+        return self.matrix.multiply(self.x)
+
+
+class Implicit(Function):
+    """A function that is known only by the solver of its step."""
+
+    @abc.abstractmethod
+    def _image(self, matrix: Map, shape: Shape, rows: Shape, name: str) -> Image:
+        """Under this matrix, for a variable of this ``shape``."""
+
+    def _parts(self, shape: Shape, name: str) -> Parts:
+        raise TypeError(
+            f"{name} uses a Subproblem or an NLP, which can only be a whole block or a whole side "
+            "of a TwoBlock, under ADMM"
+        )
+
+
+class Subproblem(_Custom, Implicit):
+    """A whole side or block, given by ``solve(v, rho) = argmin f(x) + (rho/2) ‖Mx - v‖²``.
+
+    ``M`` is its matrix: ``A`` or ``B``, its own of ``As``, or for `Consensus` the identity. Without
+    ``value(x)``, objectives are NaN. It takes no part in the calculus.
     """
 
     def __init__(
@@ -133,32 +192,18 @@ class Subproblem(_Custom):
     ) -> None:
         self._adopt("solve", solve, value, shape)
 
-    def _parts(self, shape: Shape, name: str) -> Parts:
-        raise TypeError(
-            f"{name} uses a Subproblem, which can only be the whole f or g of a TwoBlock"
-        )
+    def _image(self, matrix: Map, shape: Shape, rows: Shape, name: str) -> Image:
+        return _SubproblemImage(self, matrix, shape, rows, name)
 
 
-class SubproblemImage:
-    """``a ↦ min {f(x): Mx = a}``, whose proximal map is M times the subproblem's solution."""
+class _SubproblemImage(Image):
+    def __init__(self, f: Subproblem, matrix: Map, shape: Shape, rows: Shape, name: str) -> None:
+        super().__init__(matrix, one_penalty=True)
+        self._f, self._shape, self._rows, self._name = f, shape, rows, name
 
-    def __init__(self, f: Subproblem, matrix: Map, shape: Shape, image: Shape, name: str) -> None:
-        self._f, self.matrix, self._shape = f, matrix, shape
-        self._image, self._name = image, name
-        self.value = _value_of(f._value, shape, name)
-        self.x = np.zeros(matrix.cols)
+    def value(self, x: Array) -> tuple[float, float]:
+        return _value_of(self._f._value, self._shape, self._name)(x)
 
-    def parts(self) -> Parts:
-        def build() -> _core.Function:
-            image = weakly(self)
-            return _core.Function.python(
-                rows, lambda w, rho: image._minimise(w, rho), lambda _: image.value(image.x.copy())
-            )
-
-        rows = self.matrix.rows
-        return Parts(rows, (Term(build, rows, finite=False),))
-
-    def _minimise(self, w: Array, rho: Array) -> Array:
-        x = self._f._callable((w / rho).reshape(self._image), float(rho[0]) if rho.size else 1.0)
-        self.x = dense.returned(f"the solver of {self._name}", x, self._shape)
-        return self.matrix.multiply(self.x)
+    def _solve(self, v: Array, rho: Array) -> Array:
+        x = self._f._callable(v.reshape(self._rows), float(rho[0]) if rho.size else 1.0)
+        return dense.returned(f"the solver of {self._name}", x, self._shape)

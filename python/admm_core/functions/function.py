@@ -36,6 +36,7 @@ class Function(abc.ABC):
     """
 
     __array_ufunc__ = None  # so that a NumPy number times a function comes here
+    _is_program = False  # whether the user wrote it as a whole problem, which its solver takes
     _depth = 0  # the levels of sums, shifts, compositions and conjugates in it
 
     def __init__(self, required_shape: Shape | None, /, **arguments: Any) -> None:
@@ -147,12 +148,20 @@ class Function(abc.ABC):
         return functools.partial(type(self), **arguments), ()
 
 
+def of_problem(value: Any) -> Any:
+    """A QP, a Conic or an NLP as it is now, as a function. Anything else stays as it is."""
+    return value._as_function() if hasattr(type(value), "_as_function") else value
+
+
 def checked(name: str, value: Any, complex_too: bool = False) -> Function:
-    if not isinstance(value, Function):
-        raise TypeError(
-            f"{name}={scalars.describe(value)} is not a function object; take one from "
-            "admm_core.functions, or wrap your own in Prox, Smooth or Subproblem"
+    if not isinstance(value := of_problem(value), Function):
+        advice = (
+            "pass admm_core.integrations.cvxpy.function(problem, variable)"
+            if type(value).__module__.startswith("cvxpy")
+            else "take one from admm_core.functions, pass a QP, a Conic or an NLP, "
+            "or wrap your own in Prox, Smooth or Subproblem"
         )
+        raise TypeError(f"{name}={scalars.describe(value)} is not a function object; {advice}")
     if value._complex and not complex_too:
         raise TypeError(f"{name} has complex data; only TwoBlock takes that")
     return value
@@ -162,8 +171,7 @@ def checked_all(name: str, values: Sequence[Any], labels: Sequence[int]) -> list
     """A list of real functions, which may be very long. Errors give an item's label."""
     kinds = set(map(type, values))
     if not all(issubclass(kind, Function) for kind in kinds) or any(f._complex for f in values):
-        for k, value in zip(labels, values, strict=True):
-            checked(f"{name}[{k}]", value)
+        return [checked(f"{name}[{k}]", value) for k, value in zip(labels, values, strict=True)]
     return list(values)
 
 

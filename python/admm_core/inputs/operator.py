@@ -385,3 +385,8 @@ def rows_of(given: Map, rows: slice) -> Map:
     if count == given.rows:
         return given
     return product(matrix("rows", sp.eye(count, given.rows, rows.start, format="csc")), given)
+
+
+def after(small: Array, given: Map) -> Map:
+    """The map ``small @ given``. It has entries only in the columns in which ``given`` has."""
+    return matrix("a product of two matrices", sp.csr_array(small) @ sp.csr_array(given.entries()))

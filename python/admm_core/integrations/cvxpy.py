@@ -10,12 +10,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from admm_core import QP, Cones, Conic, Result, Status
+from admm_core.functions import Function
+from admm_core.functions.problems import Marginal
+from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
 from admm_core.qp.data import INFINITE
 from admm_core.solving.options import Options
 from admm_core.solving.warning import unwarned
 
 try:
+    import cvxpy
     from cvxpy import settings
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
@@ -24,7 +28,7 @@ try:
 except ImportError as error:
     raise ImportError("this module needs CVXPY: install admm_core's `cvxpy` extra") from error
 
-__all__ = ["ADMMCore"]
+__all__ = ["ADMMCore", "function"]
 
 _NAME = "ADMM_CORE"
 _STATUSES = {
@@ -174,6 +178,44 @@ class ADMMCore(ConeLayout):  # type: ignore[misc]
             return failure
         value = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: x}, duals, stats)
+
+
+def function(problem: Any, variable: Any) -> Function:
+    """A CVXPY problem as a function of one of its variables; the others are minimised out.
+
+    It is the objective on the feasible set, or its negative if the problem maximises. Parameters
+    count with the values that they have now. It may stand as a block or as a side.
+
+    Examples
+    --------
+    >>> x, slack = cvxpy.Variable(2), cvxpy.Variable()
+    >>> f = function(cvxpy.Problem(cvxpy.Minimize(slack), [x <= slack]), x)
+    >>> round(f([1, 3]), 6)
+    3.0
+    """
+    if not isinstance(problem, cvxpy.Problem):
+        raise TypeError(f"problem={scalars.describe(problem)} is not a cvxpy.Problem")
+    if not any(variable is own for own in problem.variables()):
+        raise ValueError(f"variable={scalars.describe(variable)} is not a variable of the problem")
+    if variable.is_complex() or problem.is_mixed_integer() or not problem.is_dcp():
+        raise ValueError("the problem must be continuous and convex by DCP, and variable real")
+    # CVXPY replaces a variable that has attributes, so a plain copy marks its place.
+    plain = all(value is None or value is False for value in variable.attributes.values())
+    shown = variable if plain else cvxpy.Variable(variable.shape)
+    whole = cvxpy.Problem(
+        problem.objective, problem.constraints + [shown == variable] * (not plain)
+    )
+    data = whole.get_problem_data(ADMMCore(), ignore_dpp=True)[0]
+    q, A, b, P = (data.get(key) for key in (settings.C, settings.A, settings.B, settings.P))
+    cones, same = _cones(data[ConeLayout.DIMS]), sp.identity(q.size, format="csr")
+    for sign, limits in ((-1, data[settings.LOWER_BOUNDS]), (1, data[settings.UPPER_BOUNDS])):
+        if limits is not None and (finite := np.isfinite(limits)).any():  # all the rows are linear
+            A, b = sp.vstack([A, sign * same[finite]]), np.append(b, sign * limits[finite])
+            cones = replace(cones, nonneg=cones.nonneg + int(finite.sum()))
+    Conic(P := None if P is None else (P + P.T) / 2, q, A, b, cones)  # it refuses bad data
+    places = data[settings.PARAM_PROB].var_id_to_col[shown.id] + np.arange(shown.size)
+    visible = places.reshape(shown.shape or (1,), order="F")
+    return Marginal(P, q, A, b, cones, visible, float(data[settings.OFFSET]))
 
 
 def _has_objective(data: Any) -> bool:

@@ -12,6 +12,7 @@ from admm_core import _core
 from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
 from admm_core.nlp import derivatives, second_order
+from admm_core.nlp.as_block import NlpFunction
 from admm_core.nlp.data import ARGUMENTS, Program
 from admm_core.nlp.dense_evaluation import DenseEvaluation, size_of
 from admm_core.nlp.driver import NlpDriver, Start
@@ -149,6 +150,9 @@ class NLP(Problem[Program, Start]):
 
     def __repr__(self) -> str:
         return f"NLP(<{self._data.size} variables>, <{self._data.lower.size} constraints>)"
+
+    def _as_function(self) -> NlpFunction:
+        return NlpFunction(NLP, self._data.arguments)
 
     def _stored(self) -> dict[str, Any]:
         return {"arguments": self._data.arguments, "warm": self._warm}

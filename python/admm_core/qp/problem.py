@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from admm_core import _core
+from admm_core.functions.problems import QpFunction
 from admm_core.inputs import dense as arrays
 from admm_core.inputs import memory, operator, sparse
 from admm_core.inputs.dense import Array
@@ -198,6 +199,9 @@ class QP(Program[Start]):
     def __repr__(self) -> str:
         rows, cols = self._solver.shape()
         return f"QP(<{cols} variables>, <{rows} rows>)"
+
+    def _as_function(self) -> QpFunction:
+        return QpFunction(QP, self._stored()["arguments"])
 
     def _stored(self) -> dict[str, Any]:
         solver = self._solver

@@ -203,7 +203,8 @@ class TwoBlockModel:
         f, g = self.sides
         if alm and (f.image or g.image):
             raise ValueError(
-                "method='alm' minimises over x and z jointly, which a Subproblem cannot; use 'admm'"
+                "method='alm' minimises over x and z jointly, which a Subproblem or an NLP cannot; "
+                "use 'admm'"
             )
         if alm:
             return self._joint("plain" if plain else "joint")
@@ -214,7 +215,8 @@ class TwoBlockModel:
         if not (f.direct or g.direct):
             return self._joint("split")
         # The left side is the one that may be re-split, and that yields to the other's zeros.
-        swap = (f.direct, bool(f.image), f.kind) > (g.direct, bool(g.image), g.kind)
+        first, second = ((s.direct, bool(s.image), not s.program_name, s.kind) for s in (f, g))
+        swap = first > second
         left, right = (g, f) if swap else (f, g)
         clash = left.rigid and right.rigid and not proportional(left.row_squares, right.row_squares)
         style = "direct" if left.direct and not clash else "split"

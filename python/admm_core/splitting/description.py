@@ -9,11 +9,12 @@ from admm_core import functions as fn
 from admm_core.functions import assembly
 from admm_core.functions.function import _Conjugate
 from admm_core.functions.parts import ZERO, Parts, Term
+from admm_core.functions.problems import Marginal
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Dense, Map
 
 _ANY_SIZE = np.array([1e75])
-_POLYHEDRAL = fn.Affine, fn.HalfSpace, fn.Simplex, fn.L1Ball, fn.LInf, fn.TotalVariation
+_POLYHEDRAL = fn.Affine, fn.HalfSpace, fn.Simplex, fn.L1Ball, fn.LInf, fn.TotalVariation, Marginal
 
 
 def placed(matrix: Map, first: int = 0) -> _core.Placed:
@@ -36,6 +37,10 @@ def data_sizes(parts: Parts, opaque: bool) -> list[_core.DataSizes]:
         if box := _box(term):
             found.append(_core.DataSizes(_map(term), *box, True))
         source, matrix, binding = term.source, assembly.map_of(term), term.is_set
+        if isinstance(source, Marginal):
+            sizes = np.transpose(source.sizes[:2]) + np.abs(term.shift)[:, None]
+            found.append(_core.DataSizes(_map(term), sizes))
+            continue
         if opaque or isinstance(source, fn.Prox):
             size = _ANY_SIZE
         elif isinstance(source, fn.Affine) and term.matrix is None and term.shift is ZERO:
@@ -54,7 +59,7 @@ def ray_check(parts: Parts, matrix: Map) -> _core.RayCheck:
     direct = set(map(id, assembly.disjoint(sorted(limited, key=lambda t: t.bounds is None))))
 
     def described(term: Term) -> _core.RayTerm:
-        opaque = isinstance(term.source, fn.Prox | fn.Smooth | _Conjugate)
+        opaque = isinstance(term.source, fn.Prox | fn.Smooth | _Conjugate | Marginal)
         h = None if opaque or term.is_set or term.hint.barrier else term.core()
         domain = None if term.bounds else term.domain()
         return _core.RayTerm(_map(term), id(term) in direct, opaque, h, domain, _box(term))
@@ -66,12 +71,14 @@ def ray_check(parts: Parts, matrix: Map) -> _core.RayCheck:
 
 
 def qp_matrices(parts: Parts) -> list[Map] | None:
-    """All that a QP would hold; None unless the function is piecewise linear or quadratic."""
+    """All that a program would hold; None unless each term is polyhedral, or a program itself."""
     if not all(
         t.kink or (t.is_set and t.bounds) or isinstance(t.source, _POLYHEDRAL) for t in parts.terms
     ):
         return None
-    return [*parts.maps(), *(t.source._A for t in parts.terms if isinstance(t.source, fn.Affine))]
+    sources = [term.source for term in parts.terms]
+    inner = [M for f in sources if isinstance(f, Marginal) for M in f.matrices]
+    return [*parts.maps(), *(f._A for f in sources if isinstance(f, fn.Affine)), *inner]
 
 
 def polyhedral(term: Term) -> _core.PolyhedralTerm:
@@ -87,5 +94,8 @@ def polyhedral(term: Term) -> _core.PolyhedralTerm:
         norm, weight = "l1 ball", f._radius
     elif isinstance(f, fn.LInf | fn.TotalVariation) and not term.kink:
         norm, weight = "max" if isinstance(f, fn.LInf) else "variation", term.scale * f._lam
-    identity, kink = term.matrix is None, term.placed_kink()
-    return _core.PolyhedralTerm(_map(term), identity, kink, box, term.shift, rows, norm, weight)
+    program = f.program if isinstance(f, Marginal) else None
+    weight, identity, kink = term.scale if program else weight, not term.matrix, term.placed_kink()
+    return _core.PolyhedralTerm(
+        _map(term), identity, kink, box, term.shift, rows, norm, weight, program
+    )

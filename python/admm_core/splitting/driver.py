@@ -15,6 +15,7 @@ from admm_core.solving.schedules import Fixed
 from admm_core.solving.stopping import BURST_WORK, largest, over
 from admm_core.splitting.engine import Engine, Measure
 from admm_core.splitting.interfaces import State
+from admm_core.splitting.linearisation import StepRace
 from admm_core.splitting.penalty import RowPenalty
 from admm_core.splitting.qp_fallback import QpFallback
 from admm_core.splitting.tuning import TUNING
@@ -61,6 +62,9 @@ class SplitDriver:
         unknown = self._new_check("start")
         unknown.objective = unknown.gap = unknown.primal_residual = unknown.dual_residual = math.inf
         self._now = self._best = _Checked(unknown)
+        self._race = StepRace(TUNING.linearises and engine.may_linearise)
+        self._linearised = self._race.linearises
+        engine.linearise(self._linearised)
         penalty, self._memory = self._penalty, self._wanted_memory()
         engine.start(penalty.warm, penalty.rho.value, penalty.weights, self._memory)
 
@@ -77,12 +81,17 @@ class SplitDriver:
     def advance(self, check: Check, limit: int, run: _core.Runner) -> None:
         """The phases, in their order."""
         end = self._iterations + limit
-        if not self.measured:
-            self._begin(limit, run)
-        elif self._fallback.due(limit):
-            self._finish_as_qp(limit, run)
-        else:
-            self._iterate(limit, run)
+        try:
+            if not self.measured:
+                self._begin(limit, run)
+            elif self._fallback.due(limit):
+                self._finish_as_qp(limit, run)
+            else:
+                self._iterate(limit, run)
+        except _core.NumericalError as error:
+            if not error.infeasible:
+                raise
+            self._blame_a_domain(str(error))
         if self._verdict.needs_feasible_point:
             self._find_feasible_point(end - self._iterations)
 
@@ -93,7 +102,7 @@ class SplitDriver:
         try:
             self._run(1, 0.0, run)
         except _core.NumericalError as error:
-            if not self._fallback.possible():
+            if error.infeasible or not self._fallback.possible():
                 raise
             qp = self._engine.as_qp()
             if self._fallback.solve(qp.program, limit) is not Status.PRIMAL_INFEASIBLE:
@@ -105,6 +114,12 @@ class SplitDriver:
         near = self._penalty.warm and self._tuned and self._now.error < _NEAR
         if near and not self._verdict.status and limit > 1:
             self._run(min(limit - 1, 2), 0.0, run)  # a saved state lacks the steps' own warm starts
+
+    def _blame_a_domain(self, message: str) -> None:
+        """A function has no point at all, so any multiplier is a certificate."""
+        y = self._engine.solution(False)["y"]
+        zero = [0 * own for own in y] if isinstance(y, list) else None if y is None else 0 * y
+        self._conclude(_Verdict(Status.PRIMAL_INFEASIBLE, zero, message), self._engine.method, 1)
 
     def _finish_as_qp(self, limit: int, run: _core.Runner) -> None:
         """The QP's solution only becomes ADMM's next state, so it passes the usual test."""
@@ -142,10 +157,18 @@ class SplitDriver:
     def _iterate(self, limit: int, run: _core.Runner) -> None:
         check, penalty = self._now.check, self._penalty
         target = TUNING.aim * over(self._step, self._now.error)
-        changed = False
+        changed = self._linearised != self._race.linearises
+        count = int(max(self._engine.pacing.shortest_burst, TUNING.burst_share * self._iterations))
+        if changed:
+            self._linearised = self._race.linearises
+            self._engine.linearise(self._linearised)
+            self._stall.reset_stall_count()
+        if changed or self._linearised:
+            if changed:
+                self._engine.set_penalty(penalty.rho.value, penalty.weights, self._memory)
+            return self._run(min(count, limit), 0.0 if changed else target, run)
         if (check.iteration >= TUNING.adapts_from or not self._tuned) and not self._held:
             changed = penalty.follow_schedule(check, self._measure.drift)
-        count = int(max(self._engine.pacing.shortest_burst, TUNING.burst_share * self._iterations))
         if self._rebalance():
             self._stall.reset_stall_count()
             changed, target = True, 0.0
@@ -154,7 +177,7 @@ class SplitDriver:
         if changed or self._memory != self._wanted_memory():
             self._memory = self._wanted_memory()
             self._engine.set_penalty(penalty.rho.value, penalty.weights, self._memory)
-        self._run(min(count, limit) if self._engine.method == "admm" else 1, target, run)
+        return self._run(min(count, limit) if self._engine.method == "admm" else 1, target, run)
 
     def _rebalance(self) -> bool:
         """Whether the rows have been given other penalties."""
@@ -182,7 +205,8 @@ class SplitDriver:
         self._step = progress.step
         if progress.factor_work and progress.work:
             self._factor_price = progress.factor_work * progress.iterations / progress.work
-        self._inspect(measure, phase or self._engine.method)
+        self._inspect(measure, phase or ("linearised" if self._linearised else self._engine.method))
+        self._race.record(self._iterations, progress.work + progress.factor_work, self._now.error)
         self._fallback.record(progress.work, progress.factor_work, self._now.error)
 
     def _inspect(self, measure: Measure, phase: str) -> None:

@@ -13,6 +13,8 @@ from admm_core.splitting.qp_fallback import AsQp
 from admm_core.splitting.steps import Side
 from admm_core.splitting.tuning import Pacing
 
+UNCONVERGED = 2.0  # the inner error of a step that says only that it has missed its tolerance
+
 
 class Measure(NamedTuple):
     norms: _core.SplitMeasure
@@ -32,6 +34,7 @@ class Engine(abc.ABC):
     flexible: Array  # 1 for each row whose penalty may differ from its neighbours', and else 0
     may_fall: bool  # whether any function has a linear term
     may_conflict = True
+    may_linearise = False
     method = "admm"
     equations = 0  # the first rows, which have no function on their right
     groups: Sequence[int] = ()  # the sizes of the others' functions
@@ -46,6 +49,9 @@ class Engine(abc.ABC):
     def rho_is_free(self) -> bool:
         """Whether a new penalty is known to cost no factor."""
         return False
+
+    def linearise(self, active: bool) -> None:  # noqa: B027
+        """Whether a model stands in for an expensive function, from the next penalty on."""
 
     @abc.abstractmethod
     def factorizations(self) -> int: ...

@@ -16,7 +16,7 @@ from admm_core.splitting.steps import Side, ties_variables
 
 def worth_merging(f: Side, g: Side, c: Array) -> bool:
     """It saves the rows of x = z, unless they are the copy that a simple side needs anyway."""
-    if not ties_variables(f, g, c) or (f.direct and g.direct):
+    if not ties_variables(f, g, c) or (f.direct and g.direct) or f.program_name or g.program_name:
         return False
     return not any(side.simple and side.parts.terms for side in (f, g))
 

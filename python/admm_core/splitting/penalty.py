@@ -18,6 +18,7 @@ from admm_core.splitting.interfaces import State
 from admm_core.splitting.tuning import TUNING
 
 _SPECTRAL = Spectral()
+_SPECTRAL_RANGE = 1.01e-10
 _FINEST = 1e-12  # a tolerance below this raises the floor no further
 
 
@@ -60,6 +61,9 @@ class RowPenalty:
 
     def follow_schedule(self, check: Check, drift: Array) -> bool:
         self.rho.update(check)
+        at_limit = self.rho.value <= _SPECTRAL_RANGE * self.rho.initial
+        if at_limit and not self._engine.flexible.any() and self.soften():
+            return True  # the rows cannot take over where the schedule's range ends
         by_group = partial(_core.RowBalancer.balance_groups, drift, self._engine.groups)
         return (self._by_group and self._change(by_group)) or self.rho.value != check.rho
 

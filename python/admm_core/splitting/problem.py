@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from admm_core.functions.function import Function
 from admm_core.solving import loop
 from admm_core.solving.options import Options, SplitKeywords
 from admm_core.solving.result import Result
@@ -22,7 +21,7 @@ class TwoBlock(SplitProblem[TwoBlockModel]):
 
     Parameters
     ----------
-    f, g : admm_core.functions.Function
+    f, g : admm_core.functions.Function, QP, Conic or NLP
     A, B : number, array_like, SciPy sparse matrix or LinearOperator, optional
         By default 1 and -1. A number multiplies a variable of any shape, and a matrix multiplies
         the variable flattened in C order. A float64 array is borrowed, not copied.
@@ -39,7 +38,7 @@ class TwoBlock(SplitProblem[TwoBlockModel]):
     _ARGUMENTS = ("f", "g", "A", "B", "c")
 
     def __init__(
-        self, f: Function, g: Function, A: Any = None, B: Any = None, c: ArrayLike | None = None
+        self, f: Any, g: Any, A: Any = None, B: Any = None, c: ArrayLike | None = None
     ) -> None:
         self._create({"f": f, "g": g, "A": A, "B": B, "c": c})
 

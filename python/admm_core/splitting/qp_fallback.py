@@ -11,6 +11,7 @@ import numpy as np
 
 from admm_core import _core
 from admm_core.inputs import memory
+from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.solving import loop, native
 from admm_core.solving.options import Options
@@ -71,7 +72,7 @@ class QpFallback:
     def _price(self) -> float:
         price = _LEAST_PRICE
         for side in self._sides or ():
-            if (own := description.qp_matrices(parts := side.parts)) is None:
+            if side.image or (own := description.qp_matrices(parts := side.parts)) is None:
                 return math.inf
             price += _ROW_WORK * (parts.size + sum(term.size for term in parts.terms))
             price += _TERM_WORK * (1 + len(parts.terms)) + sum(map(_price, [side.matrix, *own]))
@@ -82,32 +83,23 @@ class QpFallback:
         own, self._sides = self._options, None
         rtol, steps = min(max(own.rtol, _TIGHTEST), _LOOSEST), min(limit - 1, _MOST_STEPS)
         options = Options(rtol=rtol, max_iter=steps, clock=own.clock, threads=own.threads)
-        P, q, A, lower, upper = program.program()
-        (lower, lo), (upper, hi) = (np.split(limits, [A.shape[0]]) for limits in (lower, upper))
-        solver = _core.QpSolver()
-        solver.factor_bytes = memory.factor_budget()
-        rows = (A, lower, upper) if A.shape[0] else (None,) * 3
-        hessian = (P + P.T) / 2 if P.nnz else None  # a product is symmetric only to rounding
-        if not solver.take((hessian, q, *rows, (lo, hi), 0.0)):
-            return None  # its bounds cross, which ADMM can prove
+        run = _core.Runner(own.threads, own.clock.poll)
         try:
-            solver.begin(native.settings(options), None, _core.Runner(own.threads, own.clock.poll))
-            result = loop.solve(
-                native.NativeDriver(solver, options, lambda _: solver.read()), options
-            )
+            if not (solver := program.begin(memory.factor_budget(), native.settings(options), run)):
+                return None  # its bounds cross, which ADMM can prove
+            driver = native.NativeDriver(solver, options, lambda _: _fields(*solver.read()))
+            result = loop.solve(driver, options)
         except _core.FactorTooLarge:
             return None
         self.iterations, self.factorizations = result.iterations, result.factorizations
-        answer: Any = result
-        x, y = answer.x, np.append(answer.y, answer.y_bounds)
-        if result.status is Status.PRIMAL_INFEASIBLE:
-            y = answer.certificate
-        elif result.status is Status.DUAL_INFEASIBLE:
-            x = answer.certificate
-        elif result.status is not Status.SOLVED:
+        if result.status not in (Status.SOLVED, Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
             return None
-        program.set_answer(x, y, result.status is Status.SOLVED)
+        program.set_answer(result.x, result.y, result.status is Status.SOLVED)
         return result.status
+
+
+def _fields(x: Array, y: Array) -> dict[str, Any]:
+    return {"x": x, "z": None, "y": y}
 
 
 def _price(matrix: Map) -> float:

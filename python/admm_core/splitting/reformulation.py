@@ -15,7 +15,7 @@ from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Diagonal, Map
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.splitting.description import placed
-from admm_core.splitting.interfaces import Point
+from admm_core.splitting.interfaces import Point, Start
 from admm_core.splitting.steps import FINITE, SMOOTH, Side, Solver, proportional, ties_variables
 
 _EMPTY: Array = np.empty(0)
@@ -95,7 +95,7 @@ class Form:
     def _equilibrate(self) -> _core.SplitMetric:
         pairs = list(zip(self.lefts, self._solvers, strict=True))
         diagonal = np.concatenate([side.curvature(s.quadratic, self.split) for side, s in pairs])
-        descent = np.concatenate([s.quadratic.descent_at_zero() for s in self._solvers])
+        descent = np.concatenate([side.diagonal_and_descent(s.quadratic)[1] for side, s in pairs])
         hints = [hint for side, s in pairs for hint in side.hints(s.quadratic)]
         targets = np.abs(self.c)[:, None].repeat(2, axis=1)
         if self.right and self._right_solver:
@@ -138,7 +138,21 @@ class Form:
     def refactorises(self) -> bool:
         """Whether a new penalty costs a factor. It is known once an iteration has run."""
         solvers = *self._solvers, self._right_solver
-        return any(solver.quadratic.factorizations() for solver in solvers if solver)
+        programs = any(side.program_name for side in self.sides)
+        return programs or any(solver.quadratic.factorizations() for solver in solvers if solver)
+
+    def model(self, start: Start | None) -> tuple[_core.Linearised, _core.Step] | None:
+        """A function that can be linearised, and its step, whose point is put at the start."""
+        left, right, _ = self.translation.from_user(*start[:3]) if start else (None,) * 3
+        for solver, x in ((self._solvers[0], left), (self._right_solver, right)):
+            if solver and solver.model and len(self.lefts) == 1:
+                model, k = solver.model
+                step = solver.step if k < 0 else solver.copies[k]
+                if k >= 0:
+                    x = self._by_block(self.targets(left, right))[1 + k]
+                step.set_point(0 * step.point() if x is None else x)
+                return model, step
+        return None
 
     @property
     def transforms(self) -> bool:

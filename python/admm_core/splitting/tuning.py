@@ -11,6 +11,7 @@ class Pacing(NamedTuple):
     relax: float = 1.5
     memory: int = 10  # of Anderson acceleration
     accelerates_from: int = 0
+    growth: float = 1.0  # of the step's length, that an extrapolation of many blocks may cause
     shortest_burst: int = 5
 
 
@@ -20,7 +21,11 @@ class Tuning:
     many_rows: int = 5000
     proximal: Pacing = Pacing(memory=3, accelerates_from=35)
     imaging: Pacing = Pacing(relax=1.9, memory=0)
-    blocks: Pacing = Pacing(shortest_burst=6)
+    blocks: Pacing = Pacing(memory=8, shortest_burst=6)
+    # Beside the solve of a whole problem a long memory costs nothing, and it pays: between changes
+    # of the active sets a round is an affine map, which the method then solves as GMRES would.
+    whole_problems: Pacing = Pacing(memory=100, growth=2.0, shortest_burst=6)
+    most_remembered: float = 1e7  # numbers, in a long memory
 
     burst_share: float = 0.3  # of the iterations so far: checks and changes of rho thin out
     aim: float = 0.7  # a burst ends when its step predicts this share of the tolerance
@@ -49,6 +54,23 @@ class Tuning:
     idle_alm_rounds: int = 30
     inner_share: float = 1e-2  # the tolerance of ALM's inner solves, against the outer error
     inner_decay: float = 0.3  # and it falls by at least this factor in each round
+
+    # A block with linear constraints takes its steps by the QP solver. With only bounds it does so
+    # up to this size, beyond which an inner ADMM on one factor is quicker.
+    exact_blocks: bool = True
+    most_bounded_variables: int = 400
+    # Up to so many rows, its penalty is a full matrix. A move that changes none of its constraints
+    # then has this share of the penalty that each of its entries would have alone.
+    most_full_rows: int = 500
+    free_stiffness: float = 1e-4
+
+    # After each gradient of a linearised step, ADMM iterates on the model until its own step is
+    # this share of the model's. The exact step first gets a trial after so many gradients.
+    linearises: bool = True
+    model_share: float = 0.3
+    most_model_iterations: int = 5
+    first_exact_trial: float = 100
+    exact_trial_spacing: float = 4
 
     hold_for_rays: bool = True
     confirm_far_points: bool = True

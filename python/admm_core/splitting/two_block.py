@@ -13,7 +13,7 @@ from admm_core.inputs.dense import Array
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.solving.options import Options
 from admm_core.solving.stopping import over
-from admm_core.splitting.engine import Engine, Measure
+from admm_core.splitting.engine import UNCONVERGED, Engine, Measure
 from admm_core.splitting.interfaces import Model, Point, Start, state_of
 from admm_core.splitting.qp_fallback import AsQp
 from admm_core.splitting.reformulation import Form
@@ -61,6 +61,12 @@ class TwoBlockEngine(Engine):
         self._iterates = Iterates() if options.keep_iterates else None
         self._untimed = _core.Runner(options.threads, None)
         self._factorizations_before, self._memory = self._core.factorizations(), -1
+        self._linearised, self._linearises = form.model(start), False
+        tuned = (options.rho, options.tau, options.relax) != (None, None, None) or options.plain
+        self.may_linearise = bool(self._linearised) and not (tuned or options.keep_iterates)
+        self.linearise(False)
+        for side in form.sides:
+            side.set_tolerance(options.rtol, options.clock)
         self._rows_wait = self._imaging or model.certified  # until the norms pass
         given = zip(start[:3] if start else (None,) * 3, form.point(tidy=False), strict=True)
         first = Point(*(np.zeros(like.size) if own is None else own for own, like in given))
@@ -76,6 +82,11 @@ class TwoBlockEngine(Engine):
     def rho_is_free(self) -> bool:
         return not self._form.refactorises
 
+    def linearise(self, active: bool) -> None:
+        if self._linearised:
+            self._linearised[0].set_active(active)
+            self._linearises = active
+
     def factorizations(self) -> int:
         return self._core.factorizations() - self._factorizations_before
 
@@ -90,6 +101,8 @@ class TwoBlockEngine(Engine):
             self._core.set_state(*self._form.state(start[:3] if start and start.asked else None))
 
     def set_penalty(self, rho: float, weights: Array, memory: int) -> None:
+        if self._linearises:  # the model's curvature is known, and so is the best penalty
+            rho, weights, memory = self.metric.rho, self.metric.weights, 0
         if memory != self._memory:
             self._core.set_acceleration(memory)
         self._core.set_penalty(rho * weights)
@@ -102,7 +115,11 @@ class TwoBlockEngine(Engine):
         length = count if self._iterates is None else 1
         while True:
             burst = _core.SplitBurst(length, work, target, tau, relax, done + length < count)
-            progress = core.run(burst, run)
+            if self._linearises and self._linearised:
+                limits = TUNING.model_share, TUNING.most_model_iterations
+                progress = core.run_linearised(self._linearised[1], burst, *limits, run)
+            else:
+                progress = core.run(burst, run)
             done += progress.iterations
             if self._iterates:
                 self._iterates.record(form.point(tidy=False), self._rho)
@@ -110,8 +127,10 @@ class TwoBlockEngine(Engine):
                 break
         point = form.point(tidy=not self._options.plain)
         self._before, self._now = self._now, _Iterate(point, (core.t(), core.y()))
-        norms = core.measure(bool(form.inner), self._untimed)
+        norms = core.measure(bool(form.inner) or self._linearises, self._untimed)
         inner = max((over(f.error(), self._options.rtol) for f in form.inner), default=0.0)
+        if any(side.image and not side.image.converged for side in form.sides):
+            inner = UNCONVERGED
         rows = None if self._rows_wait else core.row_residuals(self._untimed)
         return done, progress, Measure(norms, rows, core.drift(), inner)
 
@@ -156,7 +175,7 @@ class TwoBlockEngine(Engine):
         return self._form.sides
 
     def as_qp(self) -> AsQp:
-        form, program = self._form, _core.EpigraphForm()
+        form, program = self._form, _core.EpigraphForm(term_multipliers=True)
         (left,), right = form.lefts, form.right
         tied = right is not None and ties_variables(left, right, form.c)
         x = program.add_variables(left.parts.size)
