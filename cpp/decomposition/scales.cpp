@@ -20,16 +20,16 @@ constexpr double kLeastFloor = 1e-100;  // a mean below this comes from those
 BlockScales::BlockScales(Index rows)
     : rows_(rows), sums_(Matrix::Zero(kFirstRowSum + kRowSums * rows, 2)) {}
 
-void BlockScales::add(const SplitMetric& own, const Places& rows, Index count, bool informed) {
-  require(count > 0 && rows.size() % count == 0 && own.weights.size() == rows.size() &&
-              own.row_sizes.rows() == rows.size() && own.row_sizes.cols() == 2 &&
-              (rows.array() >= 0 && rows.array() < rows_).all(),
+void BlockScales::add(const SplitMetric& own, const Places& rows, Index count,
+                      const ConstVectorRef& informed) {
+  require(count > 0 && informed.size() == rows.size() && rows.size() % count == 0 &&
+              own.weights.size() == rows.size() && own.row_sizes.rows() == rows.size() &&
+              own.row_sizes.cols() == 2 && (rows.array() >= 0 && rows.array() < rows_).all(),
           "the metric does not fit the blocks");
   const auto blocks = static_cast<double>(count);
   const auto log_of = [](double size) { return std::log(std::max(size, kZeroFloor)); };
   const Vector logs = (own.rho * own.weights).array().log();
-  informed = informed && rows.size() > 0;
-  for (Index k = 0; k < (informed ? 2 : 1); ++k) {
+  for (Index k = 0; k < (informed.any() ? 2 : 1); ++k) {
     auto sum = sums_.col(k);
     // The floors are those of one block, under a penalty of one.
     sum[kBlockCount] += blocks;
@@ -38,27 +38,28 @@ void BlockScales::add(const SplitMetric& own, const Places& rows, Index count, b
     sum[kLogWidth] += blocks * log_of(own.relative_width);
     auto by_row = Matrix::Map(sum.data() + kFirstRowSum, rows_, kRowSums);
     for (Index i = 0; i < rows.size(); ++i) {
+      if (k == 1 && informed[i] == 0) continue;
       by_row(rows[i], kHolderCount) += 1;
       by_row(rows[i], kLogPenalty) += logs[i];
       by_row(rows[i], kStatedSquare) += std::pow(own.row_sizes(i, DataSizes::kStated), 2);
       by_row(rows[i], kForcedSquare) += std::pow(own.row_sizes(i, DataSizes::kForced), 2);
     }
   }
-  Vector levels = Vector::Constant(count, std::nan(""));
-  if (informed) levels = Matrix::Map(logs.data(), rows.size() / count, count).colwise().mean();
-  added_.push_back({rows, levels});
+  added_.push_back({rows, count, informed, logs});
 }
 
 Vector BlockScales::scales(const ConstVectorRef& penalty) const {
   require(penalty.size() == rows_, "there must be one penalty for each row");
-  const Vector logs = penalty.array().log();
+  const Vector common = penalty.array().log();
   std::vector<double> out;
-  for (const auto& [rows, levels] : added_) {
-    const Index each = rows.size() / levels.size();
-    for (Index j = 0; j < levels.size(); ++j) {
-      double common = 0;
-      for (const Index row : rows.segment(j * each, each)) common += logs[row];
-      const double scale = std::exp(levels[j] - common / static_cast<double>(each));
+  for (const Added& own : added_) {
+    const Index each = own.rows.size() / own.count;
+    for (Index j = 0; j < own.count; ++j) {
+      double excess = 0;
+      for (Index i = j * each; i < (j + 1) * each; ++i) {
+        excess += own.informed[i] * (own.logs[i] - common[own.rows[i]]);
+      }
+      const double scale = std::exp(excess / own.informed.segment(j * each, each).sum());
       const bool differs = scale > kLeastScale || scale < 1 / kLeastScale;
       out.push_back(differs ? std::clamp(scale, 1 / kLargestScale, kLargestScale) : 1.0);
     }

@@ -17,8 +17,8 @@ class BlockScales {
   explicit BlockScales(Index rows);
 
   // `own` is the metric of `count` blocks, whose rows follow each other and are parts of the common
-  // `rows`. They are `informed` if their own data tell their scale, as those of a set do not.
-  void add(const SplitMetric& own, const Places& rows, Index count, bool informed);
+  // `rows`. `informed` is 1 where their own data tell a row's scale, as those of a set do not.
+  void add(const SplitMetric& own, const Places& rows, Index count, const ConstVectorRef& informed);
 
   // These add up over the processes.
   [[nodiscard]] Vector sums() const { return sums_.reshaped(); }
@@ -34,7 +34,8 @@ class BlockScales {
  private:
   struct Added {
     Places rows;
-    Vector levels;  // each block's mean log penalty; NaN if it is not informed
+    Index count;
+    Vector informed, logs;  // of the penalties
   };
 
   Index rows_;

@@ -119,7 +119,7 @@ bool Linearised::start(const ConstVectorRef& x, Context& context) {
 }
 
 // A quadratic's gradient is affine, so one at the minimiser also gives that at the next anchor.
-void Linearised::advance(Context& context) {
+bool Linearised::advance(Context& context) {
   const bool uphill = (anchor_ - x_).cwiseProduct(diagonal_).dot(x_ - last_x_) > 0;
   if (uphill) since_restart_ = 0;
   const auto steps = static_cast<double>(since_restart_++);
@@ -132,13 +132,14 @@ void Linearised::advance(Context& context) {
   follow_curvature(curvature);
   if (overshoots) {
     since_restart_ = 0;
-    return;
+    return false;
   }
   anchor_.swap(trial_);
   slope_ = trial_slope_;
   if (quadratic_) slope_ += momentum * (trial_slope_ - last_slope_);
   last_slope_.swap(trial_slope_);
   last_x_ = x_;
+  return true;
 }
 
 }  // namespace admm

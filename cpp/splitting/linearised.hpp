@@ -20,9 +20,10 @@ class Linearised final : public Function, private RowPenalties {
   [[nodiscard]] double lipschitz() const { return lipschitz_; }
 
   // Makes x the anchor and returns true, unless there is one. advance() moves the anchor past the
-  // last minimiser. Both may change L, and then the next step has to be prepared.
+  // last minimiser, or returns false if that has overshot.
+  // Both may change L, and then the next step has to be prepared.
   bool start(const ConstVectorRef& x, Context& context);
-  void advance(Context& context);
+  bool advance(Context& context);
 
   // From the anchor to the last minimiser, in the model's norm.
   [[nodiscard]] double distance() const;

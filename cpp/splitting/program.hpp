@@ -64,7 +64,8 @@ class ProgramSolver final : public Solver {
 // What a program's own data say of each variable. See program_sizes.cpp.
 struct VariableSizes {
   Vector stated, forced;  // as in DataSizes
-  Vector curvature;       // P's own, and the objective's size over the stated size squared
+  Vector curvature;       // P's own, and the objective's size over the stated size squared.
+                          // It is zero in a part of the program that has no cost
 };
 
 VariableSizes variable_sizes(const Program& program);

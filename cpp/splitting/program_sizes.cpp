@@ -131,7 +131,8 @@ VariableSizes variable_sizes(const Program& program) {
     const double cost = std::max(std::abs(program.q[j]), diagonal[j] * size) * size;
     if (cost > 0) costs[part].push_back(std::log(cost));
   }
-  const Vector objectives = part_medians(costs);
+  Vector objectives(length(costs));
+  for (Index k = 0; k < objectives.size(); ++k) objectives[k] = lower_median(costs[k]);
   for (Index j = 0; j < n; ++j) {
     const double objective = std::exp(objectives[parts[m + j]]);
     out.curvature[j] = std::fmax(diagonal[j], objective / out.stated[j] / out.stated[j]);

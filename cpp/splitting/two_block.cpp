@@ -258,7 +258,7 @@ SplitProgress TwoBlockAdmm::run_linearised(Step& step, const SplitBurst& burst, 
       inner = run(one, context).step;
     }
     progress.step = std::hypot(inner, model->distance());
-    model->advance(context);
+    if (!model->advance(context)) continue;
     progress.work = context.work() - start;
     progress.finished = ++progress.iterations >= burst.iterations ||
                         !(progress.step > burst.target) || progress.work >= burst.work;

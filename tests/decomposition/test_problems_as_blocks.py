@@ -195,6 +195,11 @@ def test_a_block_is_a_copy_and_pickles(kind):
     assert_array_equal(problem.solve().x, expected)
 
 
+def test_the_finish_follows_the_first_round_of_programs():
+    result = ac.Consensus([KINDS["QP"][0](), KINDS["Conic"][0]()], fn.L1()).solve()
+    assert list(result.history["method"][:2]) == ["admm", "qp-finish"]
+
+
 def test_a_program_stays_warm():
     """Its factor changes only with the penalties."""
     result = ac.Consensus([KINDS["QP"][0](), fn.L2(3).shift(V)]).solve(rho=1.0)
@@ -254,6 +259,8 @@ def test_nlp_blocks_find_the_local_minimum_near_the_start(sign):
     well = ac.NLP(lambda x: (x[0] ** 2 - 1) ** 2, [0.0], grad=lambda x: 4 * x * (x**2 - 1))
     result = ac.Consensus([well, fn.SquaredL2(0.4)]).solve(start=[sign])
     assert_allclose(result.x, sign * np.sqrt(0.9), rtol=1e-4)
+    well.update(x0=[2.0 * sign])
+    assert_allclose(ac.Consensus([well, fn.SquaredL2(0.4)]).solve().x, result.x, rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["alm", "dual_ascent"])

@@ -86,6 +86,15 @@ def test_the_exact_step_takes_over_where_one_direction_is_steep(monkeypatch):
     assert solve()[1] > 2 * count
 
 
+def test_a_gradient_that_overflows_shortens_the_step():
+    target = np.array([30.0, -0.5, 9])
+    f = fn.Smooth(
+        lambda x: np.sum(np.exp(x) - np.exp(target) * x), lambda x: np.exp(x) - np.exp(target)
+    )
+    result = ac.TwoBlock(f, fn.Box(-99, [25, 99, 5])).solve()
+    assert_allclose(result.x[[0, 2]], [25, 5], rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     "options", [{"rho": 50.0}, {"plain": True}, {"keep_iterates": True}], ids=str
 )

@@ -71,6 +71,7 @@ FAMILIES = {
     "Sharing": partial(_program, programs.as_sharing),
     "Sharing, QPs": partial(_program, programs.as_sharing_of_qps, method="admm"),
     "Consensus, QPs": partial(_program, programs.as_consensus_of_qps, method="admm"),
+    "Consensus, local entries": partial(_program, programs.as_local_entries, method="admm"),
     "TwoBlock, a Conic": partial(_program, programs.as_conic_side, method="admm"),
     "TwoBlock, linearised": partial(_program, programs.as_operator, rows=False),
     "NLP, Hessians": partial(_program, partial(programs.as_nlp, order=2)),

@@ -52,16 +52,14 @@ class PackStep(NamedTuple):
     @classmethod
     def of(cls, side: Side, exact: bool, root: full_penalty.Root | None) -> PackStep:
         SET_UP_POLL.get()()
-        if side.image:
-            side.image.root = root
-        elif root and side.program:
+        if root and side.program:
             maps = side.matrix, operator.after(root.matrix, side.matrix)
             return cls(_core.Step(side.program, *map(placed, maps)), None, root=root)
         scalar = isinstance(side.matrix, Diagonal) and isinstance(side.matrix.values, float)
         if scalar and not side.program_name:
             f = assembly.function(side.parts, exact)
             inner = f if isinstance(f, _core.Nested) else None
-            return cls(_core.Step(f, [placed(side.matrix)]), inner, root=root)
+            return cls(_core.Step(f, [placed(side.matrix)]), inner)
         solver = side.solver("plain" if exact else "joint")
         return cls(solver.step, solver.nested, solver.nested is not None)
 
@@ -74,8 +72,8 @@ class PackStep(NamedTuple):
         return step
 
 
-def _own_metric(side: Side, hints: list[Hint]) -> tuple[_core.SplitMetric, bool]:
-    """In a problem of its own; and whether its own data tell its scale."""
+def _own_metric(side: Side, hints: list[Hint]) -> tuple[_core.SplitMetric, Array]:
+    """In a problem of its own; and 1 for each row whose scale its own data tell."""
     quadratic = assembly.quadratic(side.parts, exact=False)
     natural = _core.Equilibration.reciprocal(side.row_squares)
     rows = [_core.RowBlock(placed(side.matrix), natural, False, 0.0)]
@@ -85,7 +83,9 @@ def _own_metric(side: Side, hints: list[Hint]) -> tuple[_core.SplitMetric, bool]
     metric.relative_width = _core.Equilibration.relative_width(side.data_sizes)
     metric.row_sizes = side.row_sizes(quadratic, metric.rho * metric.curvature)
     slope, extent, _, barrier = map(any, zip(Hint(), *own, strict=True))
-    return metric, bool(curvature.any() or barrier or (slope and extent))
+    if side.program:
+        return metric, c + (side.matrix.multiply_squares(curvature) > 0)
+    return metric, c + bool(curvature.any() or barrier or (slope and extent))
 
 
 def _matrix(pack: Pack) -> Map:
@@ -223,7 +223,7 @@ class Blocks:
             for (_, side, _), rows, first in zip(self.packs, self.rows, firsts, strict=False):
                 if side.program_name and again:
                     side.forget()  # its solver holds the rows of one penalty
-                root = full_penalty.root(side, scales[first] * weights[rows]) if full else None
+                root = full_penalty.root(side, rho, scales[first] * weights[rows]) if full else None
                 self.steps.append(PackStep.of(side, exact, root))
         if self._units != units:
             named = (([self._names[k] for k in own], side) for own, side, _ in self.packs)
@@ -255,21 +255,32 @@ class Blocks:
         places = np.concatenate(rows), np.concatenate(cols)
         return sp.csr_array((np.concatenate(values), places), (self._rows, self._rows))
 
+    def guesses(self) -> Array:
+        """For each row, the sum of the starts that NLP blocks suggest, and their number."""
+        sums = np.zeros((2, self._rows))
+        for k, image in self._images.items():
+            if image.local:
+                sums[:, self.rows[k]] += np.array(
+                    [image.matrix.multiply(image.guess()), 0 * self.rows[k] + 1]
+                )
+        return sums
+
     def start(self, common: Array, own: list[Any] | None, rho: float, weights: Array) -> int:
         """``own`` has each block's variable, by the user's index."""
         given = [
             np.zeros(_matrix(pack).cols) if own is None else self._joined(pack, own)
             for pack in self.packs
         ]
+        for k, image in self._images.items():
+            rows = self.rows[k]
+            if own is None:
+                x = image.guess()
+                given[k] = x if self._sharing else self._with_shared(k, x, np.zeros(rows.size))
+            if own is not None or (common.any() and not self._sharing):
+                x = given[k] if self._sharing else self._with_shared(k, given[k], common[rows])
+                image.start_at(x)
         self._image_points = self._best_image_points = {k: given[k] for k in self._images}
         for k, image in self._images.items():
-            if own is not None or common.any():
-                x = (
-                    given[k]
-                    if self._sharing
-                    else self._with_shared(k, given[k], common[self.rows[k]])
-                )
-                image.start_at(x)
             given[k] = image.matrix.multiply(given[k])
         return self.place(common, given, rho, weights)
 

@@ -32,6 +32,7 @@ class Coupling(NamedTuple):
     solves: bool  # whether any block's step is the solve of a whole problem
     flexible: bool  # whether every step takes a penalty for each row
     may_fall: bool  # whether any function has a linear term
+    nonconvex: bool = False  # whether any block is an NLP
 
     @classmethod
     def surveyed(

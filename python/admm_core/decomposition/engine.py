@@ -58,12 +58,17 @@ class BlockEngine(Engine):
             coupling.may_fall,
             coupling.pacing,
         )
+        self.nonconvex = coupling.nonconvex
         self.flexible = np.full(self.metric.weights.size, float(coupling.flexible))
         self._zero = BlockStart(np.zeros(self.flexible.size))
         self._start = start or self._zero
         self.saved = self._start.state or {}
         self._placed = self._restarted = False
         self._block_factorizations = 0
+
+    def bears_uneven_rows(self) -> bool:
+        """A row whose penalty falls would let an NLP's step leave its valley."""
+        return not self.nonconvex
 
     def factorizations(self) -> int:
         return self._block_factorizations + self._core.factorizations()

@@ -1,9 +1,10 @@
-"""A full matrix for the penalty of a block that is a whole problem.
+"""A full matrix for the penalty of a block that is a QP or a cone program.
 
 A block's constraints tie its shared entries to each other: neighbouring angles of a grid move
 together almost for free, and apart only at great cost. One penalty for each row suits neither. So
 the block gets the curvature that it has along its rows, ``(A H⁻¹ Aᵀ)⁻¹``, where H is its Hessian
-plus a square for each of its constraints, in the units of their own geometric scaling.
+plus a square for each of its constraints, in the units of their own geometric scaling. An NLP gets
+none: where the penalty is weak, its steps leave the valley that they start in.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ def solver(matrix: Any) -> _core.Quadratic:
     return assembly.quadratic(Parts(whole.rows, hessians=((whole, 0),)), exact=False)
 
 
-def _stiffness(side: Side) -> tuple[Any, Array] | None:
+def _stiffness(side: Side, penalty: Array) -> tuple[Any, Array] | None:
     """H, in units in which it is about one; and those units. None if H would be diagonal."""
     assert side.program
     rows: Any
@@ -54,8 +55,9 @@ def _stiffness(side: Side) -> tuple[Any, Array] | None:
     owners = np.arange(count).repeat(lengths)
     rows.data /= np.exp(np.bincount(owners, np.log(abs(rows.data)))[owners] / lengths[owners])
     extent, _, curvature = side.program.sizes()
-    # Parts that nothing links may have objectives of any size.
-    objectives = curvature * extent**2 if curvature.all() else np.ones(extent.size)
+    # Parts that nothing links may have objectives of any size, or none.
+    curvature = np.where(curvature > 0, curvature, side.matrix.adjoint_squares(penalty))
+    objectives = 1 / _core.Equilibration.reciprocal(curvature * extent**2)
     sizes = sizes / np.sqrt(np.append(objectives, [objectives.min()] * (sizes.size - extent.size)))
     H = rows.T @ rows + sp.diags(sizes) @ P @ sp.diags(sizes)
     bounded = np.isfinite(lower[count:]) | np.isfinite(upper[count:])
@@ -63,15 +65,14 @@ def _stiffness(side: Side) -> tuple[Any, Array] | None:
     return H + sp.diags(np.where(diagonal > 0, diagonal, 1.0)), sizes
 
 
-def root(side: Side, weights: Array) -> Root | None:
+def root(side: Side, rho: float, weights: Array) -> Root | None:
     """On average it penalises each variable as these ``weights`` of the rows would."""
-    own = side.tangent or side
-    if not (own.program and 1 < own.matrix.rows <= TUNING.most_full_rows):
+    if not (side.program and 1 < side.matrix.rows <= TUNING.most_full_rows):
         return None
-    if not (own.row_squares.all() and (found := _stiffness(own))):
+    if not (side.row_squares.all() and (found := _stiffness(side, rho * weights))):
         return None
-    (H, sizes), A = found, sp.csr_array(own.matrix.entries())
-    used = np.flatnonzero(squares := own.matrix.adjoint_squares(weights))
+    (H, sizes), A = found, sp.csr_array(side.matrix.entries())
+    used = np.flatnonzero(squares := side.matrix.adjoint_squares(weights))
     scaled, quadratic, ridge = np.zeros((A.shape[0], sizes.size)), solver(H), _RIDGE * H.diagonal()
     scaled[:, used] = (columns := A[:, used].toarray()) * sizes[used]
     SET_UP_POLL.get()()

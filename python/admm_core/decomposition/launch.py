@@ -110,7 +110,13 @@ def solve(
             coupling = Coupling.surveyed(cluster, g, sharing, shape, entries, sharing and not plain)
             coupling, coordinator = _built(cluster, coupling, settings)
         first = None if start is None else _start(start, coupling, own_blocks, settings)
-        engine = BlockEngine(cluster, coupling, coordinator, settings, _agreed(cluster, first))
+        first = _agreed(cluster, first)
+        if coupling.solves and not plain:
+            total, count = cluster.reduce("guesses")
+            coupling = coupling._replace(nonconvex=bool(count.any()))
+            if first is None and not sharing:  # zero may be far from where an NLP makes sense
+                first = BlockStart(total / np.maximum(count, 1))
+        engine = BlockEngine(cluster, coupling, coordinator, settings, first)
         driver = SplitDriver(engine, settings)
     except OutOfTimeError:
         own, common = ("x", "y") if sharing else ("y", "x")

@@ -124,9 +124,10 @@ class Image(abc.ABC):
     A solver may stop at ``rtol``, and says whether its last solve has ``converged``.
     """
 
+    local = False  # whether it finds only a local minimum
+
     def __init__(self, matrix: Map, one_penalty: bool) -> None:
         self.matrix, self._one_penalty = matrix, one_penalty
-        self.root: tuple[Array, Array] | None = None  # R and its inverse, if RM replaces M
         self.clock: Any = None  # of the solve, if that runs in this process
         self.x, self.rtol, self.converged = np.zeros(matrix.cols), 0.0, True
 
@@ -138,11 +139,14 @@ class Image(abc.ABC):
     def _solve(self, v: Array, rho: Array) -> Array:
         """``argmin f(x) + ½ Σ rho (Mx - v)²``"""
 
+    def guess(self) -> Array:
+        return np.zeros(self.matrix.cols)
+
     def start_at(self, x: Array) -> None:  # noqa: B027
         """For a solver that finds a local minimum."""
 
     def tangent(self) -> Function | None:
-        """A linear program that is like f at its start, if one is known."""
+        """A linear program in the move from its start that is like f there, if one is known."""
         return None
 
     def parts(self) -> Parts:
@@ -156,8 +160,6 @@ class Image(abc.ABC):
         return Parts(rows, (Term(build, rows, separable=not self._one_penalty, finite=False),))
 
     def _minimise(self, w: Array, rho: Array) -> Array:
-        if self.root is not None:
-            w = self.root[1].T @ w
         self.x = self._solve(w / rho, rho)
         return self.matrix.multiply(self.x)
 

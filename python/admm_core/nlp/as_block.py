@@ -12,7 +12,6 @@ import scipy.sparse as sp
 from admm_core import _core
 from admm_core.functions.custom import Image, Implicit
 from admm_core.functions.problems import QpFunction
-from admm_core.inputs import operator
 from admm_core.inputs.dense import Array
 from admm_core.inputs.operator import Map
 from admm_core.inputs.shapes import Shape
@@ -25,7 +24,7 @@ from admm_core.solving.stopping import OutOfTimeError
 
 _AIM, _FINEST_AIM = 1e-2, 1e-10  # of the outer tolerance; and the least that a step asks for
 _MOST_ROUNDS = 200
-_CANCELLED = 1e-6  # of its terms: a tangent's limit this small is zero, but for differences
+_NOISE = 1e-7  # of the largest in its row and its column: such a derivative is rounding error
 _MOST_DENSE = 2e7  # entries of a Jacobian
 
 
@@ -50,16 +49,9 @@ class _Penalised:
     """``f(x) + ½ Σ rho (Mx - v)²``, with the derivatives that f has."""
 
     def __init__(self, given: dict[str, Any], matrix: Map) -> None:
-        self._given, self._rows = given, matrix
-        self._matrix, self._root = matrix, None
+        self._given, self._matrix = given, matrix
         self.v, self.rho = np.zeros((2, matrix.rows))
         self._gram: tuple[Array, Any] | None = None
-
-    def use_root(self, root: Any) -> None:
-        """From now on the penalty is on ``root @ M``, or on M if that is None."""
-        if root is not self._root:
-            self._matrix = self._rows if root is None else operator.after(root, self._rows)
-            self._root, self._gram = root, None
 
     def arguments(self) -> dict[str, Any]:
         own = {"f": self._value, "grad": self._gradient, "hess": self._hessian}
@@ -92,11 +84,17 @@ class _Penalised:
 
 
 class _NlpImage(Image):
+    local = True
+
     def __init__(self, kind: type, given: dict[str, Any], matrix: Map, name: str) -> None:
         super().__init__(matrix, one_penalty=False)
         self._given, self._name, self._objective = given, name, _Penalised(given, matrix)
         self._problem = kind(**self._objective.arguments())
-        self.x, self._feasible = self._problem._data.x0.copy(), False
+        self.x = self._x0 = self._problem._data.x0
+        self._feasible = False
+
+    def guess(self) -> Array:
+        return np.array(self._x0)
 
     def value(self, x: Array) -> tuple[float, float]:
         value = self._given["f"](x)
@@ -107,12 +105,15 @@ class _NlpImage(Image):
         program = self._problem._data
         if program.size * program.lower.size > _MOST_DENSE:
             return None
-        at = DenseEvaluation(Program(self._given), program.x0)
-        lower, upper = (limit - at.c + at.J @ at.x for limit in (program.lower, program.upper))
-        noise = _CANCELLED * (np.abs(at.c) + np.abs(at.J) @ np.abs(at.x))
-        lower, upper = (np.where(np.abs(limit) > noise, limit, 0.0) for limit in (lower, upper))
-        rows = (sp.csr_array(at.J), lower, upper) if at.c.size else ()
-        return QP(None, at.g, *rows, bounds=(program.lo, program.hi))._as_function()
+        at = DenseEvaluation(Program(self._given), self._x0)
+        sizes = np.abs(at.J)
+        largest = np.minimum(sizes.max(axis=1, initial=0)[:, None], sizes.max(axis=0, initial=0))
+        noise = sizes < _NOISE * largest
+        lower, upper = program.lower - at.c, program.upper - at.c
+        binds = (lower >= 0) | (upper <= 0)  # the slope of an idle row says little of its scale
+        rows = sp.csr_array(np.where(noise, 0, at.J)[binds]), lower[binds], upper[binds]
+        bounds = program.lo - at.x, program.hi - at.x
+        return QP(None, at.g, *(rows if binds.any() else ()), bounds=bounds)._as_function()
 
     def start_at(self, x: Array) -> None:
         if not self._feasible:  # or else its own last solution has multipliers too
@@ -120,7 +121,6 @@ class _NlpImage(Image):
 
     def _solve(self, v: Array, rho: Array) -> Array:
         self._objective.v, self._objective.rho = v, rho
-        self._objective.use_root(self.root and self.root[0])
         for rtol in sorted({max(share * self.rtol, _FINEST_AIM) for share in (_AIM, 1)}):
             options = {"rtol": rtol, "max_iter": _MOST_ROUNDS, "threads": 1}
             options["time_limit"] = max(self.clock.remaining(), 0) if self.clock else math.inf

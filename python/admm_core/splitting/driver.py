@@ -207,6 +207,9 @@ class SplitDriver:
             self._factor_price = progress.factor_work * progress.iterations / progress.work
         self._inspect(measure, phase or ("linearised" if self._linearised else self._engine.method))
         self._race.record(self._iterations, progress.work + progress.factor_work, self._now.error)
+        if self._linearised and self._verdict.status is Status.STALLED:  # its steps are too short
+            self._verdict = _Verdict()
+            self._race.give_up()
         self._fallback.record(progress.work, progress.factor_work, self._now.error)
 
     def _inspect(self, measure: Measure, phase: str) -> None:

@@ -34,7 +34,7 @@ class Engine(abc.ABC):
     flexible: Array  # 1 for each row whose penalty may differ from its neighbours', and else 0
     may_fall: bool  # whether any function has a linear term
     may_conflict = True
-    may_linearise = False
+    may_linearise = nonconvex = False
     method = "admm"
     equations = 0  # the first rows, which have no function on their right
     groups: Sequence[int] = ()  # the sizes of the others' functions

@@ -33,6 +33,9 @@ class StepRace:
                 self.linearises = self._open = gain < self._pace * self._trial_work
                 self._marks.append((self._marks[-1][0], self._least))
 
+    def give_up(self) -> None:
+        self.linearises = self._open = False
+
     def _start_trial(self, iterations: int) -> None:
         spent = self._marks[-1][0]
         then, was = next(mark for mark in reversed(self._marks) if mark[0] <= spent / 2)

@@ -24,7 +24,8 @@ _FINEST = 1e-12  # a tolerance below this raises the floor no further
 
 def _default_rho(engine: Engine, check: Check) -> float:
     free = engine.rho_is_free()
-    return (Spectral(threshold=TUNING.free_rho_threshold) if free else _SPECTRAL)(check)
+    rho = (Spectral(threshold=TUNING.free_rho_threshold) if free else _SPECTRAL)(check)
+    return max(rho, check.initial_rho) if engine.nonconvex else rho
 
 
 class RowPenalty:
@@ -41,7 +42,8 @@ class RowPenalty:
         self.warm = self._suits(saved)
         if self.warm and not plain and engine.admits(saved["shape"]):
             self.weights = saved["shape"]  # whose factor may still be cached
-        first = saved["rho"] if self.warm else metric.rho * (TUNING.alm_rho if alm else 1.0)
+        factor = TUNING.alm_rho if alm else TUNING.nonconvex_rho if engine.nonconvex else 1.0
+        first = saved["rho"] if self.warm else metric.rho * factor
         self.rho = Penalty(options.rho or default, first)
         spectral = options.rho is None or isinstance(options.rho, Spectral)
         self._by_group = spectral and not plain and 1 < len(engine.groups) <= TUNING.most_groups

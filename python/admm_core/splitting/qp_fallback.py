@@ -38,11 +38,15 @@ class AsQp(NamedTuple):
 
 
 class QpFallback:
-    """It runs at most once, when the work that ADMM has spent or still needs exceeds its price."""
+    """It runs at most once, when the work that ADMM has spent or still needs exceeds its price.
+
+    Where each round already solves programs, it runs after the first.
+    """
 
     def __init__(self, options: Options, sides: Sequence[Side] | None) -> None:
         self._sides = None if options.method_chosen or options.keep_iterates else sides
         self._options = options
+        self._by_programs = any(side.program_name for side in self._sides or ())
         self._spent = self._factor_work = 0.0
         self._rate = _core.ConvergenceRate()
         self.iterations = self.factorizations = 0
@@ -53,6 +57,8 @@ class QpFallback:
         self._rate.record(self._spent, error)
 
     def due(self, limit: int) -> bool:
+        if limit >= 2 and self._by_programs and self.possible():
+            return True
         if limit < 2 or not self._in_sight():
             return False
         remaining = min(_FORESIGHT * self._spent, self._rate.remaining())

@@ -261,8 +261,8 @@ class Side:
     def diagonal_and_descent(self, quadratic: _core.Quadratic) -> tuple[Array, Array]:
         """The Hessian's diagonal and the negative slope at zero. A program's constraints give its
         variables both, also where its objective does not."""
-        if self.tangent and (own := self.tangent.diagonal_and_descent(quadratic)[0]).all():
-            seen = self.tangent.matrix.multiply_squares(1 / own)
+        if self.tangent and (own := self.tangent.diagonal_and_descent(quadratic)[0]).any():
+            seen = self.tangent.matrix.multiply_squares(_core.Equilibration.reciprocal(own))
             return _core.Equilibration.reciprocal(seen), np.zeros(seen.size)
         if not self.program:
             return quadratic.own_diagonal(), quadratic.descent_at_zero()

@@ -32,6 +32,7 @@ class Tuning:
 
     equation_weight: float = 1e3  # an equation has no slack to balance against
     alm_rho: float = 10  # a round of ALM costs the same at any rho, up to its conditioning
+    nonconvex_rho: float = 3  # an NLP's step has to stay in the valley that it starts in
     adapts_from: int = 2  # iterations: the first one from zero says little about curvature
     free_rho_threshold: float = 1.3  # the least change of rho, where none costs a factor
     most_groups: int = 8  # each gets its own rho; many are small, and their drift is noise
