@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -34,11 +33,6 @@ from models.fitting import (
 
 TIME_LIMIT = 30.0
 DECADES = tuple(10.0**-k for k in range(1, 13))
-
-
-def _takes(model: Any, keyword: str) -> bool:
-    """A case joins the race when the library has its model, so older commits can be raced too."""
-    return keyword in inspect.signature(model).parameters
 
 
 def _case(
@@ -127,8 +121,7 @@ def _insurance(policies: Any) -> Iterator[Case]:
         policies[k].astype(float) for k in ("exposure", "numclaims", "claimcst0")
     )
     yield _frequency("Poisson", X, policies, 5.0)
-    if _takes(models.poisson_regression, "bounds"):
-        yield _frequency("Poisson, bounded", X, policies, 1.0, cap=0.1)
+    yield _frequency("Poisson, bounded", X, policies, 1.0, cap=0.1)
     paid = total > 0
     yield _cost("gamma", X[paid], total[paid], claims[paid], 2, 5.0)
     yield _cost("Tweedie", X, total, years, 1.5, 300.0)
@@ -221,11 +214,7 @@ def _text(file: Any) -> Iterator[Case]:
 
 
 def _cases(data: Data) -> Iterator[Case]:
-    sets = {"datacar": _insurance, "banking77": _text}
-    if hasattr(models, "cox_regression"):
-        sets["sorlie"] = _survival
-    if _takes(ac.Lasso, "penalty"):
-        sets["mice"] = _genetics
+    sets = {"datacar": _insurance, "banking77": _text, "sorlie": _survival, "mice": _genetics}
     for name, cases in sets.items():
         if path := data.file(f"statistics/{name}.npz"):
             yield from cases(np.load(path))

@@ -1,6 +1,8 @@
 // Linear models. The matrix is borrowed, and lives as long as the solver.
 #include "bindings/solver.hpp"
 #include "bindings/views.hpp"
+#include "regression/linear/dual_ascent.hpp"
+#include "regression/linear/equal_rows.hpp"
 #include "regression/linear/solver.hpp"
 
 namespace admm::bindings {
@@ -18,7 +20,8 @@ std::unique_ptr<LinearModelSolver> make_linear_solver(
                         parameter,
                         std::move(offset).value_or(Matrix()),
                         std::move(periods).value_or(Matrix())};
-    const LinearModelData data{std::move(features), make_loss(loss, rows), intercept, form};
+    LinearModelData data{std::move(features), make_loss(loss, rows), intercept, form};
+    if (tuning.merge_rows) merge_equal_rows(loss, rows, data, context);
     return std::make_unique<LinearModelSolver>(data, bytes, tuning, context);
   });
 }
@@ -73,7 +76,14 @@ void bind_linear_parts(py::module_& module) {
           },
           py::arg("rows"), py::arg("starts").noconvert(), py::arg("row_indices").noconvert(),
           py::arg("values").noconvert(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(),
-          py::keep_alive<0, 4>());
+          py::keep_alive<0, 4>())
+      .def(
+          "start_duals",
+          [](const Features& features, const Matrix& costs, double ridge, const Runner& run) {
+            return run(
+                [&](Context& context) { return start_duals(features, costs, ridge, context); });
+          },
+          "costs"_a, "ridge"_a, "run"_a);
   py::class_<PenaltyForm>(module, "PenaltyForm", py::module_local())
       .def(py::init(&make_penalty_form), "group_labels"_a, "groups"_a, "lower"_a, "upper"_a,
            "standardize"_a, "kind"_a, "gamma"_a);
@@ -82,6 +92,9 @@ void bind_linear_parts(py::module_& module) {
       .def_readwrite("row_space", &LinearModelTuning::row_space)
       .def_readwrite("dual_ascent", &LinearModelTuning::dual_ascent)
       .def_readwrite("interior_point", &LinearModelTuning::interior_point)
+      .def_readwrite("merge_rows", &LinearModelTuning::merge_rows)
+      .def_readwrite("sample_rows", &LinearModelTuning::sample_rows)
+      .def_readwrite("single_precision", &LinearModelTuning::single_precision)
       .def_readwrite("cg_allowance", &LinearModelTuning::cg_allowance)
       .def_readwrite("resist_outliers", &LinearModelTuning::resist_outliers)
       .def_readwrite("discard_bad_start", &LinearModelTuning::discard_bad_start);
@@ -117,6 +130,7 @@ void bind_linear(py::module_& module) {
              return solver.problem().loss->null_model().levels;
            })
       .def("norms", [](const LinearModelSolver& solver) { return solver.problem().norms; })
+      .def("rows", [](const LinearModelSolver& solver) { return solver.problem().rows(); })
       .def("scales", [](const LinearModelSolver& solver) { return solver.problem().scales; })
       .def("has_no_minimiser", &LinearModelSolver::has_no_minimiser);
 }

@@ -41,6 +41,7 @@ class BlockPenalty {
             norms_[norm_places_[b]]};
   }
   [[nodiscard]] const EntryPenalty& entry(Index c) const { return entries_[entry_places_[c]]; }
+  [[nodiscard]] const Indices& members() const { return members_; }  // of each block in turn
   [[nodiscard]] const Vector& ridges() const { return ridges_; }
   [[nodiscard]] bool smooth() const { return smooth_; }
   [[nodiscard]] bool concave() const { return concave_; }

@@ -1,10 +1,11 @@
-// Dense columns are read in place. Those of a matrix in C order are copied, if they are few.
+// Dense columns are read in place. Those of a matrix in C order are copied, if they are few;
+// and else products go along whole rows.
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "linalg/dense/product.hpp"
-#include "regression/linear/panel.hpp"
+#include "regression/linear/dense_rows.hpp"
 #include "runtime/streams.hpp"
 
 namespace admm {
@@ -33,6 +34,9 @@ class DensePanel final : public Panel {
         Strided(c.data + range.begin * c.stride, range.size(), Eigen::InnerStride<>(c.stride)) -
         c.shift);
   }
+  [[nodiscard]] auto row(Index i) const {
+    return Segment(view_.data + i * view_.row_stride, view_.cols) - row_shift_.array();
+  }
   [[nodiscard]] Segment all(const double* v) const { return {v, rows()}; }
   [[nodiscard]] auto all(double* v) const { return Eigen::ArrayXd::Map(v, rows()); }
 
@@ -40,6 +44,8 @@ class DensePanel final : public Panel {
   DensePanel(const DenseView& view, const Indices& columns, const Vector& shifts, bool ones,
              Context& context)
       : Panel(view.rows, length(columns) + (ones ? 1 : 0)),
+        view_(view),
+        chosen_(columns),
         ones_(Vector::Ones(ones ? view.rows : 0)) {
     for (const Index j : columns)
       columns_.push_back({view.data + j * view.col_stride, view.row_stride, shifts[j]});
@@ -50,6 +56,9 @@ class DensePanel final : public Panel {
       copy_columns(context);
     }
     if (ones) columns_.push_back({ones_.data(), 1, 0.0});
+    if (!strided_ || view.col_stride != 1) return;
+    row_shift_.setZero(view.cols);
+    row_shift_(columns) = shifts(columns);
   }
 
   [[nodiscard]] double dot(Index j, const double* v) const override {
@@ -57,9 +66,6 @@ class DensePanel final : public Panel {
   }
   [[nodiscard]] double dot(Index j, const double* w, const double* v) const override {
     return with(j, {0, rows()}, [&](const auto& x) { return (x * all(w) * all(v)).sum(); });
-  }
-  [[nodiscard]] double square(Index j, const double* w) const override {
-    return with(j, {0, rows()}, [&](const auto& x) { return (x.square() * all(w)).sum(); });
   }
   [[nodiscard]] double absolute_dot(Index j, double centre, const double* v,
                                     double /*total*/) const override {
@@ -73,7 +79,26 @@ class DensePanel final : public Panel {
     with(j, {0, rows()}, [&](const auto& x) { all(v) += factor * (x + shift).abs(); });
   }
 
+  void squares(const Matrix& w, MatrixRef out, Context& context) override {
+    sum_columns(w, out, context,
+                [](const auto& x, Index /*j*/, Index /*k*/) { return x.square(); });
+  }
+  void absolute_dots(const Matrix& centres, const Matrix& v, Matrix& out,
+                     Context& context) override {
+    out.resize(cols(), v.cols());
+    if (row_shift_.size() == 0)
+      return sum_columns(v, out, context, [&](const auto& x, Index j, Index k) {
+        return (x - centres(j, k)).abs();
+      });
+    for (Index k = 0; k < v.cols(); ++k) {
+      Eigen::ArrayXd centre = Eigen::ArrayXd::Zero(view_.cols);
+      centre(chosen_) = centres.col(k).head(length(chosen_));
+      sum_rows(v.col(k), [&](Index i) { return (row(i) - centre).abs(); }, out.col(k), context);
+    }
+  }
+
   void multiply(const ConstMatrixRef& coefficients, Matrix& scores, Context& context) override {
+    if (row_shift_.size() > 0) return multiply_rows(coefficients, scores, context);
     scores.setZero(rows(), coefficients.cols());
     const auto used = static_cast<double>((coefficients.array() != 0).count());
     context.parallel(used * work(0), [&](int part, int parts) {
@@ -86,6 +111,14 @@ class DensePanel final : public Panel {
   }
 
   void adjoint(const Matrix& v, const Indices& columns, MatrixRef out, Context& context) override {
+    if (row_shift_.size() > 0 && 8 * length(columns) > view_.cols && v.cols() <= kStreams) {
+      Vector sums(cols());
+      for (Index k = 0; k < v.cols(); ++k) {
+        sum_rows(v.col(k), [&](Index i) { return row(i); }, sums, context);
+        out.col(k)(columns) = sums(columns);
+      }
+      return;
+    }
     for (const Index j : columns) out.row(j).setZero();
     const auto count = static_cast<double>(length(columns) * v.cols());
     context.parallel(count * work(0), [&](int part, int parts) {
@@ -99,9 +132,9 @@ class DensePanel final : public Panel {
   }
 
   // Rows without weight are left out as the others are gathered.
-  void gram(const Indices& columns, const ConstVectorRef& w, MatrixRef out,
+  void gram(const Indices& columns, Index known, const ConstVectorRef& w, MatrixRef out,
             Context& context) override {
-    out.triangularView<Eigen::Lower>().setZero();
+    out.bottomRows(length(columns) - known).setZero();
     block_.resize(std::min(kPanelRows, rows()), length(columns));
     roots_.resize(block_.rows());
     for (Index next = 0; next < rows();) {
@@ -121,16 +154,17 @@ class DensePanel final : public Panel {
       for (Index place = 0; place < length(columns); ++place)
         gather(columns[place], {first, next}, block_.col(place).head(count));
       context.spend(2 * static_cast<double>(count * block_.cols()));
-      add_block_gram(count, out, context);
+      add_block_gram(count, known, out, context);
     }
   }
 
   [[nodiscard]] double work(Index /*j*/) const override {
     return (strided_ ? kStridedWork : 1) * static_cast<double>(rows()) + kColumnWork;
   }
-  [[nodiscard]] double gram_work(const Indices& columns, double share) const override {
+  [[nodiscard]] double gram_work(const Indices& columns, Index known, double share) const override {
     const auto count = static_cast<double>(columns.size());
-    return share * static_cast<double>(rows()) * count * (2 + 2 * kProductFlopWork * count) +
+    const double products = count * count - static_cast<double>(known * known);
+    return share * static_cast<double>(rows()) * (2 * count + 2 * kProductFlopWork * products) +
            3 * count * count;
   }
 
@@ -140,6 +174,57 @@ class DensePanel final : public Panel {
     const Index step = strided_ ? kPanelRows / 4 : 2 * kPanelRows;
     for (Index begin = range.begin; begin < range.end; begin += step)
       body({begin, std::min(begin + step, range.end)});
+  }
+
+  // out(j, k) = Σ term(column j, j, k) v[:, k]
+  template <class Term>
+  void sum_columns(const Matrix& v, MatrixRef out, Context& context, const Term& term) const {
+    out.setZero();
+    for_blocks({0, rows()}, [&](Range r) {
+      for (Index j = 0; j < cols(); ++j) {
+        for (Index k = 0; k < v.cols(); ++k) {
+          const Segment weights(&v(r.begin, k), r.size());
+          out(j, k) += with(j, r, [&](const auto& x) { return (term(x, j, k) * weights).sum(); });
+        }
+      }
+      context.spend(static_cast<double>(r.size() * out.size()));
+    });
+  }
+
+  // out = Σ v[i] line(i), where a line has an entry for each of the matrix's columns. Pieces of
+  // rows are summed apart, so the answer does not depend on the threads.
+  template <class Line>
+  void sum_rows(const ConstVectorRef& v, const Line& line, VectorRef out, Context& context) const {
+    constexpr Index kPieces = 16;
+    Matrix sums(view_.cols, kPieces);
+    context.parallel(static_cast<double>(rows() * view_.cols), [&](int part, int parts) {
+      for (int piece = part; piece < kPieces; piece += parts) {
+        Eigen::ArrayXd sum = Eigen::ArrayXd::Zero(view_.cols);
+        for_blocks(share(rows(), piece, kPieces), [&](Range r) {
+          for (Index i = r.begin; i < r.end; ++i) sum += v[i] * line(i);
+          context.checkpoint(static_cast<double>(r.size() * view_.cols));
+        });
+        sums.col(piece) = sum;
+      }
+    });
+    out.head(length(chosen_)) = Vector(sums.rowwise().sum())(chosen_);
+    if (ones_.size() > 0) out[cols() - 1] = v.sum();
+  }
+
+  void multiply_rows(const ConstMatrixRef& coefficients, Matrix& scores, Context& context) const {
+    Matrix spread = Matrix::Zero(view_.cols, coefficients.cols());
+    spread(chosen_, Eigen::all) = coefficients.topRows(length(chosen_));
+    scores.resize(rows(), spread.cols());
+    context.parallel(static_cast<double>(rows() * spread.size()), [&](int part, int parts) {
+      for_blocks(share(rows(), part, parts), [&](Range r) {
+        for (Index k = 0; k < spread.cols(); ++k) {
+          const double level = ones_.size() > 0 ? coefficients(cols() - 1, k) : 0.0;
+          for (Index i = r.begin; i < r.end; ++i)
+            scores(i, k) = level + (row(i) * spread.col(k).array()).sum();
+        }
+        context.checkpoint(static_cast<double>(r.size() * spread.size()));
+      });
+    });
   }
 
   void copy_columns(Context& context) {
@@ -203,18 +288,26 @@ class DensePanel final : public Panel {
       out[i] = (c.data[picked_[i] * c.stride] - c.shift) * roots_[i];
   }
 
-  void add_block_gram(Index count, MatrixRef out, Context& context) const {
+  void add_block_gram(Index count, Index known, MatrixRef out, Context& context) const {
+    const Index fresh = block_.cols() - known;
+    if (count == 0 || fresh == 0) return;
     if (block_.cols() > kFewColumns) {
-      if (count > 0)
-        add_lower_product({block_.data(), block_.cols(), count, block_.rows(), 1}, 1, out, context);
+      const Lines lines{&block_(0, known), fresh, count, block_.rows(), 1};
+      add_lower_product(lines, 1, out.bottomRightCorner(fresh, fresh), context);
+      if (known == 0) return;
+      add_product(lines, {block_.data(), known, count, block_.rows(), 1}, 1,
+                  out.bottomLeftCorner(fresh, known), context);
       return;
     }
-    for (Index j = 0; j < block_.cols(); ++j) {
+    for (Index j = known; j < block_.cols(); ++j) {
       for_dots(block_.data(), block_.rows(), j + 1, block_.col(j).head(count),
                [&](Index l, double dot) { out(j, l) += dot; });
     }
   }
 
+  DenseView view_;
+  Indices chosen_;
+  Vector row_shift_;  // for each of the matrix's columns; empty unless products go along rows
   std::vector<PanelColumn> columns_;
   bool strided_ = false;
   Vector ones_, roots_;
@@ -225,6 +318,9 @@ class DensePanel final : public Panel {
 class DenseFeatures final : public Features {
  public:
   explicit DenseFeatures(const DenseView& view) : view_(view) {}
+  explicit DenseFeatures(Matrix owned)
+      : owned_(std::move(owned)),
+        view_{owned_.data(), owned_.rows(), owned_.cols(), 1, owned_.rows()} {}
 
   std::unique_ptr<Panel> select(const Indices& columns, const Vector& shifts, bool ones,
                                 Context& context) const override {
@@ -238,13 +334,23 @@ class DenseFeatures final : public Features {
   [[nodiscard]] StoredColumn stored(Index j) const override {
     return {view_.data + j * view_.col_stride, view_.rows, Eigen::InnerStride<>(view_.row_stride)};
   }
+  [[nodiscard]] Index rows() const override { return view_.rows; }
+  [[nodiscard]] Index cols() const override { return view_.cols; }
   [[nodiscard]] bool sparse() const override { return false; }
   void for_entries(Index j, const std::function<void(Index, double)>& visit) const override {
     const StoredColumn column = stored(j);
     for (Index i = 0; i < view_.rows; ++i) visit(i, column[i]);
   }
 
+  void add_row_keys(std::vector<std::uint64_t>& keys) const override {
+    add_dense_row_keys(view_, keys);
+  }
+  [[nodiscard]] std::shared_ptr<Features> distinct_rows(const RowCells& cells) const override {
+    return distinct_dense_rows(view_, cells);
+  }
+
  private:
+  Matrix owned_;
   DenseView view_;
 };
 
@@ -252,6 +358,10 @@ class DenseFeatures final : public Features {
 
 std::shared_ptr<Features> dense_features(const DenseView& matrix) {
   return std::make_shared<DenseFeatures>(matrix);
+}
+
+std::shared_ptr<Features> owned_features(Matrix matrix) {
+  return std::make_shared<DenseFeatures>(std::move(matrix));
 }
 
 }  // namespace admm

@@ -19,12 +19,8 @@ double without_bound(const EntryPenalty& entry, double w, double correlation, do
 
 }  // namespace
 
-// Returns whether the unpenalised slopes have vanished.
-bool Duality::correct(const Restriction& point, const Matrix& coefficients, Context& context) {
+Indices Duality::unpenalised_columns(const Restriction& point) const {
   const LinearProblem& p = problem_;
-  correction_ = 0;
-  newton_step_.resize(0, 0);
-  newton_move_.resize(0, 0);
   Indices columns;
   for (const Index g : point.groups()) {
     if (p.threshold(g) > 0) continue;
@@ -32,10 +28,24 @@ bool Duality::correct(const Restriction& point, const Matrix& coefficients, Cont
       if (p.l1[j] == 0 && p.ridge[j] == 0) columns.push_back(j);
     });
   }
-  if (columns.empty() && !p.intercept) return true;
+  return columns;
+}
+
+// Returns whether the slopes of these columns, and of the intercept, have vanished.
+bool Duality::correct(const Indices& columns, const Matrix& coefficients, Context& context) {
+  const LinearProblem& p = problem_;
+  correction_ = 0;
+  newton_step_.resize(0, 0);
+  newton_move_.resize(0, 0);
+  if (columns.empty() && !p.intercept) {
+    free_columns_.clear();
+    free_panel_.reset();
+    return true;
+  }
   if (!free_panel_ || columns != free_columns_) {
     free_panel_ = p.features->select(columns, p.shifts, p.intercept, context);
     free_columns_ = columns;
+    model_ = {};
   }
   const Index cols = free_panel_->cols();
   face_.coefficients.clear();
@@ -81,6 +91,25 @@ Indices Duality::recession(double slack) const {
       return {};
   }
   return problem_.recession(free_columns_, newton_step_, newton_move_, 0, slack);
+}
+
+// What sum_entries() comes to for one column under a ridge alone.
+void Duality::sum_ridge(Index g, Index j, const Matrix& coefficients, GroupSums& sums) {
+  const LinearProblem& p = problem_;
+  const double ridge = p.ridge[j] * p.scales[j] * p.scales[j];
+  double largest = 0;
+  double squares = 0;
+  for (Index k = 0; k < coefficients.cols(); ++k) {
+    const double w = coefficients(j, k);
+    const double v = correlations_(j, k);
+    const double size = std::max(std::abs(v) - (w == 0 ? noise_ * p.norms[j] : 0.0), 0.0);
+    sums.value += ridge * w * w / 2;
+    sums.along += v * w;
+    squares += size * size;
+    largest = std::max(largest, std::abs(v));
+  }
+  sums.conjugate += squares / (2 * ridge);
+  violations_[g] = overshoots_[g] = largest / p.norms[j];
 }
 
 // For a group under no norm.
@@ -161,8 +190,13 @@ void Duality::sum_norm(Index g, const Matrix& coefficients, GroupSums& sums) {
   overshoots_[g] = (std::sqrt(beyond) - threshold) / limit;
 }
 
-double Duality::gap(const Restriction& point, const Matrix& coefficients, Context& context) {
+// Along a path, a solve begins at a point whose dual is known.
+void Duality::find_dual_point(const Restriction& point, const Matrix& coefficients,
+                              Context& context) {
   const LinearProblem& p = problem_;
+  const Indices columns = unpenalised_columns(point);
+  if (version_ == point.version() && columns == free_columns_) return;
+  version_ = -1;
   p.loss->curve(point.scores(), point.gradient(), 0, curvature_);
   curvature_.damping = 0;
   dual_ = point.gradient();
@@ -172,12 +206,14 @@ double Duality::gap(const Restriction& point, const Matrix& coefficients, Contex
     from_scores += curvature_.entries(k).cwiseProduct(point.scores().col(k)).squaredNorm();
   dual_noise_ = kCorrelationNoise * dual_.norm();
   noise_ = dual_noise_ + kCorrelationNoise * std::sqrt(from_scores);
-  const bool feasible = correct(point, coefficients, context);
-  correlations_.resize(p.cols(), p.outputs());
-  for (Index k = 0; k < p.outputs(); ++k)
-    p.design->adjoint(scratch_ = -dual_.col(k), correlations_.col(k), context);
-  point.correlate_outlying(dual_, correlations_);
+  feasible_ = correct(columns, coefficients, context);
+  point.correlate(newton_move_.size() > 0 ? &dual_ : nullptr, correlations_, context);
+  version_ = point.version();
+}
 
+double Duality::gap(const Restriction& point, const Matrix& coefficients, Context& context) {
+  const LinearProblem& p = problem_;
+  find_dual_point(point, coefficients, context);
   violations_.resize(p.groups());
   overshoots_.resize(p.groups());
   GroupSums all;
@@ -192,18 +228,20 @@ double Duality::gap(const Restriction& point, const Matrix& coefficients, Contex
       overshoots_[g] = room / l1;
       if (room < 0) continue;
     }
-    if (p.threshold(g) > 0 && p.starts[g] < p.starts[g + 1]) {
+    if (j >= 0 && p.smooth && p.ridge[j] > 0) {
+      sum_ridge(g, j, coefficients, all);
+    } else if (p.threshold(g) > 0 && p.starts[g] < p.starts[g + 1]) {
       sum_norm(g, coefficients, all);
     } else {
       sum_entries(g, coefficients, all);
     }
   }
   context.spend(10 * static_cast<double>(correlations_.size()));
-  if (!feasible || p.concave()) return Loss::kOutside;
-  if (all.scale < 1) dual_ *= all.scale;
+  if (!feasible_ || p.concave()) return Loss::kOutside;
+  if (all.scale < 1) scaled_dual_ = all.scale * dual_;
   const double curvature = newton_move_.size() > 0 ? newton_move_.cwiseProduct(move_).sum() : 0.0;
-  return p.loss->gap(point.scores(),
-                     {dual_, all.scale, newton_move_, curvature, point.loss_value()}) +
+  return p.loss->gap(point.scores(), {all.scale < 1 ? scaled_dual_ : dual_, all.scale, newton_move_,
+                                      curvature, point.loss_value()}) +
          std::abs(all.value - all.scale * (all.along - all.scale * all.conjugate));
 }
 

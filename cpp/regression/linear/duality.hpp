@@ -40,7 +40,10 @@ class Duality {
     double scale = 1;  // of the correlation, at which they leave nothing where there is no ridge
   };
 
-  bool correct(const Restriction& point, const Matrix& coefficients, Context& context);
+  [[nodiscard]] Indices unpenalised_columns(const Restriction& point) const;
+  void find_dual_point(const Restriction& point, const Matrix& coefficients, Context& context);
+  bool correct(const Indices& columns, const Matrix& coefficients, Context& context);
+  void sum_ridge(Index g, Index j, const Matrix& coefficients, GroupSums& sums);
   void sum_entries(Index g, const Matrix& coefficients, GroupSums& sums);
   void sum_norm(Index g, const Matrix& coefficients, GroupSums& sums);
 
@@ -49,8 +52,10 @@ class Duality {
   double noise_ = 0;       // of a correlation, for a column of norm one
   double dual_noise_ = 0;  // the same if the dual point were exact
   double correction_ = 0;
+  Index version_ = -1;  // of the point whose dual this is
+  bool feasible_ = false;
   Curvature curvature_;
-  Matrix dual_, correlations_, move_;
+  Matrix dual_, scaled_dual_, correlations_, move_;
   Matrix newton_step_, newton_move_;  // in the free coefficients, and in the scores
   Vector violations_, overshoots_;
 

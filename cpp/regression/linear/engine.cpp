@@ -9,6 +9,7 @@ namespace admm {
 namespace {
 
 constexpr Index kMostTakenWhole = 70;  // a tall problem with no more needs no working set
+constexpr double kShortRow = 16;       // nor does a sparse one with rows as short as this
 constexpr Index kLeastQuota = 16, kLeastGroups = 4;
 constexpr double kNearlyIn = -0.02;         // of the penalty: a group this close to entering stays
 constexpr double kLeftOutShare = 0.3;       // of the largest violation outside the set
@@ -29,7 +30,7 @@ constexpr double kQuickGrowth = 4, kSlowGrowth = 1.5;
 LinearEngine::LinearEngine(const LinearModelData& data, double bytes,
                            const LinearModelTuning& tuning, Context& context)
     : problem_(data, context),
-      restriction_(problem_, bytes),
+      restriction_(problem_, bytes, tuning),
       duality_(problem_, bytes),
       coefficients_(Matrix::Zero(problem_.cols(), problem_.outputs())),
       offsets_(Vector::Zero(problem_.outputs())),
@@ -51,14 +52,37 @@ void LinearEngine::resist_all_outliers() {
 bool LinearEngine::needed(Index g) const {
   bool found = false;
   problem_.for_columns(g, [&](Index j) {
-    found = found || (problem_.threshold(g) == 0 && !problem_.entry(j).kinked());
-    for (Index k = 0; k < coefficients_.cols(); ++k) found = found || coefficients_(j, k) != 0;
+    found =
+        found || (problem_.threshold(g) == 0 && problem_.l1[j] == 0 && !problem_.entry(j).kinked());
+    for (Index k = 0; k < coefficients_.cols() && !found; ++k)
+      found = found || coefficients_(j, k) != 0;
   });
   return found;
 }
 
 bool LinearEngine::takes_all() const {
-  return problem_.cols() <= std::min(kMostTakenWhole, problem_.rows());
+  const auto cols = static_cast<double>(problem_.cols());
+  const double entries = problem_.features->entries();
+  return problem_.cols() <= std::min(kMostTakenWhole, problem_.rows()) ||
+         (entries <= kShortRow * static_cast<double>(problem_.rows()) &&
+          cols * cols <= 2 * entries);
+}
+
+void LinearEngine::select(const Indices& groups, Context& context) {
+  if (restriction_.select(groups, coefficients_, offsets_, context))
+    restriction_.find_slope(context);
+}
+
+void LinearEngine::resume(Context& context) {
+  const Indices& inside = restriction_.groups();
+  Indices groups;
+  for (Index g = 0, place = 0; g < problem_.groups(); ++g) {
+    const bool member = place < length(inside) && inside[place] == g;
+    place += member ? 1 : 0;
+    if (member || needed(g)) groups.push_back(g);
+  }
+  select(groups, context);
+  first_violation_ = 0;
 }
 
 Matrix LinearEngine::feasible(const ConstMatrixRef& coefficients) const {
@@ -76,9 +100,9 @@ void LinearEngine::set_point(const ConstMatrixRef& coefficients, const ConstVect
   coefficients_ = feasible(coefficients);
   if (problem_.intercept) offsets_ = offsets;
   Indices groups;
+  const bool all = problem_.smooth || takes_all();
   for (Index g = 0; g < problem_.groups(); ++g) {
-    if (problem_.starts[g] < problem_.starts[g + 1] && (takes_all() || needed(g)))
-      groups.push_back(g);
+    if (problem_.starts[g] < problem_.starts[g + 1] && (all || needed(g))) groups.push_back(g);
   }
   restriction_.select(groups, coefficients_, offsets_, context);
   restriction_.start();
@@ -104,7 +128,7 @@ LinearMeasure LinearEngine::measure_point(Context& context) {
   if (restriction_.scores_have_drifted()) restriction_.refresh(context);
   const Loss& loss = *problem_.loss;
   LinearMeasure out;
-  out.objective = restriction_.penalty_value() +
+  out.objective = loss.null_model().within + restriction_.penalty_value() +
                   (loss.smoothed() ? loss.smoothing(restriction_.scores()).exact_value
                                    : restriction_.loss_value());
   const double gap = duality_.gap(restriction_, coefficients_, context);
@@ -138,10 +162,7 @@ double LinearEngine::stationarity(double share, Context& context) {
     if (member || (!empty && duality_.violations()[g] > -duality_.correction()))
       tested.push_back(g);
   }
-  if (tested.size() > inside.size()) {
-    restriction_.select(tested, coefficients_, offsets_, context);
-    restriction_.evaluate(context);
-  }
+  if (tested.size() > inside.size()) select(tested, context);
   const Vector whole_intercepts = intercepts() + problem_.loss->null_model().levels;
   return stationarity_.error(restriction_, duality_.curvature(), whole_intercepts, share, context);
 }
@@ -155,6 +176,7 @@ Indices LinearEngine::recession(double slack) const {
 // violators.
 LinearEngine::Growth LinearEngine::grow(Context& context) {
   const Vector& violations = duality_.violations();
+  if (length(restriction_.groups()) == problem_.groups()) return {};
   Indices kept;
   Indices waiting;
   Index used = 0;
@@ -182,8 +204,7 @@ LinearEngine::Growth LinearEngine::grow(Context& context) {
   }
   kept.insert(kept.end(), waiting.begin(), waiting.begin() + quota);
   std::sort(kept.begin(), kept.end());
-  restriction_.select(kept, coefficients_, offsets_, context);
-  restriction_.evaluate(context);
+  select(kept, context);
   return growth;
 }
 
@@ -218,7 +239,8 @@ Index LinearEngine::run(const NewtonBurst& burst, Context& context) {
     if (step.length == 0 || multipliers_due_ ||
         (step.length == 1 && !(violation < before) && count > 1))
       break;
-    if (step.decrease < kFaintGain * restriction_.loss_value()) break;
+    const bool converging = problem_.held && violation < before / 2;
+    if (step.decrease < kFaintGain * restriction_.loss_value() && !converging) break;
   } while (violation > target && count < std::min(burst.iterations, kMostSteps) &&
            context.work() < burst.work);
   restriction_.write(coefficients_, offsets_);

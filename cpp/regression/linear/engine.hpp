@@ -34,6 +34,9 @@ class LinearEngine {
   void set_point(const ConstMatrixRef& coefficients, const ConstVectorRef& offsets,
                  Context& context);
 
+  // Or with this, to go on from the point at hand under a new penalty.
+  void resume(Context& context);
+
   // From intercepts less the loss's levels to offsets, and back for the current point.
   Vector offsets_for(const Matrix& coefficients, const Vector& intercepts);
   [[nodiscard]] Vector intercepts() const;
@@ -50,6 +53,9 @@ class LinearEngine {
   Index run(const NewtonBurst& burst, Context& context);
 
   void resist_all_outliers();
+
+  // Whether a Gram matrix of all columns costs a few passes, so that no working set is needed.
+  [[nodiscard]] bool takes_all() const;
 
   // Unit steps from a factor. Others leave an error in the rows that a runaway direction does not
   // move.
@@ -70,7 +76,7 @@ class LinearEngine {
 
   [[nodiscard]] bool needed(Index g) const;
   [[nodiscard]] Matrix feasible(const ConstMatrixRef& coefficients) const;
-  [[nodiscard]] bool takes_all() const;
+  void select(const Indices& groups, Context& context);
   Growth grow(Context& context);
 
   LinearProblem problem_;

@@ -49,6 +49,9 @@ bool FaceSolver::solve(QuadraticModel& model, const Face& face, const Vector& ri
       factor_work(model, face.size()) / (model.multiply_work() + (stale ? size * size : 0.0));
   const double limit = std::min(stale ? price / 2 : price, kMostCgSteps);
   out.setZero(face.size());
+  if (price > kMostCgSteps &&
+      iterate_on_classes(model, face, right, units, tolerance, out, context))
+    return false;
   const bool overdue = cg_work_ >= cg_allowance_ * factor_work(model, face.size());
   if (!overdue && limit >= std::min(stale ? kFewestStaleSteps : usual_steps_, kMostCgSteps)) {
     const double start = context.work();
@@ -60,6 +63,22 @@ bool FaceSolver::solve(QuadraticModel& model, const Face& face, const Vector& ri
   cg_work_ = 0;
   if (!factorise(model, face, context)) return false;
   factor_.solve(out = right, context);
+  return true;
+}
+
+// Returns whether the equations are of that kind. A whole face is in ClassCg's order.
+bool FaceSolver::iterate_on_classes(QuadraticModel& model, const Face& face, const Vector& right,
+                                    const Vector& units, double tolerance, Vector& out,
+                                    Context& context) {
+  if (!single_precision_ || !model.layout() || !model.curvature().coupled() ||
+      face.size() < units.size() || face.radial.any())
+    return false;
+  image_ = model.diagonal()(face.coefficients);
+  allowed_ = tolerance * units(face.coefficients);
+  const ClassCg::System system{*model.layout(), model.curvature(), image_, face.diagonal,
+                               right,           allowed_};
+  if (!ClassCg::suits(system)) return false;
+  class_cg_.solve(system, static_cast<Index>(kMostCgSteps), out, context);
   return true;
 }
 

@@ -7,6 +7,7 @@
 
 #include "linalg/dense/cholesky.hpp"
 #include "linalg/iterative/conjugate_gradient.hpp"
+#include "regression/linear/class_cg.hpp"
 #include "regression/linear/quadratic_model.hpp"
 
 namespace admm {
@@ -37,6 +38,7 @@ class FaceSolver {
   void forget() { factored_.clear(); }
   // A factor is due when CG has cost so many times its price.
   void set_cg_allowance(double prices) { cg_allowance_ = prices; }
+  void allow_single_precision(bool allowed) { single_precision_ = allowed; }
   void start();  // as if new
 
   // The model is focused on the face. CG stops when each residual is within `tolerance` times its
@@ -50,6 +52,8 @@ class FaceSolver {
 
  private:
   [[nodiscard]] double factor_work(const QuadraticModel& model, Index size) const;
+  bool iterate_on_classes(QuadraticModel& model, const Face& face, const Vector& right,
+                          const Vector& units, double tolerance, Vector& out, Context& context);
   bool factorise(QuadraticModel& model, const Face& face, Context& context);
   bool iterate(QuadraticModel& model, const Face& face, const Vector& right, const Vector& units,
                double tolerance, Index limit, Vector& out, Context& context);
@@ -60,7 +64,9 @@ class FaceSolver {
   Index factorizations_ = 0;
   double cg_allowance_ = kInfinity, cg_work_ = 0;
   double usual_steps_ = 0;  // of CG without a factor
+  bool single_precision_ = false;
   ConjugateGradient cg_;
+  ClassCg class_cg_;
   Vector search_, image_, inverse_, preconditioned_radial_, allowed_;
 };
 

@@ -40,6 +40,19 @@ Loss::Loss(const LossData& data)
     null_.intercepts = -offset_.transpose().lazyProduct(weights_) / weights_.sum();
 }
 
+void Loss::stand_in_for(Loss& whole) {
+  const Vector intercepts = null_.intercepts + null_.levels;
+  const auto value_of = [&](Loss& loss) {
+    Matrix scores = (intercepts - loss.null_.levels).transpose().replicate(loss.rows(), 1);
+    if (loss.offset_.size() > 0) scores += loss.offset_;
+    Matrix gradient;
+    return loss.evaluate(scores, gradient);
+  };
+  null_.within = std::max(value_of(whole) - value_of(*this), 0.0);
+  null_.scale = whole.null_.scale;
+  null_.least_value = whole.null_.least_value;
+}
+
 Vector Loss::target_means() const {
   const double total = weights_.sum();
   return target_.transpose().lazyProduct(weights_) / (total > 0 ? total : 1.0);

@@ -25,14 +25,18 @@ struct Curvature {
   Matrix diagonal, coupling;
   // If set, this is the Hessian, and `diagonal` only bounds its diagonal from above.
   std::shared_ptr<const ScoreHessian> across_rows;
-  double damping = 0;  // a coefficient gets this times its column's squared norm
+  bool constant = false;  // whether it is the same at all scores
+  double damping = 0;     // a coefficient gets this times its column's squared norm
 
   [[nodiscard]] bool coupled() const { return coupling.size() > 0; }
   [[nodiscard]] const double* of(Index output) const {
     return &diagonal(0, coupled() ? output : 0);
   }
 
-  // The Hessians' diagonal entries for one output.
+  // The Hessians' diagonal entries: a column for each distinct output, or that of one.
+  [[nodiscard]] Matrix entries() const {
+    return coupled() ? (diagonal - coupling.cwiseAbs2()).cwiseMax(0.0) : diagonal;
+  }
   [[nodiscard]] Vector entries(Index output) const {
     if (!coupled()) return diagonal.col(0);
     return (diagonal.col(output) - coupling.col(output).cwiseAbs2()).cwiseMax(0.0);
@@ -58,6 +62,7 @@ struct NullModel {
   Vector intercepts;       // the best ones less the levels, or about
   double scale = 0;        // about its objective
   double least_value = 0;  // of the loss, which evaluate() leaves out
+  double within = 0;       // of merged rows: the part of the loss that is the same for all scores
   bool absent = false;     // a class, or every count, is missing, so an intercept has no best value
 };
 
@@ -138,6 +143,9 @@ class Loss {
   // That serves to check a point, and a step of the multipliers ends it.
   [[nodiscard]] virtual bool multipliers_are_held() const { return false; }
   [[nodiscard]] virtual Vector multipliers_for(const Vector& /*gradient*/) const { return {}; }
+
+  // After its rows were merged from those of `whole`, which differs from it by a constant.
+  void stand_in_for(Loss& whole);
 
   [[nodiscard]] const Matrix& target() const { return target_; }
   // A part of the scores that no coefficient moves; empty for none.

@@ -18,9 +18,15 @@ void ModelSolver::minimise(QuadraticModel& model, const BlockPenalty& penalty, c
                            const Vector& units, double tolerance, Vector& w, Context& context) {
   const Task task{model, penalty, units, tolerance, w, context};
   if (penalty.smooth()) {
-    find_face(task);
-    slope_ = slope(face_.coefficients);
-    find_descent(task);
+    if (face_.coefficients != penalty.members() || face_.blocks.back() + 1 != face_.size()) {
+      face_.coefficients = penalty.members();
+      face_.blocks = first_indices(face_.size());
+    }
+    model.focus(face_.coefficients);
+    slope_ = -slope - penalty.ridges().cwiseProduct(w);
+    descent_ = slope_(face_.coefficients);
+    face_.diagonal = penalty.ridges()(face_.coefficients);
+    face_.radial.setZero(face_.size());
     faces_.solve(model, face_, descent_, units, tolerance, direction_, context);
     w(face_.coefficients) += direction_;
     return;

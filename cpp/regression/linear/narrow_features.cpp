@@ -2,7 +2,7 @@
 // doubles.
 #include <algorithm>
 
-#include "regression/linear/panel.hpp"
+#include "regression/linear/dense_rows.hpp"
 #include "runtime/storage.hpp"
 
 namespace admm {
@@ -32,6 +32,8 @@ class NarrowFeatures final : public Features {
 
   [[nodiscard]] bool shiftable(Index /*j*/) const override { return true; }
   [[nodiscard]] bool any_shiftable() const override { return true; }
+  [[nodiscard]] Index rows() const override { return view_.rows; }
+  [[nodiscard]] Index cols() const override { return view_.cols; }
   [[nodiscard]] bool sparse() const override { return false; }
   [[nodiscard]] std::unique_ptr<Design> design(bool centred, const Vector& weights) const override {
     return dense_design(view_, weights, centred);
@@ -45,6 +47,13 @@ class NarrowFeatures final : public Features {
   }
   void for_entries(Index j, const std::function<void(Index, double)>& visit) const override {
     for (Index i = 0; i < view_.rows; ++i) visit(i, entry(i, j));
+  }
+
+  void add_row_keys(std::vector<std::uint64_t>& keys) const override {
+    add_dense_row_keys(view_, keys);
+  }
+  [[nodiscard]] std::shared_ptr<Features> distinct_rows(const RowCells& cells) const override {
+    return distinct_dense_rows(view_, cells);
   }
 
  private:

@@ -29,7 +29,7 @@ LinearProblem::LinearProblem(const LinearModelData& data, Context& context)
       upper(data.form.upper),
       sparsity(data.form.sparsity),
       gamma(data.form.gamma) {
-  design = features->design(centred && features->any_shiftable(), {});
+  design = features->surveyed_design(centred && features->any_shiftable(), context);
   require(design->rows() == rows() && rows() > 0 && outputs() > 0,
           "the loss does not fit the matrix");
   if (lower.size() == 0) lower.setConstant(cols(), -kInfinity);
@@ -38,7 +38,6 @@ LinearProblem::LinearProblem(const LinearModelData& data, Context& context)
       lower.size() == cols() && upper.size() == cols() && (lower.array() <= upper.array()).all(),
       "the bounds do not fit the columns, or cross");
   require(!concave() || gamma > 1, "gamma must be above 1");
-  design->survey(Vector::Zero(rows()), context);
   // A constant column is left out, unless its bounds keep the coefficient from zero.
   const auto squares = design->squared_norms().array();
   units = norms =
@@ -79,9 +78,11 @@ void LinearProblem::set_penalty(const LinearPenalty& penalty) {
   require(penalty.l1.size() == cols() && penalty.ridge.size() == cols() &&
               penalty.thresholds.size() == thresholds.size(),
           "the penalty does not fit the columns");
+  ++penalty_version;
   l1 = penalty.l1;
   thresholds = penalty.thresholds;
   ridge = penalty.ridge;
+  held = (ridge.array() > 0).all() && !loss->null_model().absent;
   smooth = !l1.any() && !thresholds.any() && (lower.array() == -kInfinity).all() &&
            (upper.array() == kInfinity).all();
   const bool common =
@@ -121,11 +122,15 @@ void LinearProblem::resist_outliers(Index j) {
   bool ordinary = column.size() > kSampled;
   for (Index i = 0; ordinary && i < kSampled; i += 2)
     ordinary = std::abs(column[i] - column[i + 1]) >= spread;
-  if (ordinary) return;
+  // One that is not shifted is also ordinary if none of its first entries is small.
+  const bool shifted = centred && features->shiftable(j);
+  if (ordinary || column.size() == 0 ||
+      (!shifted && column.head(std::min(kSampled, column.size())).cwiseAbs().minCoeff() >= spread))
+    return;
   std::array<double, kSampled> sample{};
   Index count = std::min(kSampled, column.size());
   for (Index k = 0; k < count; ++k) sample[k] = column[k * column.size() / count];
-  const double centre = centred && features->shiftable(j) ? median_of(sample, count) : 0.0;
+  const double centre = shifted ? median_of(sample, count) : 0.0;
   count = 0;
   for (Index i = 0; i < column.size() && count < kSampled; ++i) {
     if (column[i] != centre) sample[count++] = std::abs(column[i] - centre);

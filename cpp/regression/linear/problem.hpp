@@ -82,7 +82,7 @@ struct LinearProblem {
   }
 
   std::shared_ptr<Features> features;
-  std::unique_ptr<Design> design;
+  std::shared_ptr<Design> design;
   LossPtr loss;
   bool intercept;
   bool centred;  // whether a constant added to a column leaves the fit as it is
@@ -97,7 +97,9 @@ struct LinearProblem {
   double gamma;
 
   Vector l1, thresholds, ridge;
+  Index penalty_version = 0;
   bool smooth = true;       // without a kink or a bound
+  bool held = false;        // whether a ridge on every coefficient makes sure of a minimiser
   double common_ridge = 0;  // if it is smooth and the same on every unscaled coefficient
 
  private:

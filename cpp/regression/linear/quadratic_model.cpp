@@ -1,6 +1,7 @@
 #include "regression/linear/quadratic_model.hpp"
 
 #include <algorithm>
+#include <iterator>
 #include <numeric>
 
 #include "linalg/dense/product.hpp"
@@ -25,6 +26,7 @@ void QuadraticModel::set_curvature(Panel& panel, const Curvature& curvature, Ind
   cols_ = panel.cols();
   outputs_ = outputs;
   sweeps_ = sweeps;
+  bytes_ = bytes;
   curved_share_ = static_cast<double>((curvature.diagonal.array() > 0).count()) /
                   static_cast<double>(curvature.diagonal.size());
   face_columns_.resize(cols_);
@@ -50,15 +52,8 @@ void QuadraticModel::find_diagonal(Context& context) {
   if (has_gram_ && !curvature_->across_rows) {
     diagonal_.head(gram_.rows()) = gram_.diagonal();
   } else {
-    for (Index k = 0; k < distinct; ++k) {
-      scratch_ = curvature_->entries(k);
-      double spent = 0;
-      for (Index j = 0; j < cols_; ++j) {
-        diagonal_[k * cols_ + j] = panel_->square(j, scratch_.data());
-        spent += panel_->work(j);
-      }
-      context.spend(spent);
-    }
+    panel_->squares(curvature_->entries(), Matrix::Map(diagonal_.data(), cols_, distinct), context);
+    scratch_.resize(panel_->rows());
   }
   for (Index k = distinct; k < outputs_; ++k)
     diagonal_.segment(k * cols_, cols_) = diagonal_.head(cols_);
@@ -88,8 +83,10 @@ double QuadraticModel::gram_work(const Indices& columns) const {
     for (const Index j : columns) pass += panel_->work(j);
     return static_cast<double>(columns.size()) * (bend_work() + pass / 4);
   }
+  if (const Indices all = with_known(columns); !all.empty())
+    return panel_->gram_work(all, length(known_columns_), curved_share_);
   const Index count = curvature_->coupled() ? outputs_ * (outputs_ + 1) / 2 : 1;
-  return static_cast<double>(count) * panel_->gram_work(columns, curved_share_);
+  return static_cast<double>(count) * panel_->gram_work(columns, 0, curved_share_);
 }
 
 void QuadraticModel::form_gram_across_rows(const Indices& columns, Matrix& out, Context& context) {
@@ -106,12 +103,54 @@ void QuadraticModel::form_gram_across_rows(const Indices& columns, Matrix& out, 
   mirror_lower(out);
 }
 
+void QuadraticModel::move_columns(const Indices& places) {
+  Indices kept;
+  Indices moved;
+  for (Index k = 0; k < length(known_columns_); ++k) {
+    if (places[known_columns_[k]] < 0) continue;
+    kept.push_back(k);
+    moved.push_back(places[known_columns_[k]]);
+  }
+  if (kept.size() < known_columns_.size()) known_gram_ = known_gram_(kept, kept).eval();
+  known_columns_.swap(moved);
+}
+
+// The known columns, and then the others of these. Empty where products are not kept.
+Indices QuadraticModel::with_known(const Indices& columns) const {
+  if (!curvature_->constant || panel_->layout()) return {};
+  std::vector<bool> known(cols_, false);
+  for (const Index j : known_columns_) known[j] = true;
+  Indices all = known_columns_;
+  std::copy_if(columns.begin(), columns.end(), std::back_inserter(all),
+               [&](Index j) { return !known[j]; });
+  return 32 * static_cast<double>(all.size() * all.size()) <= bytes_ ? all : Indices();
+}
+
+void QuadraticModel::extend_known_gram(const Indices& columns, Matrix& out, Context& context) {
+  const Index known = length(known_columns_);
+  if (Indices all = with_known(columns); length(all) > known) {
+    Matrix larger(all.size(), all.size());
+    larger.topLeftCorner(known, known) = known_gram_;
+    panel_->gram(all, known, curvature_->diagonal.col(0), larger, context);
+    mirror_lower(larger);
+    known_gram_.swap(larger);
+    known_columns_.swap(all);
+  }
+  Indices places(cols_);
+  for (Index k = 0; k < length(known_columns_); ++k) places[known_columns_[k]] = k;
+  for (Index g = 0; g < length(columns); ++g) {
+    const double* source = &known_gram_(0, places[columns[g]]);
+    for (Index f = 0; f < length(columns); ++f) out(f, g) = source[places[columns[f]]];
+  }
+}
+
 // Both triangles.
 void QuadraticModel::form_gram(const Indices& columns, Matrix& out, Context& context) {
   const Index size = length(columns);
   const Index distinct = curvature_->coupled() ? outputs_ : 1;
   out.resize(size * distinct, size * distinct);
   if (curvature_->across_rows) return form_gram_across_rows(columns, out, context);
+  if (!with_known(columns).empty()) return extend_known_gram(columns, out, context);
   for (Index k = 0; k < distinct; ++k) {
     for (Index l = 0; l <= k; ++l) {
       scratch_.setZero(panel_->rows());
@@ -119,7 +158,7 @@ void QuadraticModel::form_gram(const Indices& columns, Matrix& out, Context& con
         scratch_ = curvature_->coupling.col(k).cwiseProduct(curvature_->coupling.col(l));
       if (k == l) scratch_ = curvature_->diagonal.col(k) - scratch_;
       auto block = out.block(k * size, l * size, size, size);
-      panel_->gram(columns, scratch_, block, context);
+      panel_->gram(columns, 0, scratch_, block, context);
       if (k == l) continue;
       mirror_lower(block);
       block = -block;
@@ -175,8 +214,9 @@ double QuadraticModel::entry_work(Index c) const {
 
 void QuadraticModel::focus(const Indices& face) {
   face_ = &face;
-  places_.assign(cols_, -1);
-  for (const Index c : face) places_[c - output(c) * cols_] = 0;
+  const bool whole = length(face) == cols_ * outputs_;
+  places_.assign(cols_, whole ? 0 : -1);
+  for (Index f = 0; f < length(face) && !whole; ++f) places_[face[f] - output(face[f]) * cols_] = 0;
   face_columns_.clear();
   multiply_work_ = 0;
   for (Index j = 0; j < cols_; ++j) {

@@ -13,10 +13,15 @@ class QuadraticModel {
   // Borrows both. `squares` scale each column's damping, and a Gram matrix may take `bytes`.
   void set_curvature(Panel& panel, const Curvature& curvature, Index outputs, const Vector& squares,
                      bool sweeps, double bytes, Context& context);
+  // Before a new panel: the place there of each of the old one's columns, or -1.
+  void move_columns(const Indices& places);
   // Of the loss in the scores, and in the coefficients.
   void set_slope(const Matrix& gradient, const Vector& slope);
 
   [[nodiscard]] Index scores() const { return panel_->rows() * outputs_; }
+  [[nodiscard]] SparseLayout* layout() const { return panel_->layout(); }
+  [[nodiscard]] const Curvature& curvature() const { return *curvature_; }
+  [[nodiscard]] bool has_gram() const { return has_gram_; }
   [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
   [[nodiscard]] double slope(Index c) const;
   void move(Index c, double step);
@@ -33,6 +38,8 @@ class QuadraticModel {
   [[nodiscard]] double gram_work(const Indices& columns) const;
   void form_gram(const Indices& columns, Matrix& out, Context& context);
   void form_gram_across_rows(const Indices& columns, Matrix& out, Context& context);
+  [[nodiscard]] Indices with_known(const Indices& columns) const;
+  void extend_known_gram(const Indices& columns, Matrix& out, Context& context);
   void find_diagonal(Context& context);
   void bend_column(Index j, VectorRef out) const;
   [[nodiscard]] double bend_work() const;
@@ -49,6 +56,11 @@ class QuadraticModel {
   Vector slope_;  // with a Gram matrix; else the gradient is rows_ - coupling * shared_
   Matrix rows_;
   Vector shared_;
+
+  // Under a constant curvature, the products of these columns are kept from one set to the next.
+  Indices known_columns_;
+  Matrix known_gram_;
+  double bytes_ = 0;
 
   const Indices* face_ = nullptr;
   Indices face_columns_, places_;  // and each column's place among them

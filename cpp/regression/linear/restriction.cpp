@@ -19,22 +19,44 @@ constexpr double kStaleMove = 0.3;  // scores that have moved less keep the curv
 constexpr double kLeastDampingLevel = 1e-10, kLargestDampingLevel = 1e4, kLargestRise = 100;
 constexpr double kEvaluationWork = 30;  // for each score
 
+// A sample of so many rows for each coefficient gains about a digit in each step. It pays for so
+// many columns, if it is at most this share of the rows.
+constexpr Index kSampledRows = 200, kLeastSampledColumns = 30, kLeastStride = 3, kSampledRun = 16;
+
+// The place of each old column among the new ones, or -1; and then that of the intercept's.
+Indices places_among(const Indices& old, const Indices& columns, Index count) {
+  Indices by_column(count, -1);
+  for (Index place = 0; place < length(columns); ++place) by_column[columns[place]] = place;
+  Indices places(old.size() + 1, length(columns));
+  for (Index k = 0; k < length(old); ++k) places[k] = by_column[old[k]];
+  return places;
+}
+
 }  // namespace
 
+Restriction::Restriction(LinearProblem& problem, double bytes, const LinearModelTuning& tuning)
+    : problem_(problem), bytes_(bytes), solver_(bytes), may_sample_(tuning.sample_rows) {
+  solver_.faces().allow_single_precision(tuning.single_precision);
+}
+
 void Restriction::start() {
+  samples_ = may_sample_;
   damping_level_ = 1;
   drift_ = kStaleMove;
   solver_.faces().start();
   step_.resize(0);
 }
 
-void Restriction::select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
+bool Restriction::select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
                          Context& context) {
-  if (!panel_ || groups != groups_) {
+  const bool changed = !panel_ || groups != groups_;
+  if (changed) {
     Indices columns;
     for (const Index g : groups) problem_.for_columns(g, [&](Index j) { columns.push_back(j); });
     for (const Index j : columns) problem_.resist_outliers(j);
     panel_ = problem_.features->select(columns, problem_.shifts, problem_.intercept, context);
+    if (problem_.loss->quadratic())
+      model_.move_columns(places_among(columns_, columns, problem_.cols()));
     groups_ = groups;
     columns_.swap(columns);
     places_ = first_indices(panel_->cols());
@@ -47,7 +69,8 @@ void Restriction::select(const Indices& groups, const Matrix& coefficients, cons
   auto w = by_output(w_);
   w.topRows(length(columns_)) = coefficients(columns_, Eigen::all);
   if (problem_.intercept) w.bottomRows(1) = offsets.transpose();
-  load_penalty();
+  if (changed || penalty_version_ != problem_.penalty_version) load_penalty();
+  return changed;
 }
 
 void Restriction::write(Matrix& coefficients, Vector& offsets) const {
@@ -57,6 +80,7 @@ void Restriction::write(Matrix& coefficients, Vector& offsets) const {
 }
 
 void Restriction::load_penalty() {
+  penalty_version_ = problem_.penalty_version;
   penalty_.clear(w_.size());
   Index place = 0;
   for (const Index g : groups_) {
@@ -82,15 +106,30 @@ bool Restriction::scores_have_drifted() const {
   return travel_ > kLongestTravel * units_.dot(w_.cwiseAbs());
 }
 
-void Restriction::correlate_outlying(const Matrix& dual, Matrix& correlations) const {
-  for (Index place = 0; place < length(columns_); ++place) {
+// A set of all columns has the products at hand. Otherwise the design gives them, except for
+// columns with outliers, whose means would spoil them.
+void Restriction::correlate(const Matrix* dual, Matrix& correlations, Context& context) const {
+  const Index count = length(columns_);
+  correlations.setZero(problem_.cols(), problem_.outputs());
+  if (count == (problem_.norms.array() > 0).count()) {
+    Matrix slope = by_output(slope_);
+    if (dual) panel_->adjoint(*dual, places_, slope, context);
+    correlations(columns_, Eigen::all) = -slope.topRows(count);
+    return;
+  }
+  const Matrix& v = dual ? *dual : gradient_;
+  for (Index k = 0; k < v.cols(); ++k)
+    problem_.design->adjoint(v.col(k), correlations.col(k), context);
+  correlations.array() = 0 - correlations.array();
+  for (Index place = 0; place < count; ++place) {
     if (!problem_.has_outliers(columns_[place])) continue;
-    for (Index k = 0; k < dual.cols(); ++k)
-      correlations(columns_[place], k) = -panel_->dot(place, &dual(0, k));
+    for (Index k = 0; k < v.cols(); ++k)
+      correlations(columns_[place], k) = -panel_->dot(place, &v(0, k));
   }
 }
 
 void Restriction::evaluate(Context& context) {
+  ++version_;
   value_ = problem_.loss->evaluate(scores_, gradient_);
   find_slope(context);
 }
@@ -106,6 +145,22 @@ double Restriction::violation() {
   return nan_unless_finite(violations_.sum(), violations_.cwiseQuotient(units_).maxCoeff());
 }
 
+// Keeps the curvature of evenly spaced runs of rows, if the data is tall enough (Byrd et al.,
+// 2011).
+bool Restriction::sample_curvature() {
+  const Index stride = panel_->rows() / (kSampledRows * w_.size());
+  if (!samples_ || !extrapolates_ || !problem_.loss->steady() || curvature_.across_rows ||
+      panel_->layout() || w_.size() < kLeastSampledColumns || stride < kLeastStride)
+    return false;
+  for (Index first = 0; first < panel_->rows(); first += kSampledRun) {
+    const Index count = std::min(kSampledRun, panel_->rows() - first);
+    const double factor = first / kSampledRun % stride == 0 ? static_cast<double>(stride) : 0.0;
+    curvature_.diagonal.middleRows(first, count) *= factor;
+    if (curvature_.coupled()) curvature_.coupling.middleRows(first, count) *= std::sqrt(factor);
+  }
+  return true;
+}
+
 void Restriction::update_model(Context& context) {
   const Loss& loss = *problem_.loss;
   const bool fresh = loss.steady() && drift_ < kStaleMove && rate_ < kFlatEnough;
@@ -113,8 +168,9 @@ void Restriction::update_model(Context& context) {
   drift_ = 0;
   model_is_current_ = false;
   loss.curve(scores_, gradient_, damping_level_, curvature_);
-  model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_, !penalty_.smooth(),
-                       bytes_, context);
+  model_is_sampled_ = sample_curvature();
+  model_.set_curvature(*panel_, curvature_, problem_.outputs(), squares_,
+                       model_is_sampled_ || !penalty_.smooth(), bytes_, context);
   model_is_current_ = true;
 }
 
@@ -165,6 +221,12 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
                         : length > 0.2 ? 1.0
                                        : std::min(1 / length, kLargestRise);
   damping_level_ = std::clamp(change * damping_level_, kLeastDampingLevel, kLargestDampingLevel);
+  // A sample that has missed a rare feature shows in a short step, or a slow one.
+  const bool slow = drift_ > 0 && found.decrease > kFlatEnough * kFlatEnough * last_decrease_;
+  if (model_is_sampled_ && (length < 0.7 || slow)) {
+    samples_ = model_is_current_ = false;
+    if (length == 0) return step(tolerance, context);
+  }
   if (length == 0) return {};
   if (length != 1) penalty_.clip(target_ = w_ + length * step_);
   w_.swap(target_);
@@ -175,6 +237,7 @@ NewtonStep Restriction::step(double tolerance, Context& context) {
   rate_ = drift_ > 0 ? std::sqrt(found.decrease / last_decrease_) : 0.0;
   drift_ += moved;
   last_decrease_ = found.decrease;
+  ++version_;
   scores_.swap(trial_);
   gradient_.swap(trial_gradient_);
   find_slope(context);

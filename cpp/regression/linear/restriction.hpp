@@ -3,6 +3,7 @@
 
 #include "regression/linear/model_solver.hpp"
 #include "regression/linear/problem.hpp"
+#include "regression/linear/tuning.hpp"
 
 namespace admm {
 
@@ -13,12 +14,11 @@ struct NewtonStep {
 
 class Restriction {
  public:
-  Restriction(LinearProblem& problem, double bytes)
-      : problem_(problem), bytes_(bytes), solver_(bytes) {}
+  Restriction(LinearProblem& problem, double bytes, const LinearModelTuning& tuning);
 
   // `coefficients` is zero outside these groups. The offsets are the intercepts for shifted
-  // columns.
-  void select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
+  // columns. Returns whether the set has changed, and so needs its slope found.
+  bool select(const Indices& groups, const Matrix& coefficients, const Vector& offsets,
               Context& context);
   void write(Matrix& coefficients, Vector& offsets) const;
   void set_cg_allowance(double prices) { solver_.faces().set_cg_allowance(prices); }
@@ -28,6 +28,7 @@ class Restriction {
   // Scores from the coefficients; and then the loss, its gradient and slope from the scores.
   void refresh(Context& context);
   void evaluate(Context& context);
+  void find_slope(Context& context);
 
   NewtonStep step(double tolerance, Context& context);
 
@@ -37,9 +38,12 @@ class Restriction {
   // Steps update the scores. Whether that may have cost them digits, which refresh() restores.
   [[nodiscard]] bool scores_have_drifted() const;
 
-  // The rows of -Xᵀ dual for the set's columns with outliers, whose means would spoil them.
-  void correlate_outlying(const Matrix& dual, Matrix& correlations) const;
+  // -Xᵀ dual on all columns. A null `dual` is the gradient.
+  void correlate(const Matrix* dual, Matrix& correlations, Context& context) const;
 
+  [[nodiscard]] Index version() const { return version_; }  // changes whenever the gradient does
+  [[nodiscard]] SparseLayout* layout() const { return panel_->layout(); }
+  [[nodiscard]] const Indices& columns() const { return columns_; }
   [[nodiscard]] const Indices& groups() const { return groups_; }
   [[nodiscard]] const Matrix& scores() const { return scores_; }
   [[nodiscard]] const Matrix& gradient() const { return gradient_; }
@@ -60,7 +64,7 @@ class Restriction {
   }
 
   void load_penalty();
-  void find_slope(Context& context);
+  bool sample_curvature();
   void update_model(Context& context);
   void aim(const BlockPenalty& penalty, double tolerance, Context& context);
   NewtonStep try_concave_step(double tolerance, Context& context);
@@ -79,12 +83,15 @@ class Restriction {
   Vector w_, slope_, violations_;
   Matrix scores_, gradient_;
   double value_ = 0;
+  Index version_ = 0, penalty_version_ = -1;
 
   Curvature curvature_;
   QuadraticModel model_;
   ModelSolver solver_;
   bool model_is_current_ = false;
   bool extrapolates_ = true;
+  bool may_sample_;
+  bool samples_ = false, model_is_sampled_ = false;
   double damping_level_ = 1;
   double drift_ = 0;                     // of the scores since the model was made
   double travel_ = 0;                    // Σ ‖column‖ |step| since the scores were computed afresh

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "linalg/dense/cholesky.hpp"
-#include "regression/linear/hinge_dual.hpp"
+#include "regression/linear/dual_ascent.hpp"
 
 namespace admm {
 namespace {
@@ -24,12 +24,14 @@ LinearModelSolver::LinearModelSolver(const LinearModelData& data, double bytes,
 void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start,
                               Context& context) {
   const NullModel& null = problem().loss->null_model();
+  const bool resumes = std::exchange(resumable_, false) && start && is_at(*start);
   settings_ = settings;
   tolerance_ = GapTolerance(settings, null.scale);
   watch_ = StallWatch();
   best_.clear();
   check_ = {};
-  next_phase_ = first_phase();
+  next_phase_ = first_phase(start && start->multipliers.size() == 0);
+  dual_start_ = start && !problem().loss->smoothed() ? start->multipliers : Vector();
   passes_ = 0;
   suspicions_ = 0;
   engine_.take_exact_steps(false);
@@ -39,6 +41,9 @@ void LinearModelSolver::begin(const Settings& settings, const LinearPoint* start
 
   if (!start) {
     move_to(null_iterate(), context);
+  } else if (resumes) {
+    engine_.resume(context);
+    measured_ = engine_.measure_point(context);
   } else if (start->intercepts.size() == 0) {
     move_to({start->coefficients, null.intercepts, start->multipliers}, context);
   } else {
@@ -59,12 +64,23 @@ void LinearModelSolver::discard_start_if_worse(Context& context) {
   if (objective <= measured_.objective) move_to(start, context);
 }
 
-LinearModelSolver::Phase LinearModelSolver::first_phase() const {
+bool LinearModelSolver::is_at(const LinearPoint& start) const {
+  const LinearPoint own = point();
+  const auto same = [](const auto& a, const auto& b) {
+    return a.rows() == b.rows() && a.cols() == b.cols() && a == b;
+  };
+  return !problem().loss->smoothed() && same(start.coefficients, own.coefficients) &&
+         same(start.intercepts, own.intercepts);
+}
+
+LinearModelSolver::Phase LinearModelSolver::first_phase(bool warm) const {
   const LinearProblem& p = problem();
   if (p.common_ridge == 0) return Phase::kNewton;
   if (p.features->sparse()) {
-    const bool plain_hinge = p.loss->smoothed() && p.loss->offset().size() == 0;
-    return tuning_.dual_ascent && plain_hinge ? Phase::kDualAscent : Phase::kNewton;
+    const std::optional<BoxConjugate> box = p.loss->box_conjugate();
+    const bool squared_hinge = box && !(box->upper - box->lower).allFinite();
+    const bool pays = p.loss->smoothed() || (squared_hinge && !warm && !engine_.takes_all());
+    return tuning_.dual_ascent && pays ? Phase::kDualAscent : Phase::kNewton;
   }
   const bool wide =
       LinearModelTuning::kWide * p.rows() < p.cols() && p.rows() <= LinearModelTuning::kMostRows;
@@ -93,7 +109,7 @@ void LinearModelSolver::adopt(const Matrix& coefficients, const Vector& intercep
 }
 
 void LinearModelSolver::advance(Index limit, std::optional<double> /*rho*/, Context& context) {
-  is_measured_ = false;
+  is_measured_ = resumable_ = false;
   switch (std::exchange(next_phase_, Phase::kNewton)) {
     case Phase::kNewton:
       run_newton(limit, context);
@@ -127,17 +143,26 @@ void LinearModelSolver::run_newton(Index limit, Context& context) {
 // If it converges, a ρ of zero leaves its multipliers as they are for the check.
 void LinearModelSolver::run_dual_ascent(Context& context) {
   const LinearProblem& p = problem();
-  const auto rows = p.features->transposed();
-  double pass = 0;
-  for (Index i = 0; i < p.rows(); ++i) pass += rows->work(i);
-  const HingeDualPoint found = ascend_hinge_dual(
-      *rows, p.loss->target().col(0), p.loss->weights(), p.common_ridge, p.intercept,
-      settings_.rtol, context.work() + LinearModelTuning::kDualPasses * pass, context);
-  Vector multipliers(p.rows() + 1);
-  multipliers << found.alpha, found.converged ? 0.0 : LinearModelTuning::kRhoAfterDual;
+  SparseLayout& layout = *engine_.restriction().layout();
+  const Indices& columns = engine_.restriction().columns();
+  BoxConjugate box = p.loss->box_conjugate().value_or(BoxConjugate{});
+  if (p.loss->offset().size() > 0) box.kink -= p.loss->offset();
+  const double pass =
+      kSparseEntryWork * layout.entries() + kColumnWork * static_cast<double>(p.rows());
+  const double passes =
+      p.loss->smoothed() ? LinearModelTuning::kDualPasses : LinearModelTuning::kSquaredDualPasses;
+  const DualAscentPoint found = ascend_dual(
+      {layout.rows(context), length(layout.columns()), std::move(box), dual_start_, p.common_ridge,
+       p.intercept, std::max(settings_.rtol, kLeastRtol), context.work() + passes * pass},
+      context);
+  Iterate next{Matrix::Zero(p.cols(), 1), Vector::Zero(1), p.loss->multipliers_for(found.dual)};
+  next.coefficients.col(0)(columns) = found.coefficients.head(length(columns));
+  if (p.intercept) next.offsets = found.coefficients.tail(1);
+  if (p.loss->smoothed() && !found.converged)
+    next.multipliers[p.rows()] = LinearModelTuning::kRhoAfterDual;
   check_.phase = "dual";
   ++check_.iteration;
-  adopt(found.coefficients, Vector::Constant(1, found.intercept), multipliers, context);
+  move_to(next, context);
 }
 
 // One burst. Returns whether it has ended; its point is then taken if it is a solution or a gain.
@@ -227,11 +252,12 @@ void LinearModelSolver::record_check(Context& context) {
   const bool near = std::min(measured_.gap, gain) <= tolerance_.allowed(loss.null_model().scale) ||
                     watch_.idle() >= LinearModelTuning::kPatience;
   Indices suspects;
-  if (near && loss.recession_cause())
+  if (near && loss.recession_cause() && !problem().held)
     suspects = engine_.recession(LinearModelTuning::kSuspectSlack);
   error_ = suspects.empty() ? termination_error(context) : 1 / LinearModelTuning::kSuspectSlack;
   watch_.record(measured_.objective, error_, measured_.violation);
   check_.status = verdict(suspects);
+  resumable_ = check_.status == Status::kSolved;
   if (check_.status != Status::kSolved && !(measured_.objective > best_.error())) {
     best_.offer({engine_.coefficients(), engine_.offsets(), loss.multipliers()},
                 measured_.objective);
@@ -256,7 +282,7 @@ double LinearModelSolver::termination_error(Context& context) {
   const double gap = measured_.gap;
   if (tolerance_.suffices(gap)) return 0;
   const double ratio = gap == 0 ? 0.0 : gap / tolerance_.allowed(measured_.objective);
-  const bool only_ridge = problem().smooth && (problem().ridge.array() > 0).all();
+  const bool only_ridge = problem().smooth && problem().held;
   if (!(ratio <= 1)) return only_ridge ? std::sqrt(ratio) : ratio;  // in proportion to the slopes
   const double share = kSlopeSlack * std::max(settings_.rtol, kLeastRtol);
   return std::max(engine_.stationarity(share, context), kink_error());
@@ -326,17 +352,22 @@ std::string LinearModelSolver::advice() const {
   return text;
 }
 
-void LinearModelSolver::read(LinearSolution& solution) const {
+LinearPoint LinearModelSolver::point() const {
   const LinearProblem& p = problem();
-  LinearPoint& point = solution.point;
-  point = {engine_.coefficients(), engine_.intercepts() + p.loss->null_model().levels,
-           p.loss->multipliers()};
-  solution.correlations = engine_.correlations();
-  solution.row_slopes = p.loss->smoothed() ? Vector(engine_.restriction().gradient()) : Vector();
-  if (!p.loss->ignores_common_shift()) return;
+  LinearPoint point{engine_.coefficients(), engine_.intercepts() + p.loss->null_model().levels,
+                    p.loss->multipliers()};
+  if (!p.loss->ignores_common_shift()) return point;
   point.intercepts.array() -= point.intercepts.mean();
   if (p.smooth && !p.ridge.any())
     point.coefficients.colwise() -= Vector(point.coefficients.rowwise().mean());
+  return point;
+}
+
+void LinearModelSolver::read(LinearSolution& solution) const {
+  solution.point = point();
+  solution.correlations = engine_.correlations();
+  solution.row_slopes =
+      problem().loss->smoothed() ? Vector(engine_.restriction().gradient()) : Vector();
 }
 
 }  // namespace admm

@@ -21,7 +21,8 @@ namespace admm {
 struct LinearPoint {
   Matrix coefficients;
   Vector intercepts;   // in a start, empty if they are not known
-  Vector multipliers;  // Loss::multipliers()
+  Vector multipliers;  // Loss::multipliers(); or in a start for the squared hinge, a guess at its
+                       // slopes
 };
 
 struct LinearSolution {
@@ -59,7 +60,9 @@ class LinearModelSolver final : public Solver {
     Vector offsets, multipliers;
   };
 
-  [[nodiscard]] Phase first_phase() const;
+  [[nodiscard]] Phase first_phase(bool warm) const;
+  [[nodiscard]] LinearPoint point() const;
+  [[nodiscard]] bool is_at(const LinearPoint& start) const;
   [[nodiscard]] Iterate null_iterate() const;
   void discard_start_if_worse(Context& context);
   void move_to(const Iterate& iterate, Context& context);
@@ -82,7 +85,8 @@ class LinearModelSolver final : public Solver {
   LinearModelTuning tuning_;
   double bytes_;
   LinearEngine engine_;
-  Matrix row_root_;  // the Cholesky factor of the centred X Xᵀ, once a solve has needed it
+  bool resumable_ = false;  // the last solve ended as solved, and left the engine whole
+  Matrix row_root_;         // the Cholesky factor of the centred X Xᵀ, once a solve has needed it
 
   // Of one solve.
   Settings settings_;
@@ -95,6 +99,7 @@ class LinearModelSolver final : public Solver {
   Phase next_phase_ = Phase::kNewton;
   double error_ = kInfinity;  // the termination test's largest error, over its tolerance
   double passes_ = 0;         // the work of Newton's steps, in passes over the data
+  Vector dual_start_;
   Index suspicions_ = 0;
   Indices receding_columns_;
   std::unique_ptr<DualQp> dual_qp_;  // while it runs

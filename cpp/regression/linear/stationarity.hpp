@@ -19,11 +19,13 @@ class Stationarity {
 
  private:
   void centre_slopes(const Restriction& point, Context& context);
+  static double rough_rounding(const Restriction& point, const Curvature& curvature,
+                               const Vector& intercepts);
   void bound_rounding(const Restriction& point, const Curvature& curvature,
                       const Vector& intercepts);
 
   Matrix magnitudes_, rounding_;  // |g|, and 1e-14 h S
-  Matrix centres_, slopes_;
+  Matrix centres_, slopes_, terms_;
   Vector totals_, rounding_totals_, violations_;
 };
 

@@ -6,9 +6,12 @@
 namespace admm {
 
 struct LinearModelTuning {
-  bool row_space = true;          // wide dense data under a ridge alone: fit a root of X Xᵀ
-  bool dual_ascent = true;        // sparse data, the hinge and a ridge alone: ascend the dual first
-  bool interior_point = true;     // a piecewise quadratic loss, where Newton's method is stuck
+  bool row_space = true;       // wide dense data under a ridge alone: fit a root of X Xᵀ
+  bool dual_ascent = true;     // sparse data, a hinge and a ridge alone: ascend the dual first
+  bool interior_point = true;  // a piecewise quadratic loss, where Newton's method is stuck
+  bool merge_rows = true;      // equal rows, as categorical data has
+  bool sample_rows = true;  // tall dense data: the Hessian of some rows, while its steps are good
+  bool single_precision = true;   // many classes on sparse data: CG in float32
   bool resist_outliers = true;    // shift and scale a column by its usual entries
   bool discard_bad_start = true;  // a start far worse than zero says nothing about the solution
 
@@ -28,6 +31,9 @@ struct LinearModelTuning {
 
   // After so many passes over the data, the method of multipliers takes over at this ρ.
   static constexpr double kDualPasses = 1000, kRhoAfterDual = 10;
+
+  // Newton's method needs a few hundred for the squared hinge, so it takes over sooner there.
+  static constexpr double kSquaredDualPasses = 150;
 
   // Newton's method is stuck if it stalls, unless its gap and rtol are below kRoundingGap. So it is
   // above kFarGap after the work of so many passes, about an interior-point solve's, if the support

@@ -35,9 +35,9 @@ class LogisticLoss final : public Loss {
     if (!((wrong - 0.5).abs().maxCoeff() <= 0.5 + kDomainSlack)) return kOutside;
     const Eigen::ArrayXd small = (-margin.abs()).max(kFarthest).exp();
     const auto a = wrong.max(1 / kSteep);
-    const auto b = (1 - wrong).max(1 / kSteep);
-    return (weights_.array() *
-            (a * a.log() + b * b.log() + log_one_plus(small) + ((-margin).max(0.0) + a * margin)))
+    const Eigen::ArrayXd log_rest = log_one_plus((-wrong).max(0x1p-53 - 1));
+    return (weights_.array() * (a * a.log() + (1 - wrong) * log_rest + log_one_plus(small) +
+                                ((-margin).max(0.0) + a * margin)))
         .sum();
   }
 

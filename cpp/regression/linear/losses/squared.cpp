@@ -19,6 +19,7 @@ class SquaredLoss final : public Loss {
   void curve(const Matrix& /*scores*/, const Matrix& /*gradient*/, double /*damping_level*/,
              Curvature& out) const override {
     out.diagonal = weights_;
+    out.constant = true;
   }
   [[nodiscard]] bool quadratic() const override { return true; }
 

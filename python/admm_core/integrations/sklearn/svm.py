@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from admm_core import models
-from admm_core.inputs import scalars
+from admm_core.inputs import dense, scalars
 from admm_core.inputs.dense import Array
 from admm_core.integrations.sklearn import crammer_singer
 from admm_core.integrations.sklearn.base import Classifier
-from admm_core.integrations.sklearn.running import SPLIT, linear_problem, run, steps
+from admm_core.integrations.sklearn.running import SPLIT, run, steps
+from admm_core.regression.linear.data import Penalty, Rows
+from admm_core.regression.linear.problem import against_rest
 
+_TOGETHER = 80  # classes whose first sweeps are shared
 _CHOICES = {
     "penalty": ("l1", "l2"),
     "loss": ("hinge", "squared_hinge"),
@@ -68,19 +70,19 @@ class LinearSVC(Classifier):
     ) -> tuple[Array, int]:
         """With more than two classes, the rest has no class weight."""
         binary, sparse, results = by_class.size == 2, self.penalty == "l1", []
-        for k in range(binary, by_class.size):
-            own = classes == k
-            problem = linear_problem(
-                models.linear_svm,
-                X,
-                2.0 * own - 1,
-                float(not sparse),
-                lam=float(sparse),
-                intercept=False,
-                sample_weight=weights * np.where(own | binary, by_class[classes], 1.0),
-                squared=self.loss == "squared_hinge",
-            )
-            results.append(run(problem.solve, self.tol, steps(self.max_iter)))
+        rows, penalty = Rows.checked(X, False, None), Penalty(float(sparse), float(not sparse))
+        dense.require_all(
+            "class_weight",
+            by_class,
+            (by_class >= 0) & (by_class < np.inf),
+            "finite, and at least 0",
+        )
+        own_weights = weights * by_class[classes]
+        for first in range(binary, by_class.size, _TOGETHER):
+            own = np.arange(first, min(first + _TOGETHER, by_class.size))[:, None] == classes
+            costs = np.where(own, own_weights, -(own_weights if binary else weights)).T
+            for problem, start in against_rest(rows, self.loss, costs, penalty):
+                results.append(run(problem.solve, self.tol, steps(self.max_iter), start=start))
         return np.array([r.x for r in results]), max(r.iterations for r in results)
 
     def _jointly(self, X: Any, classes: Any, weights: Array, by_class: Array) -> tuple[Array, int]:

@@ -28,6 +28,7 @@ class Rows(NamedTuple):
     intercept: bool
     name: str = "X"
     labels: Any = None
+    shared: _core.Features | None = None  # by fits that follow each other, with its copy by rows
 
     @staticmethod
     def checked(X: Any, intercept: bool, sample_weight: ArrayLike | None, name: str = "X") -> Rows:
@@ -46,6 +47,13 @@ class Rows(NamedTuple):
 
     def vector(self, name: str, value: ArrayLike) -> Array:
         return dense.vector(name, value, self.X.shape[0], f"row of {self.name}")
+
+    def features(self) -> _core.Features:
+        if isinstance(X := self.X, sparse.Compressed):
+            return self.shared or _core.Features.sparse(
+                X.shape[0], X.starts, X.row_indices, X.values
+            )
+        return _core.Features.dense(X)
 
     def entries(self) -> Any:
         return self.X.to_scipy() if isinstance(self.X, sparse.Compressed) else self.X
@@ -220,9 +228,7 @@ def build_solver(rows: Rows, loss: Loss, penalty: Penalty) -> _core.LinearModelS
     size = outputs * (_BYTES_PER_SCORE * X.shape[0] + _BYTES_PER_COEFFICIENT * X.shape[1])
     memory.require(size, f"a model with {rows.name} of shape {X.shape} and {outputs} output(s)")
     solver = _core.LinearModelSolver(
-        _core.Features.sparse(X.shape[0], X.starts, X.row_indices, X.values)
-        if isinstance(X, sparse.Compressed)
-        else _core.Features.dense(X),
+        rows.features(),
         loss.kind,
         loss.target,
         rows.weights,

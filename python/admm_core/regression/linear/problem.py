@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from admm_core.inputs import scalars
 from admm_core.inputs.dense import Array
+from admm_core.inputs.running import ONE_THREAD
 from admm_core.regression.linear.data import Loss, Penalty, Rows, build_solver, checked_ridge
 from admm_core.regression.linear.split import SplitForm
 from admm_core.solving import loop, native, options
@@ -21,6 +22,7 @@ from admm_core.solving.result import Result, Status
 from admm_core.solving.warning import warn_if_unfinished
 
 _BEYOND = 1e150  # a lam that no slope reaches
+_MANY_CLASSES = 6  # most of a vector register
 _LAM_MAX_RTOL = 1e-10
 _ABOVE = 1 + 1e-12  # so that rounding error lets nothing in at lam_max itself
 
@@ -30,6 +32,21 @@ Start = Result | Array
 def start_at(x: Array, intercept: Any) -> Result:
     """Coefficients and intercepts as a start."""
     return replace(loop.unstarted(Options(), {"x": x, "z": x, "y": None}), intercept=intercept)
+
+
+def against_rest(
+    rows: Rows, kind: str, costs: Array, penalty: Penalty
+) -> Iterator[tuple[LinearProblem, Result | None]]:
+    """A problem and its start for each column of ``costs``: the labels times the weights."""
+    rows, duals = rows._replace(shared=(features := rows.features())), None
+    smooth = kind == "squared_hinge" and not penalty.lam and not isinstance(rows.X, np.ndarray)
+    if smooth and costs.shape[1] >= _MANY_CLASSES:
+        duals = features.start_duals(costs, float(penalty.ridge), ONE_THREAD)
+        zero = start_at(np.zeros(rows.X.shape[1]), 0.0)
+    for k, column in enumerate(costs.T):
+        loss = Loss(kind, np.copysign(1.0, column)[:, None])
+        start = None if duals is None else replace(zero, _state={"multipliers": duals[:, k]})
+        yield LinearProblem(rows._replace(weights=np.abs(column)), loss, penalty), start
 
 
 class LinearProblem(Problem[Penalty, Start]):
