@@ -24,6 +24,7 @@ from models.linear import data_sets, two_classes
 SETS = ("boston", "california", "eyedata", "gasoline", "leukemia", "basehock")
 ACCURACY = 1e-3  # of the largest error on the curve, and of the least likelihood
 TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # from the default down
+TRUE_TOL = 1e-6  # a gap of 1e-10 on each fold; a smaller one is lost in the rounding of raw data
 
 
 def overhead(data: Data) -> Iterator[Record]:
@@ -64,7 +65,7 @@ def _case(name: str, kind: Any, X: Any, y: Any, **parameters: Any) -> Case:
     def scores(make: Any, tol: float, **options: Any) -> np.ndarray:
         return _curve(make(tol=tol, **parameters, **options).fit(X, y))
 
-    truth, unlimited = cache(partial(scores, mine, 1e-7)), partial(scores, kind, max_iter=MANY)
+    truth, unlimited = cache(partial(scores, mine, TRUE_TOL)), partial(scores, kind, max_iter=MANY)
 
     def judge(curve: np.ndarray) -> Verdict:
         return Verdict(np.abs(curve - truth()).max() <= ACCURACY * np.abs(truth()).max())

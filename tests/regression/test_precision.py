@@ -119,7 +119,7 @@ def test_a_gram_matrix_in_single_precision_is_refined_to_double(order, threads, 
     monkeypatch.setattr(lasso_data.TUNING, "single_gram", False)
     off = ac.Lasso(A, b, 0).solve(rtol=1e-13, threads=threads)
     assert_allclose(on.x, exact, atol=1e-10 * np.abs(exact).max())
-    assert on.history["gap"].size > off.history["gap"].size  # the passes that refine
+    assert on.history["gap"][1] > 1e-6 > off.history["gap"][1]  # before any pass has refined it
 
 
 def test_nearly_dependent_columns_go_back_to_double_precision():

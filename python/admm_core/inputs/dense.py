@@ -11,7 +11,7 @@ from admm_core.inputs import memory, scalars
 
 Array: TypeAlias = NDArray[np.float64]
 
-_NARROW = np.dtype(np.float32), np.dtype(np.int8)
+_DOUBLE: np.dtype[Any] = np.dtype(np.float64)
 
 
 def require_real(name: str, dtype: np.dtype[Any]) -> None:
@@ -150,8 +150,10 @@ def matrix(name: str, value: Any, narrow: bool = False) -> Array:
     array = real_array(name, value)
     if array.ndim != 2:
         raise ValueError(f"{name} has shape {array.shape}; it must have two dimensions")
-    array = array.view(np.int8) if narrow and array.dtype == np.bool_ else array
-    kind = array.dtype if narrow and array.dtype in _NARROW else np.dtype(np.float64)
+    kind = _DOUBLE
+    if narrow and array.dtype.char in "fb?" and array.dtype.isnative:
+        array = array.view(np.int8) if array.dtype.char == "?" else array
+        kind = array.dtype
     (small, large), item = sorted(array.strides), kind.itemsize
     if array.dtype == kind and array.flags.aligned and small == item and large % item == 0:
         return array.view()  # the user may reshape their own object in place

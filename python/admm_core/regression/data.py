@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -20,6 +21,13 @@ _BYTES_PER_COLUMN = 150.0  # the vectors of the solver and of a result
 _BYTES_PER_ROW = 80.0
 _ALL_ONES = np.empty(0)  # as the core takes weights
 TUNING = _core.LassoTuning()
+
+# These very objects need no check, which would be a tenth of a small solve.
+NO_RIDGE = 0.0
+_PLAIN_PENALTY = {k: v for k, v in Penalty._field_defaults.items() if k != "l1"} | {
+    "ridge": NO_RIDGE
+}
+_penalty_options = operator.itemgetter(*_PLAIN_PENALTY)
 
 
 class LassoData(NamedTuple):
@@ -73,27 +81,32 @@ class LassoData(NamedTuple):
 
 def checked(given: Mapping[str, Any], old: LassoData | None = None) -> LassoData:
     """The data of ``old``, with the ``given`` arguments in place of its own."""
-    if old and given.keys() <= {"b", "lam"}:
-        A, f = old.A, old._asdict() | dict(given)
-    else:
-        f = (old._asdict() if old else LassoData._field_defaults) | dict(given)
-        A = f["A"] = old.A if old and "A" not in given else design.matrix("A", f["A"], narrow=True)
+    f: dict[str, Any] = {**(old._asdict() if old else LassoData._field_defaults), **given}
+    if "A" in given:
+        f["A"] = design.matrix("A", f["A"], narrow=True)
+    A = f["A"]
+    if "A" in given or "b" in given:
+        f["b"] = dense.vector("b", f["b"], A.shape[0], "row of A")
+    if not given.keys() <= {"b", "lam"}:
         f["intercept"] = scalars.switch("intercept", f["intercept"])
         f["sample_weight"] = _checked_row_weights(f["sample_weight"], A.shape[0])
-        f |= Penalty.checked(
-            Rows(A, _ALL_ONES, f["intercept"], "A"),
-            *(f["lam"], f["ridge"], f["weights"], f["groups"], f["positive"], 0.0),
-            *(f["standardize"], f["bounds"], f["penalty"], f["gamma"]),
-        )._asdict()
-        del f["l1"]
-    if given.keys() & {"A", "b"}:
-        f["b"] = dense.vector("b", f["b"], A.shape[0], "row of A")
+        if not all(map(operator.is_, _penalty_options(f), _PLAIN_PENALTY.values())):
+            f |= _checked_penalty(f)
     f["lam"] = scalars.non_negative("lam", f["lam"])
     data = LassoData(**f)
     if data.intercept and A.shape[0] == 0:
         raise ValueError(f"intercept=True needs at least one row, and A has shape {A.shape}")
     require_finite_thresholds(data, data.lam)
     return data
+
+
+def _checked_penalty(f: Mapping[str, Any]) -> dict[str, Any]:
+    penalty = Penalty.checked(
+        Rows(f["A"], _ALL_ONES, f["intercept"], "A"),
+        *(f["lam"], f["ridge"], f["weights"], f["groups"], f["positive"], 0.0),
+        *(f["standardize"], f["bounds"], f["penalty"], f["gamma"]),
+    )
+    return {name: getattr(penalty, name) for name in _PLAIN_PENALTY}
 
 
 def require_finite_thresholds(data: LassoData, lam: float) -> None:
@@ -133,7 +146,12 @@ def build_solver(data: LassoData) -> tuple[_core.LassoSolver, Array | None]:
             matrix = design.build(data.A, data.sample_weight, centred=True)
             matrix.survey(ONE_THREAD)
         scales = scales_of(matrix.squared_norms / data.rows().weights.sum())
-    if data.positive or data.standardize or data.weights is not None or np.ndim(data.ridge):
+    if (
+        data.positive
+        or data.standardize
+        or data.weights is not None
+        or type(data.ridge) is not float
+    ):
         solver.update(data.positive, *data.column_weights(scales), None)
     return solver, scales
 
@@ -147,5 +165,5 @@ def build_general(data: LassoData) -> LinearProblem:
     _core.LassoSolver.check_response(data.b, data.row_weights(), data.intercept)
     if data.b.size == 0:  # a row of zeros is the same problem
         data = data._replace(A=np.zeros((1, data.A.shape[1])), b=np.zeros(1), sample_weight=None)
-    penalty = {name: getattr(data, name) for name in Penalty._fields if name != "l1"}
-    return LinearProblem(data.rows(), data.loss(), Penalty(**penalty))
+    penalty = {name: getattr(data, name) for name in _PLAIN_PENALTY}
+    return LinearProblem(data.rows(), data.loss(), Penalty(data.lam, **penalty))

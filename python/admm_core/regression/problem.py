@@ -93,7 +93,7 @@ class Lasso(Problem[_State, Start]):
         b: ArrayLike,
         lam: float,
         *,
-        ridge: ArrayLike = 0.0,
+        ridge: ArrayLike = lasso_data.NO_RIDGE,
         weights: ArrayLike | None = None,
         groups: Any = None,
         positive: bool = False,

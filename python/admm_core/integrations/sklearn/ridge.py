@@ -15,6 +15,7 @@ from admm_core import models
 from admm_core.inputs import dense
 from admm_core.integrations.sklearn import splits
 from admm_core.integrations.sklearn.base import Regressor
+from admm_core.integrations.sklearn.paths import lasso_problem
 from admm_core.integrations.sklearn.running import linear_problem, run, steps
 from admm_core.regression.leave_one_out import LeaveOneOut
 
@@ -55,23 +56,29 @@ class Ridge(_Ridge):
             raise ValueError(f"alpha has {alphas.size} entries, and y has {count} target(s)")
         x, intercepts = np.empty((X.shape[1], count)), np.empty(count)
         self.n_iter_, self.solver_ = np.empty(count, np.int32), self.solver
-        model = {
-            "intercept": self.fit_intercept,
-            "positive": self.positive,
-            "sample_weight": weights,
-        }
         for alpha in np.unique(alphas):
             own = np.broadcast_to(alphas == alpha, count)
             with self._reading(X):
-                problem = linear_problem(
-                    models.multi_task_lasso, X, targets[:, own], 0.0, ridge=alpha, **model
-                )
-            limit = None if self.max_iter is None else steps(self.max_iter)
-            result = run(problem.solve, self.tol, limit, _EXACT)
-            x[:, own], intercepts[own] = result.x, result.intercept
-            self.n_iter_[own] = np.clip(result.iterations, 1, self.max_iter)
+                x[:, own], intercepts[own], taken = self._solve(X, targets[:, own], weights, alpha)
+            self.n_iter_[own] = np.clip(taken, 1, self.max_iter)
         self._keep_targets(X, y, x, intercepts)
         return self
+
+    def _solve(self, X: Any, targets: Any, weights: Any, alpha: float) -> tuple[Any, Any, Any]:
+        """Tall data shares one factor of XᵀX among the targets, and wide data one of XXᵀ."""
+        model: dict[str, Any] = {"intercept": self.fit_intercept, "positive": self.positive}
+        limits = self.tol, None if self.max_iter is None else steps(self.max_iter), _EXACT
+        if X.shape[0] < X.shape[1]:
+            model |= {"ridge": alpha, "sample_weight": weights}
+            result = run(
+                linear_problem(models.multi_task_lasso, X, targets, 0, **model).solve, *limits
+            )
+            return result.x, result.intercept, result.iterations
+        problem, factor = lasso_problem(X, targets[:, 0], weights, **model)
+        problem.update(ridge=alpha * factor / weights.sum())
+        starts = np.zeros((targets.shape[1], X.shape[1]))
+        fits = run(problem._fits_of, *limits, responses=targets.T, starts=starts)
+        return fits.coefficients.T, fits.intercepts, fits.steps
 
 
 class _Predicted(RegressorMixin, BaseEstimator):  # type: ignore[misc]
