@@ -60,6 +60,14 @@ def test_leaving_one_out(layout, shape, targets, parameters):
     compare("RidgeCV", parameters, *data(*shape, targets), layout, *attributes)
 
 
+@pytest.mark.parametrize("layout", [np.array, sp.csr_array])
+def test_no_ridge_on_wide_data_gives_the_least_norm(layout):
+    X, y, _ = data(15, 50, ())
+    X[1] = X[0]
+    expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-10)[0]
+    assert_allclose(ours.Ridge(0).fit(layout(X), y).coef_, expected, atol=1e-8)
+
+
 def test_folds():
     parameters = {"alphas": np.geomspace(0.01, 100, 9), "cv": 4}
     compare("RidgeCV", parameters, *data(40, 6, ()), np.array, "alpha_", "best_score_")

@@ -14,6 +14,8 @@ import scipy.sparse as sp
 from admm_core.inputs import memory
 from admm_core.inputs.dense import Array
 
+_ROUNDING = 1e-15  # of a Gram matrix's trace: a smaller eigenvalue is zero
+
 
 class LeaveOneOut:
     """``y`` has a column for each target. Residuals are multiplied by the roots of the weights."""
@@ -44,7 +46,7 @@ class LeaveOneOut:
             )
             self._basis = X @ self._vectors - roots * (self._shift.T @ self._vectors)
         self._values, self._parts = values.clip(0.0)[:, None], self._basis.T @ self._y
-        self._squares = self._basis**2
+        self._squares, self._noise = self._basis**2, _ROUNDING * gram.trace()
 
     def residuals(self, ridge: float) -> Array:
         inverse = 1 / (self._values + ridge)
@@ -54,8 +56,12 @@ class LeaveOneOut:
         return np.asarray((self._y - image) / (1 - self._level**2 - diagonal))
 
     def fit(self, ridges: Array) -> tuple[Array, Array]:
-        """The coefficients and the intercepts on all rows, with a ridge for each target."""
-        parts = self._parts / (self._values + ridges)
+        """The coefficients and the intercepts on all rows, with a ridge for each target.
+
+        Where that is zero, they are those of least norm.
+        """
+        seen = (self._values > self._noise) | (ridges > 0)
+        parts = self._parts * seen / np.where(seen, self._values + ridges, 1.0)
         if self._wide:
             dual = self._basis @ parts
             x = self._X.T @ dual - self._shift * (self._roots.T @ dual)

@@ -68,6 +68,10 @@ class Ridge(_Ridge):
         """Tall data shares one factor of XᵀX among the targets, and wide data one of XXᵀ."""
         model: dict[str, Any] = {"intercept": self.fit_intercept, "positive": self.positive}
         limits = self.tol, None if self.max_iter is None else steps(self.max_iter), _EXACT
+        if X.shape[0] < X.shape[1] and alpha == 0 and not self.positive:  # of many, the least norm
+            assert_all_finite(X)
+            fits = LeaveOneOut(X.astype(np.float64), targets, weights, bool(self.fit_intercept))
+            return *fits.fit(np.zeros(1)), 1
         if X.shape[0] < X.shape[1]:
             model |= {"ridge": alpha, "sample_weight": weights}
             result = run(
@@ -77,8 +81,8 @@ class Ridge(_Ridge):
         problem, factor = lasso_problem(X, targets[:, 0], weights, **model)
         problem.update(ridge=alpha * factor / weights.sum())
         starts = np.zeros((targets.shape[1], X.shape[1]))
-        fits = run(problem._fits_of, *limits, responses=targets.T, starts=starts)
-        return fits.coefficients.T, fits.intercepts, fits.steps
+        found = run(problem._fits_of, *limits, responses=targets.T, starts=starts)
+        return found.coefficients.T, found.intercepts, found.steps
 
 
 class _Predicted(RegressorMixin, BaseEstimator):  # type: ignore[misc]
