@@ -1,5 +1,7 @@
 """NLP's answers, statuses and schedules."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -326,3 +328,17 @@ def test_a_constraint_of_the_wrong_type_is_named(more, message):
     constraint = {"type": "eq", "fun": lambda x: x[0], **more}
     with pytest.raises(TypeError, match=message):
         ac.NLP(lambda x: x @ x, [1, 1], constraints=[constraint]).solve()
+
+
+def test_an_update_does_not_compare_callables_by_their_own_equality():
+    @dataclasses.dataclass
+    class Distance:
+        aim: np.ndarray
+
+        def __call__(self, x):
+            return np.sum((x - self.aim) ** 2)
+
+    problem = ac.NLP(Distance(np.array([1.0, 2])), [0, 0])
+    problem.solve()
+    problem.update(f=Distance(np.array([3.0, 4])))
+    assert_allclose(problem.solve().x, [3, 4], atol=1e-5)

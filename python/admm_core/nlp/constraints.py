@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from types import MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +35,15 @@ class Constraint(NamedTuple):
         if self.matrix is not None and old.matrix is not None:
             return (self.matrix.shape, self.matrix.size) == (old.matrix.shape, old.matrix.size)
         return (
-            (self.fun, self.jac, self.hess) == (old.fun, old.jac, old.hess)
+            all(map(is_same, (self.fun, self.jac, self.hess), (old.fun, old.jac, old.hess)))
             and self.sparsity is old.sparsity
             and [*map(id, self.args)] == [*map(id, old.args)]
         )
+
+
+def is_same(a: Any, b: Any) -> bool:
+    """Of callables, whose own ``==`` may compare arrays. Each access makes a new bound method."""
+    return a is b or (type(a) is type(b) is MethodType and a == b)
 
 
 def derivative(name: str, value: Any) -> Any:

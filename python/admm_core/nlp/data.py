@@ -13,7 +13,7 @@ from admm_core import _core
 from admm_core.inputs import dense, memory, scalars
 from admm_core.inputs.running import ONE_THREAD
 from admm_core.nlp import answers, constraints
-from admm_core.nlp.constraints import Constraint
+from admm_core.nlp.constraints import Constraint, is_same
 
 ARGUMENTS = ("f", "x0", "grad", "hess", "constraints", "bounds")
 
@@ -54,7 +54,7 @@ class Program:
     def has_functions_of(self, old: Program) -> bool:
         """Whether each callable is the same, and each matrix has as many entries."""
         return (
-            (self._f, self._grad, self.hess) == (old._f, old._grad, old.hess)
+            all(map(is_same, (self._f, self._grad, self.hess), (old._f, old._grad, old.hess)))
             and len(self.constraints) == len(old.constraints)
             and all(map(Constraint.has_function_of, self.constraints, old.constraints))
         )
