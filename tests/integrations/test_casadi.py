@@ -88,3 +88,11 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises((ValueError, TypeError, RuntimeError), match=message):
             call()
+
+
+@pytest.mark.parametrize("term", [lambda x: x * ca.log(x), lambda x: -ca.sqrt(x), lambda x: 1 / x])
+def test_a_start_on_a_bound_where_the_functions_are_not_defined(term):
+    x = ca.SX.sym("x", 2)
+    problem = {"x": x, "f": ca.sum1(term(x)) + x[0], "g": ca.sum1(x)}
+    given = {"lbx": 0, "lbg": 1, "ubg": 1}
+    assert_same(nlpsol(problem)(**given), ipopt(problem)(**given), 1e-4)

@@ -78,3 +78,11 @@ def test_what_cannot_be_solved_is_refused(change, message):
     change(m)
     with pytest.raises(ValueError, match=message):
         solve(m)
+
+
+def test_a_variable_without_a_value_under_a_logarithm():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(within=pyo.NonNegativeReals)
+    m.cost = pyo.Objective(expr=m.x - 2 * pyo.log(m.x))
+    pyo.SolverFactory("admm_core").solve(m, symbolic_solver_labels=True)
+    assert m.x.value == pytest.approx(2, rel=1e-5)

@@ -27,6 +27,7 @@ __all__ = ["Solver", "nlpsol"]
 _DEFAULTS = {"x0": 0, "p": 0, "lbx": -np.inf, "ubx": np.inf, "lbg": -np.inf, "ubg": np.inf}
 _DEFAULTS |= {"lam_x0": 0, "lam_g0": 0}
 _NOISE = 1e-9  # of an earlier solution's largest entry: a smaller one tells nothing of units
+_PUSH = 1e-2  # Ipopt's bound_push
 
 
 class _Buffered:
@@ -91,6 +92,21 @@ class Solver:
             raise ValueError(f"{name} has {array.size} entries; it must have {size}, or one")
         return np.full(size, array if array.size else _DEFAULTS[name], float)
 
+    def _defined_start(self, given: Mapping[str, Array], warm: bool) -> Array:
+        """A start on a bound where a function is not finite moves inside, by Ipopt's rule."""
+        x0, lo, hi = given["x0"], given["lbx"], given["ubx"]
+        x = np.clip(np.where(warm & (np.abs(x0) < _NOISE * np.abs(x0).max()), 0, x0), lo, hi)
+        inward = (x == lo).astype(float) - (x == hi)
+        if not inward.any() or not np.isfinite(x).all():
+            return x if np.isfinite(x).all() else x0  # `NLP` names the bound that is at fault
+        values = [self._f(x), self._g(x)]
+        if not warm:
+            values += [self._grad(x), self._jac(x).data, self._hess(x).data]
+            values.append(self._g_hess(x, np.ones(self._sizes["g"])).data)
+        if all(np.isfinite(v).all() for v in values):
+            return x
+        return np.asarray(x + _PUSH * inward * np.minimum(np.maximum(np.abs(x), 1), hi - lo))
+
     def __call__(self, **arguments: Any) -> dict[str, Any]:
         """Solve from ``x0``, with ``p``, ``lbx``, ``ubx``, ``lbg`` and ``ubg``.
 
@@ -99,13 +115,13 @@ class Solver:
         """
         reject_unknown("solver", arguments, _DEFAULTS)
         given = {k: self._argument(k, value) for k, value in (_DEFAULTS | arguments).items()}
-        x0, warm = given["x0"], given["lam_g0"].any() or given["lam_x0"].any()
+        x0, warm = given["x0"], bool(given["lam_g0"].any() or given["lam_x0"].any())
         rows = NonlinearConstraint(self._g, given["lbg"], given["ubg"], self._jac, self._g_hess)
         with self._exclusive:
             self._p[:] = given["p"]
             problem = NLP(
                 self._f,
-                np.where(warm & (np.abs(x0) < _NOISE * np.abs(x0).max()), 0, x0),
+                self._defined_start(given, warm),
                 grad=self._grad,
                 hess=self._hess,
                 constraints=rows if self._sizes["g"] else (),
