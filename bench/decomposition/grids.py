@@ -123,7 +123,7 @@ def dc_rounds(data: Data) -> Iterator[Record]:
         start = time.process_time()
         result = consensus(areas).solve(method="admm", rtol=RTOL, threads=1)
         seconds, error = time.process_time() - start, abs(result.objective / best - 1)
-        most, loop = min(4 * result.iterations, MOST_ROUNDS), np.inf
+        most, loop = min(2 * result.iterations, MOST_ROUNDS), np.inf
         for rho in sorted(PENALTIES, key=lambda rho: abs(np.log(rho / 1e5))):
             loop = min(
                 loop, rounds_to_stay_within(plain_loop(areas, rho), best, error, min(most, loop))

@@ -190,7 +190,8 @@ class Blocks:
     def describe(self, shape: Shape, kept: Any, rows: int, hints: list[Hint]) -> Array:
         """The number of packs that take only one penalty, that have a linear term, that have more
         than logarithms and sets, and that solve a whole problem; the weight of their logarithms;
-        and the sums of their scales. ``kept`` is as for `_narrowed`, and ``hints`` are g's."""
+        the number of NLPs; and the sums of their scales. ``kept`` is as for `_narrowed`, and
+        ``hints`` are g's."""
         self._shape, self._rows = shape, rows
         if self._layout != (layout := (shape, len(self._held), kept.tobytes())):
             self._layout = self._style = None
@@ -207,7 +208,8 @@ class Blocks:
             for s in sides
         ]
         counts = np.array(kinds, float).reshape(-1, 5).sum(axis=0)
-        return np.concatenate([counts, self._survey.sums()])
+        nonconvex = sum(side.image.local for side in sides if side.image)
+        return np.concatenate([counts, [nonconvex], self._survey.sums()])
 
     def build(self, style: Style, rtol: float, rho: float, weights: Array) -> Array:
         """Returns the coordinator's measure of these blocks. The steps outlive the solve, with

@@ -32,7 +32,7 @@ class Coupling(NamedTuple):
     solves: bool  # whether any block's step is the solve of a whole problem
     flexible: bool  # whether every step takes a penalty for each row
     may_fall: bool  # whether any function has a linear term
-    nonconvex: bool = False  # whether any block is an NLP
+    nonconvex: bool  # whether any block is an NLP
 
     @classmethod
     def surveyed(
@@ -57,9 +57,9 @@ class Coupling(NamedTuple):
             shared, holders = np.flatnonzero(kept), holders[kept]
         quadratic = assembly.quadratic(side.parts, exact=False)
         sums = cluster.reduce("describe", shape, kept, shared.size, side.hints(quadratic))
-        rigid, linear, others, solving, logarithm = sums[:5].tolist()
+        rigid, linear, others, solving, logarithm, nonconvex = sums[:6].tolist()
         metric = _core.BlockScales.metric(
-            sums[5:], holders, side.row_sizes(quadratic)[shared], sharing
+            sums[6:], holders, side.row_sizes(quadratic)[shared], sharing
         )
         if not (flexible := not (rigid or side.rigid)):
             metric.weights = np.ones(metric.weights.size)
@@ -70,21 +70,11 @@ class Coupling(NamedTuple):
             metric.weigh_by_sizes()
         may_fall = bool(linear or side.parts.linear.any())
         pacing, total = TUNING.whole_problems if solving else TUNING.blocks, int(holders.sum())
+        pacing = TUNING.nonconvex if nonconvex else pacing
         useful = min(pacing.memory, 2 * total, int(TUNING.most_remembered / (total + 1)))
         pacing = pacing._replace(memory=max(useful, TUNING.blocks.memory))
-        return cls(
-            side,
-            sharing,
-            shape,
-            entries,
-            shared,
-            holders,
-            metric,
-            pacing,
-            bool(solving),
-            flexible,
-            may_fall,
-        )
+        kinds = bool(solving), flexible, may_fall, bool(nonconvex)
+        return cls(side, sharing, shape, entries, shared, holders, metric, pacing, *kinds)
 
     @property
     def bears_full_penalties(self) -> bool:

@@ -111,11 +111,9 @@ def solve(
             coupling, coordinator = _built(cluster, coupling, settings)
         first = None if start is None else _start(start, coupling, own_blocks, settings)
         first = _agreed(cluster, first)
-        if coupling.solves and not plain:
-            total, count = cluster.reduce("guesses")
-            coupling = coupling._replace(nonconvex=bool(count.any()))
-            if first is None and not sharing:  # zero may be far from where an NLP makes sense
-                first = BlockStart(total / np.maximum(count, 1))
+        if first is None and coupling.nonconvex and not (sharing or plain):
+            total, count = cluster.reduce("guesses")  # zero may be far from where they make sense
+            first = BlockStart(total / np.maximum(count, 1))
         engine = BlockEngine(cluster, coupling, coordinator, settings, first)
         driver = SplitDriver(engine, settings)
     except OutOfTimeError:

@@ -25,7 +25,8 @@ _FINEST = 1e-12  # a tolerance below this raises the floor no further
 def _default_rho(engine: Engine, check: Check) -> float:
     free = engine.rho_is_free()
     rho = (Spectral(threshold=TUNING.free_rho_threshold) if free else _SPECTRAL)(check)
-    return max(rho, check.initial_rho) if engine.nonconvex else rho
+    holds = engine.nonconvex and _core.RhoRule.imbalance(check) > TUNING.nonconvex_imbalance
+    return max(rho, min(check.rho, check.initial_rho)) if holds else rho
 
 
 class RowPenalty:
@@ -42,8 +43,7 @@ class RowPenalty:
         self.warm = self._suits(saved)
         if self.warm and not plain and engine.admits(saved["shape"]):
             self.weights = saved["shape"]  # whose factor may still be cached
-        factor = TUNING.alm_rho if alm else TUNING.nonconvex_rho if engine.nonconvex else 1.0
-        first = saved["rho"] if self.warm else metric.rho * factor
+        first = saved["rho"] if self.warm else metric.rho * (TUNING.alm_rho if alm else 1.0)
         self.rho = Penalty(options.rho or default, first)
         spectral = options.rho is None or isinstance(options.rho, Spectral)
         self._by_group = spectral and not plain and 1 < len(engine.groups) <= TUNING.most_groups

@@ -25,6 +25,10 @@ class Tuning:
     # Beside the solve of a whole problem a long memory costs nothing, and it pays: between changes
     # of the active sets a round is an affine map, which the method then solves as GMRES would.
     whole_problems: Pacing = Pacing(memory=100, growth=2.0, shortest_burst=6)
+    nonconvex: Pacing = Pacing(relax=1.0, memory=30, shortest_burst=6)  # bolder steps wander
+    # With NLP blocks, rho falls below its first value only where the root of the primal error over
+    # the dual one is below this. Otherwise a step may leave the valley that it starts in.
+    nonconvex_imbalance: float = 0.01
     most_remembered: float = 1e7  # numbers, in a long memory
 
     burst_share: float = 0.3  # of the iterations so far: checks and changes of rho thin out
@@ -32,7 +36,6 @@ class Tuning:
 
     equation_weight: float = 1e3  # an equation has no slack to balance against
     alm_rho: float = 10  # a round of ALM costs the same at any rho, up to its conditioning
-    nonconvex_rho: float = 3  # an NLP's step has to stay in the valley that it starts in
     adapts_from: int = 2  # iterations: the first one from zero says little about curvature
     free_rho_threshold: float = 1.3  # the least change of rho, where none costs a factor
     most_groups: int = 8  # each gets its own rho; many are small, and their drift is noise
