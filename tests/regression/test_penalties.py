@@ -139,3 +139,20 @@ def test_standardize_is_a_fit_to_columns_of_unit_variance(store, intercept):
     expected = models.logistic_regression(raw / scales, SIGNS, 1.0, **given).solve()
     assert_allclose(result.x * scales, expected.x, atol=1e-5)
     assert result.objective == pytest.approx(expected.objective)
+
+
+@concave
+def test_above_lam_max_a_cold_solve_fits_only_the_unpenalised_columns(penalty):
+    """The second column is a noisy copy of the first, and would take its place."""
+    A = np.c_[X[:, 1], X[:, 1] + 0.3 * X[:, 2]][:, ::-1]
+    model = least_squares(A, 20 * A[:, 1] + Y, 1.0, weights=[1, 0], penalty=penalty)
+    model.update(lam=2 * model.lam_max())
+    assert model.solve().x[0] == 0
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+def test_a_base_level_without_counts_is_not_blamed_on_the_other_levels(store):
+    level = np.arange(ROWS) % 4
+    dummies, counts = store(np.eye(4)[level, 1:]), (COUNTS + 1) * (level % 3 > 0)
+    with pytest.warns(ac.ConvergenceWarning, match="base level.*: 0, 1.*by itself: 2$"):
+        models.poisson_regression(dummies, counts, 0.0).solve()

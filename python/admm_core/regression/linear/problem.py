@@ -23,6 +23,12 @@ from admm_core.solving.warning import warn_if_unfinished
 
 _BEYOND = 1e150  # a lam that no slope reaches
 _MANY_CLASSES = 6  # most of a vector register
+_MOST_NAMED = 10
+_COMBINATION = (
+    "there is no minimiser: a combination of columns, with any intercept, is non-zero only where "
+    "the response is 0, as when that holds for a factor's base level. Merge that level with "
+    "another, or penalise the columns in the combination: "
+)
 _LAM_MAX_RTOL = 1e-10
 _ABOVE = 1 + 1e-12  # so that rounding error lets nothing in at lam_max itself
 
@@ -109,12 +115,30 @@ class LinearProblem(Problem[Penalty, Start]):
         tuned = settings.rho or settings.tau or settings.plain or settings.keep_iterates
         if settings.chosen_method == "admm" or tuned:
             return self._split.solve(self._data, settings, start)
+        if start is None and self._data.penalty != "l1":  # or a coefficient may jump in too soon
+            quiet = replace(settings, rtol=_LAM_MAX_RTOL, callback=None, verbose=False)
+            start = self._null_fit(quiet)
         result = loop.solve(self._driver(settings, start), settings)
-        if self._rows.labels is None or not self._solver.has_no_minimiser():
+        if not self._solver.has_no_minimiser() or "columns: " not in result.message:
             return result
-        words, colon, columns = result.message.rpartition("columns: ")
-        named = re.sub(r"\d+", lambda j: f"{j[0]} ({self._rows.labels[int(j[0])]})", columns)
-        return replace(result, message=words + colon + named) if colon else result
+        return replace(result, message=self._blame(result.message))
+
+    def _blame(self, message: str) -> str:
+        """The core lists the columns that run away, which need not be at fault one by one."""
+        words, _, listed = message.rpartition("columns: ")
+        if self._data.lam:
+            words = words.replace("ridge or lam", "ridge or their weights")
+        words += "columns: "
+        if self._loss.kind in ("poisson", "tweedie"):
+            counted, used = self._rows.weights > 0, (self._rows.entries() != 0).T
+            empty = (used @ counted > 0) & (used @ (counted & (self._loss.target[:, 0] > 0)) == 0)
+            if not empty[[int(j) for j in re.findall(r"\d+", listed)]].all():
+                alone = ", ".join(map(str, np.flatnonzero(empty)[:_MOST_NAMED]))
+                listed += f". Each of these is such a column by itself: {alone}" * bool(alone)
+                words = _COMBINATION
+        if (labels := self._rows.labels) is not None:
+            listed = re.sub(r"\d+", lambda j: f"{j[0]} ({labels[int(j[0])]})", listed)
+        return words + listed
 
     def _driver(self, settings: Options, start: Start | None) -> loop.Driver:
         self._solver.begin(native.settings(settings), *self._point(start), settings.threads)
@@ -140,15 +164,20 @@ class LinearProblem(Problem[Penalty, Start]):
             fields["_state"] = {"runaway": True}
         return fields
 
-    def _lam_max(self, threads: int) -> float:
-        penalty, cols = self._data, self._shape[0]
-        factors, settings = penalty.factors(cols), Options(rtol=_LAM_MAX_RTOL, threads=threads)
-        self._set_penalty(penalty._replace(lam=_BEYOND, weights=np.sign(factors)))
+    def _null_fit(self, settings: Options) -> Result:
+        """With every penalised coefficient held at zero, or as near it as its bounds allow."""
+        penalty = self._data
+        held = penalty._replace(lam=_BEYOND, weights=np.sign(penalty.factors(self._shape[0])))
+        self._set_penalty(held)
         try:
-            result = loop.solve(self._driver(settings, None), settings)
+            return loop.solve(self._driver(settings, None), settings)
         finally:
             self._set_penalty(penalty)
-        warn_if_unfinished(result)
+
+    def _lam_max(self, threads: int) -> float:
+        penalty, cols = self._data, self._shape[0]
+        factors = penalty.factors(cols)
+        warn_if_unfinished(result := self._null_fit(Options(rtol=_LAM_MAX_RTOL, threads=threads)))
         y = result.y.reshape(self._shape)
         x, (lower, upper) = result.x.reshape(self._shape), penalty.limits(cols)
         scales = self._solver.scales()[:, None]
