@@ -109,8 +109,8 @@ typedef struct admm_core_settings {
   double atol;
   double time_limit; /* in seconds; 0 is none */
   int64_t max_iter;
-  /* A solve starts from the last solution, unless one of these is given. Multipliers that are not
-   * given are then zero. */
+  /* A solve starts from the last solution, unless start_x is given. The multipliers need it,
+   * and are zero if they are left out. */
   const double* start_x;
   const double* start_y;
   const double* start_y_bounds;

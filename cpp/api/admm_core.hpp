@@ -3,9 +3,9 @@
 // any compiler flags. Bad input throws std::invalid_argument, and changes nothing.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <initializer_list>
 #include <memory>
 #include <new>
 #include <optional>
@@ -23,16 +23,18 @@ namespace admm_core {
 class Values {
  public:
   Values() = default;  // none are given
-  Values(const double* data, std::ptrdiff_t size) : data_(data), size_(size) {}
+  Values(const double* data, std::ptrdiff_t size) : data_(data), size_(size), given_(true) {}
   template <class Container, class = decltype(std::declval<const Container&>().data())>
   Values(const Container& all) : Values(all.data(), static_cast<std::ptrdiff_t>(all.size())) {}
 
   [[nodiscard]] const double* data() const { return data_; }
   [[nodiscard]] std::ptrdiff_t size() const { return size_; }
+  [[nodiscard]] bool given() const { return given_; }
 
  private:
   const double* data_ = nullptr;
   std::ptrdiff_t size_ = 0;
+  bool given_ = false;
 };
 
 // Borrows a matrix.
@@ -108,7 +110,7 @@ class Problem {
       : rows_(data.A ? data.A->rows : 0),
         cols_(data.A   ? data.A->cols
               : data.P ? data.P->cols
-                       : data.q.size()) {
+                       : std::max({data.q.size(), data.x_lower.size(), data.x_upper.size()})) {
     admm_core_solver* made = nullptr;
     with_data(data, [&](const admm_core_data* given) {
       return admm_core_create(kind, rows_, cols_, given, &made);
@@ -142,7 +144,7 @@ class Problem {
   }
 
   static const double* sized(const char* name, const Values& values, std::ptrdiff_t size) {
-    if (!values.data() || values.size() == size) return values.data();
+    if (!values.given() || values.size() == size) return values.data();
     throw std::invalid_argument(std::string(name) + " has " + std::to_string(values.size()) +
                                 " entries; it must have " + std::to_string(size));
   }

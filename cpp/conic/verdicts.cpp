@@ -127,7 +127,16 @@ void ConicSolver::end_phase(Context& context) {
 
 void ConicSolver::conclude(Context& context) {
   if (course_.held == Status::kRunning) {
-    check_.status = best_.error() < kInfinity ? Status::kStalled : Status::kNumericalError;
+    // The objective can keep the multipliers from settling on a ray. Without it, they do.
+    const bool has_objective = data_.q.any() || data_.p.view().nonzeros() > 0;
+    if (!(best_.error() < kInfinity)) {
+      check_.status = Status::kNumericalError;
+    } else if (has_objective && best_.point().norm_error > 1 && settings_.rtol > 0) {
+      course_.held = Status::kStalled;
+      require_feasible_point(context);
+    } else {
+      check_.status = Status::kStalled;
+    }
     return;
   }
   const bool solved = course_.held == Status::kSolved;

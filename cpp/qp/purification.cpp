@@ -168,6 +168,8 @@ void Purifier::judge(const QpView& qp, const QpTolerance& tolerance, JudgedPoint
                    std::max(tolerance.rtol * point.residuals.dual_scale / 2, tolerance.atol));
     double error = complete(qp, tolerance);
     for (const bool also_x : {false, true}) {
+      // Once x has moved, a row may be met that had lost its multiplier.
+      if (error > 1 && also_x) pure_.y.head(m) = point.y.head(m);
       if (error > 1 && drop_vanishing(qp, termination_.sizes(qp), tolerance.share, also_x,
                                       pure_.x.data(), pure_.y.data(), vanishing_)) {
         error = std::min(error, complete(qp, tolerance));

@@ -17,10 +17,10 @@ class Springs {
 
   // A `condensed` problem has only the forces as variables, and dense matrices. Else each stage has
   // its forces and the next state.
-  Springs(Eigen::Index masses, Eigen::Index horizon, bool condensed)
+  Springs(Eigen::Index masses, Eigen::Index horizon, bool condensed, double first_state = 0.5)
       : masses_(masses), horizon_(horizon), condensed_(condensed) {
     discretise();
-    state_ = Column::Constant(a_.rows(), 0.5);
+    state_ = Column::Constant(a_.rows(), first_state);
     condensed ? condense() : stack();
   }
 

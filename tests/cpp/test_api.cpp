@@ -60,15 +60,18 @@ void classes() {
   admm_core::Conic conic(disc);
   expect(conic.solve().solved() && near(conic.x(), std::sqrt(0.5)), "a cone program");
 
-  change = {};
-  change.b = ones;
-  std::string message;
-  try {
-    conic.update(change);
-  } catch (const std::invalid_argument& error) {
-    message = error.what();
+  for (const std::vector<double>& wrong : {ones, std::vector<double>()}) {
+    change = {};
+    change.b = wrong;
+    std::string message;
+    try {
+      conic.update(change);
+    } catch (const std::invalid_argument& error) {
+      message = error.what();
+    }
+    expect(message == "b has " + std::to_string(wrong.size()) + " entries; it must have 3",
+           "a wrong size is named");
   }
-  expect(message == "b has 2 entries; it must have 3", "a wrong size is named");
 }
 
 }  // namespace

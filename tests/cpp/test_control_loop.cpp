@@ -56,6 +56,7 @@ long closed_loop(Springs plant, const admm_core::Settings& settings) {
 void loops() {
   admm_core::Settings settings;
   expect(closed_loop({4, 10, true}, settings) == 0, "a small dense QP");
+  expect(closed_loop({4, 10, true, 0.0}, settings) == 0, "a first step that the start solves");
   expect(closed_loop({4, 60, true}, settings) == 0, "a large dense QP");
   expect(closed_loop({2, 5, false}, settings) == 0, "a small sparse QP");
   expect(closed_loop({2, 60, false}, settings) == 0, "a long horizon");

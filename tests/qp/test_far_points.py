@@ -111,3 +111,10 @@ def test_a_row_may_have_a_range_that_is_all_but_empty():
     result = ac.QP(None, [0, 20], A, lower, upper).solve(method="alm")
     assert result.status == "solved"
     assert_allclose(result.x, [0, 5e3], atol=1e-6)
+
+
+def test_a_variable_that_vanishes_on_a_row_leaves_it_its_multiplier():
+    A, bounds = [[0, 1], [0, 0]], ([-3, -3], [0, np.inf])
+    result = ac.QP(None, [1, -1], A, [-np.inf, -1], 0, bounds=bounds).solve(method="alm")
+    assert result.status == "solved"
+    assert_allclose(np.r_[result.x, result.y[0]], [-3, 0, 1], atol=1e-9)

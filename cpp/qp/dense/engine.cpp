@@ -71,6 +71,7 @@ void DenseQpEngine::set_vectors(const double* q, const double* lower, const doub
 }
 
 void DenseQpEngine::reserve() {
+  if (factorised_ && !fitted_) metric_.fit(qp_);  // for its storage; the first run fits it again
   termination_.reserve(view());
   for (Vector& v : vanishing_) v.resize(termination_.sizes(view()).parts.count);
   screen_.reserve(termination_.sizes(view()).parts);
