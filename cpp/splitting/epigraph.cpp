@@ -42,7 +42,7 @@ SparseMatrix nonzeros_of(Operator& matrix, Context& context) {
   Vector placed(matrix.rows());
   matrix.multiply(Vector::Ones(matrix.cols()), values, context);
   matrix.multiply(consecutive(0, matrix.cols()).cast<double>(), placed, context);
-  Entries entries;
+  Triplets entries;
   for (Index i = 0; i < values.size(); ++i) {
     if (values[i] != 0) entries.emplace_back(i, std::lround(placed[i] / values[i]), values[i]);
   }
@@ -236,7 +236,7 @@ void EpigraphForm::add_coupled(const PolyhedralTerm& term, const Places& s, Inde
       a_.emplace_back(row, top, -1);
     for (const Index row : rows_on(same, zero, one_number(kInfinity))) a_.emplace_back(row, top, 1);
   } else if (size > 1) {
-    Entries steps;
+    Triplets steps;
     for (Index j = 0; j + 1 < size; ++j) steps.insert(steps.end(), {{j, j, -1}, {j, j + 1, 1}});
     add_kink(rows_on(from_entries(size - 1, size, steps), zero, zero),
              {zero, one_number(-term.weight), one_number(term.weight), std::nullopt});

@@ -108,8 +108,8 @@ class EpigraphForm {
   double constant_ = 0;
   ConeSizes cones_;
   std::array<Indices, 4> cone_rows_;  // of each kind of curved cone
-  Entries p_, a_;
-  Entries links_;  // (term entry, row, what that row's multiplier counts there)
+  Triplets p_, a_;
+  Triplets links_;  // (term entry, row, what that row's multiplier counts there)
   std::vector<double> q_, lower_, upper_;
   std::vector<Bound> bounds_;
   std::vector<Added> functions_;

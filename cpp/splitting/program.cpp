@@ -30,7 +30,7 @@ ColumnBuilder symmetric_columns(const SparseMatrix& p) {
 
 }  // namespace
 
-SparseMatrix from_entries(Index rows, Index cols, const Entries& entries) {
+SparseMatrix from_entries(Index rows, Index cols, const Triplets& entries) {
   SparseMatrix matrix(rows, cols);
   matrix.setFromTriplets(entries.begin(), entries.end());
   return matrix;
@@ -74,7 +74,7 @@ ProgramSolver::~ProgramSolver() = default;
 
 // Equations come first, then each finite side of an inequality, and then the cones.
 void ProgramSolver::load_cones(const Program& program, Context& context) {
-  Entries sides;
+  Triplets sides;
   std::vector<double> b;
   const auto add_side = [&](Index i, double sign) {
     sides.emplace_back(length(b), i, sign);

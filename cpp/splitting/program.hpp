@@ -78,8 +78,8 @@ void for_nonzeros(const SparseMatrix& matrix, const Body& body) {
   }
 }
 
-using Entries = std::vector<Eigen::Triplet<double, Index>>;
+using Triplets = std::vector<Eigen::Triplet<double, Index>>;
 
-SparseMatrix from_entries(Index rows, Index cols, const Entries& entries);
+SparseMatrix from_entries(Index rows, Index cols, const Triplets& entries);
 
 }  // namespace admm

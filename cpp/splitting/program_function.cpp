@@ -90,7 +90,7 @@ void ProgramFunction::prepare(const ConstVectorRef& rho, Context& context) {
     solver_ = std::make_unique<ProgramSolver>(program_, bytes_, context);
   }
   const Index n = program_.q.size();
-  Entries diagonal;
+  Triplets diagonal;
   for (Index j = 0; j < size(); ++j) diagonal.emplace_back(j, j, rho[j]);
   const SparseMatrix rows = from_entries(weights_.size(), n, penalised_);
   const SparseMatrix gram = SparseMatrix(rows.transpose()) * weights_.asDiagonal() * rows;

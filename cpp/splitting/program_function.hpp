@@ -46,7 +46,7 @@ class ProgramFunction final : public Function, private RowPenalties {
   std::string name_;
   VariableSizes sizes_;
   std::unique_ptr<ProgramSolver> solver_, support_solver_;
-  Entries penalised_;  // the rows that have a weight, on the program's variables
+  Triplets penalised_;  // the rows that have a weight, on the program's variables
   Vector weights_, cost_, point_, multipliers_;
   Index factorizations_ = 0;
 };
