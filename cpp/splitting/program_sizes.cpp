@@ -27,7 +27,9 @@ double lower_median(std::vector<double>& values) {
 Vector relative_sizes(const Program& program, const Indices& leaders) {
   const Index m = program.a.rows();
   SparseMatrix logs = program.a;
-  logs.coeffs() = logs.coeffs().abs().log();
+  // One by one: the vectorised logarithm has other bits, and the address would decide which is
+  // used.
+  for (double& entry : logs.coeffs()) entry = std::log(std::abs(entry));
   Vector sizes = Vector::Zero(program.lower.size());
   for (int sweep = 0; sweep < 2 * kScalingSweeps; ++sweep) {
     Vector sums = Vector::Zero(sizes.size());

@@ -103,6 +103,6 @@ def test_a_conflict_without_a_certificate_stalls_after_every_method():
     with pytest.warns(ac.ConvergenceWarning):
         result = problem.solve(max_iter=3000)
     methods = result.history["method"].tolist()
-    assert ("rescaling" in methods, methods[-1]) == (True, "admm")
+    assert list(dict.fromkeys(methods))[-4:] == ["rescaling", "relaxation", "admm", "feasibility"]
     assert result.factorizations >= methods.count("alm")
     assert np.isfinite(result.x).all()

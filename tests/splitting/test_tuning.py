@@ -85,12 +85,6 @@ def falling():
     return admm(ac.Separable([flat, fn.L1(0.1)], [1, -1], 0))
 
 
-def watts():
-    cost = fn.Quadratic(np.diag([1e-13, 5e-14, 2e-13, 1, 1]), [1e-5, 6e-5, 3e-5, -3e7, -2e7])
-    sums = fn.Affine([[1, 1, 1, 0, 0], [0, 0, 0, 1, 1]], [6e8, 3e7])
-    return admm(ac.TwoBlock(cost.restrict(sums), fn.Box(0, [2e8, 5e8, 3e8, np.inf, np.inf])))
-
-
 # A constant, the value that switches its device off, a solve, and what then gets worse.
 DEVICES = {
     "equation_weight": (1, three_blocks, "iterations"),
@@ -104,7 +98,7 @@ DEVICES = {
     "adapts_from": (0, lambda: pair("wide", "tv", "admm"), "factorizations"),
     "patience": (0, wide_lasso, "factorizations"),
     "rounding": (0, tight_fused_lassos, "status"),
-    "most_softenings": (0, watts, "iterations"),
+    "most_softenings": (0, lambda: admm(trial("Separable", 93).problem), "iterations"),
     "hold_for_rays": (False, falling, "status"),
 }
 

@@ -47,7 +47,6 @@ def count_right(family, numbers, off):
         ("feasibility", "Conic", [2, 6, 10]),
         ("drops_idle_rows", "Conic", [1, 17, 21, 37]),
         ("recession", "Conic", [2, 34, 38, 42]),
-        ("rescaling", "Conic, linear objective", [188, 985, 1009, 1104, 1136]),
         ("relaxation", "Conic, linear objective", [28, 84, 216, 380]),
     ],
 )
@@ -55,10 +54,13 @@ def test_fewer_verdicts_are_right_without_it(switch, family, numbers):
     assert count_right(family, numbers, switch) < count_right(family, numbers, None)
 
 
-def test_admm_finishes_some_programs_on_which_the_interior_point_method_stalls(switched_off):
-    """Relaxation comes first, and leaves it so few that rounding decides which."""
+@pytest.mark.parametrize(
+    ("switch", "numbers"), [("rescaling", [188, 985, 1009, 1104, 1136]), ("last_admm", [564, 708])]
+)
+def test_it_finishes_some_cone_programs_that_stall(switch, numbers, switched_off):
+    """Relaxation finishes these too, and leaves so few that rounding decides which."""
     switched_off("ConicSolver", "relaxation")
-    test_fewer_verdicts_are_right_without_it("last_admm", "Conic, linear objective", [564, 708])
+    test_fewer_verdicts_are_right_without_it(switch, "Conic, linear objective", numbers)
 
 
 def small_qp(off):
