@@ -39,7 +39,7 @@ std::optional<ConeSizes> native_cones(py::handle given) {
 // Returns false, and changes nothing, unless all of it is native and valid.
 bool update_cones_natively(BoundCones& solver, const py::dict& arguments) {
   static const auto kNames = interned<5>({"P", "q", "A", "b", "cones"});
-  const std::lock_guard guard(solver);
+  const std::scoped_lock guard(solver);
   std::array<py::handle, 5> given;
   if (!sort_keywords(arguments, kNames, given)) return false;
   const auto [given_p, given_q, given_a, given_b, given_cones] = given;
@@ -92,7 +92,7 @@ void read_cone_point(const BoundCones& solver, const py::dict& fields) {
 }
 
 py::object solve_cones(BoundCones& solver, const Request& request) {
-  const std::lock_guard guard(solver);
+  const std::scoped_lock guard(solver);
   int threads = 1;
   if (!is_small(solver.data())) {
     std::tie(threads, solver.factor_bytes) = request.resources().cast<std::pair<int, double>>();

@@ -102,7 +102,7 @@ bool BoundQp::take(const Given& given, bool whole) {
 bool update_natively(BoundQp& qp, const py::dict& arguments) {
   static const auto kNames =
       interned<BoundQp::kArguments>({"P", "q", "A", "lower", "upper", "bounds", "constant"});
-  const std::lock_guard guard(qp);
+  const std::scoped_lock guard(qp);
   BoundQp::Given given;
   return sort_keywords(arguments, kNames, given) && qp.take(given, false);
 }
@@ -137,7 +137,7 @@ void read_point(const BoundQp& qp, const py::dict& fields) {
 }
 
 py::object solve_qp(BoundQp& qp, const Request& request) {
-  const std::lock_guard guard(qp);
+  const std::scoped_lock guard(qp);
   int threads = 1;
   const bool dense = qp.starts_densely(request.settings);
   if (!dense)

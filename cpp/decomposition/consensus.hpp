@@ -109,11 +109,11 @@ class BlockSet {
 
  private:
   template <class Dense>
-  auto rows_of(Index k, Dense& all) const {
+  [[nodiscard]] auto rows_of(Index k, Dense& all) const {
     return all.segment(starts_[k], starts_[k + 1] - starts_[k]);
   }
   template <class Dense>
-  auto cols_of(Index k, Dense& all) const {
+  [[nodiscard]] auto cols_of(Index k, Dense& all) const {
     return all.segment(first_cols_[k], first_cols_[k + 1] - first_cols_[k]);
   }
 

@@ -17,6 +17,7 @@ class Springs {
 
   // A `condensed` problem has only the forces as variables, and dense matrices. Else each stage has
   // its forces and the next state.
+  // NOLINTNEXTLINE(bugprone-random-generator-seed): the same loop every time
   Springs(Eigen::Index masses, Eigen::Index horizon, bool condensed, double first_state = 0.5)
       : masses_(masses), horizon_(horizon), condensed_(condensed) {
     discretise();
@@ -132,7 +133,7 @@ class Springs {
   Dense a_, b_, p_, rows_, gain_, drift_;
   Sparse sparse_p_, sparse_rows_;
   Column state_, next_, q_, lower_, upper_, x_lower_, x_upper_;
-  std::mt19937 random_;  // NOLINT(bugprone-random-generator-seed): the same loop every time
+  std::mt19937 random_;
   int steps_ = 0;
 };
 

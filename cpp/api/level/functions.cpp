@@ -79,7 +79,7 @@ int create(int kind, Index rows, Index cols, const admm_core_data* data,
            admm_core_solver** solver) {
   return guarded([&] {
     constexpr Index kMostLines = std::numeric_limits<std::int32_t>::max();
-    require_given("solver", solver);
+    if (!solver) refuse("solver is null; it must be given");
     *solver = nullptr;
     if (kind != ADMM_CORE_QP && kind != ADMM_CORE_CONIC && kind != ADMM_CORE_LASSO) {
       refuse("kind is ", kind, "; it must be ADMM_CORE_QP, ADMM_CORE_CONIC or ADMM_CORE_LASSO");
