@@ -37,6 +37,7 @@ LINES = (
         ("insurance", "survival", "genetics"),
     ),
     Line("Text with 77 classes", "other-linear-models", "glm", ("text",)),
+    Line("Cross-validating estimators, loosest tol", "other-linear-models", "cv"),
     Line("Quantile, fused, graphical and other models", "other-models", "models"),
     Line("Small QPs in a control loop", "small-and-dense-qps", "loops"),
     Line("Long horizons in a control loop", "control-loops", "horizons"),
