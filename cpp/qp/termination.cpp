@@ -171,7 +171,10 @@ const Vector& QpTermination::column_allowances(const QpView& qp, const double* x
     const Index part = size.parts.of_col(j);
     column_terms_[j] += counted_pull(pulled_terms_[j], cost_sizes_[part], tolerance);
     const double pulls = pulled_terms_[j] > 0 ? size.a_cols[j] * y_sizes_[part] : 0.0;
-    const double near = std::min(size.p_cols[j] * x_sizes_[part] + pulls, largest_terms_[part]);
+    // Multipliers whose very rounding error is as large as the costs prove nothing.
+    const double most = std::sqrt(tolerance.rtol) * cost_sizes_[part] / tolerance.noise();
+    const double near = std::min({size.p_cols[j] * x_sizes_[part] + pulls, largest_terms_[part],
+                                  std::max(most, cost_sizes_[part])});
     column_terms_[j] = allowance(column_terms_[j], near, qp.q[j], tolerance) +
                        qp.indefiniteness * curved_terms_[j];
   }

@@ -87,6 +87,8 @@ def solved(P, q, A, lower, upper, x, y, rtol, atol, delta=0.0):
     costs = curved + abs(q)
     counted = costs + np.minimum(pulled, rtol / share * by_part(costs, cols, size)[cols])
 
+    U = np.minimum(U, max(1, rtol**0.5 / noise) * by_part(costs, cols, size)[cols])
+
     def allowed(terms, near, datum):
         vanishes = (terms <= zero * near) & (abs(datum) <= noise * near)
         own = np.where(vanishes, 2 * zero * near, share * terms + noise * near)

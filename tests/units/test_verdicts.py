@@ -55,6 +55,7 @@ def test_each_verdict_given_is_the_planted_one(name):
         ("QP", 2350),  # the same, beside a price of 1e9
         ("QP", 2438),  # multipliers that cancel hide a slope
         ("LP, ALM", 3508),  # or a wrong vertex
+        ("LP, ALM", 2268),  # and so does their rounding error
         ("Conic, linear objective", 6176),  # a far origin and large multipliers hide a wrong x
         ("Conic, linear objective", 10840),  # float32's whole numbers conflict by their rounding
     ],
