@@ -129,9 +129,9 @@ void ConicTermination::sum_parts(const ConicPoint& point) {
     sums.linear += point.x[j] * data_.q[j];
   }
   for (PartSums& sums : sums_) {
-    if (sums.terms > 0)
-      sums.nearness =
-          std::clamp(kCurvedWeight * sums.curved_terms / sums.terms, kLeastNearness, 1.0);
+    // Without multipliers, nothing shows that the origin is near.
+    const double share = sums.terms > 0 ? kCurvedWeight * sums.curved_terms / sums.terms : 0.0;
+    sums.nearness = std::clamp(share, kLeastNearness, 1.0);
   }
 }
 

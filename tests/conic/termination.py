@@ -60,7 +60,7 @@ def solved(P, q, A, b, cones, x, s, y, rtol, atol):
 
     W = total(abs(y) * t + np.minimum(abs(y), usual_y[rows]) * T, rows)
     V = total(abs(s * y) * (np.arange(b.size) >= cones.zero + cones.nonneg), rows)
-    theta = np.where(W > 0, np.clip(30 * V / W, 1e-3, 1), 1)
+    theta = np.where(W > 0, np.clip(30 * V / W, 1e-3, 1), 1e-3)
     terms = np.array([total(x * (P @ x), cols), total(q * x, cols), total(b * y, rows)])
     objective = abs(terms).max(axis=0) + 1e-4 * W
 

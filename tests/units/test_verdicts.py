@@ -57,6 +57,7 @@ def test_each_verdict_given_is_the_planted_one(name):
         ("LP, ALM", 3508),  # or a wrong vertex
         ("LP, ALM", 2268),  # and so does their rounding error
         ("Conic, linear objective", 6176),  # a far origin and large multipliers hide a wrong x
+        ("Conic, linear objective", 14507),  # a far origin and no objective hide a violation
         ("Conic, linear objective", 10840),  # float32's whole numbers conflict by their rounding
     ],
 )
