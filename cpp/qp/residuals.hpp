@@ -47,10 +47,12 @@ struct Residuals {
   }
 };
 
+constexpr double kFourRoundings = 0x1p-22;  // to float32, relative
+
 // How far a datum may be from the number that it stands for. A float32 number that is neither whole
 // nor short has been rounded to that type, perhaps a few times over.
 inline double rounding_of(double value) {
-  constexpr double kFourRoundings = 0x1p-22, kShort = 0x1p12;
+  constexpr double kShort = 0x1p12;
   if (!(std::abs(value) < 0x1p24) || static_cast<float>(value) != value) return 0;
   int exponent = 0;
   const double leading_bits = std::frexp(value, &exponent) * kShort;

@@ -6,8 +6,6 @@
 
 namespace admm {
 
-constexpr double kFourRoundings = 0x1p-22;
-
 // Whether float32 holds every limit, and one of them shows its rounding.
 inline bool in_single_precision(const ConstVectorRef& lower, const ConstVectorRef& upper) {
   bool rounded = false;
