@@ -167,7 +167,8 @@ def test_scikit_learns_own_defaults_are_taken_and_float32_stays(name):
     assert mine.get_params() | theirs.get_params() == mine.get_params()
     y = Y > 5 if is_classifier(mine) else np.c_[Y, Y**2] if "Task" in name else np.abs(Y)
     mine.fit(X.astype("f4"), y)
-    assert np.max(getattr(mine, "n_iter_", 0)) <= (getattr(mine, "max_iter", None) or np.inf)
+    if name != "RidgeCV":  # scikit-learn's has no n_iter_ either
+        assert np.max(mine.n_iter_) <= (getattr(mine, "max_iter", None) or np.inf)
     if module is not covariance:
         output = getattr(mine, "decision_function", mine.predict)(X.astype("f4"))
         assert mine.coef_.dtype == output.dtype == np.float32
